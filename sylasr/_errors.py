@@ -1,0 +1,35 @@
+"""The two ways to fail: an error stops the job, a problem costs one utterance."""
+
+import logging
+from dataclasses import dataclass
+
+log = logging.getLogger("sylasr")
+
+
+class SylasrError(ValueError):
+    """Bad input. The message names the file or argument, the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Why one utterance was left out. `name` is its id or its file."""
+
+    name: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.cause}"
+
+
+class Problems(list[Problem]):
+    """The problems of one job. Each is logged when found, so a job that later dies has told."""
+
+    def report(self, name: object, cause: object) -> None:
+        problem = Problem(str(name), str(cause))
+        log.warning("%s", problem)
+        self.append(problem)
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise SylasrError(message)

@@ -1,0 +1,112 @@
+"""The one text reader, and writing that leaves either the old content or the new."""
+
+import codecs
+import gzip
+import os
+import shutil
+import unicodedata
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sylasr._errors import SylasrError, log
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_text(path: PathLike) -> str:
+    """A text file, gzipped or not, as composed Unicode with `\\n` line ends."""
+    try:
+        data = Path(path).read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SylasrError(f"cannot read {path}: {cause}. Check the path and the file.") from error
+    try:
+        text = _decode(data, path)
+    except UnicodeError:
+        text = None
+    if text is None or "\0" in text:
+        raise SylasrError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for invisible in "\ufeff\u200b\x1a":
+        text = text.replace(invisible, "")
+    return unicodedata.normalize("NFC", text)
+
+
+def _decode(data: bytes, path: PathLike) -> str:
+    for mark, codec in _MARKS:
+        if data.startswith(mark):
+            return data.decode(codec)
+    if b"\0" in data:
+        # UTF-16 with no mark: the high bytes of spaces and line ends are the zeros.
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        codec = "cp949" if _is_korean(data) else "cp1252"
+    text = data.decode(codec)
+    log.warning("%s is not UTF-8, and was read as %s. If it is not, save it as UTF-8.", path, codec)
+    return text
+
+
+def _is_korean(data: bytes) -> bool:
+    """Whether CP949 gives common Hangul. Western accents give rare syllables, or nothing."""
+    try:
+        wide = [letter for letter in data.decode("cp949") if not letter.isascii()]
+    except UnicodeDecodeError:
+        return False
+    common = sum("가" <= letter <= "힣" and min(letter.encode("cp949")) > 0xA0 for letter in wide)
+    return common > len(wide) / 2
+
+
+def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """The stripped lines that hold something, each with its number from 1."""
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if line := line.strip():
+            yield number, line
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A path to write a file or folder at. It takes the place of `path` once it is whole."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        if draft.is_dir() and target.is_dir():
+            old = target.rename(draft.with_name(draft.name + ".old"))
+            draft.rename(target)
+            shutil.rmtree(old)
+        else:
+            draft.replace(target)
+    except OSError as error:
+        raise SylasrError(
+            f"cannot write {path}: {error.strerror or error}. Choose another place, or make room."
+        ) from error
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        elif draft.exists():
+            draft.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    target = Path(path)
+    if target.is_char_device() or target.is_fifo():  # /dev/stdout, for one, must not be replaced
+        target.write_text(text, encoding="utf-8")
+        return
+    with replacing(target) as draft:
+        draft.write_bytes(text.encode())

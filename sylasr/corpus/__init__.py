@@ -1,0 +1,1 @@
+"""Corpus layouts as lhotse manifests, and the audio reader. Private."""

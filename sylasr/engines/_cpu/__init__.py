@@ -1,0 +1,1 @@
+"""The embedded engine: numba kernels, one utterance to a thread."""

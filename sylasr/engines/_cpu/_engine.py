@@ -1,0 +1,134 @@
+"""The `cpu` engine: tensors in, kernels on threads, tensors out."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from sylasr._threads import map_threads
+from sylasr.engines._cpu import _composition, _viterbi
+from sylasr.engines._cpu._forward_backward import backward, forward, incoming
+from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
+from sylasr.graphs._algebra import connect, useful_part
+from sylasr.graphs._graph import Graph
+
+_LARGEST_SPARE = 2**23
+_spare_stores: list[np.ndarray] = []
+
+
+class CpuEngine(Engine):
+    def totals(
+        self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
+    ) -> torch.Tensor:
+        table, weights = _numpy(scores), {graph: graph._numpy_weights for graph in set(graphs)}
+
+        def work(row: int) -> float:
+            graph, frames = graphs[row], table[row, : lengths[row]]
+            bands = np.empty((len(frames) + 1, 3), np.int64)
+            layout = graph._derive(incoming)
+            return forward(layout, weights[graph], frames, math.inf, np.empty(0), bands)
+
+        totals = map_threads(work, _costs(graphs, lengths))
+        return torch.tensor(totals, dtype=torch.float64, device=scores.device)
+
+    def forward_backward(
+        self,
+        graphs: Sequence[Graph],
+        scores: torch.Tensor,
+        lengths: Sequence[int],
+        beam: float = math.inf,
+    ) -> Posteriors:
+        table, weights = _numpy(scores), {graph: graph._numpy_weights for graph in set(graphs)}
+        occupancy = np.zeros(table.shape, table.dtype)
+        counts = [np.zeros(graph.num_arcs) for graph in graphs]
+
+        def work(row: int) -> float:
+            graph, frames = graphs[row], table[row, : lengths[row]]
+            inputs = graph._derive(incoming), weights[graph], frames
+            bands = np.empty((len(frames) + 1, 3), np.int64)
+            with _store(len(bands) * graph.num_states) as store:
+                total = forward(*inputs, float(beam), store, bands)
+                if total > -math.inf:
+                    backward(*inputs, total, store, bands, occupancy[row], counts[row])
+            return total
+
+        totals = map_threads(work, _costs(graphs, lengths))
+        return Posteriors(
+            torch.tensor(totals, dtype=torch.float64, device=scores.device),
+            torch.from_numpy(occupancy).to(scores.device),
+            [torch.from_numpy(each) for each in counts],
+        )
+
+    def best_paths(
+        self,
+        graphs: Sequence[Graph],
+        scores: torch.Tensor,
+        lengths: Sequence[int],
+        pruning: Pruning,
+    ) -> list[BestPath]:
+        table, searchable = _numpy(scores), {graph: _searchable(graph) for graph in set(graphs)}
+
+        def work(row: int) -> BestPath:
+            inputs, frames = searchable[graphs[row]], table[row, : lengths[row]]
+            tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_limits(pruning), False)
+            score, arcs = _viterbi.trace_back(*inputs, tokens, edges)
+            return path_along(graphs[row], arcs, score) if score > -math.inf else no_path()
+
+        return map_threads(work, _costs(graphs, lengths))
+
+    def lattice(
+        self, graph: Graph, scores: torch.Tensor, pruning: Pruning, lattice_beam: float
+    ) -> Graph | None:
+        inputs, frames = _searchable(graph), _numpy(scores)
+        tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_limits(pruning), True)
+        best, _ = _viterbi.trace_back(*inputs, tokens, edges)
+        if best == -math.inf:
+            return None
+        links, weights = _viterbi.link_tokens(*inputs, frames, tokens, edges, best - lattice_beam)
+        sources, destinations, arcs = links.T.astype(np.int32, order="C")
+        outputs = None if graph.aux_labels is None else graph.aux_labels[arcs]
+        scored = graph.labels[arcs], torch.from_numpy(weights), outputs
+        return connect(Graph(len(tokens) + 1, sources, destinations, *scored, {"arc": arcs}))
+
+    def pair_arcs(
+        self, left: Graph, right: Graph
+    ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        size, (sources, destinations, left_arcs, right_arcs) = _composition.pair_arcs(
+            left._derive(_composition.by_output), right._derive(_composition.by_input)
+        )
+        arcs, number = useful_part(sources, destinations, size)
+        ends = number[sources[arcs]], number[destinations[arcs]]
+        return int(number[-1]) + 1, *ends, left_arcs[arcs], right_arcs[arcs]
+
+
+def _numpy(scores: torch.Tensor) -> np.ndarray:
+    return scores.detach().cpu().contiguous().numpy()
+
+
+def _costs(graphs: Sequence[Graph], lengths: Sequence[int]) -> list[int]:
+    return [graph.num_arcs * length for graph, length in zip(graphs, lengths, strict=True)]
+
+
+def _searchable(graph: Graph) -> tuple[_viterbi.Outgoing, np.ndarray]:
+    layout = graph._derive(_viterbi.outgoing)
+    return layout, graph._numpy_weights[layout.arcs]
+
+
+def _limits(pruning: Pruning) -> tuple[float, int]:
+    return float(pruning.beam), pruning.max_active or 2**62
+
+
+@contextmanager
+def _store(size: int) -> Iterator[np.ndarray]:
+    """Room for forward scores. It is reused: touching new pages costs as much as the search."""
+    try:
+        store = _spare_stores.pop()
+    except IndexError:
+        store = np.empty(size)
+    if len(store) < size:
+        store = np.empty(size)
+    yield store
+    if len(store) <= _LARGEST_SPARE:
+        _spare_stores.append(store)

@@ -1,0 +1,138 @@
+"""What an engine does. Callers have checked the arguments, and no length is zero."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from sylasr._errors import SylasrError
+from sylasr.graphs._graph import EPSILON, FINAL, Graph, take_weights
+
+
+@dataclass(frozen=True)
+class BestPath:
+    """One path through a graph. With no path, `score` is -inf and the rest is empty.
+
+    Attributes:
+        score: The sum of its arc weights and frame scores.
+        labels: The column read at each frame.
+        aux_labels: Its outputs, without the zeros. Empty for an acceptor.
+        arcs: (frames + 1,) indexes of the graph's arcs. The last enters the final state.
+    """
+
+    score: float
+    labels: list[int]
+    aux_labels: list[int]
+    arcs: np.ndarray = field(repr=False, compare=False)
+
+
+def path_along(graph: Graph, arcs: np.ndarray, score: float) -> BestPath:
+    outputs = arcs[:0] if graph.aux_labels is None else graph.aux_labels[arcs[:-1]]
+    labels = graph.labels[arcs[:-1]].tolist()
+    return BestPath(score, labels, outputs[outputs != EPSILON].tolist(), arcs)
+
+
+def no_path() -> BestPath:
+    return BestPath(-math.inf, [], [], np.zeros(0, np.int32))
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """At each frame, drop paths `beam` nats behind the best, and all but `max_active` states."""
+
+    beam: float = math.inf
+    max_active: int | None = None
+
+    @property
+    def exact(self) -> bool:
+        return self.beam == math.inf and self.max_active is None
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    """Totals and their gradients. An utterance with no path has -inf and zeros.
+
+    Attributes:
+        totals: (batch,) float64.
+        occupancy: (batch, frames, columns), the probability of reading a column at a frame.
+        arc_counts: For each utterance, (arcs,) float64 expected uses of each arc.
+    """
+
+    totals: torch.Tensor
+    occupancy: torch.Tensor
+    arc_counts: list[torch.Tensor]
+
+
+class Engine(ABC):
+    """Searches take one graph for each utterance, and `scores` (batch, frames, columns)."""
+
+    @abstractmethod
+    def totals(
+        self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
+    ) -> torch.Tensor:
+        """(batch,) float64 log sums over all paths."""
+
+    @abstractmethod
+    def forward_backward(
+        self,
+        graphs: Sequence[Graph],
+        scores: torch.Tensor,
+        lengths: Sequence[int],
+        beam: float = math.inf,
+    ) -> Posteriors:
+        """Exact, unless a `beam` allows paths that fall that many nats behind to be dropped."""
+
+    @abstractmethod
+    def best_paths(
+        self,
+        graphs: Sequence[Graph],
+        scores: torch.Tensor,
+        lengths: Sequence[int],
+        pruning: Pruning,
+    ) -> list[BestPath]:
+        """Viterbi, which is exact without pruning and a beam search with it."""
+
+    @abstractmethod
+    def lattice(
+        self, graph: Graph, scores: torch.Tensor, pruning: Pruning, lattice_beam: float
+    ) -> Graph | None:
+        """The paths within `lattice_beam` of the best for (frames, columns) scores, if any.
+
+        Every arc leads to a higher state, its weight includes the frame's score, and its attribute
+        `arc` is its index in `graph`.
+        """
+
+    @abstractmethod
+    def pair_arcs(
+        self, left: Graph, right: Graph
+    ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The shape of a composition: its state count and each arc's source, destination,
+        left arc and right arc. A side that stands still has the arc -1."""
+
+    def compose(self, left: Graph, right: Graph) -> Graph:
+        """Match the outputs of `left` with the inputs of `right`. Differentiable."""
+        for name in left.attributes.keys() & right.attributes.keys():
+            raise SylasrError(f"both graphs have the attribute {name!r}; rename one to compose")
+        num_states, sources, destinations, left_arcs, right_arcs = self.pair_arcs(left, right)
+        labels = _values(left.labels, left_arcs)
+        outputs = None
+        if left.aux_labels is not None or right.aux_labels is not None:
+            outputs = _values(right._outputs, right_arcs)
+            outputs[labels == FINAL] = FINAL
+        ours, theirs = _weights(left, left_arcs), _weights(right, right_arcs)
+        attributes = {name: _values(each, left_arcs) for name, each in left.attributes.items()}
+        attributes |= {name: _values(each, right_arcs) for name, each in right.attributes.items()}
+        weights = ours + theirs.to(ours.device)
+        return Graph(num_states, sources, destinations, labels, weights, outputs, attributes)
+
+
+def _values(values: np.ndarray, arcs: np.ndarray) -> np.ndarray:
+    return np.where(arcs < 0, np.int32(0), values[arcs])
+
+
+def _weights(graph: Graph, arcs: np.ndarray) -> torch.Tensor:
+    weights = take_weights(graph.weights, np.maximum(arcs, 0))
+    return weights.masked_fill(torch.from_numpy(arcs < 0).to(weights.device), 0.0)

@@ -1,0 +1,97 @@
+"""The best distinct label strings, read from either engine's lattice."""
+
+import heapq
+import math
+
+import numba
+import numpy as np
+import torch
+
+from sylasr.engines._interface import BestPath, Engine, Pruning, path_along
+from sylasr.graphs._algebra import group_by
+from sylasr.graphs._graph import Graph
+
+_FIRST_BEAM = 8.0
+_WIDEST_BEAM = 1e4
+_ROUNDING = 0.5  # k2 prunes in float32, so the edge of a lattice is not trusted
+
+
+def distinct_paths(
+    engine: Engine, graph: Graph, scores: torch.Tensor, n: int, pruning: Pruning
+) -> list[BestPath]:
+    """Widen the lattice until its n-th string lies inside its beam: then none is missing."""
+    # In an acceptor, label 0 is part of the string.
+    symbols = graph.labels + np.int32(1) if graph.aux_labels is None else graph.aux_labels
+    beam = _FIRST_BEAM
+    while (lattice := engine.lattice(graph, scores, pruning, beam)) is not None:
+        origin, weights = lattice.attributes["arc"], lattice._numpy_weights
+        starts, order = group_by(lattice.sources, lattice.num_states)
+        found = _enumerate(
+            starts, lattice.destinations[order], symbols[origin[order]], weights[order], n
+        )
+        paths = [
+            path_along(graph, origin[order[arcs]], float(weights[order[arcs]].sum()))
+            for arcs in found
+        ]
+        paths.sort(key=lambda path: -path.score)
+        spread = paths[0].score - paths[-1].score if len(paths) == n else math.inf
+        if beam == math.inf or spread + _ROUNDING <= beam:
+            return paths
+        beam = min(spread + 2 * _ROUNDING, 2 * beam) if beam < _WIDEST_BEAM else math.inf
+    return []
+
+
+@numba.njit(cache=True, nogil=True)
+def _enumerate(
+    starts: np.ndarray, destinations: np.ndarray, symbols: np.ndarray, weights: np.ndarray, n: int
+) -> list[np.ndarray]:
+    """A* over (state, string so far), with the exact best completion as its estimate.
+
+    A pair is expanded once, and a state at most n times, since an (n + 1)-th string reaching it
+    is beaten by n others with any ending.
+    """
+    size = len(starts) - 1
+    ahead = np.full(size, -np.inf)
+    ahead[size - 1] = 0.0
+    for state in range(size - 2, -1, -1):
+        for arc in range(starts[state], starts[state + 1]):
+            ahead[state] = max(ahead[state], weights[arc] + ahead[destinations[arc]])
+
+    strings = {(-1, -1): 0}
+    expanded = {-1}
+    visits = np.zeros(size, np.int64)
+    steps = [(-1, -1) for _ in range(0)]
+    paths = [np.zeros(0, np.int64) for _ in range(0)]
+    # Loss against the best path, state (the deepest first among equals), string, last step, arc.
+    queue = [(0.0, 0, 0, -1, -1)]
+    while queue and len(paths) < n:
+        loss, state, string, previous, last_arc = heapq.heappop(queue)
+        state = -state
+        if visits[state] == n or string * size + state in expanded:
+            continue
+        expanded.add(string * size + state)
+        visits[state] += 1
+        steps.append((previous, last_arc))
+        step = len(steps) - 1
+        if state == size - 1:
+            arcs = []
+            while step > 0:
+                step, last_arc = steps[step]
+                arcs.append(last_arc)
+            paths.append(np.array(arcs)[::-1].copy())
+            continue
+        for arc in range(starts[state], starts[state + 1]):
+            target = np.int64(destinations[arc])
+            best = weights[arc] + ahead[target]
+            if best == -np.inf or visits[target] == n:
+                continue
+            longer = string
+            if symbols[arc] > 0:
+                key = (string, np.int64(symbols[arc]))
+                if key not in strings:
+                    strings[key] = len(strings)
+                longer = strings[key]
+            heapq.heappush(
+                queue, (loss + (ahead[state] - best), -target, longer, step, np.int64(arc))
+            )
+    return paths

@@ -1,0 +1,220 @@
+"""The public searches: choose an engine, check the arguments, and attach gradients."""
+
+import math
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+from torch.autograd.function import once_differentiable
+
+from sylasr._errors import SylasrError, require
+from sylasr._threads import map_threads
+from sylasr.engines._cpu._engine import CpuEngine
+from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
+from sylasr.engines._nbest import distinct_paths
+from sylasr.graphs._graph import FINAL, Graph, take_weights
+
+Graphs = Graph | Sequence[Graph]
+Lengths = torch.Tensor | Sequence[int] | None
+
+
+def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine:
+    """`auto` is k2 for CUDA tensors when k2 is installed, and otherwise `cpu`."""
+    if name == "auto":
+        name = "k2" if device is not None and device.type == "cuda" and find_spec("k2") else "cpu"
+    require(name in ("cpu", "k2"), f"unknown engine {name!r}; choose cpu, k2 or auto")
+    return CpuEngine() if name == "cpu" else import_module("sylasr.engines._k2").K2Engine()
+
+
+def compose(left: Graph, right: Graph, engine: str = "auto") -> Graph:
+    """The graph that maps inputs of `left` to outputs of `right`, where they meet in the middle.
+
+    Label 0 is epsilon there. Each pair of matching paths gives one path, so totals are right as
+    well as best paths. The weights are differentiable in those of both graphs.
+    """
+    left._check()
+    right._check()
+    return get_engine(engine).compose(left, right)
+
+
+def total_score(
+    graphs: Graphs, scores: torch.Tensor, lengths: Lengths = None, engine: str = "auto"
+) -> torch.Tensor:
+    """The log sum of the scores of all paths, exactly.
+
+    Args:
+        graphs: One shared graph, or one for each utterance.
+        scores: (batch, frames, columns) log scores. Label k reads column k.
+        lengths: (batch,) frames in each utterance, in any order. By default, all the frames.
+        engine: `cpu`, `k2`, or `auto`: k2 for CUDA tensors when it is installed.
+
+    Returns:
+        (batch,) on the device of `scores`, float64 if they are and otherwise float32. It is
+        differentiable in the scores and the arc weights. No path gives -inf and a zero gradient.
+    """
+    batch = _Batch(graphs, scores, lengths, engine)
+    distinct = list(dict.fromkeys(batch.graphs))
+    weights = [graph.weights for graph in distinct]
+    if not batch.graphs:
+        totals = batch.scores.sum((1, 2))
+    elif torch.is_grad_enabled() and any(each.requires_grad for each in [scores, *weights]):
+        totals = _TotalScore.apply(batch, distinct, batch.scores, *weights)
+    else:
+        totals = batch.engine.totals(batch.graphs, batch.scores, batch.lengths)
+    if batch.empty:
+        totals = totals.new_zeros(len(scores)).index_put((batch.rows,), totals)
+        for row, graph in batch.empty.items():
+            weights_out = take_weights(graph.weights, _arcs_without_frames(graph))
+            if (weights_out > -math.inf).any():
+                totals[row] = weights_out.logsumexp(0).to(totals)
+            else:
+                totals[row] = -math.inf
+    return totals.to(batch.scores.dtype)
+
+
+def best_path(
+    graphs: Graphs,
+    scores: torch.Tensor,
+    lengths: Lengths = None,
+    engine: str = "auto",
+    *,
+    beam: float | None = None,
+    max_active: int | None = None,
+) -> list[BestPath]:
+    """The best path of each utterance. The first four arguments are those of `total_score`.
+
+    The search is exact unless it is given a `beam` (nats behind a frame's best path) or
+    `max_active` (states kept at a frame).
+    """
+    batch, pruning = _Batch(graphs, scores, lengths, engine), _pruning(beam, max_active)
+    paths = {row: (_paths_without_frames(g) or [no_path()])[0] for row, g in batch.empty.items()}
+    if batch.graphs:
+        found = batch.engine.best_paths(batch.graphs, batch.scores.detach(), batch.lengths, pruning)
+        paths.update(zip(batch.rows.tolist(), found, strict=True))
+    return [paths[row] for row in range(len(paths))]
+
+
+def nbest(
+    graphs: Graphs,
+    scores: torch.Tensor,
+    lengths: Lengths = None,
+    engine: str = "auto",
+    *,
+    n: int,
+    beam: float | None = None,
+    max_active: int | None = None,
+) -> list[list[BestPath]]:
+    """For each utterance, the best paths of its `n` best distinct label strings, best first.
+
+    A string is a transducer's `aux_labels`, or an acceptor's `labels`. The list is exact unless
+    the search is pruned as in `best_path`. It is shorter than `n` if there are fewer strings.
+    """
+    require(n >= 1, f"n must be at least 1, not {n}")
+    batch, pruning = _Batch(graphs, scores, lengths, engine), _pruning(beam, max_active)
+
+    def search(index: int) -> list[BestPath]:
+        frames = batch.scores[index, : batch.lengths[index]].detach()
+        return distinct_paths(batch.engine, batch.graphs[index], frames, n, pruning)
+
+    lists = {row: _paths_without_frames(graph) for row, graph in batch.empty.items()}
+    lists.update(zip(batch.rows.tolist(), map_threads(search, batch.lengths), strict=True))
+    return [lists[row] for row in range(len(lists))]
+
+
+def _pruning(beam: float | None, max_active: int | None) -> Pruning:
+    require(beam is None or beam > 0, f"beam must be above 0, not {beam}")
+    require(max_active is None or max_active > 0, f"max_active must be above 0, not {max_active}")
+    return Pruning(math.inf if beam is None else float(beam), max_active)
+
+
+def _arcs_without_frames(graph: Graph) -> np.ndarray:
+    return np.flatnonzero((graph.sources == 0) & (graph.labels == FINAL))
+
+
+def _paths_without_frames(graph: Graph) -> list[BestPath]:
+    arcs, weights = _arcs_without_frames(graph), graph._numpy_weights
+    best = arcs[np.argsort(-weights[arcs])[:1]]
+    return [path_along(graph, best, float(score)) for score in weights[best] if score > -math.inf]
+
+
+class _Batch:
+    """Checked arguments. Utterances with no frames, which k2 refuses, are set apart in `empty`."""
+
+    def __init__(self, graphs: Graphs, scores: torch.Tensor, lengths: Lengths, engine: str) -> None:
+        require(
+            isinstance(scores, torch.Tensor) and scores.ndim == 3 and scores.is_floating_point(),
+            "scores must be a float tensor of shape (batch, frames, columns); "
+            "for one utterance, pass scores[None]",
+        )
+        size, frames, columns = scores.shape
+        counts = torch.as_tensor([frames] * size if lengths is None else lengths).cpu()
+        require(
+            counts.shape == (size,)
+            and all(0 <= n <= frames and n == int(n) for n in counts.tolist()),
+            f"lengths must be {size} whole numbers from 0 to {frames}, one for each utterance",
+        )
+        each = list(graphs) if isinstance(graphs, Sequence) else [graphs] * size
+        require(len(each) == size, f"{len(each)} graphs for {size} utterances; give one for each")
+        for graph in {id(graph): graph for graph in each}.values():
+            require(isinstance(graph, Graph), "graphs must be sylasr.Graph; see Graph.from_k2")
+            graph._check()
+            if (highest := graph._derive(_highest_label)) >= columns:
+                raise SylasrError(f"a graph has label {highest}, but scores has {columns} columns")
+        _check_values(scores, counts)
+
+        self.engine = get_engine(engine, scores.device)
+        self.rows = counts.nonzero()[:, 0]
+        self.empty = {row: each[row] for row, count in enumerate(counts.tolist()) if count == 0}
+        self.graphs = [each[row] for row in self.rows.tolist()]
+        self.lengths: list[int] = counts[self.rows].long().tolist()
+        scores = scores if scores.dtype == torch.float64 else scores.float()
+        self.scores = scores[self.rows] if self.empty else scores
+
+
+def _highest_label(graph: Graph) -> int:
+    return int(graph.labels.max(initial=FINAL))
+
+
+def _check_values(scores: torch.Tensor, lengths: torch.Tensor) -> None:
+    if scores.numel() == 0 or float(scores.detach().max()) < math.inf:
+        return
+    bad = ~(scores.detach().amax(2).cpu() < math.inf)
+    bad &= torch.arange(scores.shape[1]) < lengths[:, None]
+    for row, frame in bad.nonzero()[:1].tolist():
+        raise SylasrError(
+            f"scores hold NaN or +inf in utterance {row}, frame {frame}; "
+            "they must be finite or -inf"
+        )
+
+
+class _TotalScore(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        ctx: Any, batch: _Batch, distinct: list[Graph], scores: torch.Tensor, *weights: torch.Tensor
+    ) -> torch.Tensor:
+        found = batch.engine.forward_backward(batch.graphs, scores, batch.lengths)
+        ctx.graphs, ctx.distinct = batch.graphs, distinct
+        ctx.save_for_backward(found.occupancy, found.totals.isfinite(), *found.arc_counts)
+        return found.totals
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        occupancy, has_path, *arc_counts = ctx.saved_tensors
+        # The loss of a -inf total may send back NaN, which a zero occupancy would not cancel.
+        gradient = gradient.masked_fill(~has_path, 0.0)
+        for_weights = {
+            graph: torch.zeros_like(graph.weights)
+            for graph, wanted in zip(ctx.distinct, ctx.needs_input_grad[3:], strict=True)
+            if wanted
+        }
+        for graph, scale, counts in zip(ctx.graphs, gradient.tolist(), arc_counts, strict=True):
+            if graph in for_weights:
+                for_weights[graph] += (scale * counts).to(graph.weights)
+        for_scores = None
+        if ctx.needs_input_grad[2]:
+            for_scores = occupancy * gradient.to(occupancy)[:, None, None]
+        return None, None, for_scores, *(for_weights.get(graph) for graph in ctx.distinct)

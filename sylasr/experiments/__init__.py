@@ -1,0 +1,1 @@
+"""Configs, recipes, cached stages and results. Private."""

@@ -1,0 +1,1 @@
+"""Acoustic features, their cache and their normalisation. Private."""

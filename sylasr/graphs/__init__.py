@@ -1,0 +1,1 @@
+"""The graph type, its algebra, and the builders of H, L, G and syllable networks. Private."""

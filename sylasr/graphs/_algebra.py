@@ -1,0 +1,189 @@
+"""Operations on one graph. Each keeps every path and its score, and is differentiable.
+
+So they are exact for totals as well as for best paths, which k2's `remove_epsilon` and
+`determinize` are not.
+"""
+
+from dataclasses import replace
+
+import numba
+import numpy as np
+import torch
+
+from sylasr._errors import SylasrError
+from sylasr.graphs._graph import EPSILON, Graph, take_weights
+
+UNREACHABLE = 2**30
+_DEEPEST_TREE = 32
+_LOWEST = -1e30  # finite, so that a branch of impossible words gives -inf and not NaN
+
+
+@numba.njit(cache=True, nogil=True)
+def group_by(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Counting sort: the indexes with key k are `order[starts[k]:starts[k + 1]]`, in order."""
+    starts = np.zeros(size + 1, np.int32)
+    for key in keys:
+        starts[key + 1] += 1
+    for key in range(size):
+        starts[key + 1] += starts[key]
+    free = starts.copy()
+    order = np.empty(len(keys), np.int32)
+    for index, key in enumerate(keys):
+        order[free[key]] = index
+        free[key] += 1
+    return starts, order
+
+
+@numba.njit(cache=True, nogil=True)
+def _distances(tails: np.ndarray, heads: np.ndarray, size: int, origin: int) -> np.ndarray:
+    starts, order = group_by(tails, size)
+    distance = np.full(size, UNREACHABLE, np.int32)
+    queue = np.empty(size, np.int32)
+    distance[origin], queue[0], done, queued = 0, origin, 0, 1
+    while done < queued:
+        state = queue[done]
+        done += 1
+        for arc in order[starts[state] : starts[state + 1]]:
+            if distance[heads[arc]] == UNREACHABLE:
+                distance[heads[arc]] = distance[state] + 1
+                queue[queued] = heads[arc]
+                queued += 1
+    return distance
+
+
+def frames_to_finish(graph: Graph) -> np.ndarray:
+    """(states,) the fewest frames from each state to the end. The final arc takes none."""
+    size = graph.num_states
+    return _distances(graph.destinations, graph.sources, size, size - 1) - np.int32(1)
+
+
+def useful_part(
+    sources: np.ndarray, destinations: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arcs on a complete path, and (size,) new numbers for their states, in the same order."""
+    useful = _distances(sources, destinations, size, 0) < UNREACHABLE
+    useful &= _distances(destinations, sources, size, size - 1) < UNREACHABLE
+    arcs = np.flatnonzero(useful[sources] & useful[destinations])
+    useful[0] = useful[-1] = True
+    return arcs, np.cumsum(useful, dtype=np.int32) - np.int32(1)
+
+
+def connect(graph: Graph) -> Graph:
+    """Drop the states that lie on no complete path."""
+    arcs, number = useful_part(graph.sources, graph.destinations, graph.num_states)
+    return _renumber(graph._take(arcs), number, int(number[-1]) + 1)
+
+
+def _renumber(graph: Graph, number: np.ndarray, size: int) -> Graph:
+    sources, destinations = number[graph.sources], number[graph.destinations]
+    return replace(graph, num_states=size, sources=sources, destinations=destinations)
+
+
+def remove_epsilon(graph: Graph) -> Graph:
+    """Replace each arc with label 0 by copies of the arcs that follow it."""
+    for _ in range(graph.num_states):
+        empty = graph.labels == EPSILON
+        if not empty.any():
+            return connect(graph)
+        bridges = _extend(graph._take(np.flatnonzero(empty)), graph)
+        graph = _concatenate(graph._take(np.flatnonzero(~empty)), bridges)
+        if ((graph.labels == EPSILON) & (graph.sources == graph.destinations)).any():
+            break
+    raise SylasrError("the graph has a cycle of epsilon arcs, which cannot be removed")
+
+
+def merge_prefixes(graph: Graph) -> Graph:
+    """Where words leave a state with the same units, make them a tree.
+
+    Each word's label moves to the first arc that is the word's alone, and the best weight below a
+    branch moves up to it, so that a beam search sees the language model early. The input is a
+    transducer whose outputs stand on the first arcs of words, as in L o G.
+    """
+    assert graph.aux_labels is not None
+    at_word_edge = np.zeros(graph.num_states, bool)
+    at_word_edge[graph.sources[(graph.aux_labels != EPSILON) | (graph.labels == EPSILON)]] = True
+    at_word_edge[graph.sources[graph.sources == graph.destinations]] = True
+    final = graph.num_states - 1
+    size, settled = graph.num_states, []
+    front = graph
+    for _ in range(_DEEPEST_TREE):
+        movable = (front._outputs > 0) & (front.labels > 0) & ~at_word_edge[front.destinations]
+        arcs = np.flatnonzero(movable)
+        keys = front.sources[arcs].astype(np.int64) << 32 | front.labels[arcs]
+        _, group, members = np.unique(keys, return_inverse=True, return_counts=True)
+        arcs, keys = arcs[members[group] > 1], keys[members[group] > 1]
+        if len(arcs) == 0:
+            break
+        _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
+        best = np.full(len(leaders), _LOWEST)
+        np.maximum.at(best, group, front._numpy_weights[arcs])
+        lift = torch.from_numpy(best).to(graph.weights)
+        nodes = np.arange(size, size + len(leaders), dtype=np.int32)
+        size += len(leaders)
+
+        trunks, nothing = front._take(arcs[leaders]), np.zeros_like(nodes)
+        settled.append(front._take(np.setdiff1d(np.arange(front.num_arcs), arcs, True)))
+        settled.append(
+            replace(
+                trunks,
+                destinations=nodes,
+                weights=lift,
+                aux_labels=nothing,
+                attributes=dict.fromkeys(graph.attributes, nothing),
+            )
+        )
+        moved = front._take(arcs)
+        moved = replace(
+            moved, sources=nodes[group], weights=moved.weights - take_weights(lift, group)
+        )
+        front = _extend(moved, graph)
+    merged = _concatenate(*settled, front)
+    number = np.arange(size, dtype=np.int32)
+    number[final:] -= 1
+    number[final] = size - 1
+    return connect(_renumber(merged, number, size))
+
+
+def _extend(arcs: Graph, graph: Graph) -> Graph:
+    """Join each of `arcs` to each arc of `graph` that follows it, keeping the second's label."""
+    starts, order = group_by(graph.sources, graph.num_states)
+    counts = starts[arcs.destinations + 1] - starts[arcs.destinations]
+    shift = np.repeat(starts[arcs.destinations] - (np.cumsum(counts) - counts), counts)
+    head = arcs._take(np.repeat(np.arange(arcs.num_arcs), counts))
+    tail = graph._take(order[np.arange(len(shift)) + shift])
+
+    def either(ours: np.ndarray, theirs: np.ndarray, what: str) -> np.ndarray:
+        if ((ours != 0) & (theirs != 0)).any():
+            raise SylasrError(f"two arcs in a row both carry {what}, so they cannot be joined")
+        return ours + theirs
+
+    outputs = None
+    if graph.aux_labels is not None:
+        outputs = either(head._outputs, tail._outputs, "an output label")
+    return replace(
+        tail,
+        sources=head.sources,
+        weights=head.weights + tail.weights,
+        aux_labels=outputs,
+        attributes={
+            name: either(head.attributes[name], values, f"the attribute {name!r}")
+            for name, values in tail.attributes.items()
+        },
+    )
+
+
+def _concatenate(*parts: Graph) -> Graph:
+    """The arcs of graphs that share their states."""
+    first = parts[0]
+    return Graph(
+        first.num_states,
+        np.concatenate([part.sources for part in parts]),
+        np.concatenate([part.destinations for part in parts]),
+        np.concatenate([part.labels for part in parts]),
+        torch.cat([part.weights for part in parts]),
+        None if first.aux_labels is None else np.concatenate([part._outputs for part in parts]),
+        {
+            name: np.concatenate([part.attributes[name] for part in parts])
+            for name in first.attributes
+        },
+    )

@@ -1,0 +1,49 @@
+"""Graphs as Graphviz pictures."""
+
+from pathlib import Path
+
+import graphviz
+
+from sylasr._errors import SylasrError
+from sylasr._files import PathLike, replacing
+from sylasr.graphs._graph import FINAL, Graph, Symbols
+
+
+def draw(
+    graph: Graph, path: PathLike | None, symbols: Symbols | None, aux_symbols: Symbols | None
+) -> graphviz.Digraph:
+    picture = graphviz.Digraph(graph_attr={"rankdir": "LR"}, node_attr={"shape": "circle"})
+    picture.node("0", style="bold")
+    picture.node(str(graph.num_states - 1), shape="doublecircle")
+    for arc, weight in enumerate(graph._numpy_weights):
+        text = _name(int(graph.labels[arc]), symbols)
+        if graph.aux_labels is not None:
+            text += ":" + _name(int(graph.aux_labels[arc]), aux_symbols)
+        ends = str(graph.sources[arc]), str(graph.destinations[arc])
+        picture.edge(*ends, label=graphviz.escape(f"{text}/{weight:.3g}"))
+    if path is not None:
+        content = _render(picture, Path(path))
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    return picture
+
+
+def _name(label: int, symbols: Symbols | None) -> str:
+    try:
+        return str(label) if symbols is None or label == FINAL else symbols[label]
+    except LookupError:
+        return str(label)
+
+
+def _render(picture: graphviz.Digraph, path: Path) -> bytes:
+    kind = path.suffix.lower().lstrip(".")
+    if kind in ("dot", "gv"):
+        return picture.source.encode()
+    if kind not in graphviz.FORMATS:
+        raise SylasrError(f"{path}: unknown kind of picture. End it in .svg, .png, .pdf or .dot.")
+    try:
+        return picture.pipe(format=kind)
+    except graphviz.ExecutableNotFound:
+        raise SylasrError(
+            f"drawing {path} needs Graphviz's `dot`. Install Graphviz, or save a .dot file."
+        ) from None

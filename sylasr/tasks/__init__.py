@@ -1,0 +1,1 @@
+"""What users do, from corpus to result. Private."""

@@ -1,0 +1,1 @@
+"""The units that HMMs model. Private."""

@@ -1,0 +1,182 @@
+import math
+import random
+
+import pytest
+import torch
+from brute_force import random_graph, total
+
+import sylasr
+from sylasr import Graph, SylasrError
+from sylasr.engines._search import get_engine
+
+
+def chain(states):
+    lines = [f"{s} {s + 1} {s} -0.7\n{s + 1} {s + 1} {s} -0.7" for s in range(states)]
+    return Graph.from_str("\n".join([*lines, f"{states} {states + 1} -1 0", str(states + 1)]))
+
+
+def dense_total(graph, scores):
+    """The forward algorithm as plain torch, for inputs too long to enumerate."""
+    sources, labels = torch.tensor(graph.sources).long(), torch.tensor(graph.labels).long()
+    enters = torch.tensor(graph.destinations) == torch.arange(graph.num_states)[:, None]
+    alpha = torch.full((graph.num_states,), -1e30, dtype=torch.float64)
+    alpha[0] = 0
+    for frame in scores.double():
+        arrivals = alpha[sources] + graph.weights + frame[labels]
+        alpha = arrivals.masked_fill(~enters | (labels < 0), -1e30).logsumexp(1)
+    return (alpha[sources] + graph.weights)[labels < 0].logsumexp(0)
+
+
+def gradients(value, inputs):
+    if not value.requires_grad:
+        return [torch.zeros_like(each) for each in inputs]
+    found = torch.autograd.grad(value, inputs, allow_unused=True)
+    return [torch.zeros_like(x) if g is None else g for x, g in zip(inputs, found, strict=True)]
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("shared", [False, True])
+def test_totals_and_gradients_equal_enumeration(engine, dtype, shared):
+    rng, with_path = random.Random(1), 0
+    torch.manual_seed(1)
+    tolerance = 1e-9 if (engine, dtype) == ("cpu", torch.float64) else 1e-4
+    for _ in range(25):
+        distinct = [random_graph(rng) for _ in range(1 if shared else 3)]
+        graphs, lengths = distinct * 3 if shared else distinct, rng.choices(range(5), k=3)
+        scores = (3 * torch.randn(3, 4, 3, dtype=dtype)).masked_fill(
+            torch.rand(3, 4, 3) < 0.1, -math.inf
+        )
+        inputs = [each.requires_grad_() for each in [scores, *(g.weights for g in distinct)]]
+        found = sylasr.total_score(distinct[0] if shared else graphs, scores, lengths, engine)
+        expected = torch.stack([total(graphs[i], scores[i, : lengths[i]]) for i in range(3)])
+        assert found.dtype == dtype
+        torch.testing.assert_close(found.double(), expected, atol=tolerance, rtol=0)
+        with torch.no_grad():
+            torch.testing.assert_close(sylasr.total_score(graphs, scores, lengths, engine), found)
+        scale = torch.tensor([1.0, -2.0, 0.5])
+        torch.testing.assert_close(
+            gradients((found * scale).sum(), inputs),
+            gradients((expected * scale).sum(), inputs),
+            atol=tolerance,
+            rtol=0,
+        )
+        with_path += int(expected.isfinite().sum())
+    assert 25 < with_path < 75
+
+
+def test_gradcheck():
+    torch.manual_seed(2)
+    graph = Graph.from_str("0 0 0 0.1\n0 1 1 -1\n0 1 2 0\n1 1 2 0.3\n1 0 1 0\n1 2 -1 0.5\n2")
+    scores = torch.randn(2, 5, 3, dtype=torch.float64, requires_grad=True)
+    assert torch.autograd.gradcheck(
+        lambda s, w: sylasr.total_score(graph.with_weights(w), s, [3, 5], "cpu"),
+        (scores, graph.weights.clone().requires_grad_()),
+    )
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_the_only_complete_path_lies_thousands_of_nats_behind(engine, dtype):
+    # State 1 wins every frame by 80 nats, but it can never end.
+    graph = Graph.from_str("0 1 0 0\n1 1 0 0\n1 3 2 0\n0 2 1 0\n2 2 1 0\n2 3 1 0\n3 4 -1 0\n4")
+    scores = torch.tensor([-40.0, -120.0, -math.inf], dtype=dtype).repeat(1, 300, 1)
+    found = sylasr.total_score(graph, scores.requires_grad_(), engine=engine)
+    found.backward()
+    assert found.item() == pytest.approx(-36000)
+    torch.testing.assert_close(scores.grad[0], scores.new_tensor([0, 1, 0]).expand(300, 3))
+
+
+def test_the_best_path_is_far_behind_from_both_ends(engine):
+    graph = Graph.from_str("0 1 0 0\n1 1 0 0\n1 3 -1 0\n0 2 1 0\n2 2 1 0\n2 3 -1 0\n3")
+    scores = torch.zeros(1, 300, 2)
+    scores[0, :, 1] = torch.tensor([-50.0, 110.0, -50.0]).repeat_interleave(100)
+    assert sylasr.total_score(graph, scores, engine=engine).item() == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("spread", [0.1, 3.0, 200.0])
+def test_long_utterances_equal_a_plain_forward_pass(engine, spread):
+    torch.manual_seed(3)
+    loop = [f"{a} {b} {b} {-abs(a - b) / 3}" for a in range(12) for b in range(12)]
+    for graph in (chain(40), Graph.from_str("\n".join([*loop, "5 12 -1 0", "12"]))):
+        scores = (spread * torch.randn(1, 400, 40) - 60).requires_grad_()
+        inputs = [scores, graph.weights.requires_grad_()]
+        found, expected = (
+            sylasr.total_score(graph, scores, None, engine),
+            dense_total(graph, scores[0]),
+        )
+        assert found.item() == pytest.approx(expected.item(), rel=1e-6)
+        torch.testing.assert_close(
+            gradients(found.sum(), inputs), gradients(expected, inputs), atol=2e-4, rtol=2e-4
+        )
+
+
+def test_a_wide_beam_changes_nothing(engine):
+    torch.manual_seed(4)
+    scores = torch.randn(1, 200, 30)
+    scores[0, torch.arange(200), torch.arange(200) * 30 // 200] += 15
+    exact, pruned = (
+        get_engine(engine).forward_backward([chain(30)], scores, [200], beam)
+        for beam in (math.inf, 100.0)
+    )
+    torch.testing.assert_close(pruned.totals, exact.totals)
+    torch.testing.assert_close(pruned.occupancy, exact.occupancy)
+
+
+def test_no_path_gives_minus_infinity_and_spares_the_others(engine):
+    graphs = [chain(5), chain(2), Graph.from_str("0 0 0 0\n1"), Graph.from_str("1")]
+    scores = torch.zeros(4, 3, 5, requires_grad=True)
+    totals = sylasr.total_score(graphs, scores, engine=engine)
+    (totals**2).sum().backward()
+    assert totals.tolist() == pytest.approx([-math.inf, math.log(2) - 2.1, -math.inf, -math.inf])
+    assert scores.grad.abs().sum((1, 2)).ne(0).tolist() == [False, True, False, False]
+
+
+def test_padding_is_never_read_and_inputs_are_not_changed(engine):
+    scores = torch.zeros(2, 4, 2)
+    scores[0, 2:] = math.nan
+    before = scores.clone()
+    totals = sylasr.total_score(chain(2), scores, torch.tensor([2, 4]), engine)
+    assert totals.tolist() == pytest.approx([-1.4, math.log(3) - 2.8])
+    torch.testing.assert_close(scores, before, equal_nan=True)
+
+
+def test_weights_changed_in_place_are_seen(engine):
+    graph, scores = chain(2), torch.zeros(1, 2, 2)
+    sylasr.total_score(graph, scores, engine=engine)
+    graph.weights[0] += 1
+    assert sylasr.total_score(graph, scores, engine=engine).item() == pytest.approx(-0.4)
+
+
+@pytest.mark.parametrize(
+    ("graphs", "scores", "lengths", "message"),
+    [
+        (chain(2), torch.zeros(4, 2), None, "shape"),
+        (chain(3), torch.zeros(1, 4, 2), None, "label 2, but scores has 2 columns"),
+        (chain(2), torch.zeros(1, 4, 2), [5], "from 0 to 4"),
+        (chain(2), torch.zeros(1, 4, 2), [-1], "from 0 to 4"),
+        ([chain(2)], torch.zeros(2, 4, 2), None, "1 graphs for 2 utterances"),
+        (chain(2), torch.full((1, 4, 2), math.nan), None, "NaN or .inf in utterance 0, frame 0"),
+        (chain(1).with_weights(torch.full((3,), math.nan)), torch.zeros(1, 4, 2), None, "weights"),
+    ],
+)
+def test_bad_arguments_are_named(graphs, scores, lengths, message):
+    with pytest.raises(SylasrError, match=message):
+        sylasr.total_score(graphs, scores, lengths)
+
+
+def test_k2_refuses_what_it_would_get_wrong(k2):
+    with pytest.raises(SylasrError, match="engine=cpu"):
+        sylasr.total_score(chain(1), torch.zeros(1, 70000, 1), engine="k2")
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+def test_cuda_equals_cpu(engine):
+    scores = torch.randn(2, 50, 10)
+    results = []
+    for device, name in (("cpu", "cpu"), ("cuda", engine)):
+        leaf = scores.to(device).clone().requires_grad_()
+        totals = sylasr.total_score(chain(10), leaf, [30, 50], name)
+        totals.sum().backward()
+        assert totals.device.type == device
+        labels = [path.labels for path in sylasr.best_path(chain(10), leaf, [50, 50], name)]
+        results.append((totals.cpu(), leaf.grad.cpu(), torch.tensor(labels)))
+    torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)
