@@ -7,25 +7,62 @@ if TYPE_CHECKING:
     from sylasr._errors import Problem, SylasrError
     from sylasr.engines._interface import BestPath
     from sylasr.engines._search import best_path, compose, nbest, total_score
+    from sylasr.experiments._run import run
+    from sylasr.features._mfcc import FeatureOptions
     from sylasr.graphs._graph import Graph
+    from sylasr.graphs._topology import Topology
+    from sylasr.models._hmm import HmmOptions
+    from sylasr.models._model import Model
+    from sylasr.models._storage import load_model
+    from sylasr.tasks._decode import DecodeOptions, decode
+    from sylasr.tasks._prepare import prepare
+    from sylasr.tasks._score import score
+    from sylasr.tasks._train import train
+    from sylasr.training._loop import TrainOptions
+    from sylasr.units._units import UnitOptions
 
 # Imported on first use, so that the command line starts without torch.
 _HOMES = {
     "_errors": ["Problem", "SylasrError"],
     "engines._interface": ["BestPath"],
     "engines._search": ["best_path", "compose", "nbest", "total_score"],
+    "experiments._run": ["run"],
+    "features._mfcc": ["FeatureOptions"],
     "graphs._graph": ["Graph"],
+    "graphs._topology": ["Topology"],
+    "models._hmm": ["HmmOptions"],
+    "models._model": ["Model"],
+    "models._storage": ["load_model"],
+    "tasks._decode": ["DecodeOptions", "decode"],
+    "tasks._prepare": ["prepare"],
+    "tasks._score": ["score"],
+    "tasks._train": ["train"],
+    "training._loop": ["TrainOptions"],
+    "units._units": ["UnitOptions"],
 }
 
 __all__ = [
     "BestPath",
+    "DecodeOptions",
+    "FeatureOptions",
     "Graph",
+    "HmmOptions",
+    "Model",
     "Problem",
     "SylasrError",
+    "Topology",
+    "TrainOptions",
+    "UnitOptions",
     "best_path",
     "compose",
+    "decode",
+    "load_model",
     "nbest",
+    "prepare",
+    "run",
+    "score",
     "total_score",
+    "train",
 ]
 
 

@@ -24,8 +24,11 @@ _MARKS = [
 ]
 
 
-def read_text(path: PathLike) -> str:
-    """A text file, gzipped or not, as composed Unicode with `\\n` line ends."""
+def read_text(path: PathLike, compose: bool = True) -> str:
+    """A text file, gzipped or not, as composed Unicode with `\\n` line ends.
+
+    Pass `compose=False` if it holds paths, which must keep the form that they have on disk.
+    """
     try:
         data = Path(path).read_bytes()
         if data.startswith(b"\x1f\x8b"):
@@ -42,7 +45,7 @@ def read_text(path: PathLike) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     for invisible in "\ufeff\u200b\x1a":
         text = text.replace(invisible, "")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text) if compose else text
 
 
 def _decode(data: bytes, path: PathLike) -> str:
@@ -71,9 +74,9 @@ def _is_korean(data: bytes) -> bool:
     return common > len(wide) / 2
 
 
-def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+def read_lines(path: PathLike, compose: bool = True) -> Iterator[tuple[int, str]]:
     """The stripped lines that hold something, each with its number from 1."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, compose).split("\n"), 1):
         if line := line.strip():
             yield number, line
 

@@ -2,8 +2,13 @@ import os
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from speech import LEXICON, write_corpus
+
+import sylasr
+from sylasr.cli import main
 
 
 def need(present, what, variable):
@@ -49,3 +54,27 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SYLASR_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="session")
+def tones(tmp_path_factory, private_cache):
+    """A tone corpus and a model trained on it. Tests copy what they want to change."""
+    folder = tmp_path_factory.mktemp("tones")
+    write_corpus(folder / "train", 40, seed=0, timed=True)
+    truth = write_corpus(folder / "test", 10, seed=1)
+    (folder / "lexicon.txt").write_text(LEXICON)
+    options = sylasr.TrainOptions(start="flat")
+    trained = sylasr.train(folder / "train", lexicon=folder / "lexicon.txt", options=options)
+    trained.model.save(folder / "model")
+    paths = {name: folder / name for name in ("train", "test", "model")}
+    return SimpleNamespace(folder=folder, lexicon=folder / "lexicon.txt", truth=truth, **paths)
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments):
+        status = main([str(each) for each in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return call

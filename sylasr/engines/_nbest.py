@@ -81,17 +81,17 @@ def _enumerate(
             paths.append(np.array(arcs)[::-1].copy())
             continue
         for arc in range(starts[state], starts[state + 1]):
-            target = np.int64(destinations[arc])
+            target = numba.int64(destinations[arc])
             best = weights[arc] + ahead[target]
             if best == -np.inf or visits[target] == n:
                 continue
             longer = string
             if symbols[arc] > 0:
-                key = (string, np.int64(symbols[arc]))
+                key = (string, numba.int64(symbols[arc]))
                 if key not in strings:
                     strings[key] = len(strings)
                 longer = strings[key]
             heapq.heappush(
-                queue, (loss + (ahead[state] - best), -target, longer, step, np.int64(arc))
+                queue, (loss + (ahead[state] - best), -target, longer, step, numba.int64(arc))
             )
     return paths

@@ -80,13 +80,13 @@ class Graph:
             fields = line.split()
             try:
                 if len(fields) == 1:
-                    finals.append(int(fields[0]))
+                    finals.append(_int32(fields[0]))
                 elif fields:
-                    values = [int(np.int32(value)) for value in fields[:integers]]
+                    values = [_int32(value) for value in fields[:integers]]
                     source, destination, label, output = values + [EPSILON] * acceptor
                     (weight,) = [float(value) for value in fields[integers:]] or [0.0]
                     builder.arc(source, destination, label, output, weight)
-            except (ValueError, OverflowError):
+            except ValueError:
                 form = "source destination label" + ("" if acceptor else " aux_label")
                 hint = " For a transducer, pass acceptor=False." if acceptor else ""
                 raise SylasrError(
@@ -163,6 +163,12 @@ class Graph:
             self.num_arcs == 0 or float(self.weights.detach().max()) < math.inf,
             "a graph's weights hold NaN or +inf; they must be finite or -inf",
         )
+
+
+def _int32(text: str) -> int:
+    if abs(int(text)) >= 2**31 - 1:
+        raise ValueError(text)
+    return int(text)
 
 
 def _check_structure(graph: Graph) -> None:

@@ -88,8 +88,8 @@ def pair_arcs(left: ByLabel, right: ByLabel) -> tuple[int, np.ndarray]:
         for a, b, waits in moves:
             destination = -1
             if a < 0 or left.labels[a] != FINAL:
-                next_ours = ours if a < 0 else np.int64(left.destinations[a])
-                next_theirs = theirs if b < 0 else np.int64(right.destinations[b])
+                next_ours = ours if a < 0 else numba.int64(left.destinations[a])
+                next_theirs = theirs if b < 0 else numba.int64(right.destinations[b])
                 key = (next_ours * right_size + next_theirs) * 2 + waits
                 if key not in numbers:
                     numbers[key] = len(states)

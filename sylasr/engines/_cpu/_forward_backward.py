@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sylasr.engines._cpu._math import FUSED, exp_below_zero, log_one_plus
+from sylasr._vector_math import FUSED, exp_below_zero, log_one_plus
 from sylasr.graphs._algebra import frames_to_finish, group_by
 from sylasr.graphs._graph import Graph
 
@@ -104,7 +104,7 @@ def forward(
         store[0] = 0.0
     for frame in range(frames):
         t, old, new = index(frame), index(frame & 1), index(1 - (frame & 1))
-        first, end = np.int64(graph.lowest_next[low]), np.int64(graph.highest_next[high])
+        first, end = numba.int64(graph.lowest_next[low]), numba.int64(graph.highest_next[high])
         for s in range(index(first), index(end)):
             a = (
                 alpha[old, plane_sources[0, s]]
@@ -231,7 +231,7 @@ def backward(
             if mass > negligible:
                 reached = store[index(after + s)]
                 for arc in range(index(starts[index(s)]), index(starts[index(s + 1)])):
-                    source = np.int64(sources[arc])
+                    source = numba.int64(sources[arc])
                     if low <= source < high:
                         arrival = store[index(place + source - low)] + weights[arcs[arc]]
                         shares[count] = arrival + scores[t, labels[arc]] - reached
@@ -246,5 +246,8 @@ def backward(
             occupancy[t, labels[arc]] += mass
             arc_counts[arcs[arc]] += mass
             moved += mass
-            first, end = min(first, np.int64(sources[arc])), max(end, np.int64(sources[arc]) + 1)
+            first, end = (
+                min(first, numba.int64(sources[arc])),
+                max(end, numba.int64(sources[arc]) + 1),
+            )
         scale = 1.0 / moved  # keeps rounding from building up over the frames

@@ -128,7 +128,7 @@ def _histogram_floor(tokens: np.ndarray, floor: float, max_active: int) -> float
     best, worst = -np.inf, np.inf
     for token in tokens:
         best, worst = max(best, token.score), min(worst, token.score)
-    counts = np.zeros(256, np.int64)
+    counts = np.zeros(256, numba.int64)
     step = (best - max(worst, floor)) / len(counts) + 1e-9
     for token in tokens:
         counts[int(min((best - token.score) / step, len(counts) - 1))] += 1
@@ -211,7 +211,7 @@ def link_tokens(
                 through = tokens[token].score + weight + ahead[target]
                 if through >= floor and through > -np.inf:
                     ahead[token] = max(ahead[token], weight + ahead[target])
-                    links.extend([token, target, np.int64(graph.arcs[arc])])
+                    links.extend([token, target, numba.int64(graph.arcs[arc])])
                     link_weights.append(weight)
         for token in range(edges[frame], edges[frame + 1]):
             if ahead[token] > -np.inf:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
@@ -28,6 +29,14 @@ def _float_from_bits(context: Any, bits: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float32))
 
     return types.float32(types.int32), emit
+
+
+@intrinsic
+def _bits_of_float(context: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.int32))
+
+    return types.int32(types.float32), emit
 
 
 def _exp_float32(x: Any) -> Any:
@@ -67,3 +76,11 @@ def _choose_exp(x: Any) -> Callable[[Any], Any]:
 @overload(log_one_plus, jit_options=_OPTIONS, strict=False)
 def _choose_log(x: Any) -> Callable[[Any], Any]:
     return _log_float32 if x == types.float32 else _log_float64
+
+
+@numba.njit(**_OPTIONS)
+def log_above_one(x: Any) -> Any:
+    """log(x) for float32 x >= 1."""
+    bits = _bits_of_float(x)
+    mantissa = _float_from_bits(np.int32(bits & 0x7FFFFF | 0x3F800000))
+    return f32(np.int32((bits >> 23) - 127)) * f32(0.693147181) + log_one_plus(mantissa - f32(1))

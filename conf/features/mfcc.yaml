@@ -1,0 +1,9 @@
+sample_rate: null
+window_ms: 25.0
+shift_ms: 10.0
+filters: 23
+cepstra: 13
+energy: true
+deltas: 2
+normalise: speaker
+prior_frames: 100.0

@@ -1,0 +1,5 @@
+# @package _global_
+recipe:
+  final: words
+  systems:
+    words: {}

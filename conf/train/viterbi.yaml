@@ -1,0 +1,3 @@
+defaults:
+  - baum_welch
+algorithm: viterbi

@@ -1,0 +1,3 @@
+defaults:
+  - phone
+kind: allophone

@@ -1,0 +1,3 @@
+kind: phone
+min_count: 10
+vowels: null

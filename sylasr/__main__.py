@@ -1,0 +1,5 @@
+import sys
+
+from sylasr.cli import main
+
+sys.exit(main())

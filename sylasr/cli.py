@@ -1,0 +1,201 @@
+"""The `sylasr` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import argparse
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sylasr._errors import Problem, SylasrError, log, require
+
+if TYPE_CHECKING:
+    from sylasr.experiments._config import Config
+
+__all__ = ["main"]
+
+_OVERRIDE = re.compile(r"[+~]*[\w.]+=")
+_CORPUS = (
+    "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts to train), "
+    "a Kaldi data folder, a Sphinx corpus, a lhotse manifest, or one audio file"
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 all done, 1 some utterances failed, 2 nothing could be done."""
+    options = _parse(sys.argv[1:] if arguments is None else arguments)
+    handler = _ToStandardError()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        if problems := options.work(options):
+            log.warning("%d problem(s), listed above. The rest was done.", len(problems))
+        return 1 if problems else 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (SylasrError, OSError) as error:
+        log.error("%s", error)
+    except MemoryError:
+        log.error("out of memory. Cut long recordings into sentences, or use a smaller graph.")
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True
+    return 2
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar swaps the stream while it runs.
+        level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
+        print(level + record.getMessage(), file=sys.stderr)
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "sylasr",
+        description="Syllable-aware speech recognition.",
+        epilog="Exit status: 0 all done; 1 some utterances failed; 2 nothing could be done.",
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(
+        work: object, name: str, summary: str, example: str = ""
+    ) -> argparse.ArgumentParser:
+        epilog = example and f"Trailing key=value arguments change settings, as in: {example}"
+        own = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+        own.set_defaults(work=work, parser=own, takes_overrides=bool(example))
+        return own
+
+    train = command(_train, "train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
+    train.add_argument("corpora", nargs="+", metavar="CORPUS", help=_CORPUS)
+    train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
+    train.add_argument("--lang", choices=["en"], default="en", help="chooses the default lexicon")
+    train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
+
+    decode = command(_decode, "decode", "Recognise speech.", "decode.graph=exact_syllables")
+    decode.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
+    decode.add_argument("-m", "--model", required=True, metavar="MODEL")
+    decode.add_argument("--lm", metavar="ARPA_OR_TEXT", help="default: the model's own bigram")
+    decode.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+
+    score = command(_score, "score", "Count word errors.", "corpus.part=train")
+    score.add_argument("reference", metavar="REF", help="a corpus, or a file like HYP")
+    score.add_argument("hypotheses", metavar="HYP", help="lines of: ID word word ...")
+
+    prepare = command(_prepare, "prepare", "Write a corpus's lhotse manifests.")
+    prepare.add_argument("layout", metavar="LAYOUT", help="tree, kaldi, sphinx (or an4), lhotse")
+    prepare.add_argument("source", metavar="SOURCE")
+    prepare.add_argument("-o", "--output", required=True, metavar="DIR")
+
+    command(_run, "run", "Run a recipe.", "recipe=an4 corpus.dir=DIR exp_dir=DIR")
+
+    options, rest = parser.parse_known_args(arguments)
+    if "corpora" in options:
+        loose = [*options.corpora, *(each for each in rest if not each.startswith("-"))]
+        options.corpora = [each for each in loose if not _is_override(each)]
+        rest = [each for each in [*loose, *rest] if each not in options.corpora]
+    if strays := [each for each in rest if not (options.takes_overrides and _OVERRIDE.match(each))]:
+        options.parser.error(f"unrecognised arguments: {' '.join(strays)}")
+    options.overrides = list(dict.fromkeys(rest))
+    return options
+
+
+def _is_override(argument: str) -> bool:
+    return bool(_OVERRIDE.match(argument)) and not Path(argument).exists()
+
+
+def _config(options: argparse.Namespace, *groups: str) -> "Config":
+    """Refuses a setting that the command would ignore."""
+    from sylasr.experiments._config import load_config
+
+    config = load_config(options.overrides)
+    for override in options.overrides:
+        key = override.partition("=")[0].lstrip("+~")
+        require(
+            key in groups or key.split(".")[0] in groups,
+            f"{key} has no effect on this command, which takes: {', '.join(groups)}.",
+        )
+    return config
+
+
+def _train(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.models._storage import check_destination
+    from sylasr.tasks._train import train
+
+    groups = "features", "units", "model", "train", "engine", "corpus.part", "cache_dir"
+    config = _config(options, *groups)
+    check_destination(Path(options.output))
+    trained = train(
+        options.corpora,
+        lexicon=options.lexicon,
+        part=config.corpus.part,
+        features=config.features,
+        units=config.units,
+        hmms=config.model,
+        options=config.train,
+        engine=config.engine.name,
+        cache_dir=config.cache_dir,
+    )
+    trained.model.save(options.output)
+    log.info("Saved. Next: sylasr decode CORPUS -m %s", options.output)
+    return trained.problems
+
+
+def _decode(options: argparse.Namespace) -> list[Problem]:
+    from sylasr._files import write_text
+    from sylasr.tasks._decode import decode
+
+    config = _config(options, "decode", "engine", "corpus.part", "cache_dir")
+    if options.output:
+        output = Path(options.output)
+        inputs = [Path(each).resolve() for each in (options.corpus, options.lm) if each]
+        require(not output.is_dir(), f"{output} is a folder. Give -o a file.")
+        require(output.resolve() not in inputs, f"{output} is an input. Give -o another file.")
+    decoded = decode(
+        options.corpus,
+        options.model,
+        lm=options.lm,
+        part=config.corpus.part,
+        options=config.decode,
+        engine=config.engine.name,
+        cache_dir=config.cache_dir,
+    )
+    require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
+    if options.output:
+        write_text(options.output, decoded.to_text())
+    else:
+        print(decoded.to_text(), end="", flush=True)
+    return decoded.problems
+
+
+def _score(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.scoring._tables import score_table
+    from sylasr.tasks._score import score
+
+    part = _config(options, "corpus.part").corpus.part if options.overrides else None
+    scored = score(options.reference, options.hypotheses, part=part)
+    print(score_table(scored.total, scored.by_speaker), flush=True)
+    return scored.problems
+
+
+def _prepare(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.tasks._prepare import prepare
+
+    problems = prepare(options.layout, options.source, options.output)
+    log.info("Wrote manifests to %s.", options.output)
+    return problems
+
+
+def _run(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.experiments._run import run
+    from sylasr.scoring._tables import results_table
+
+    finished = run(options.overrides)
+    print(results_table(finished.results), flush=True)
+    return finished.problems

@@ -1,0 +1,53 @@
+"""The one audio reader."""
+
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from lhotse import AudioSource, Recording
+
+from sylasr._errors import SylasrError, require
+
+
+def _unreadable(path: object, error: Exception) -> SylasrError:
+    cause = getattr(error, "error_string", None) or getattr(error, "strerror", None) or error
+    return SylasrError(
+        f"cannot read {path} as audio: {str(cause).rstrip('.')}. Replace it with WAV or FLAC."
+    )
+
+
+def open_recording(path: Path, name: str) -> Recording:
+    """A manifest from the file's header."""
+    require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
+    try:
+        require(path.stat().st_size, f"{path} is an empty file. Record or copy it again.")
+        with path.open("rb") as file, soundfile.SoundFile(file) as sound:
+            rate, samples, channels = sound.samplerate, sound.frames, sound.channels
+    except (OSError, RuntimeError) as error:
+        raise _unreadable(path, error) from error
+    require(samples > 0, f"{path} holds no samples. Record or copy it again.")
+    source = AudioSource("file", list(range(channels)), str(path.absolute()))
+    return Recording(name, [source], rate, samples, samples / rate)
+
+
+def read_samples(
+    recording: Recording, channels: list[int], start: float, duration: float
+) -> np.ndarray:
+    """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels."""
+    source = recording.sources[0]
+    try:
+        if len(recording.sources) > 1 or recording.transforms:
+            samples = recording.load_audio(channels, start, duration).T
+        else:
+            with Path(source.source).open("rb") as file, soundfile.SoundFile(file) as sound:
+                if sound.samplerate != recording.sampling_rate:
+                    raise ValueError(f"its manifest says {recording.sampling_rate} Hz, wrongly")
+                if start > 0:
+                    sound.seek(round(start * sound.samplerate))
+                samples = sound.read(round(duration * sound.samplerate), "float32", always_2d=True)
+            samples = samples[:, [source.channels.index(channel) for channel in channels]]
+    except Exception as error:  # lhotse's backends raise all kinds
+        raise _unreadable(source.source, error) from error
+    require(len(samples), f"{source.source} holds no samples there. Record or copy it again.")
+    require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
+    return samples.mean(1)

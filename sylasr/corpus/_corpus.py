@@ -1,0 +1,119 @@
+"""Utterances as lhotse recordings and supervisions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from lhotse import (
+    CutSet,
+    MonoCut,
+    MultiCut,
+    Recording,
+    RecordingSet,
+    SupervisionSegment,
+    SupervisionSet,
+)
+from lhotse.supervision import AlignmentItem
+
+from sylasr._errors import Problems, SylasrError, require
+from sylasr._files import replacing
+from sylasr.corpus._audio import open_recording, read_samples
+from sylasr.corpus._entry import Entry
+
+_OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
+
+
+@dataclass(frozen=True)
+class Utterance:
+    recording: Recording
+    supervision: SupervisionSegment
+
+    @property
+    def id(self) -> str:
+        return self.supervision.id
+
+    @property
+    def name(self) -> str:
+        """For messages: the id and the file."""
+        return f"{self.id} ({self.recording.sources[0].source})"
+
+    @property
+    def channels(self) -> list[int]:
+        channel = self.supervision.channel
+        return channel if isinstance(channel, list) else [channel]
+
+    def samples(self) -> np.ndarray:
+        """(samples,) float32 mono, at the recording's rate."""
+        segment = self.supervision
+        return read_samples(self.recording, self.channels, segment.start, segment.duration)
+
+
+def open_utterances(
+    entries: Iterable[Entry], problems: Problems, need_text: bool
+) -> list[Utterance]:
+    """Read the audio headers. An entry that cannot be used is reported and left out."""
+    recordings: dict[tuple[Path, str], Recording] = {}
+    utterances = []
+    for entry in entries:
+        audio = entry.audio
+        try:
+            if isinstance(audio, SylasrError):
+                raise audio
+            if isinstance(audio, Path):
+                key = audio, entry.recording_id or entry.id
+                audio = recordings[key] = recordings.get(key) or open_recording(*key)
+            if need_text and isinstance(entry.text, SylasrError):
+                raise entry.text
+            utterances.append(Utterance(audio, _supervision(entry, audio)))
+        except SylasrError as error:
+            problems.report(entry.id, error)
+    return utterances
+
+
+def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
+    end = recording.duration if entry.end is None else entry.end
+    require(
+        0 <= entry.start < min(end, recording.duration) and end <= recording.duration + _OVERRUN,
+        f"its times, {entry.start:g} to {end:g} s, do not fit the {recording.duration:g} s of "
+        f"{recording.sources[0].source}. Correct them.",
+    )
+    channels = entry.channels or recording.channel_ids
+    alignment = {
+        tier: [AlignmentItem(symbol, start, stop - start) for symbol, start, stop in labels]
+        for tier, labels in entry.labels.items()
+    }
+    return SupervisionSegment(
+        entry.id,
+        recording.id,
+        entry.start,
+        min(end, recording.duration) - entry.start,
+        channels[0] if len(channels) == 1 else channels,
+        entry.text if isinstance(entry.text, str) else None,
+        speaker=entry.speaker,
+        alignment=alignment or None,
+    )
+
+
+def write_manifests(utterances: Sequence[Utterance], folder: Path, part: str) -> None:
+    """recordings_PART, supervisions_PART, and cuts_PART with one cut for each utterance."""
+    cuts = [
+        (MonoCut if len(each.channels) == 1 else MultiCut)(
+            each.id,
+            each.supervision.start,
+            each.supervision.duration,
+            each.supervision.channel,
+            supervisions=[each.supervision.with_offset(-each.supervision.start)],
+            recording=each.recording,
+        )
+        for each in utterances
+    ]
+    recordings = {each.recording.id: each.recording for each in utterances}
+    manifests = {
+        "recordings": RecordingSet.from_recordings(recordings.values()),
+        "supervisions": SupervisionSet.from_segments(each.supervision for each in utterances),
+        "cuts": CutSet.from_cuts(cuts),
+    }
+    for kind, manifest in manifests.items():
+        with replacing(folder / f"{kind}_{part}.jsonl.gz") as draft:
+            manifest.to_file(draft)

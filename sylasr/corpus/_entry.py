@@ -1,0 +1,97 @@
+"""What a layout says of its utterances, before any audio is opened."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from sylasr._errors import Problem, SylasrError
+from sylasr._files import read_lines
+
+if TYPE_CHECKING:
+    from lhotse import Recording
+
+Seconds = float
+WHOLE = "all"
+AUDIO_SUFFIXES = (".wav", ".flac", ".sph", ".opus", ".ogg", ".mp3", ".aif", ".aiff", ".au", ".nist")
+
+
+class Label(NamedTuple):
+    """Times count from the start of the recording."""
+
+    symbol: str
+    start: Seconds
+    end: Seconds
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`audio` and `text` hold an error where the layout could not provide them.
+
+    Attributes:
+        labels: Timed labels by tier, `word` or `phone`.
+    """
+
+    id: str
+    speaker: str
+    audio: Path | Recording | SylasrError
+    text: str | SylasrError
+    start: Seconds = 0.0
+    end: Seconds | None = None
+    channels: list[int] | None = None
+    recording_id: str | None = None
+    labels: dict[str, list[Label]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A corpus's entries by part, and the lexicon and language model that come with it.
+
+    Attributes:
+        strays: Transcripts that belong to no audio.
+    """
+
+    parts: dict[str, list[Entry]]
+    strays: list[Problem] = field(default_factory=list)
+    lexicon: Path | None = None
+    language_model: Path | None = None
+
+
+def read_table(path: Path, compose: bool = True) -> dict[str, str]:
+    """Lines of `key value...`, as in Kaldi's files. The value may be empty."""
+    table: dict[str, str] = {}
+    for number, line in read_lines(path, compose):
+        key, value = [*line.split(None, 1), ""][:2]
+        key = unicodedata.normalize("NFC", key)
+        if key in table:
+            raise SylasrError(f"{path}, line {number}: {key} is listed twice. Remove one of them.")
+        table[key] = value
+    return table
+
+
+def find_audio(stem: Path) -> Path | SylasrError:
+    for suffix in AUDIO_SUFFIXES:
+        for path in (Path(f"{stem}{suffix}"), Path(f"{stem}{suffix.upper()}")):
+            if path.exists():
+                return path
+    return SylasrError(f"no audio at {stem}.wav, .flac or the like. Restore it, or drop its line.")
+
+
+def walk(folder: Path, _seen: set[Path] | None = None) -> Iterator[Path]:
+    """The files below a folder in a fixed order, through links, without the hidden ones."""
+    seen = set() if _seen is None else _seen
+    seen.add(folder.resolve())
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise SylasrError(f"cannot list {folder}: {error.strerror}. Check its rights.") from error
+    for path in paths:
+        if path.name.startswith(".") or path.name == "__MACOSX":
+            continue
+        if not path.is_dir():
+            yield path
+        elif path.resolve() not in seen:
+            yield from walk(path, seen)

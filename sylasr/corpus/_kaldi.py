@@ -1,0 +1,63 @@
+"""Kaldi data folders: wav.scp, and perhaps text, utt2spk and segments."""
+
+import math
+from pathlib import Path
+
+from sylasr._errors import Problem, SylasrError
+from sylasr.corpus._entry import WHOLE, Entry, Listing, read_table
+
+
+def is_kaldi(source: Path) -> bool:
+    return (source / "wav.scp").is_file()
+
+
+def read_kaldi(source: Path) -> Listing:
+    recordings = read_table(source / "wav.scp", compose=False)
+    texts, speakers, segments = (
+        read_table(source / name) if (source / name).exists() else {}
+        for name in ("text", "utt2spk", "segments")
+    )
+    entries = []
+    for name in segments or recordings:
+        audio: Path | SylasrError
+        recording, start, end = name, 0.0, None
+        try:
+            if segments:
+                recording, start, end = _segment(segments[name], source / "segments")
+            audio = _audio(recordings.get(recording, ""), recording, source)
+        except SylasrError as error:
+            audio = error
+        text = texts.get(name, SylasrError(f"not in {source / 'text'}. Add its words there."))
+        speaker = speakers.get(name) or recording
+        entries.append(Entry(name, speaker, audio, text, start, end, recording_id=recording))
+    listed = source / ("segments" if segments else "wav.scp")
+    strays = [
+        Problem(name, f"has a transcript but is not in {listed}. Add it there, or drop its text.")
+        for name in texts
+        if name not in (segments or recordings)
+    ]
+    return Listing({WHOLE: entries}, strays)
+
+
+def _segment(line: str, path: Path) -> tuple[str, float, float | None]:
+    try:
+        recording, start, end = line.split()[:3]
+        if math.isfinite(float(start) + float(end)):
+            return recording, float(start), None if float(end) == -1 else float(end)
+    except ValueError:
+        pass
+    raise SylasrError(f"{path} gives {line!r}. Write: id recording start end, in seconds.")
+
+
+def _audio(location: str, recording: str, source: Path) -> Path:
+    table = source / "wav.scp"
+    if not location:
+        raise SylasrError(f"{table} gives no file for the recording {recording}. Add one.")
+    if location.endswith("|"):
+        raise SylasrError(f"{table} gives a command, which is never run. Give the audio's path.")
+    # Kaldi runs from the recipe's folder, usually two above the data folder.
+    places = [
+        Path(location),
+        *(base / location for base in (source, *source.resolve().parents[:2])),
+    ]
+    return next((path for path in places if path.exists()), places[0])

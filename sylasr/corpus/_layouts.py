@@ -1,0 +1,52 @@
+"""Recognise a corpus's layout by its files, and list it."""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+from sylasr._errors import SylasrError, log, require
+from sylasr._files import PathLike
+from sylasr.corpus._entry import Entry, Listing
+from sylasr.corpus._kaldi import is_kaldi, read_kaldi
+from sylasr.corpus._manifests import is_manifest, read_manifests
+from sylasr.corpus._sphinx import is_sphinx, read_sphinx
+from sylasr.corpus._tree import read_tree
+
+# The first that recognises a source reads it.
+LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
+    "kaldi": (is_kaldi, read_kaldi),
+    "sphinx": (is_sphinx, read_sphinx),
+    "lhotse": (is_manifest, read_manifests),
+    "tree": (lambda source: True, read_tree),
+}
+_ALIASES = {"an4": "sphinx"}
+
+
+def list_corpus(source: PathLike, layout: str | None = None) -> Listing:
+    path = Path(source)
+    require(path.exists(), f"{path} does not exist. Give a folder, a manifest or an audio file.")
+    name = layout or next(name for name, (matches, _) in LAYOUTS.items() if matches(path))
+    name = _ALIASES.get(name, name)
+    require(name in LAYOUTS, f"unknown layout {name!r}; choose from {', '.join(LAYOUTS)}")
+    matches, read = LAYOUTS[name]
+    require(matches(path), f"{path} is not in the {name} layout. See docs/corpora.md.")
+    listing = read(path)
+    require(any(listing.parts.values()), f"{path} holds no audio. Check the path.")
+    for entries in listing.parts.values():
+        for repeated, uses in Counter(entry.id for entry in entries).most_common(1):
+            require(uses == 1, f"{path} lists the id {repeated} twice. Rename or remove one.")
+    return listing
+
+
+def choose_part(listing: Listing, source: PathLike, part: str | None, usual: str) -> list[Entry]:
+    """The part asked for; by default the only one, or else the `usual` one for the job."""
+    if part is None and len(listing.parts) == 1:
+        return next(iter(listing.parts.values()))
+    if (part or usual) not in listing.parts:
+        raise SylasrError(
+            f"{source} has no part {part or usual!r}. "
+            f"Choose one of {', '.join(listing.parts)} with corpus.part=NAME."
+        )
+    if part is None:
+        log.info("Using the %s part of %s.", usual, source)
+    return listing.parts[part or usual]

@@ -1,0 +1,95 @@
+"""A folder tree of audio with same-named transcripts, or one audio file."""
+
+import unicodedata
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from sylasr._errors import Problem, SylasrError
+from sylasr._files import read_text
+from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, walk
+from sylasr.corpus._labels import parse_htk, read_textgrid
+from sylasr.phonology._lexicon import SILENCE_LABELS
+
+_TEXT_SUFFIXES = (".txt", ".lab", ".textgrid")
+# Listed so that they are reported as unreadable, and not passed over in silence.
+_UNREADABLE_AUDIO = (".m4a", ".aac", ".wma", ".amr", ".webm")
+_NOT_TRANSCRIPTS = ("readme", "licen", "copying", "lexicon", "dict", "hyp", "ref", "notes")
+
+
+def read_tree(source: Path) -> Listing:
+    if source.is_dir():
+        files = list(walk(source))
+        audio = [p for p in files if p.suffix.lower() in AUDIO_SUFFIXES + _UNREADABLE_AUDIO]
+    else:
+        audio = [source]
+        files = [path for path in source.parent.iterdir() if _key(path) == _key(source)]
+    texts: dict[str, dict[str, Path]] = defaultdict(dict)
+    for path in files:
+        if path.suffix.lower() in _TEXT_SUFFIXES:
+            texts[_key(path)][path.suffix.lower()] = path
+
+    entries = []
+    for path, name in zip(audio, _ids(audio, source), strict=True):
+        text: str | SylasrError
+        try:
+            text, labels = _transcript(path, texts.get(_key(path), {}))
+        except SylasrError as error:
+            text, labels = error, {}
+        entries.append(Entry(name, _speaker(path), path, text, labels=labels))
+    paired, folders = {_key(path) for path in audio}, {path.parent for path in audio}
+    strays = [
+        Problem(str(path), "no audio file has its name. Restore the audio, or remove this file.")
+        for key, by_suffix in texts.items()
+        for path in by_suffix.values()
+        if key not in paired
+        and path.parent in folders
+        and not path.name.lower().startswith(_NOT_TRANSCRIPTS)
+    ]
+    return Listing({WHOLE: entries}, strays)
+
+
+def _key(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path.parent / path.stem))
+
+
+def _token(name: str) -> str:
+    """A name that can stand first on a line of UTF-8."""
+    printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return "_".join(unicodedata.normalize("NFC", printable).split())
+
+
+def _speaker(path: Path) -> str:
+    folder = path.parent if path.parent.name not in ("", "..") else path.parent.resolve()
+    return _token(folder.name) or "speaker"
+
+
+def _ids(audio: list[Path], source: Path) -> list[str]:
+    """Stems, lengthened only where they clash: by the speaker, then by the whole path."""
+    ids = [_token(path.stem) for path in audio]
+    for longer in (
+        lambda path, _: f"{_speaker(path)}-{_token(path.stem)}",
+        lambda path, _: _token("-".join(path.relative_to(source).parts)),
+        lambda path, place: f"{_token(path.stem)}-{place}",
+    ):
+        uses = Counter(ids)
+        ids = [longer(audio[i], i) if uses[name] > 1 else name for i, name in enumerate(ids)]
+    return ids
+
+
+def _transcript(audio: Path, files: dict[str, Path]) -> tuple[str, dict[str, list[Label]]]:
+    labels = read_textgrid(files[".textgrid"]) if ".textgrid" in files else {}
+    text = read_text(files[".txt"]) if ".txt" in files else None
+    if ".lab" in files:
+        content = read_text(files[".lab"])
+        if timed := parse_htk(content):
+            labels.setdefault("word" if text is None else "phone", timed)
+        elif text is None:
+            text = content
+    if text is None and "word" in labels:
+        spoken = (label.symbol for label in labels["word"])
+        text = " ".join(word for word in spoken if word.lower() not in SILENCE_LABELS)
+    if text is None:
+        raise SylasrError(
+            f"{audio} has no transcript. Put its words in {audio.stem}.txt beside it."
+        )
+    return " ".join(text.split()), labels

@@ -1,0 +1,58 @@
+"""Fetching a corpus that comes as a tar archive."""
+
+import hashlib
+import http.client
+import shutil
+import tarfile
+import tempfile
+import zlib
+from pathlib import Path, PurePosixPath
+from urllib.request import urlopen
+
+from sylasr._errors import SylasrError, log, require
+from sylasr._files import replacing
+
+_TIMEOUT_SECONDS = 60
+
+
+def download(url: str, cache: Path) -> Path:
+    """The archive's top folder. It is fetched once, and appears only when whole."""
+    folder = cache / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
+    if not folder.is_dir():
+        log.info("Downloading %s", url)
+        with replacing(folder) as draft, tempfile.TemporaryFile(dir=draft.parent) as archive:
+            try:
+                with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                    shutil.copyfileobj(response, archive)
+                    require(not getattr(response, "length", 0), "the connection closed early")
+                archive.seek(0)
+                with tarfile.open(fileobj=archive) as members:
+                    _unpack(members, draft)
+            except (
+                OSError,
+                ValueError,
+                EOFError,
+                zlib.error,
+                tarfile.TarError,
+                http.client.HTTPException,
+            ) as error:
+                raise SylasrError(
+                    f"cannot fetch {url}: {str(error).splitlines()[0]}. Try again, or unpack it "
+                    "yourself and pass corpus.dir=DIR."
+                ) from error
+    inside = list(folder.iterdir())
+    return inside[0] if len(inside) == 1 and inside[0].is_dir() else folder
+
+
+def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
+    """Plain files only, so that no link can lead outside the folder."""
+    folder.mkdir()
+    for member in archive:
+        target = folder / PurePosixPath(member.name)
+        require(
+            target.resolve().is_relative_to(folder), f"it holds the unsafe path {member.name!r}"
+        )
+        if member.isfile() and (content := archive.extractfile(member)):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("wb") as file:
+                shutil.copyfileobj(content, file)

@@ -1,0 +1,115 @@
+"""Back-off language models: a bigram from text, and ARPA files of any order."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sylasr._errors import SylasrError, require
+
+START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+Ngram = tuple[str, ...]
+
+_LN10 = math.log(10)
+_ARPA_ZERO = -99.0
+_ARPA_START = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
+
+
+def is_arpa(text: str) -> bool:
+    return bool(_ARPA_START.search(text)) or "\\1-grams:" in text
+
+
+@dataclass(frozen=True)
+class NgramModel:
+    """Natural logs of the listed n-grams' probabilities and of their back-off weights."""
+
+    log_probabilities: dict[Ngram, float]
+    backoffs: dict[Ngram, float]
+
+    @property
+    def vocabulary(self) -> list[str]:
+        words = (ngram[0] for ngram in self.log_probabilities if len(ngram) == 1)
+        return [word for word in words if word not in (START, END, UNKNOWN)]
+
+    def log_probability(self, history: Ngram, word: str) -> float:
+        if (*history, word) in self.log_probabilities:
+            return self.log_probabilities[(*history, word)]
+        if not history:
+            return -math.inf
+        return self.backoffs.get(history, 0.0) + self.log_probability(history[1:], word)
+
+    @classmethod
+    def bigram(cls, sentences: Iterable[Sequence[str]]) -> "NgramModel":
+        """Absolute discounting by n1 / (n1 + 2 n2), backing off to the unigram."""
+        followers: dict[str, Counter[str]] = defaultdict(Counter)
+        unigrams: Counter[str] = Counter()
+        for words in sentences:
+            unigrams.update([*words, END])
+            for before, after in zip([START, *words], [*words, END], strict=True):
+                followers[before][after] += 1
+        times = Counter(count for counts in followers.values() for count in counts.values())
+        # The estimate is 0 or 1 if no pair occurs once or none twice, as in a list of commands.
+        discount = times[1] / (times[1] + 2 * times[2]) if times[1] and times[2] else 0.5
+        size = unigrams.total()
+        logs: dict[Ngram, float] = {(START,): -math.inf}
+        logs |= {(word,): math.log(count / size) for word, count in unigrams.items()}
+        backoffs: dict[Ngram, float] = {}
+        for before, counts in followers.items():
+            total, unseen = counts.total(), size - sum(unigrams[word] for word in counts)
+            taken = discount if unseen else 0.0
+            logs |= {(before, word): math.log((n - taken) / total) for word, n in counts.items()}
+            freed = taken * len(counts) / total
+            backoffs[before,] = math.log(freed * size / unseen) if unseen else -math.inf
+        return cls(logs, backoffs)
+
+    @classmethod
+    def from_arpa(cls, text: str, name: object) -> "NgramModel":
+        """`name` is the file, for messages. Anything above the `\\data\\` line is ignored."""
+        header = _ARPA_START.search(text)
+        if header is None:
+            raise SylasrError(f"{name} has no \\data\\ line, so it is not a whole ARPA file.")
+        model, order = cls({}, {}), 0
+        first = text.count("\n", 0, header.end()) + 1
+        for number, line in enumerate(text[header.end() :].split("\n"), first):
+            if not (fields := line.split()):
+                continue
+            if fields[0].lower() == "\\end\\":
+                require(model.vocabulary, f"{name} lists no words. Check its \\1-grams: section.")
+                return model
+            if section := re.fullmatch(r"\\(\d+)-grams:", fields[0].lower()):
+                order = int(section[1])
+            elif not order and fields[0].lower() == "ngram":
+                continue
+            elif not (order and model._add(fields, order)):
+                raise SylasrError(
+                    f"{name}, line {number}: expected a log probability, {order} word(s) and "
+                    f"perhaps a back-off weight, but found {line.strip()[:60]!r}. Mend the line."
+                )
+        raise SylasrError(f"{name} has no \\end\\ line, so it was cut short. Copy it again.")
+
+    def _add(self, fields: list[str], order: int) -> bool:
+        try:
+            values = [float(field) for field in fields[:1] + fields[order + 1 :]]
+        except ValueError:
+            return False
+        if len(fields) - order not in (1, 2) or not all(value < math.inf for value in values):
+            return False
+        words = fields[1 : order + 1]
+        ngram = tuple(w.lower() if w.lower() in (START, END, UNKNOWN) else w for w in words)
+        for table, value in zip((self.log_probabilities, self.backoffs), values, strict=False):
+            table[ngram] = value * _LN10 if value > _ARPA_ZERO else -math.inf
+        return True
+
+    def to_arpa(self) -> str:
+        def decimal(value: float) -> str:
+            return f"{max(value / _LN10, _ARPA_ZERO):.6f}"
+
+        sections = defaultdict(list)
+        for ngram, value in self.log_probabilities.items():
+            backoff = [decimal(self.backoffs[ngram])] if ngram in self.backoffs else []
+            sections[len(ngram)].append("\t".join([decimal(value), " ".join(ngram), *backoff]))
+        lines = ["\\data\\", *(f"ngram {n}={len(sections[n])}" for n in sorted(sections))]
+        for order in sorted(sections):
+            lines += ["", f"\\{order}-grams:", *sections[order]]
+        return "\n".join([*lines, "", "\\end\\", ""])

@@ -1,0 +1,88 @@
+"""Diagonal Gaussian mixtures, one for each column of the score matrix."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import nn
+
+from sylasr._threads import map_threads
+from sylasr.models import _gaussian_kernels
+
+_UNUSED = -1e30  # finite, so that a matrix product with it gives no NaN
+
+
+class GaussianMixtures(nn.Module):
+    """Mixtures padded to one size: column c uses its first `sizes[c]` components.
+
+    Attributes:
+        means, log_variances: (columns, components, dimensions).
+        logits: (columns, components) unnormalised log weights.
+    """
+
+    sizes: torch.Tensor
+
+    def __init__(self, columns: int, dimensions: int, components: int = 1) -> None:
+        super().__init__()
+        self.means = nn.Parameter(torch.zeros(columns, components, dimensions))
+        self.log_variances = nn.Parameter(torch.zeros(columns, components, dimensions))
+        self.logits = nn.Parameter(torch.zeros(columns, components))
+        self.register_buffer("sizes", torch.full((columns,), components))
+
+    @property
+    def used(self) -> torch.Tensor:
+        """(columns, components) bool."""
+        return torch.arange(self.logits.shape[1], device=self.sizes.device) < self.sizes[:, None]
+
+    def log_weights(self) -> torch.Tensor:
+        return self.logits.masked_fill(~self.used, _UNUSED).log_softmax(1)
+
+    def coefficients(self) -> torch.Tensor:
+        """(columns, components, 2 * dimensions + 1). Its product with (1, x, x * x) is the log of
+        each component's weight times its density at x."""
+        precisions = (-self.log_variances).exp()
+        spread = self.means**2 * precisions + self.log_variances + math.log(2 * math.pi)
+        constants = self.log_weights() - spread.sum(2) / 2
+        return torch.cat([constants[..., None], self.means * precisions, -precisions / 2], 2)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        """(..., columns) log likelihoods of (..., dimensions) features."""
+        return _log_likelihoods(self.coefficients(), features)
+
+
+def _log_likelihoods(coefficients: torch.Tensor, features: torch.Tensor) -> torch.Tensor:
+    moments = torch.cat([torch.ones_like(features[..., :1]), features, features**2], -1)
+    return torch.einsum("...d,cmd->...cm", moments, coefficients).logsumexp(-1)
+
+
+class Scorer:
+    """The mixtures as they stand now, for scoring without gradients."""
+
+    def __init__(self, mixtures: GaussianMixtures) -> None:
+        self.coefficients = mixtures.coefficients().detach().float()
+        self.sizes = mixtures.sizes.cpu().numpy().copy()
+
+    def __call__(
+        self, features: Sequence[np.ndarray], columns: Sequence[np.ndarray] | None = None
+    ) -> torch.Tensor:
+        """Zero-padded (batch, frames, columns) scores, on the mixtures' device.
+
+        Args:
+            features: For each utterance, (frames, dimensions) float32.
+            columns: For each utterance, the int64 columns to score. By default all.
+        """
+        chosen = [np.arange(len(self.sizes))] * len(features) if columns is None else columns
+        shape = len(features), max(map(len, features)), max(map(len, chosen))
+        if self.coefficients.device.type != "cpu":
+            padded = self.coefficients.new_zeros(shape)
+            for row, (frames, own) in enumerate(zip(features, chosen, strict=True)):
+                inputs = self.coefficients[torch.from_numpy(own)], padded.new_tensor(frames)
+                padded[row, : len(frames), : len(own)] = _log_likelihoods(*inputs)
+            return padded
+        scores, mixtures = np.zeros(shape, np.float32), (self.coefficients.numpy(), self.sizes)
+        map_threads(
+            lambda row: _gaussian_kernels.score(*mixtures, features[row], chosen[row], scores[row]),
+            [len(frames) * len(own) for frames, own in zip(features, chosen, strict=True)],
+        )
+        return torch.from_numpy(scores)

@@ -1,0 +1,165 @@
+"""Gaussian mixtures on a CPU: scores without gradients, and sufficient statistics.
+
+Unlike the torch form, these skip unused components and keep the sum over components in the cache.
+`coefficients` and `sizes` are those of `GaussianMixtures`, as float32 and int64 arrays.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from sylasr._vector_math import FUSED, exp_below_zero, log_above_one
+
+_FRAMES = 64
+_TILE_ROWS = 6
+_GROUP = 96  # components scored before they are summed
+
+
+@intrinsic
+def _tile(context: Any, matrix: Any, rows: Any, first: Any, moments: Any, out: Any) -> Any:
+    """`out[first + i] = matrix[rows[first + i]] @ moments` for i below _TILE_ROWS.
+
+    Written in LLVM's vector types, since the compiler will not keep a tile in registers itself.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        matrix, rows, moments, out = (
+            context.make_array(signature.args[i])(context, builder, arguments[i])
+            for i in (0, 1, 3, 4)
+        )
+        # Two registers wide, so that the tile fits in the processor's registers.
+        width = 32 if "+avx512f" in context.codegen().magic_tuple()[2] else 16
+        vector, first = ir.VectorType(ir.FloatType(), width), arguments[2]
+        depth = builder.extract_value(moments.shape, 0)
+
+        def plus(value: Any, constant: int) -> Any:
+            return builder.add(value, value.type(constant))
+
+        def lanes(array: Any, row: Any, column: int) -> Any:
+            place = plus(builder.mul(row, row.type(_FRAMES)), column)
+            return builder.bitcast(builder.gep(array.data, [place]), vector.as_pointer())
+
+        chosen = [builder.load(builder.gep(rows.data, [plus(first, i)])) for i in range(_TILE_ROWS)]
+        starts = [builder.gep(matrix.data, [builder.mul(row, depth)]) for row in chosen]
+        sums = [cgutils.alloca_once(builder, vector) for _ in starts]
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
+        for column in range(0, _FRAMES, width):
+            for total in sums:
+                builder.store(vector(None), total)
+            with cgutils.for_range(builder, depth) as loop:
+                values = builder.load(lanes(moments, loop.index, column), align=4)
+                for start, total in zip(starts, sums, strict=True):
+                    scalar = builder.load(builder.gep(start, [loop.index]))
+                    spread = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
+                    spread = builder.shuffle_vector(spread, spread, everywhere)
+                    product = builder.fmul(spread, values, flags=[*FUSED])
+                    builder.store(builder.fadd(builder.load(total), product, flags=[*FUSED]), total)
+            for i, total in enumerate(sums):
+                builder.store(builder.load(total), lanes(out, plus(first, i), column), align=4)
+        return context.get_dummy_value()
+
+    return types.none(matrix, rows, types.int64, moments, out), emit
+
+
+@numba.njit(cache=True, nogil=True, fastmath=FUSED, error_model="numpy")
+def score(
+    coefficients: np.ndarray,
+    sizes: np.ndarray,
+    features: np.ndarray,
+    columns: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`out[t, k]` becomes the log likelihood of `features[t]` under the mixture `columns[k]`."""
+    frames, dimensions = features.shape
+    components = coefficients.shape[1]
+    moments = np.ones((2 * dimensions + 1, _FRAMES), np.float32)
+    rows = np.zeros(_GROUP + components + _TILE_ROWS, np.int64)
+    each = np.empty((len(rows), _FRAMES), np.float32)
+    best, mass = np.empty((_GROUP, _FRAMES), np.float32), np.empty(_FRAMES, np.float32)
+    for start in range(0, frames, _FRAMES):
+        count = min(_FRAMES, frames - start)
+        for t in range(count):
+            for d in range(dimensions):
+                value = features[start + t, d]
+                moments[1 + d, t], moments[1 + dimensions + d, t] = value, value * value
+        first = 0
+        while first < len(columns):
+            end = filled = 0
+            while first + end < len(columns) and filled < _GROUP:
+                column = columns[first + end]
+                for component in range(sizes[column]):
+                    rows[filled + component] = column * components + component
+                filled += sizes[column]
+                end += 1
+            for row in range(0, filled, _TILE_ROWS):
+                _tile(coefficients, rows, row, moments, each)
+            row = 0
+            for k in range(end):
+                size = sizes[columns[first + k]]
+                for t in range(_FRAMES):
+                    best[k, t], mass[t] = each[row, t], 0.0
+                if size > 1:
+                    for other in range(row + 1, row + size):
+                        for t in range(_FRAMES):
+                            best[k, t] = (
+                                each[other, t] if each[other, t] > best[k, t] else best[k, t]
+                            )
+                    for other in range(row, row + size):
+                        for t in range(_FRAMES):
+                            mass[t] += exp_below_zero(each[other, t] - best[k, t])
+                    for t in range(_FRAMES):
+                        best[k, t] += log_above_one(mass[t])
+                row += size
+            for t in range(count):
+                for k in range(end):
+                    out[np.uint64(start + t), np.uint64(first + k)] = best[k, t]
+            first += end
+
+
+@numba.njit(cache=True, nogil=True, fastmath=FUSED | {"reassoc"}, error_model="numpy")
+def accumulate(
+    coefficients: np.ndarray,
+    sizes: np.ndarray,
+    features: np.ndarray,
+    occupancy: np.ndarray,
+    columns: np.ndarray,
+    least: float,
+    sums: np.ndarray,
+) -> None:
+    """Add each frame's moments to `sums[columns[k]]`, weighted by `occupancy[t, k]` and shared
+    among the components. Weights below `least`, and columns below 0, are passed over."""
+    frames, dimensions = features.shape
+    moments = np.ones(2 * dimensions + 1, np.float32)
+    shares = np.empty(coefficients.shape[1], np.float32)
+    for t in range(frames):
+        for d in range(dimensions):
+            moments[1 + d], moments[np.uint64(1 + dimensions + d)] = (
+                features[t, d],
+                features[t, d] ** 2,
+            )
+        for k in range(len(columns)):
+            if occupancy[t, k] < least or columns[k] < 0:
+                continue
+            column = np.uint64(columns[k])
+            size, best, mass = sizes[column], np.float32(-np.inf), np.float32(0)
+            for component in range(size):
+                total = np.float32(0)
+                if size > 1:
+                    for d in range(len(moments)):
+                        total += coefficients[column, component, d] * moments[d]
+                shares[component], best = total, max(best, total)
+            for component in range(size):
+                shares[component] = (
+                    np.exp(shares[component] - best) if shares[component] > best - 20 else 0
+                )
+                mass += shares[component]
+            for component in range(size):
+                weight = np.float64(occupancy[t, k] * shares[component] / mass)
+                if weight >= least:
+                    for d in range(len(moments)):
+                        sums[column, component, d] += weight * moments[d]

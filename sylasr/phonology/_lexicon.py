@@ -1,0 +1,80 @@
+"""Pronouncing dictionaries in the CMUdict, Sphinx and Kaldi forms."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from sylasr._errors import SylasrError, require
+from sylasr._files import PathLike, read_lines
+from sylasr.phonology._phone_set import DATA
+
+CMUDICT = DATA / "cmudict.dict.gz"
+SILENCE_LABELS = frozenset({"", "sil", "sp", "pau", "h#", "##", "<sil>", "<sp>", "<eps>"})
+
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_DECIMAL = re.compile(r"-?(\d*[.,]\d+|\d+\.|\d+(?=[eE][-+]\d))([eE][-+]?\d+)?")
+
+
+class Pronunciation(NamedTuple):
+    phones: tuple[str, ...]
+    probability: float = 1.0
+
+
+class Lexicon:
+    """Headwords and their pronunciations. A word that stands for silence has no phones."""
+
+    def __init__(self, entries: dict[str, list[Pronunciation]]) -> None:
+        self.entries = entries
+
+    @cached_property
+    def _by_folded(self) -> dict[str, str]:
+        return {word.casefold(): word for word in reversed(self.entries)}
+
+    def find(self, word: str) -> str | None:
+        """The headword spelt like `word`, or failing that, like it in another case."""
+        return word if word in self.entries else self._by_folded.get(word.casefold())
+
+    def pronunciations(self) -> Iterator[Pronunciation]:
+        return (each for variants in self.entries.values() for each in variants if each.phones)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Lexicon":
+        """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`."""
+        rows = [
+            (number, line.split(" # ")[0].split())
+            for number, line in read_lines(path)
+            if not line.startswith((";;;", "## ", "# "))
+        ]
+        require(rows, f"{path} holds no pronunciations. Give it lines of: word phone phone ...")
+        # A bare 1 may be a SAMPA vowel, so it is a probability only if every line has one.
+        all_weighted = all(
+            len(row) > 2 and (row[1] in ("0", "1") or _DECIMAL.fullmatch(row[1])) for _, row in rows
+        )
+        entries: dict[str, list[Pronunciation]] = {}
+        for number, (word, *phones) in rows:
+            probability = 1.0
+            if phones and (all_weighted or _DECIMAL.fullmatch(phones[0])):
+                probability = float(phones.pop(0).replace(",", "."))
+                # Kaldi may add three figures about silence.
+                if len(phones) > 3 and _DECIMAL.fullmatch(phones[0]):
+                    del phones[:3]
+            if not phones or not 0 < probability <= 1:
+                fault = "has no phones" if not phones else "needs a probability in (0, 1]"
+                raise SylasrError(
+                    f"{path}, line {number}: {word!r} {fault}. "
+                    "A line is: word [probability] phone phone ..."
+                )
+            if len(phones) == 1 and phones[0].lower() in SILENCE_LABELS:
+                phones = []
+            word = _VARIANT.sub("", word) if word.endswith(")") else word
+            entries.setdefault(word, []).append(Pronunciation(tuple(phones), probability))
+        return cls(entries)
+
+    def to_text(self) -> str:
+        """Kaldi's `lexiconp.txt` form."""
+        return "".join(
+            f"{word} {float(probability)} {' '.join(phones) or 'sil'}\n"
+            for word, variants in self.entries.items()
+            for phones, probability in variants
+        )

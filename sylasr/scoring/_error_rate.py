@@ -1,0 +1,83 @@
+"""Word and phone error rates, counted as sclite counts them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+
+import numba
+import numpy as np
+
+_GAP_COST, _SUBSTITUTION_COST = 3, 4
+
+
+@dataclass(frozen=True)
+class ErrorCounts:
+    """Counts of tokens (words or phones) and of sentences. Rates are in percent."""
+
+    correct: int = 0
+    substitutions: int = 0
+    deletions: int = 0
+    insertions: int = 0
+    sentences: int = 0
+    sentence_errors: int = 0
+
+    def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
+        return ErrorCounts(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def tokens(self) -> int:
+        """In the reference."""
+        return self.correct + self.substitutions + self.deletions
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def error_rate(self) -> float:
+        return 100 * self.errors / max(self.tokens, 1)
+
+    @property
+    def sentence_error_rate(self) -> float:
+        return 100 * self.sentence_errors / max(self.sentences, 1)
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCounts:
+    numbers: dict[str, int] = {}
+    ours, theirs = (
+        np.array([numbers.setdefault(token, len(numbers)) for token in side], np.int64)
+        for side in (reference, hypothesis)
+    )
+    correct, substitutions = _align(ours, theirs)
+    deletions, insertions = (len(side) - correct - substitutions for side in (ours, theirs))
+    wrong = int(substitutions + deletions + insertions > 0)
+    return ErrorCounts(correct, substitutions, deletions, insertions, 1, wrong)
+
+
+@numba.njit(cache=True)
+def _align(reference: np.ndarray, hypothesis: np.ndarray) -> tuple[int, int]:
+    """Correct and substituted tokens. Ties go to a pairing, then an insertion, as in sclite.
+
+    kaldialign's sclite mode has the same costs but breaks ties otherwise, which changes counts.
+    """
+    # Each cell holds a cost, correct tokens and substitutions.
+    row = [(_GAP_COST * j, 0, 0) for j in range(len(hypothesis) + 1)]
+    for token in reference:
+        diagonal, row[0] = row[0], (row[0][0] + _GAP_COST, 0, 0)
+        for j, guess in enumerate(hypothesis):
+            wrong = int(token != guess)
+            cost, correct, substitutions = diagonal
+            best = (cost + _SUBSTITUTION_COST * wrong, correct + 1 - wrong, substitutions + wrong)
+            for cost, correct, substitutions in (row[j], row[j + 1]):
+                if cost + _GAP_COST < best[0]:
+                    best = (cost + _GAP_COST, correct, substitutions)
+            diagonal, row[j + 1] = row[j + 1], best
+    return row[-1][1], row[-1][2]
+
+
+def count_all(
+    references: Mapping[str, Sequence[str]], hypotheses: Mapping[str, Sequence[str]]
+) -> dict[str, ErrorCounts]:
+    """Counts for each reference. One with no hypothesis is wholly deleted."""
+    return {
+        name: count_errors(words, hypotheses.get(name, [])) for name, words in references.items()
+    }

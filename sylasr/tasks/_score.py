@@ -1,0 +1,104 @@
+"""Hypotheses against references."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sylasr._errors import Problem, Problems, SylasrError, require
+from sylasr._files import PathLike
+from sylasr.corpus._entry import AUDIO_SUFFIXES, read_table
+from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._manifests import is_manifest
+from sylasr.corpus._sphinx import is_trn, read_trn
+from sylasr.phonology._text import tokens, without_punctuation
+from sylasr.scoring._error_rate import ErrorCounts, count_all
+
+
+@dataclass(frozen=True)
+class Score:
+    """Error counts in all, by speaker and by utterance, and the ids that one side lacked."""
+
+    total: ErrorCounts
+    by_speaker: dict[str, ErrorCounts]
+    by_utterance: dict[str, ErrorCounts]
+    problems: list[Problem]
+
+
+def score(
+    reference: PathLike,
+    hypotheses: PathLike | Mapping[str, Sequence[str]],
+    *,
+    part: str | None = None,
+) -> Score:
+    """Count word errors. Case, and punctuation around a word, do not count.
+
+    A reference with no hypothesis is wholly deleted.
+
+    Args:
+        reference: A corpus, or a file with lines of `id word ...` or of `word ... (id)`. For a
+            file, speakers come from an `utt2spk` beside it, or else from each id up to its first
+            `-` or `_`.
+        hypotheses: Such a file, or words by id.
+        part: Of a corpus that has parts. By default `test`.
+    """
+    problems = Problems()
+    texts, speakers = _references(Path(reference), part, problems)
+    if isinstance(hypotheses, Mapping):
+        guesses, name = (
+            {key: " ".join(words) for key, words in hypotheses.items()},
+            "the hypotheses",
+        )
+    else:
+        guesses, name = _read_transcripts(Path(hypotheses)), str(hypotheses)
+    require(any(map(scored_words, texts.values())), f"{reference} holds no words to score against.")
+    require(
+        not guesses or texts.keys() & guesses.keys(),
+        f"{reference} and {name} share no utterance id: one has {next(iter(texts))!r}, the other "
+        f"{next(iter(guesses), '')!r}. Check that they are of the same corpus and part.",
+    )
+    for key in texts:
+        if key not in guesses:
+            problems.report(key, f"not in {name}, so all its words count as deleted.")
+    for key in guesses:
+        if key not in speakers:
+            problems.report(key, f"not in {reference}, so it is not scored.")
+    by_utterance = count_all(
+        {key: scored_words(text) for key, text in texts.items()},
+        {key: scored_words(text) for key, text in guesses.items()},
+    )
+    by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
+    for key, counts in by_utterance.items():
+        by_speaker[speakers[key]] += counts
+    total = sum(by_speaker.values(), ErrorCounts())
+    return Score(total, dict(sorted(by_speaker.items())), by_utterance, list(problems))
+
+
+def scored_words(text: str) -> list[str]:
+    words = (without_punctuation(token) for token in tokens(text))
+    return [word.casefold() for word in words if word]
+
+
+def _read_transcripts(path: Path) -> dict[str, str]:
+    return read_trn(path) if is_trn(path) else read_table(path)
+
+
+def _references(
+    path: Path, part: str | None, problems: Problems
+) -> tuple[dict[str, str], dict[str, str]]:
+    if path.is_dir() or is_manifest(path) or path.suffix.lower() in AUDIO_SUFFIXES:
+        entries = choose_part(list_corpus(path), path, part, "test")
+        for entry in entries:
+            if isinstance(entry.text, SylasrError):
+                problems.report(entry.id, entry.text)
+        texts = {entry.id: entry.text for entry in entries if isinstance(entry.text, str)}
+        return texts, {entry.id: entry.speaker for entry in entries}
+    texts, table = _read_transcripts(path), path.with_name("utt2spk")
+    listed = read_table(table) if table.is_file() else {}
+    return texts, {key: listed.get(key) or _speaker_in(key) for key in texts}
+
+
+def _speaker_in(utterance: str) -> str:
+    pieces = re.split("[-_]", utterance)
+    return pieces[0] if len(pieces) > 1 else "unknown"

@@ -1,0 +1,109 @@
+"""Transcribed utterances with their graphs, a batch at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from sylasr._errors import Problems
+from sylasr.engines._interface import Engine
+from sylasr.features._store import FeatureStore, Stored, batches
+from sylasr.graphs._algebra import frames_to_finish
+from sylasr.graphs._graph import FINAL, Graph
+from sylasr.models._compiler import GraphCompiler, with_transitions
+from sylasr.models._gaussian import Scorer
+from sylasr.models._model import Model
+
+_KEPT_ARCS = 6_000_000  # about 500 MB; past it, graphs are compiled again on each pass
+_MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
+_BATCH_FRAMES = 12_000
+
+
+@dataclass(frozen=True)
+class Example:
+    stored: Stored
+    words: list[str]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A transcript needs few of the model's columns, so each graph's labels index its own.
+
+    Attributes:
+        features: For each utterance, (frames, dimensions).
+        columns: For each utterance, the model's column for each label.
+        scores: (batch, most frames, most columns used).
+    """
+
+    examples: list[Example]
+    graphs: list[Graph]
+    lengths: list[int]
+    features: list[np.ndarray]
+    columns: list[np.ndarray]
+    scores: torch.Tensor
+
+
+class TranscribedSet:
+    """The examples that fit their transcripts. The others are reported."""
+
+    def __init__(
+        self,
+        model: Model,
+        engine: Engine,
+        store: FeatureStore,
+        examples: Sequence[Example],
+        problems: Problems,
+    ) -> None:
+        self.model, self.engine, self.store = model, engine, store
+        vocabulary = sorted({word for example in examples for word in example.words})
+        self._compiler = GraphCompiler(model, engine, vocabulary)
+        self._kept: dict[tuple[str, ...], tuple[Graph, np.ndarray]] = {}
+        self._kept_arcs = 0
+        self.examples = []
+        for example in examples:
+            if fault := self._fault(example):
+                problems.report(example.stored.utterance.name, fault)
+            else:
+                self.examples.append(example)
+        self._batches = list(batches([each.stored.frames for each in self.examples], _BATCH_FRAMES))
+
+    def _fault(self, example: Example) -> str | None:
+        graph, frames = self._graph(example)[0], example.stored.frames
+        seconds = self.model._features.shift_ms / 1000
+        if (needed := int(frames_to_finish(graph)[0])) > frames:
+            return (
+                f"too short for its transcript: it lasts {frames * seconds:.2f} s, and its "
+                f"{len(example.words)} word(s) need {needed * seconds:.2f} s. Check they match."
+            )
+        if frames * graph.num_states > _MOST_STATE_FRAMES:
+            return f"too long to train on, at {frames * seconds:.0f} s. Cut it into sentences."
+        return None
+
+    def _graph(self, example: Example) -> tuple[Graph, np.ndarray]:
+        key = tuple(example.words)
+        if key in self._kept:
+            return self._kept[key]
+        graph = self._compiler.transcript(key)
+        columns = np.unique(graph.labels[graph.labels != FINAL])
+        labels = np.where(graph.labels == FINAL, FINAL, np.searchsorted(columns, graph.labels))
+        compiled = replace(graph, labels=labels.astype(np.int32)), columns.astype(np.int64)
+        if self._kept_arcs < _KEPT_ARCS:
+            self._kept[key] = compiled
+            self._kept_arcs += graph.num_arcs
+        return compiled
+
+    def __len__(self) -> int:
+        return len(self._batches)
+
+    def __iter__(self) -> Iterator[Batch]:
+        """Batches scored by the model as it stands now."""
+        with torch.no_grad():
+            hmm_graph, scorer = self.model.hmms(), Scorer(self.model.emissions)
+        for indexes in self._batches:
+            examples = [self.examples[index] for index in indexes]
+            graphs, used = zip(*map(self._graph, examples), strict=True)
+            lengths = [example.stored.frames for example in examples]
+            features = [self.store.load(example.stored) for example in examples]
+            weighted = [with_transitions(graph, hmm_graph) for graph in graphs]
+            yield Batch(examples, weighted, lengths, features, list(used), scorer(features, used))

@@ -1,0 +1,96 @@
+"""Sufficient statistics, and the updates that maximise the likelihood given them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import nn
+
+from sylasr._threads import map_threads
+from sylasr.models._gaussian import GaussianMixtures
+from sylasr.models._gaussian_kernels import accumulate
+from sylasr.models._hmm import HmmSet
+
+_LEAST_OCCUPANCY = 1e-5
+_LEAST_COUNT = 1e-3
+_LEAST_WEIGHT = 1e-5
+_SPLIT_DISTANCE = 0.2  # standard deviations
+
+
+class GaussianStatistics:
+    """`sums` is (columns, components, 2 * dimensions + 1): counts, features and their squares."""
+
+    def __init__(self, mixtures: GaussianMixtures) -> None:
+        self._coefficients = mixtures.coefficients().detach().float().cpu().numpy()
+        self._sizes = mixtures.sizes.cpu().numpy().copy()
+        self.sums = torch.zeros(self._coefficients.shape, dtype=torch.float64)
+
+    @property
+    def occupancy(self) -> torch.Tensor:
+        """(columns,) frames."""
+        return self.sums[..., 0].sum(1)
+
+    def add(
+        self, features: Sequence[np.ndarray], occupancy: np.ndarray, columns: Sequence[np.ndarray]
+    ) -> None:
+        """Frame t of utterance u belongs to `columns[u][k]` by the share `occupancy[u, t, k]`."""
+        mixtures, sums = (self._coefficients, self._sizes), self.sums.numpy()
+        threads = torch.get_num_threads() if len(features) > 1 else 1
+
+        # Each thread owns some columns, so the sums do not depend on the threads or their timing.
+        def work(thread: int) -> None:
+            for frames, shares, own in zip(features, occupancy, columns, strict=True):
+                mine = np.where(own % threads == thread, own, -1)
+                accumulate(*mixtures, frames, shares, mine, _LEAST_OCCUPANCY, sums)
+
+        map_threads(work, [1] * threads)
+
+
+@torch.no_grad()
+def update_gaussians(
+    mixtures: GaussianMixtures, statistics: GaussianStatistics, variance_floor: float
+) -> None:
+    """A component or a column that saw no data keeps its parameters."""
+    sums = statistics.sums.to(mixtures.means.device)
+    counts, first, second = sums.tensor_split([1, 1 + mixtures.means.shape[2]], 2)
+    seen = counts > _LEAST_COUNT
+    means = first / counts
+    variances = (second / counts - means**2).clamp(min=variance_floor)
+    mixtures.means.copy_(torch.where(seen, means, mixtures.means.double()))
+    mixtures.log_variances.copy_(
+        torch.where(seen, variances.log(), mixtures.log_variances.double())
+    )
+    _update_logits(mixtures.logits, counts[..., 0])
+
+
+@torch.no_grad()
+def update_transitions(hmms: HmmSet, arc_counts: torch.Tensor) -> None:
+    _update_logits(hmms.logits, hmms.transition_counts(arc_counts))
+
+
+def _update_logits(logits: torch.Tensor, counts: torch.Tensor) -> None:
+    counts = counts.to(logits.device)
+    totals = counts.sum(1, keepdim=True)
+    estimates = (counts / totals).clamp(min=_LEAST_WEIGHT).log()
+    logits.copy_(torch.where(totals > _LEAST_COUNT, estimates, logits.double()))
+
+
+@torch.no_grad()
+def split_gaussians(mixtures: GaussianMixtures, targets: torch.Tensor) -> None:
+    """Split each column's heaviest component in two until it has `targets[column]` of them."""
+    extra = max(int(targets.max()) - mixtures.logits.shape[1], 0)
+    means = nn.functional.pad(mixtures.means, (0, 0, 0, extra))
+    log_variances = nn.functional.pad(mixtures.log_variances, (0, 0, 0, extra))
+    weights = nn.functional.pad(mixtures.log_weights().exp(), (0, extra))
+    targets = targets.to(mixtures.sizes)
+    generator = torch.Generator().manual_seed(means.shape[1])
+    while len(columns := (mixtures.sizes < targets).nonzero()[:, 0]):
+        old, new = (columns, weights[columns].argmax(1)), (columns, mixtures.sizes[columns])
+        direction = torch.randn(len(columns), means.shape[2], generator=generator).sign()
+        shift = _SPLIT_DISTANCE * (log_variances[old] / 2).exp() * direction.to(means)
+        means[new], means[old] = means[old] + shift, means[old] - shift
+        log_variances[new] = log_variances[old]
+        weights[new] = weights[old] = weights[old] / 2
+        mixtures.sizes[columns] += 1
+    mixtures.means, mixtures.log_variances = nn.Parameter(means), nn.Parameter(log_variances)
+    mixtures.logits = nn.Parameter(weights.clamp(min=_LEAST_WEIGHT).log())

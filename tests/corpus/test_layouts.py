@@ -1,0 +1,144 @@
+import lhotse
+import numpy as np
+import pytest
+import soundfile
+from praatio import textgrid
+
+import sylasr
+from sylasr._errors import Problems
+from sylasr.corpus._corpus import open_utterances
+from sylasr.corpus._layouts import choose_part, list_corpus
+
+RAMP = np.arange(8000, dtype=np.float32) / 32768
+
+
+def write(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, str):
+            (folder / name).write_text(content)
+        else:
+            soundfile.write(folder / name, content, 8000)
+    return folder
+
+
+def read(source, part=None):
+    problems = Problems()
+    entries = choose_part(list_corpus(source), source, part, "train")
+    utterances = {each.id: each for each in open_utterances(entries, problems, need_text=True)}
+    return utterances, {problem.name: problem.cause for problem in problems}
+
+
+def summary(utterances):
+    return {
+        key: (each.supervision.speaker, each.supervision.text) for key, each in utterances.items()
+    }
+
+
+def test_a_tree(tmp_path):
+    files = {"ann/one.wav": RAMP, "ann/one.txt": "a b\n", "bob/one.WAV": RAMP, "bob/one.TXT": "c"}
+    files |= {"bob/take 2.5.flac": RAMP, "bob/take 2.5.lab": "d", "bob/._one.wav": "junk"}
+    files |= {"bob/mute.wav": RAMP, "bob/lost.txt": "e", "bob/README.txt": "about"}
+    utterances, problems = read(write(tmp_path, files))
+    assert summary(utterances) == {
+        "ann-one": ("ann", "a b"),
+        "bob-one": ("bob", "c"),
+        "take_2.5": ("bob", "d"),
+    }
+    assert list(problems) == ["mute"]
+    assert "mute.txt" in problems["mute"]
+    assert [stray.name for stray in list_corpus(tmp_path).strays] == [
+        str(tmp_path / "bob/lost.txt")
+    ]
+    assert summary(read(tmp_path / "ann/one.wav")[0]) == {"one": ("ann", "a b")}
+
+
+@pytest.mark.parametrize("form", ["long_textgrid", "short_textgrid"])
+def test_textgrids_give_words_and_time_labels(tmp_path, form):
+    grid = textgrid.Textgrid()
+    grid.addTier(textgrid.IntervalTier("phones", [(0.1, 0.25, "G"), (0.25, 0.5, "OW1")], 0, 1))
+    grid.addTier(textgrid.IntervalTier("words", [(0.1, 0.5, "go"), (0.5, 1, "sp")], 0, 1))
+    grid.save(str(write(tmp_path, {"a.wav": RAMP}) / "a.TextGrid"), form, includeBlankSpaces=True)
+    segment = read(tmp_path)[0]["a"].supervision
+    assert segment.text == "go"
+    assert segment.alignment["phone"][2][:3] == ("OW1", 0.25, 0.25)
+
+
+@pytest.fixture
+def kaldi(tmp_path):
+    files = {
+        "audio/my long.wav": np.stack([RAMP, 3 * RAMP], 1),
+        "data/wav.scp": f"r1 {tmp_path}/audio/my long.wav\nr2 touch {tmp_path}/ran |\nr3 no.wav\n",
+        "data/segments": "a r1 0.25 0.5\nb r1 0.5 1.01\nc r2 0 1\nd r3 0 1\ne r1 2 3\nf r1 x\n",
+        "data/text": "a one\nb two three\nc x\nd x\ne x\nf x\n",
+        "data/utt2spk": "a ann\nb bob\n",
+    }
+    return write(tmp_path, files) / "data"
+
+
+def test_a_kaldi_folder(kaldi):
+    utterances, problems = read(kaldi)
+    assert summary(utterances) == {"a": ("ann", "one"), "b": ("bob", "two three")}
+    np.testing.assert_allclose(utterances["a"].samples(), 2 * RAMP[2000:4000])
+    causes = {"c": "never run", "d": "no.wav is missing", "e": "do not fit", "f": "segments gives"}
+    assert all(cause in problems[name] for name, cause in causes.items())
+    assert not (kaldi.parent / "ran").exists()
+
+
+@pytest.mark.parametrize("name", ["", "cuts_all", "recordings_all", "supervisions_all"])
+def test_prepared_manifests_hold_the_same_corpus(kaldi, tmp_path, name):
+    assert len(sylasr.prepare("kaldi", kaldi, tmp_path / "out")) == 4
+    utterances, problems = read(tmp_path / "out" / (name and f"{name}.jsonl.gz"))
+    assert (summary(utterances), problems) == (summary(read(kaldi)[0]), {})
+    np.testing.assert_allclose(utterances["b"].samples(), 2 * RAMP[4000:])
+
+
+def test_lhotse_accepts_prepared_manifests(kaldi, tmp_path):
+    sylasr.prepare("kaldi", kaldi, tmp_path / "out")
+    cuts = lhotse.load_manifest(tmp_path / "out" / "cuts_all.jsonl.gz")
+    lhotse.validate(cuts)
+    np.testing.assert_allclose(cuts["a"].load_audio()[0], RAMP[2000:4000])
+
+
+def test_cuts_that_lhotse_made(tmp_path):
+    recording = lhotse.Recording.from_file(write(tmp_path, {"r.wav": RAMP}) / "r.wav")
+    segment = lhotse.SupervisionSegment("s", "r", 0.125, 0.25, text="hi", speaker="ann")
+    cut = lhotse.MonoCut("c", 0.5, 0.5, 0, [segment], recording=recording)
+    lhotse.CutSet.from_cuts([cut, cut.perturb_volume(2.0)]).to_file(tmp_path / "mine.jsonl")
+    plain, louder = read(tmp_path / "mine.jsonl")[0].values()
+    np.testing.assert_allclose(plain.samples(), RAMP[5000:7000])
+    np.testing.assert_allclose(louder.samples(), 2 * RAMP[5000:7000])
+
+
+def test_a_command_in_a_manifest_is_not_run(tmp_path):
+    source = lhotse.AudioSource("command", [0], f"touch {tmp_path}/ran")
+    recordings = lhotse.RecordingSet.from_recordings(
+        [lhotse.Recording("r", [source], 8000, 8, 0.001)]
+    )
+    recordings.to_file(tmp_path / "recordings.jsonl")
+    assert "only files are read" in read(tmp_path / "recordings.jsonl")[1]["r"]
+    assert not (tmp_path / "ran").exists()
+
+
+def test_the_sphinx_layout(tmp_path):
+    files = {
+        "etc/my_train.fileids": "ann/a\nann/gone\n",
+        "etc/my_train.transcription": "<s> YES ++UM++ NO(2) </s> (a)\n<s> NO </s> (gone)\n",
+        "etc/my_test.fileids": "bob/b\n",
+        "etc/my_test.transcription": "NO (b)\n",
+        "etc/my.filler": "++UM++ +UM+\n",
+        "wav/ann/a.wav": RAMP,
+        "wav/bob/b.flac": RAMP,
+    }
+    utterances, problems = read(write(tmp_path, files))
+    assert (summary(utterances), list(problems)) == ({"a": ("ann", "YES NO")}, ["gone"])
+    assert summary(read(tmp_path, "test")[0]) == {"b": ("bob", "NO")}
+    with pytest.raises(sylasr.SylasrError, match="test, train"):
+        read(tmp_path, "dev")
+
+
+def test_an4_has_its_published_size(an4):
+    parts = [read(an4, part)[0].values() for part in ("train", "test")]
+    assert [len(part) for part in parts] == [948, 130]
+    assert [len({each.supervision.speaker for each in part}) for part in parts] == [74, 10]
+    assert sum(len(each.supervision.text.split()) for each in parts[1]) == 773

@@ -1,0 +1,73 @@
+import random
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+from speech import say
+
+from sylasr import FeatureOptions
+from sylasr._errors import Problems
+from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._layouts import list_corpus
+from sylasr.features._mfcc import mfcc
+from sylasr.features._store import FeatureStore
+
+
+def store_of(folder, cache, prior=None, **options):
+    utterances = open_utterances(list_corpus(folder).parts["all"], Problems(), False)
+    return FeatureStore(utterances, FeatureOptions(**options), cache, Problems(), prior)
+
+
+def test_energy_and_its_delta_on_a_swelling_tone():
+    seconds = torch.arange(16000) / 16000
+    tone = 0.05 * (2 * seconds).exp() * torch.sin(2 * torch.pi * 1000 * seconds)
+    features = mfcc(tone, 16000, FeatureOptions(energy=True))
+    assert features.shape == (100, 39)
+    centres = (torch.arange(100) + 0.5) / 100
+    expected = (400 * (32768 * 0.05 * (2 * centres).exp()) ** 2 / 2).log()
+    torch.testing.assert_close(features[2:-2, 0], expected[2:-2], atol=5e-3, rtol=0)
+    torch.testing.assert_close(features[6:-6, 13], torch.full((88,), 0.04), atol=1e-3, rtol=0)
+    assert features[8:-8, 26].abs().max() < 1e-3
+
+
+@pytest.mark.parametrize("rate", [11025, 16000, 44100])
+def test_any_rate_gives_the_features_of_the_model_rate(rate):
+    def chord(rate):
+        seconds = torch.arange(rate).double()[:, None] / rate
+        pitches = torch.arange(110, 3500, 110)
+        return (torch.sin(2 * torch.pi * pitches * seconds + pitches**2) / 40).sum(1).float()
+
+    options = FeatureOptions(sample_rate=8000)
+    found, expected = mfcc(chord(rate), rate, options), mfcc(chord(8000), 8000, options)
+    torch.testing.assert_close(found[6:-6], expected[6:-6], atol=0.2, rtol=0)
+
+
+@pytest.mark.parametrize("samples", [1, 30, 401, 8000])
+def test_silence_and_tiny_clips_are_finite(samples):
+    features = mfcc(torch.zeros(samples), 16000, FeatureOptions())
+    assert len(features) > 0
+    assert features.isfinite().all()
+
+
+def test_each_speaker_has_zero_mean_and_unit_variance(tones, tmp_path):
+    store = store_of(tones.test, tmp_path, prior_frames=0)
+    for speaker in ("ann", "bob"):
+        own = [item for item in store.items if item.utterance.supervision.speaker == speaker]
+        frames = np.concatenate([store.load(item) for item in own])
+        np.testing.assert_allclose([frames.mean(0), frames.std(0) - 1], 0, atol=1e-3)
+
+
+def test_features_are_computed_again_only_when_stale(tones, tmp_path, monkeypatch):
+    corpus = shutil.copytree(tones.test, tmp_path / "corpus")
+    store, reads, original = store_of(corpus, tmp_path), [], Utterance.samples
+    monkeypatch.setattr(Utterance, "samples", lambda self: reads.append(self.id) or original(self))
+    store_of(corpus, tmp_path)
+    assert reads == []
+    soundfile.write(corpus / "ann" / "u00.wav", say(["mat"], random.Random(9))[0], 8000)
+    store.items[1].path.write_bytes(store.items[1].path.read_bytes()[:-156])
+    store_of(corpus, tmp_path)
+    assert sorted(reads) == ["u00", "u02"]
+    store_of(corpus, tmp_path, cepstra=12)
+    assert len(reads) == 12

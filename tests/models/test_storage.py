@@ -1,0 +1,54 @@
+import shutil
+
+import pytest
+from safetensors.torch import load_file, save_file
+
+import sylasr
+from sylasr import SylasrError
+
+
+@pytest.fixture
+def folder(tones, tmp_path):
+    return shutil.copytree(tones.model, tmp_path / "model")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_saving_a_loaded_model_gives_the_same_files_and_keeps_the_users(folder):
+    (folder / "notes.txt").write_text("mine")
+    before = contents(folder)
+    sylasr.load_model(folder).save(folder)
+    assert contents(folder) == before
+
+
+def test_a_folder_that_is_no_model_is_not_replaced(folder, tmp_path):
+    with pytest.raises(SylasrError, match="not a model"):
+        sylasr.load_model(folder).save(tmp_path)
+    assert (folder / "model.json").exists()
+
+
+@pytest.mark.parametrize("name", ["model.json", "weights.safetensors", "lm.arpa"])
+def test_a_truncated_model_says_so(folder, name):
+    (folder / name).write_bytes((folder / name).read_bytes()[:100])
+    with pytest.raises(SylasrError, match=r"damaged|cut short|line \d"):
+        sylasr.load_model(folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("emissions.sizes", 999), ("hmms.logits", float("nan"))]
+)
+def test_impossible_weights_are_refused(folder, name, value):
+    tensors = {key: each.clone() for key, each in load_file(folder / "weights.safetensors").items()}
+    tensors[name][0] = value
+    save_file(tensors, folder / "weights.safetensors")
+    with pytest.raises(SylasrError, match="damaged"):
+        sylasr.load_model(folder)
+
+
+def test_a_newer_format_says_so(folder):
+    path = folder / "model.json"
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(SylasrError, match="Upgrade"):
+        sylasr.load_model(folder)

@@ -1,0 +1,92 @@
+import pytest
+
+from sylasr import SylasrError
+from sylasr.phonology._lexicon import CMUDICT, Lexicon
+from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._pronouncer import Pronouncer
+
+
+@pytest.fixture(scope="module")
+def english():
+    return Pronouncer.learn(Lexicon.read(CMUDICT))
+
+
+def read(tmp_path, text):
+    (tmp_path / "my.dic").write_text(text)
+    return Lexicon.read(tmp_path / "my.dic")
+
+
+def written(word):
+    return " . ".join(" ".join(phone for phone, _ in syllable.placed()) for syllable in word)
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        ("extra", "EH K . S T R AH"),
+        ("Andy", "AE N . D IY"),
+        ("singer", "S IH NG . ER"),
+        ("ATLAS", "AE T . L AH S"),
+        ("strengths", "S T R EH NG K TH S"),
+        ("react", "R IY . AE K T"),
+        ("hmm", "HH M"),
+    ],
+)
+def test_maximal_onset_in_english(english, word, expected):
+    assert written(next(iter(english.variants(word)))) == expected
+
+
+def test_onsets_come_from_the_lexicon(tmp_path):
+    for extra, expected in (("", "a n . d a"), ("ndo n d o\n", "a . n d a")):
+        pronouncer = Pronouncer.learn(read(tmp_path, "anda a n d a\ndo d o\n" + extra))
+        assert [written(each) for each in pronouncer.variants("anda")] == [expected]
+
+
+def test_transcripts_become_words(english):
+    text = "<s> “Don’t,” she said — 'red-green' zzyzzx! </s>"
+    assert english.words(text) == ["Don't", "she", "said", "red", "green", "zzyzzx"]
+
+
+@pytest.mark.parametrize(
+    ("text", "chances"),
+    [
+        (";;; notes\nREAD  R EH D\nREAD(1)  R IY D\n", (1, 1)),
+        ("read R EH D # past\nread(2) R IY D\n", (1, 1)),
+        ("read\tR EH D\n\nread\tR IY D\n!SIL SIL\n", (1, 1)),
+        ("read 1 R EH D\nread 5e-1 R IY D\n", (1, 0.5)),
+        ("read 1.0 0.2 1.1 0.9 R EH D\nread 0.5 0.2 1.0 1.0 R IY D\n", (1, 0.5)),
+    ],
+)
+def test_lexicon_forms(tmp_path, text, chances):
+    lexicon = read(tmp_path, text)
+    expected = list(zip([("R", "EH", "D"), ("R", "IY", "D")], chances, strict=True))
+    assert lexicon.entries[lexicon.find("Read")] == expected
+    assert read(tmp_path, lexicon.to_text()).entries == lexicon.entries
+
+
+def test_a_digit_can_be_a_phone(tmp_path):
+    lexicon = read(tmp_path, "oeuf 9 f\neux 2\nbeau b o\n")
+    assert lexicon.entries["oeuf"][0].phones == ("9", "f")
+    assert read(tmp_path, lexicon.to_text()).entries == lexicon.entries
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("a AH\nb\n", "line 2: 'b' has no phones"), ("a -0.5 AH\n", "probability"), ("", "holds no")],
+)
+def test_bad_lexicons_are_explained(tmp_path, text, message):
+    with pytest.raises(SylasrError, match=f"my.dic.*{message}"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("symbols", "vowels"),
+    [
+        ("AH0 AH1 ER2 B Y HH", "AH ER"),
+        ("ah er b y", "ah er"),
+        ("ə ˈɛ ã n̩ tʃ j y", "ə ˈɛ ã n̩ y"),
+        ("a1 a2 zh m n", "a1 a2"),
+    ],
+)
+def test_vowels_are_recognised(symbols, vowels):
+    assert PhoneSet.infer(symbols.split()).vowels == set(vowels.split())
