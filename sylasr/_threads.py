@@ -1,7 +1,9 @@
 """Threads across utterances, for work that releases the interpreter lock."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import torch
@@ -9,10 +11,16 @@ import torch
 Result = TypeVar("Result")
 
 
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Keyed by the process, since a fork leaves the threads behind."""
+    return ThreadPoolExecutor(size, thread_name_prefix="sylasr")
+
+
 def map_threads(work: Callable[[int], Result], costs: Sequence[float]) -> list[Result]:
     """`[work(0), work(1), ...]` on `torch.get_num_threads()` threads, the costliest first."""
-    threads = min(torch.get_num_threads(), len(costs))
-    if threads <= 1:
+    threads = torch.get_num_threads()
+    if min(threads, len(costs)) <= 1:
         return [work(index) for index in range(len(costs))]
     results: dict[int, Result] = {}
     waiting = iter(sorted(range(len(costs)), key=lambda index: -costs[index]))
@@ -21,10 +29,10 @@ def map_threads(work: Callable[[int], Result], costs: Sequence[float]) -> list[R
         for index in waiting:
             results[index] = work(index)
 
-    # A pool for each call costs 0.1 ms and, unlike a lasting one, survives a fork.
-    with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(drain) for _ in range(threads - 1)]
-        drain()
-        for helper in helpers:
+    pool = _pool(os.getpid(), threads - 1)
+    helpers = [pool.submit(drain) for _ in range(min(threads, len(costs)) - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():  # one that is yet to wake is not waited for
             helper.result()
     return [results[index] for index in range(len(costs))]

@@ -58,7 +58,7 @@ class Posteriors:
     Attributes:
         totals: (batch,) float64.
         occupancy: (batch, frames, columns), the probability of reading a column at a frame.
-        arc_counts: For each utterance, (arcs,) float64 expected uses of each arc.
+        arc_counts: For each utterance, (arcs,) float64 expected uses of each arc, if asked for.
     """
 
     totals: torch.Tensor
@@ -82,6 +82,7 @@ class Engine(ABC):
         scores: torch.Tensor,
         lengths: Sequence[int],
         beam: float = math.inf,
+        count_arcs: bool = True,
     ) -> Posteriors:
         """Exact, unless a `beam` allows paths that fall that many nats behind to be dropped."""
 

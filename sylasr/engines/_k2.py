@@ -88,6 +88,7 @@ class K2Engine(Engine):
         scores: torch.Tensor,
         lengths: Sequence[int],
         beam: float = math.inf,
+        count_arcs: bool = True,
     ) -> Posteriors:
         output_beam = _NO_BEAM if beam == math.inf else min(beam, _OUTPUT_BEAM)
         totals = scores.new_full((len(graphs),), -math.inf, dtype=torch.float64)
@@ -95,7 +96,7 @@ class K2Engine(Engine):
         leaf = scores.detach().requires_grad_()
         for rows in _groups(graphs, lengths):
             fsas = _vector([graphs[row] for row in rows], scores.device)
-            weights = fsas.scores.clone().requires_grad_()
+            weights = fsas.scores.clone().requires_grad_(count_arcs)
             fsas.scores = weights
             lattices = _intersect(fsas, _dense(leaf, rows, lengths), output_beam)
             if lattices.num_arcs == 0:
@@ -103,6 +104,8 @@ class K2Engine(Engine):
             found = lattices.get_tot_scores(use_double_scores=True, log_semiring=True)
             found.backward(found.isfinite().to(found))
             totals[rows] = found.detach()
+            if not count_arcs:
+                continue
             sizes = fsas.arcs.shape().row_splits(2)[fsas.arcs.row_splits(1).long()].diff().tolist()
             pieces = zip(rows, fsas.arc.split(sizes), weights.grad.split(sizes), strict=True)
             for row, arcs, gradient in pieces:

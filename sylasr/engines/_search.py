@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -179,7 +180,7 @@ def _highest_label(graph: Graph) -> int:
 
 
 def _check_values(scores: torch.Tensor, lengths: torch.Tensor) -> None:
-    if scores.numel() == 0 or float(scores.detach().max()) < math.inf:
+    if float(scores.detach().sum()) < math.inf:  # the quickest pass that shows both
         return
     bad = ~(scores.detach().amax(2).cpu() < math.inf)
     bad &= torch.arange(scores.shape[1]) < lengths[:, None]
@@ -195,26 +196,34 @@ class _TotalScore(torch.autograd.Function):
     def forward(
         ctx: Any, batch: _Batch, distinct: list[Graph], scores: torch.Tensor, *weights: torch.Tensor
     ) -> torch.Tensor:
-        found = batch.engine.forward_backward(batch.graphs, scores, batch.lengths)
-        ctx.graphs, ctx.distinct = batch.graphs, distinct
-        ctx.save_for_backward(found.occupancy, found.totals.isfinite(), *found.arc_counts)
-        return found.totals
+        ctx.search = partial(
+            batch.engine.forward_backward,
+            batch.graphs,
+            scores.detach(),
+            batch.lengths,
+            count_arcs=any(ctx.needs_input_grad[3:]),
+        )
+        ctx.graphs, ctx.distinct, ctx.found = batch.graphs, distinct, ctx.search()
+        return ctx.found.totals.clone()
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        occupancy, has_path, *arc_counts = ctx.saved_tensors
+        # The occupancy becomes the gradient, with no copy. A second backward pass searches again.
+        found, ctx.found = ctx.found or ctx.search(), None
         # The loss of a -inf total may send back NaN, which a zero occupancy would not cancel.
-        gradient = gradient.masked_fill(~has_path, 0.0)
+        gradient = gradient.masked_fill(found.totals == -math.inf, 1.0)
         for_weights = {
             graph: torch.zeros_like(graph.weights)
             for graph, wanted in zip(ctx.distinct, ctx.needs_input_grad[3:], strict=True)
             if wanted
         }
-        for graph, scale, counts in zip(ctx.graphs, gradient.tolist(), arc_counts, strict=True):
+        for graph, scale, counts in zip(
+            ctx.graphs, gradient.tolist(), found.arc_counts, strict=False
+        ):
             if graph in for_weights:
                 for_weights[graph] += (scale * counts).to(graph.weights)
-        for_scores = None
-        if ctx.needs_input_grad[2]:
-            for_scores = occupancy * gradient.to(occupancy)[:, None, None]
+        for_scores = found.occupancy if ctx.needs_input_grad[2] else None
+        if for_scores is not None and (gradient != 1).any():
+            for_scores *= gradient.to(for_scores)[:, None, None]
         return None, None, for_scores, *(for_weights.get(graph) for graph in ctx.distinct)

@@ -136,7 +136,8 @@ class Graph:
 
     @property
     def _numpy_weights(self) -> np.ndarray:
-        return np.ascontiguousarray(self.weights.detach().cpu().double().numpy())
+        weights = self.weights.detach() if self.weights.requires_grad else self.weights
+        return np.ascontiguousarray(weights.to("cpu", torch.float64).numpy())
 
     def _derive(self, build: Callable[[Graph], Derived]) -> Derived:
         """`build(self)`, computed once. It must not depend on the weights."""
@@ -160,7 +161,7 @@ class Graph:
         """Refuse a graph that breaks the conventions. The kernels do not check their indexes."""
         self._derive(_check_structure)
         require(
-            self.num_arcs == 0 or float(self.weights.detach().max()) < math.inf,
+            self._numpy_weights.max(initial=0.0) < math.inf,
             "a graph's weights hold NaN or +inf; they must be finite or -inf",
         )
 

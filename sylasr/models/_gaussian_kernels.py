@@ -13,8 +13,20 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sylasr._vector_math import FUSED, exp_below_zero, log_above_one
+from sylasr._simd import (
+    LANES,
+    LOG2,
+    load,
+    log_mantissa,
+    maximum,
+    normalise,
+    power_of_two,
+    spread,
+    store,
+    wide_exp,
+)
 
+_FUSED = ["contract"]
 _FRAMES = 64
 _TILE_ROWS = 6
 _GROUP = 96  # components scored before they are summed
@@ -57,8 +69,8 @@ def _tile(context: Any, matrix: Any, rows: Any, first: Any, moments: Any, out: A
                     scalar = builder.load(builder.gep(start, [loop.index]))
                     spread = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
                     spread = builder.shuffle_vector(spread, spread, everywhere)
-                    product = builder.fmul(spread, values, flags=[*FUSED])
-                    builder.store(builder.fadd(builder.load(total), product, flags=[*FUSED]), total)
+                    product = builder.fmul(spread, values, flags=_FUSED)
+                    builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
             for i, total in enumerate(sums):
                 builder.store(builder.load(total), lanes(out, plus(first, i), column), align=4)
         return context.get_dummy_value()
@@ -66,7 +78,7 @@ def _tile(context: Any, matrix: Any, rows: Any, first: Any, moments: Any, out: A
     return types.none(matrix, rows, types.int64, moments, out), emit
 
 
-@numba.njit(cache=True, nogil=True, fastmath=FUSED, error_model="numpy")
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def score(
     coefficients: np.ndarray,
     sizes: np.ndarray,
@@ -80,7 +92,7 @@ def score(
     moments = np.ones((2 * dimensions + 1, _FRAMES), np.float32)
     rows = np.zeros(_GROUP + components + _TILE_ROWS, np.int64)
     each = np.empty((len(rows), _FRAMES), np.float32)
-    best, mass = np.empty((_GROUP, _FRAMES), np.float32), np.empty(_FRAMES, np.float32)
+    mixed, zero = np.empty((_GROUP, _FRAMES), np.float32), spread(0.0, each)
     for start in range(0, frames, _FRAMES):
         count = min(_FRAMES, frames - start)
         for t in range(count):
@@ -101,27 +113,26 @@ def score(
             row = 0
             for k in range(end):
                 size = sizes[columns[first + k]]
-                for t in range(_FRAMES):
-                    best[k, t], mass[t] = each[row, t], 0.0
-                if size > 1:
-                    for other in range(row + 1, row + size):
-                        for t in range(_FRAMES):
-                            best[k, t] = (
-                                each[other, t] if each[other, t] > best[k, t] else best[k, t]
-                            )
-                    for other in range(row, row + size):
-                        for t in range(_FRAMES):
-                            mass[t] += exp_below_zero(each[other, t] - best[k, t])
-                    for t in range(_FRAMES):
-                        best[k, t] += log_above_one(mass[t])
+                for t in range(0, _FRAMES, LANES):
+                    places = range(row * _FRAMES + t, (row + size) * _FRAMES, _FRAMES)
+                    best, mass = load(each, row * _FRAMES + t), zero
+                    if size > 1:
+                        for place in places:
+                            best = maximum(load(each, place), best)
+                        for place in places:
+                            mantissas, exponents = wide_exp(load(each, place) - best)
+                            mass += mantissas * power_of_two(exponents)
+                        mantissas, exponents = normalise(mass, zero)
+                        best += log_mantissa(mantissas) + exponents * LOG2
+                    store(mixed, k * _FRAMES + t, best)
                 row += size
             for t in range(count):
                 for k in range(end):
-                    out[np.uint64(start + t), np.uint64(first + k)] = best[k, t]
+                    out[np.uint64(start + t), np.uint64(first + k)] = mixed[k, t]
             first += end
 
 
-@numba.njit(cache=True, nogil=True, fastmath=FUSED | {"reassoc"}, error_model="numpy")
+@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 def accumulate(
     coefficients: np.ndarray,
     sizes: np.ndarray,

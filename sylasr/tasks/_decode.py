@@ -26,7 +26,7 @@ from sylasr.tasks._train import one_spelling
 
 WORD_GRAPHS = ("words", "word_loop")
 PHONE_GRAPHS = ("phone_loop", "exact_syllables", "factored_syllables", "position_syllables")
-_BATCH_FRAMES = 12_000
+_BATCH_FRAMES = 24_000
 _RETRY_WIDER = 4
 
 

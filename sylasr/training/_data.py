@@ -17,7 +17,7 @@ from sylasr.models._model import Model
 
 _KEPT_ARCS = 6_000_000  # about 500 MB; past it, graphs are compiled again on each pass
 _MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
-_BATCH_FRAMES = 12_000
+_BATCH_FRAMES = 24_000
 
 
 @dataclass(frozen=True)

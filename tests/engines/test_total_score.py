@@ -41,19 +41,19 @@ def test_totals_and_gradients_equal_enumeration(engine, dtype, shared):
     torch.manual_seed(1)
     tolerance = 1e-9 if (engine, dtype) == ("cpu", torch.float64) else 1e-4
     for _ in range(25):
-        distinct = [random_graph(rng) for _ in range(1 if shared else 3)]
-        graphs, lengths = distinct * 3 if shared else distinct, rng.choices(range(5), k=3)
-        scores = (3 * torch.randn(3, 4, 3, dtype=dtype)).masked_fill(
-            torch.rand(3, 4, 3) < 0.1, -math.inf
+        distinct = [random_graph(rng) for _ in range(1 if shared else 6)]
+        graphs, lengths = distinct * 6 if shared else distinct, rng.choices(range(5), k=6)
+        scores = (3 * torch.randn(6, 4, 3, dtype=dtype)).masked_fill(
+            torch.rand(6, 4, 3) < 0.1, -math.inf
         )
         inputs = [each.requires_grad_() for each in [scores, *(g.weights for g in distinct)]]
         found = sylasr.total_score(distinct[0] if shared else graphs, scores, lengths, engine)
-        expected = torch.stack([total(graphs[i], scores[i, : lengths[i]]) for i in range(3)])
+        expected = torch.stack([total(graphs[i], scores[i, : lengths[i]]) for i in range(6)])
         assert found.dtype == dtype
         torch.testing.assert_close(found.double(), expected, atol=tolerance, rtol=0)
         with torch.no_grad():
             torch.testing.assert_close(sylasr.total_score(graphs, scores, lengths, engine), found)
-        scale = torch.tensor([1.0, -2.0, 0.5])
+        scale = torch.tensor([1.0, -2.0, 0.5, 1.0, 0.0, 1.5])
         torch.testing.assert_close(
             gradients((found * scale).sum(), inputs),
             gradients((expected * scale).sum(), inputs),
@@ -61,7 +61,7 @@ def test_totals_and_gradients_equal_enumeration(engine, dtype, shared):
             rtol=0,
         )
         with_path += int(expected.isfinite().sum())
-    assert 25 < with_path < 75
+    assert 50 < with_path < 150
 
 
 def test_gradcheck():
@@ -87,9 +87,10 @@ def test_the_only_complete_path_lies_thousands_of_nats_behind(engine, dtype):
 
 def test_the_best_path_is_far_behind_from_both_ends(engine):
     graph = Graph.from_str("0 1 0 0\n1 1 0 0\n1 3 -1 0\n0 2 1 0\n2 2 1 0\n2 3 -1 0\n3")
-    scores = torch.zeros(1, 300, 2)
-    scores[0, :, 1] = torch.tensor([-50.0, 110.0, -50.0]).repeat_interleave(100)
-    assert sylasr.total_score(graph, scores, engine=engine).item() == pytest.approx(1000)
+    scores = torch.zeros(5, 300, 2)
+    scores[:, :, 1] = torch.tensor([-50.0, 110.0, -50.0]).repeat_interleave(100)
+    for batch in (scores[:1], scores):
+        assert sylasr.total_score(graph, batch, engine=engine)[0].item() == pytest.approx(1000)
 
 
 @pytest.mark.parametrize("spread", [0.1, 3.0, 200.0])
@@ -107,6 +108,32 @@ def test_long_utterances_equal_a_plain_forward_pass(engine, spread):
         torch.testing.assert_close(
             gradients(found.sum(), inputs), gradients(expected, inputs), atol=2e-4, rtol=2e-4
         )
+
+
+@pytest.mark.parametrize("spread", [1.0, 300.0, 1e5])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_a_shared_graph_gives_what_each_utterance_gives_alone(spread, dtype):
+    rng = random.Random(4)
+    torch.manual_seed(4)
+    arcs = [
+        [rng.randrange(50), rng.randrange(50), rng.randrange(21), rng.gauss(0, 3)]
+        for _ in range(200)
+    ]
+    lines = [" ".join(map(str, arc)) for arc in arcs] + [f"{s} 50 -1 -{s}" for s in range(0, 50, 7)]
+    graph = Graph.from_str("\n".join([*lines, "50"]))
+    lengths = [rng.randint(1, 120) for _ in range(21)]
+    scores = spread * torch.randn(21, 120, 21, dtype=dtype)
+    scores[torch.arange(120) >= torch.tensor(lengths)[:, None]] = math.nan
+    inputs = [scores.requires_grad_(), graph.weights.requires_grad_()]
+    found = sylasr.total_score(graph, scores, lengths, "cpu")
+    alone = sylasr.total_score(
+        [graph.with_weights(graph.weights) for _ in lengths], scores, lengths, "cpu"
+    )
+    plain = torch.stack([dense_total(graph, scores[row, :n]) for row, n in enumerate(lengths)])
+    expected = gradients(plain.sum(), inputs)
+    for totals in (found, alone):
+        torch.testing.assert_close(totals.double(), plain, atol=1e-4, rtol=1e-6)
+        torch.testing.assert_close(gradients(totals.sum(), inputs), expected, atol=1e-3, rtol=1e-3)
 
 
 def test_a_wide_beam_changes_nothing(engine):

@@ -1,37 +1,25 @@
 """The `cpu` engine: tensors in, kernels on threads, tensors out."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 
 from sylasr._threads import map_threads
 from sylasr.engines._cpu import _composition, _viterbi
-from sylasr.engines._cpu._forward_backward import backward, forward, incoming
+from sylasr.engines._cpu._sums import Sums
 from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
 from sylasr.graphs._algebra import connect, useful_part
 from sylasr.graphs._graph import Graph
-
-_LARGEST_SPARE = 2**23
-_spare_stores: list[np.ndarray] = []
 
 
 class CpuEngine(Engine):
     def totals(
         self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
     ) -> torch.Tensor:
-        table, weights = _numpy(scores), {graph: graph._numpy_weights for graph in set(graphs)}
-
-        def work(row: int) -> float:
-            graph, frames = graphs[row], table[row, : lengths[row]]
-            bands = np.empty((len(frames) + 1, 3), np.int64)
-            layout = graph._derive(incoming)
-            return forward(layout, weights[graph], frames, math.inf, np.empty(0), bands)
-
-        totals = map_threads(work, _costs(graphs, lengths))
-        return torch.tensor(totals, dtype=torch.float64, device=scores.device)
+        totals = Sums(graphs, _numpy(scores), lengths, gradients=False).totals
+        return torch.from_numpy(totals).to(scores.device)
 
     def forward_backward(
         self,
@@ -39,26 +27,13 @@ class CpuEngine(Engine):
         scores: torch.Tensor,
         lengths: Sequence[int],
         beam: float = math.inf,
+        count_arcs: bool = True,
     ) -> Posteriors:
-        table, weights = _numpy(scores), {graph: graph._numpy_weights for graph in set(graphs)}
-        occupancy = np.zeros(table.shape, table.dtype)
-        counts = [np.zeros(graph.num_arcs) for graph in graphs]
-
-        def work(row: int) -> float:
-            graph, frames = graphs[row], table[row, : lengths[row]]
-            inputs = graph._derive(incoming), weights[graph], frames
-            bands = np.empty((len(frames) + 1, 3), np.int64)
-            with _store(len(bands) * graph.num_states) as store:
-                total = forward(*inputs, float(beam), store, bands)
-                if total > -math.inf:
-                    backward(*inputs, total, store, bands, occupancy[row], counts[row])
-            return total
-
-        totals = map_threads(work, _costs(graphs, lengths))
+        sums = Sums(graphs, _numpy(scores), lengths, True, count_arcs, beam)
         return Posteriors(
-            torch.tensor(totals, dtype=torch.float64, device=scores.device),
-            torch.from_numpy(occupancy).to(scores.device),
-            [torch.from_numpy(each) for each in counts],
+            torch.from_numpy(sums.totals).to(scores.device),
+            torch.from_numpy(sums.occupancy).to(scores.device),
+            [torch.from_numpy(each) for each in sums.arc_counts] if count_arcs else [],
         )
 
     def best_paths(
@@ -118,17 +93,3 @@ def _searchable(graph: Graph) -> tuple[_viterbi.Outgoing, np.ndarray]:
 
 def _limits(pruning: Pruning) -> tuple[float, int]:
     return float(pruning.beam), pruning.max_active or 2**62
-
-
-@contextmanager
-def _store(size: int) -> Iterator[np.ndarray]:
-    """Room for forward scores. It is reused: touching new pages costs as much as the search."""
-    try:
-        store = _spare_stores.pop()
-    except IndexError:
-        store = np.empty(size)
-    if len(store) < size:
-        store = np.empty(size)
-    yield store
-    if len(store) <= _LARGEST_SPARE:
-        _spare_stores.append(store)
