@@ -203,7 +203,7 @@ def _backward(
     stray_counts: np.ndarray,
 ) -> None:
     """Hands each state's probability, `gamma`, back along its arcs in the shares that they gave."""
-    labels, strays, blocks, diagonal_weights, stray_weights, stray_labels, stray_sources = graph
+    labels, strays, blocks, diagonal_weights, stray_weights, stray_labels, _ = graph
     (frames, columns), size = scores.shape, len(labels)
     negligible = 1e-11 if scores.itemsize == 4 else 1e-30
     factors, shares = np.empty(LANES, scores.dtype), np.empty(LANES, scores.dtype)
