@@ -3,10 +3,10 @@ defaults:
   - _self_
   - corpus: default
   - features: mfcc
-  - units: phone
+  - units: auto
   - model: gmm
   - train: baum_welch
-  - decode: words
+  - decode: default
   - engine: auto
   - recipe: null
 

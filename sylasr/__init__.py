@@ -11,15 +11,15 @@ if TYPE_CHECKING:
     from sylasr.features._mfcc import FeatureOptions
     from sylasr.graphs._graph import Graph
     from sylasr.graphs._topology import Topology
-    from sylasr.models._hmm import HmmOptions
     from sylasr.models._model import Model
     from sylasr.models._storage import load_model
     from sylasr.tasks._decode import DecodeOptions, decode
+    from sylasr.tasks._g2p import g2p
     from sylasr.tasks._prepare import prepare
     from sylasr.tasks._score import score
     from sylasr.tasks._train import train
-    from sylasr.training._loop import TrainOptions
-    from sylasr.units._units import UnitOptions
+    from sylasr.training._options import TrainOptions
+    from sylasr.units._options import HmmOptions, UnitOptions
 
 # Imported on first use, so that the command line starts without torch.
 _HOMES = {
@@ -30,15 +30,15 @@ _HOMES = {
     "features._mfcc": ["FeatureOptions"],
     "graphs._graph": ["Graph"],
     "graphs._topology": ["Topology"],
-    "models._hmm": ["HmmOptions"],
     "models._model": ["Model"],
     "models._storage": ["load_model"],
     "tasks._decode": ["DecodeOptions", "decode"],
+    "tasks._g2p": ["g2p"],
     "tasks._prepare": ["prepare"],
     "tasks._score": ["score"],
     "tasks._train": ["train"],
-    "training._loop": ["TrainOptions"],
-    "units._units": ["UnitOptions"],
+    "training._options": ["TrainOptions"],
+    "units._options": ["HmmOptions", "UnitOptions"],
 }
 
 __all__ = [
@@ -56,6 +56,7 @@ __all__ = [
     "best_path",
     "compose",
     "decode",
+    "g2p",
     "load_model",
     "nbest",
     "prepare",

@@ -1,13 +1,16 @@
 """The one text reader, and writing that leaves either the old content or the new."""
 
 import codecs
+import csv
 import gzip
+import io
+import math
 import os
 import shutil
 import unicodedata
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,6 +39,10 @@ def read_text(path: PathLike, compose: bool = True) -> str:
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise SylasrError(f"cannot read {path}: {cause}. Check the path and the file.") from error
+    return decode_text(data, path, compose)
+
+
+def decode_text(data: bytes, path: PathLike, compose: bool = True) -> str:
     try:
         text = _decode(data, path)
     except UnicodeError:
@@ -113,3 +120,16 @@ def write_text(path: PathLike, text: str) -> None:
         return
     with replacing(target) as draft:
         draft.write_bytes(text.encode())
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """NaN is an empty cell. Text that a spreadsheet would run as a formula gains a quote."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else f"{value:.3f}" if abs(value) >= 1 else f"{value:.4g}"
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
+    write_text(path, text.getvalue())

@@ -75,7 +75,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     train = command(_train, "train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
     train.add_argument("corpora", nargs="+", metavar="CORPUS", help=_CORPUS)
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
-    train.add_argument("--lang", choices=["en"], default="en", help="chooses the default lexicon")
+    train.add_argument("--lang", choices=["en", "ko"], default="en", help="ko needs no lexicon")
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
 
     decode = command(_decode, "decode", "Recognise speech.", "decode.graph=exact_syllables")
@@ -84,12 +84,25 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("--lm", metavar="ARPA_OR_TEXT", help="default: the model's own bigram")
     decode.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
 
-    score = command(_score, "score", "Count word errors.", "corpus.part=train")
+    score = command(_score, "score", "Count word or syllable errors.", "corpus.part=train")
     score.add_argument("reference", metavar="REF", help="a corpus, or a file like HYP")
     score.add_argument("hypotheses", metavar="HYP", help="lines of: ID word word ...")
+    score.add_argument("--against", metavar="HYP", help="other hypotheses, for a sign test")
+    score.add_argument("--unit", choices=["auto", "word", "syllable"], default="auto")
+
+    g2p = command(_g2p, "g2p", "Pronounce the words on standard input, one on each line.")
+    g2p.add_argument("--lang", choices=["en", "ko"], default="en")
+    g2p.add_argument("--lexicon", metavar="FILE", help="in place of CMUdict; for ko, exceptions")
+    forms = g2p.add_mutually_exclusive_group()
+    for form, summary in {
+        "hangul": "the pronounced spelling",
+        "romanised": "the written spelling in Latin letters",
+        "demisyllables": "demisyllables in place of phones",
+    }.items():
+        forms.add_argument(f"--{form}", action="store_const", const=form, dest="form", help=summary)
 
     prepare = command(_prepare, "prepare", "Write a corpus's lhotse manifests.")
-    prepare.add_argument("layout", metavar="LAYOUT", help="tree, kaldi, sphinx (or an4), lhotse")
+    prepare.add_argument("layout", metavar="LAYOUT", help="tree, kaldi, sphinx, librispeech, ...")
     prepare.add_argument("source", metavar="SOURCE")
     prepare.add_argument("-o", "--output", required=True, metavar="DIR")
 
@@ -133,6 +146,7 @@ def _train(options: argparse.Namespace) -> list[Problem]:
     check_destination(Path(options.output))
     trained = train(
         options.corpora,
+        lang=options.lang,
         lexicon=options.lexicon,
         part=config.corpus.part,
         features=config.features,
@@ -179,9 +193,29 @@ def _score(options: argparse.Namespace) -> list[Problem]:
     from sylasr.tasks._score import score
 
     part = _config(options, "corpus.part").corpus.part if options.overrides else None
-    scored = score(options.reference, options.hypotheses, part=part)
-    print(score_table(scored.total, scored.by_speaker), flush=True)
-    return scored.problems
+    scored = score(options.reference, options.hypotheses, part=part, unit=options.unit)
+    other = options.against and score(options.reference, options.against, part=part, unit=scored.unit)
+    print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
+    if not other:
+        return scored.problems
+    better, worse, p = scored.sign_test(other)
+    print(
+        f"Against {options.against} ({other.total.error_rate:.2f}%): better on {better} "
+        f"utterances, worse on {worse}; sign test p = {p:.2g}"
+    )
+    return scored.problems + other.problems
+
+
+def _g2p(options: argparse.Namespace) -> list[Problem]:
+    from sylasr._files import decode_text
+    from sylasr.tasks._g2p import g2p
+
+    lines = decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
+    words = [" ".join(line.split()) for line in lines if line.strip()]
+    found = g2p(words, options.lang, form=options.form or "phones", lexicon=options.lexicon)
+    require(found.rows, "no word could be pronounced. Give one on each line of standard input.")
+    print("".join(f"{word}\t{said}\n" for word, said in found.rows), end="", flush=True)
+    return found.problems
 
 
 def _prepare(options: argparse.Namespace) -> list[Problem]:

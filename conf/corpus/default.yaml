@@ -5,3 +5,7 @@ url: null
 lexicon: null
 lm: null
 held_out: null
+lang: en
+train: [train]
+test: {}
+unseen_text: false

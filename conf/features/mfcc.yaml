@@ -7,3 +7,4 @@ energy: true
 deltas: 2
 normalise: speaker
 prior_frames: 100.0
+pitch: false

@@ -6,3 +6,13 @@ max_gaussians: 16
 frames_per_gaussian: 60.0
 variance_floor: 0.01
 beam: 300.0
+search_every: 4
+align_with: null
+variants: false
+variant_rules: null
+variant_threshold: 0.1
+morphemes: false
+lda: null
+speaker_adaptive: null
+lda_dimensions: 40
+rounds: null

@@ -1,3 +1,3 @@
 defaults:
-  - phone
+  - auto
 kind: allophone

@@ -1,3 +1,3 @@
+defaults:
+  - auto
 kind: phone
-min_count: 10
-vowels: null

@@ -1,5 +1,7 @@
 """The one audio reader."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,27 @@ import soundfile
 from lhotse import AudioSource, Recording
 
 from sylasr._errors import SylasrError, require
+from sylasr.corpus._entry import HEADERLESS
+
+_HEADERLESS_RATE = 16000
+_MAGIC = (b"RIFF", b"NIST", b"fLaC", b"OggS")
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[soundfile.SoundFile]:
+    """A file with no header is 16-bit mono, in the byte order that makes it smoother."""
+    # Opened by descriptor, since soundfile would guess a format from the name.
+    with path.open("rb", buffering=0) as file:
+        settings: dict[str, object] = {}
+        if path.suffix.lower() in HEADERLESS and not (head := file.read(2**18)).startswith(_MAGIC):
+            little, big = (np.frombuffer(head, order + "i2", len(head) // 2) for order in "<>")
+            rough = [np.abs(np.diff(each.astype(float))).sum() for each in (little, big)]
+            settings = {"format": "RAW", "subtype": "PCM_16", "channels": 1}
+            settings |= {"samplerate": _HEADERLESS_RATE}
+            settings |= {"endian": "LITTLE" if rough[0] <= rough[1] else "BIG"}
+        file.seek(0)
+        with soundfile.SoundFile(file.fileno(), closefd=False, **settings) as sound:
+            yield sound
 
 
 def _unreadable(path: object, error: Exception) -> SylasrError:
@@ -21,7 +44,7 @@ def open_recording(path: Path, name: str) -> Recording:
     require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
     try:
         require(path.stat().st_size, f"{path} is an empty file. Record or copy it again.")
-        with path.open("rb") as file, soundfile.SoundFile(file) as sound:
+        with _open(path) as sound:
             rate, samples, channels = sound.samplerate, sound.frames, sound.channels
     except (OSError, RuntimeError) as error:
         raise _unreadable(path, error) from error
@@ -39,7 +62,7 @@ def read_samples(
         if len(recording.sources) > 1 or recording.transforms:
             samples = recording.load_audio(channels, start, duration).T
         else:
-            with Path(source.source).open("rb") as file, soundfile.SoundFile(file) as sound:
+            with _open(Path(source.source)) as sound:
                 if sound.samplerate != recording.sampling_rate:
                     raise ValueError(f"its manifest says {recording.sampling_rate} Hz, wrongly")
                 if start > 0:

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 Seconds = float
 WHOLE = "all"
-AUDIO_SUFFIXES = (".wav", ".flac", ".sph", ".opus", ".ogg", ".mp3", ".aif", ".aiff", ".au", ".nist")
+HEADERLESS = (".pcm", ".raw")
+AUDIO_SUFFIXES: tuple[str, ...] = (".wav", ".flac", ".sph", ".opus", ".ogg", ".mp3", ".aif", ".aiff")
+AUDIO_SUFFIXES += (".au", ".nist", *HEADERLESS)
 
 
 class Label(NamedTuple):

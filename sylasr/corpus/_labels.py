@@ -1,4 +1,4 @@
-"""Timed labels: Praat TextGrids and HTK label files."""
+"""Timed labels: Praat TextGrids, and HTK and xlabel files."""
 
 import re
 from pathlib import Path
@@ -16,6 +16,7 @@ _TIER_NAMES = {
 }
 _HTK_LINE = re.compile(r"(\d+)\s+(\d+)\s+(\S+)(\s+-?[\d.]+)?")
 _HTK_TICKS = 1e7
+_XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
 
 
 def read_textgrid(path: Path) -> dict[str, list[Label]]:
@@ -48,6 +49,22 @@ def read_textgrid(path: Path) -> dict[str, list[Label]]:
     if others:
         found.setdefault("word", others[0])
     return found
+
+
+def parse_xlabel(text: str, path: Path) -> list[Label] | None:
+    """A header that ends with `#`, then lines of `end colour label`. None if there is no `#`."""
+    lines = [line.strip() for line in text.split("\n")]
+    if "#" not in lines:
+        return None
+    labels: list[Label] = []
+    for number, line in list(enumerate(lines, 1))[lines.index("#") + 1 :]:
+        start, match = labels[-1].end if labels else 0.0, _XLABEL_LINE.fullmatch(line)
+        if match and float(match[1]) >= start:
+            labels.append(Label((match[2] or "").strip(), start, float(match[1])))
+        elif line:
+            fault = "ends before the label above it" if match else "is not: seconds colour label"
+            raise SylasrError(f"{path}, line {number}: {line[:40]!r} {fault}. Correct it.")
+    return labels
 
 
 def parse_htk(text: str) -> list[Label] | None:

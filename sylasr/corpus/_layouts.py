@@ -8,6 +8,7 @@ from sylasr._errors import SylasrError, log, require
 from sylasr._files import PathLike
 from sylasr.corpus._entry import Entry, Listing
 from sylasr.corpus._kaldi import is_kaldi, read_kaldi
+from sylasr.corpus._librispeech import is_librispeech, read_librispeech
 from sylasr.corpus._manifests import is_manifest, read_manifests
 from sylasr.corpus._sphinx import is_sphinx, read_sphinx
 from sylasr.corpus._tree import read_tree
@@ -17,9 +18,10 @@ LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
     "kaldi": (is_kaldi, read_kaldi),
     "sphinx": (is_sphinx, read_sphinx),
     "lhotse": (is_manifest, read_manifests),
+    "librispeech": (is_librispeech, read_librispeech),
     "tree": (lambda source: True, read_tree),
 }
-_ALIASES = {"an4": "sphinx"}
+_ALIASES = {"an4": "sphinx", "pansori": "librispeech", "emotiontts": "tree", "kaist": "tree"}
 
 
 def list_corpus(source: PathLike, layout: str | None = None) -> Listing:

@@ -7,7 +7,7 @@ from pathlib import Path
 from sylasr._errors import Problem, SylasrError
 from sylasr._files import read_text
 from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, walk
-from sylasr.corpus._labels import parse_htk, read_textgrid
+from sylasr.corpus._labels import parse_htk, parse_xlabel, read_textgrid
 from sylasr.phonology._lexicon import SILENCE_LABELS
 
 _TEXT_SUFFIXES = (".txt", ".lab", ".textgrid")
@@ -81,7 +81,7 @@ def _transcript(audio: Path, files: dict[str, Path]) -> tuple[str, dict[str, lis
     text = read_text(files[".txt"]) if ".txt" in files else None
     if ".lab" in files:
         content = read_text(files[".lab"])
-        if timed := parse_htk(content):
+        if timed := parse_xlabel(content, files[".lab"]) or parse_htk(content):
             labels.setdefault("word" if text is None else "phone", timed)
         elif text is None:
             text = content

@@ -14,15 +14,15 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sylasr._errors import SylasrError, require
 from sylasr.features._mfcc import FeatureOptions
-from sylasr.models._hmm import HmmOptions
 from sylasr.tasks._decode import DecodeOptions
-from sylasr.training._loop import TrainOptions
-from sylasr.units._units import UnitOptions
+from sylasr.training._options import TrainOptions
+from sylasr.units._options import HmmOptions, UnitOptions
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the configs inside the package, and a checkout beside it.
 CONF = _PACKAGE / "_conf" if (_PACKAGE / "_conf").is_dir() else _PACKAGE.parent / "conf"
-_PATH_KEYS = ("exp_dir", "cache_dir", "corpus.dir", "corpus.url", "corpus.lexicon", "corpus.lm")
+_PATH_KEYS: tuple[str, ...] = ("exp_dir", "cache_dir", "corpus.dir", "corpus.url", "corpus.lexicon", "corpus.lm")
+_PATH_KEYS += ("train.align_with", "train.variant_rules")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class CorpusOptions:
     lexicon: str | None = None
     lm: str | None = None
     held_out: int | None = None
+    lang: str = "en"
+    train: list[str] = field(default_factory=lambda: ["train"])
+    test: dict[str, str] = field(default_factory=dict)
+    unseen_text: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,11 +45,21 @@ class EngineOptions:
 
 
 @dataclass(frozen=True)
+class Study:
+    """The model that aligns, and patterns for the speakers to leave out."""
+
+    model: str = "model"
+    exclude: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Recipe:
-    """`systems` change keys of `decode`. The output of `final` becomes hyp.txt."""
+    """`systems` change keys of `decode`, and `models` those of the other groups."""
 
     final: str = ""
     systems: dict[str, Any] = field(default_factory=dict)
+    models: dict[str, Any] = field(default_factory=dict)
+    study: Study | None = None
 
 
 @dataclass(frozen=True)

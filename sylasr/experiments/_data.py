@@ -1,16 +1,16 @@
 """A recipe's training and test sets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sylasr._errors import Problems, SylasrError, require
+from sylasr._errors import Problems, SylasrError, log, require
 from sylasr.corpus._corpus import Utterance
 from sylasr.corpus._entry import Entry
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import list_corpus
 from sylasr.experiments._config import CorpusOptions
 from sylasr.experiments._download import download
-from sylasr.features._store import audio_identity
-from sylasr.phonology._lexicon import CMUDICT
+from sylasr.features._cache import audio_identity
+from sylasr.tasks._score import scored_words
 
 FOLDS = 4
 
@@ -18,44 +18,71 @@ FOLDS = 4
 @dataclass(frozen=True)
 class RecipeData:
     train: list[Entry]
-    test: list[Entry]
-    test_name: str
-    lexicon: Path
+    tests: dict[str, list[Entry]]
+    lexicon: Path | None
     lm: Path | None
 
 
 def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> RecipeData:
-    """The parts `train` and `test`, or the folders of those names.
+    """The sets that `options` names or, in a folder that lacks them, its `train` and `test`.
 
-    With `held_out`, every fourth training speaker stands in for the test part, which is not read.
+    With `held_out`, every fourth training speaker stands in for the test sets, which are not read.
     """
     require(options.dir or options.url, "this recipe needs its corpus: add corpus.dir=DIR")
     folder = Path(options.dir) if options.dir else download(str(options.url), cache)
+    if not any((folder / Path(name).parts[0]).exists() for name in options.train):
+        options = replace(options, train=["train"], test={})
+    lexicons = set()
 
-    def part(name: str) -> tuple[list[Entry], Path | None]:
-        nested = (folder / name).is_dir()
-        listing = list_corpus(folder / name if nested else folder)
-        require(nested or name in listing.parts, f"{folder} has no part or folder named {name!r}.")
+    def part(name: str) -> list[Entry]:
+        """A folder, or a part of the corpus in the folder above."""
+        path = folder / name
+        listing = list_corpus(path if path.is_dir() else path.parent)
+        undivided = len(listing.parts) == 1 and (path.is_dir() or options.held_out is not None)
+        require(
+            undivided or path.name in listing.parts,
+            f"{path.parent} has no part or folder named {path.name!r}. Make one, or test on a "
+            "quarter of the speakers with corpus.held_out=0.",
+        )
         for stray in listing.strays:
             problems.report(stray.name, stray.cause)
-        return choose_part(listing, folder, None if nested else name, name), listing.lexicon
+        lexicons.add(listing.lexicon)
+        return next(iter(listing.parts.values())) if undivided else listing.parts[path.name]
 
     def locate(name: str) -> Path:
         path = folder / name if (folder / name).exists() else Path(name)
         require(path.is_file(), f"{name} is neither in {folder} nor here. Correct the path.")
         return path
 
-    train, own_lexicon = part("train")
+    train, tests = [], {}
+    for name in options.train:
+        entries, held = part(name), set()
+        if options.held_out is not None:
+            require(0 <= options.held_out < FOLDS, f"corpus.held_out must be 0 to {FOLDS - 1}")
+            held = set(sorted({entry.speaker for entry in entries})[options.held_out :: FOLDS])
+            title = f"{Path(name).parts[0]}_held_out" if len(options.train) > 1 else "held_out"
+            tests[title] = [entry for entry in entries if entry.speaker in held]
+        # Two corpora may use one name for different speakers.
+        train += [replace(e, speaker=f"{name}/{e.speaker}") for e in entries if e.speaker not in held]
+    own = lexicons.pop() if len(lexicons) == 1 else None
     if options.held_out is None:
-        test, test_name = part("test")[0], "test"
-    else:
-        require(0 <= options.held_out < FOLDS, f"corpus.held_out must be 0 to {FOLDS - 1}")
-        held = set(sorted({entry.speaker for entry in train})[options.held_out :: FOLDS])
-        test, test_name = [each for each in train if each.speaker in held], "held_out"
-        train = [each for each in train if each.speaker not in held]
-        require(train and test, f"{folder} has too few speakers for corpus.held_out.")
-    lexicon = locate(options.lexicon) if options.lexicon else own_lexicon or CMUDICT
-    return RecipeData(train, test, test_name, lexicon, locate(options.lm) if options.lm else None)
+        tests = {title: part(name) for title, name in (options.test or {"test": "test"}).items()}
+    tests = {title: entries for title, entries in tests.items() if entries}
+    require(train and tests, f"{folder} has too few speakers for corpus.held_out.")
+    if options.unseen_text:
+        train = _without_sentences(train, [entry for each in tests.values() for entry in each])
+    lexicon = locate(options.lexicon) if options.lexicon else own
+    return RecipeData(train, tests, lexicon, locate(options.lm) if options.lm else None)
+
+
+def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:
+    def sentence(entry: Entry) -> object:
+        return "".join(scored_words(entry.text)) if isinstance(entry.text, str) else entry.text
+
+    barred = set(map(sentence, test))
+    kept = [entry for entry in train if sentence(entry) not in barred]
+    log.info("Left out %d training utterances that say a test sentence.", len(train) - len(kept))
+    return kept
 
 
 def fingerprint(utterances: list[Utterance]) -> list[object]:

@@ -26,6 +26,7 @@ class FeatureOptions:
             `global` for the training set.
         prior_frames: Frames' worth of the training set's statistics added to each group's, which
             steadies them on a short clip.
+        pitch: Whether F0, its delta and a voicing flag follow the rest.
     """
 
     sample_rate: int | None = None
@@ -37,6 +38,7 @@ class FeatureOptions:
     deltas: int = 2
     normalise: str = "speaker"
     prior_frames: float = 100.0
+    pitch: bool = False
 
     def __post_init__(self) -> None:
         require(
@@ -54,12 +56,16 @@ class FeatureOptions:
         )
 
     @property
-    def dimensions(self) -> int:
+    def _spectral_dimensions(self) -> int:
         return self.cepstra * (1 + self.deltas)
+
+    @property
+    def dimensions(self) -> int:
+        return self._spectral_dimensions + 3 * self.pitch
 
 
 def mfcc(samples: torch.Tensor, sample_rate: int, options: FeatureOptions) -> torch.Tensor:
-    """(frames, dimensions) from (samples,) in [-1, 1]. There is always at least one frame."""
+    """(frames, cepstra with deltas) from (samples,) in [-1, 1]. There is always at least one frame."""
     rate = options.sample_rate or sample_rate
     if rate != sample_rate:
         samples = resample(samples, sample_rate, rate, lowpass_filter_width=32)

@@ -1,8 +1,7 @@
-"""Features on disk, computed once and read back one utterance at a time."""
+"""Features computed once, normalised, and read back one utterance at a time."""
 
-import hashlib
-import json
-import os
+import copy
+import operator
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -11,55 +10,54 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sylasr._errors import Problems, SylasrError
-from sylasr._files import PathLike, replacing
+from sylasr._errors import Problems, SylasrError, require
 from sylasr._progress import track
+from sylasr._threads import map_threads, own_threads, thread_count
 from sylasr.corpus._corpus import Utterance
+from sylasr.engines._search import get_engine
+from sylasr.features import _pitch
+from sylasr.features._cache import cache_path, read_array, reread_array, write_array
 from sylasr.features._mfcc import FeatureOptions, mfcc
+from sylasr.features._transforms import splice
 
-_VERSION = 1  # raise it when the same options come to give other features
 _LEAST_VARIANCE = 1e-6
+_BATCH_SECONDS = 300
+_KEPT_BYTES = 2**28  # of features in memory; the rest are read again for each pass
 
 
-def cache_folder(chosen: PathLike | None = None) -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(chosen or os.environ.get("SYLASR_CACHE") or Path(home) / "sylasr")
-
-
-def audio_identity(utterance: Utterance) -> list[object]:
-    """What must stay the same for the samples to be the same."""
-    files: list[object] = []
-    for source in utterance.recording.sources:
-        path = Path(source.source).resolve()
-        try:
-            files.append([str(path), path.stat().st_size, path.stat().st_mtime_ns])
-        except OSError as error:
-            raise SylasrError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    transforms = (
-        utterance.recording.to_dict()["transforms"] if utterance.recording.transforms else []
-    )
-    segment = utterance.supervision
-    return [files, transforms, utterance.channels, segment.start, segment.duration]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stored:
-    """An utterance whose features are in the cache. `sums` is (2, dimensions): values, squares."""
+    """An utterance whose features are in the cache.
+
+    Attributes:
+        sums: (2, cepstra with deltas) values and squares.
+        pitch_sums: The count of voiced frames, and the sums of their F0 and of its square.
+    """
 
     utterance: Utterance
     path: Path
     frames: int
     sums: np.ndarray
+    pitch_path: Path
+    pitch_sums: np.ndarray
+
+    @property
+    def speaker(self) -> str:
+        return self.utterance.supervision.speaker
 
 
 class FeatureStore:
     """Normalised features of the utterances that could be read. The others are reported.
 
     Attributes:
-        prior: (2, dimensions) mean and within-group variance of the training set. If none is
-            given, these utterances are taken to be the training set.
+        prior: (2, cepstra with deltas) mean and within-group variance of the training set. If none
+            is given, these utterances are taken to be the training set.
+        projection: (outputs, inputs) from spliced cepstra, to take the place of cepstra and deltas.
+        adaptations: For each speaker that has one, a (size, size + 1) affine transform of all but
+            the pitch features.
     """
 
+    @own_threads()
     def __init__(
         self,
         utterances: Sequence[Utterance],
@@ -68,41 +66,78 @@ class FeatureStore:
         problems: Problems,
         prior: np.ndarray | None = None,
     ) -> None:
+        self.options, self._cache = options, cache
+        self._kept: dict[Stored, tuple[np.ndarray, tuple]] = {}
+        self._kept_bytes = 0
+        self.projection: np.ndarray | None = None
+        self.adaptations: dict[object, np.ndarray] = {}
+        seconds = [each.supervision.duration for each in utterances]
+        found: dict[int, Stored | SylasrError] = {}
+        for indexes in track(list(batches(seconds, _BATCH_SECONDS)), "Features"):
+            found.update(zip(indexes, self._compute([utterances[i] for i in indexes]), strict=True))
         self.items: list[Stored] = []
-        self._options = options
-        for utterance in track(utterances, "Features"):
-            try:
-                path = self._path(utterance, cache)
-                features = _load(path, options.dimensions)
-                fresh = features is None
-                if features is None:
-                    rate = utterance.recording.sampling_rate
-                    features = mfcc(torch.from_numpy(utterance.samples()), rate, options).numpy()
-                if not np.isfinite(features).all():
-                    raise SylasrError("its samples are too large. Export it as 16-bit WAV.")
-            except SylasrError as error:
-                problems.report(utterance.id, error)
-                continue
-            if fresh:
-                _save(path, features)
-            sums = np.stack([features.sum(0, np.float64), (features**2).sum(0, np.float64)])
-            self.items.append(Stored(utterance, path, len(features), sums))
+        for index, utterance in enumerate(utterances):
+            if isinstance(item := found[index], Stored):
+                self.items.append(item)
+            else:
+                problems.report(utterance.id, item)
         self._normalise(prior)
 
-    def _path(self, utterance: Utterance, cache: Path) -> Path:
-        settings = asdict(self._options) | {"normalise": None, "prior_frames": None}
-        key = json.dumps([_VERSION, settings, audio_identity(utterance)], default=str)
-        digest = hashlib.sha256(key.encode()).hexdigest()[:32]
-        return cache / "features" / digest[:2] / f"{digest[2:]}.f32"
+    def _compute(self, utterances: list[Utterance]) -> list[Stored | SylasrError]:
+        options = self.options
+        settings = asdict(options) | dict.fromkeys(("normalise", "prior_frames", "pitch"))
+        fresh: dict[Path, np.ndarray] = {}
+        untracked: dict[Path, tuple[torch.Tensor, int]] = {}
+
+        def work(index: int) -> tuple[Path, Path, np.ndarray] | SylasrError:
+            utterance, samples = utterances[index], None
+            rate = utterance.recording.sampling_rate
+            try:
+                path = cache_path(self._cache, utterance, settings)
+                if (features := read_array(path, options._spectral_dimensions)) is None:
+                    samples = torch.from_numpy(utterance.samples())
+                    features = mfcc(samples, rate, options).numpy()
+                    finite = np.isfinite(features).all()
+                    require(finite, "its samples are too large. Export it as 16-bit WAV.")
+                    fresh[path] = features
+                pitch_path = path.with_suffix(".f0")
+                if options.pitch and read_array(pitch_path, 3) is None:
+                    samples = torch.from_numpy(utterance.samples()) if samples is None else samples
+                    untracked[pitch_path] = _pitch.narrow_band(samples, rate), len(features)
+            except SylasrError as error:
+                return error
+            return path, pitch_path, features
+
+        done = map_threads(work, [each.supervision.duration for each in utterances])
+        if untracked:
+            signals, frames = zip(*untracked.values(), strict=True)
+            tracks = _pitch.track_pitch(signals, frames, options.shift_ms, get_engine("cpu"))
+            fresh.update(zip(untracked, map(_pitch.pitch_tracks, tracks), strict=True))
+        for path, array in fresh.items():
+            write_array(path, array)
+        return [
+            each if isinstance(each, SylasrError) else self._stored(utterance, *each)
+            for utterance, each in zip(utterances, done, strict=True)
+        ]
+
+    def _stored(
+        self, utterance: Utterance, path: Path, pitch_path: Path, features: np.ndarray
+    ) -> Stored:
+        sums = np.stack([features.sum(0, np.float64), (features**2).sum(0, np.float64)])
+        f0 = reread_array(pitch_path, 3)[:, 1].astype(float) if self.options.pitch else np.zeros(0)
+        pitch_sums = np.array([np.count_nonzero(f0), f0.sum(), f0 @ f0])
+        return Stored(utterance, path, len(features), sums, pitch_path, pitch_sums)
 
     def _group(self, item: Stored) -> object:
-        groups = {"speaker": item.utterance.supervision.speaker, "utterance": item.path}
-        return groups.get(self._options.normalise)
+        groups = {"speaker": item.speaker, "utterance": item.path}
+        return groups.get(self.options.normalise)
 
     def _normalise(self, prior: np.ndarray | None) -> None:
-        groups = defaultdict(list)
+        groups, speakers = defaultdict(list), defaultdict(list)
         for item in self.items:
             groups[self._group(item)].append(item)
+            speakers[item.speaker].append(item.pitch_sums)
+        self._ranges = {key: _pitch.speaker_range(*np.sum(s, 0)) for key, s in speakers.items()}
         frames, statistics = {}, {}
         for group, items in groups.items():
             frames[group] = sum(item.frames for item in items)
@@ -113,49 +148,67 @@ class FeatureStore:
         self.prior = np.zeros((2, 0)) if prior is None else prior
         self._transforms = {}
         for group, own in statistics.items():
-            share = frames[group] / (frames[group] + self._options.prior_frames)
-            share = 0.0 if self._options.normalise == "global" else share
+            share = frames[group] / (frames[group] + self.options.prior_frames)
+            share = 0.0 if self.options.normalise == "global" else share
             mean, variance = share * own + (1 - share) * self.prior
             scale = np.maximum(variance, _LEAST_VARIANCE) ** -0.5
             self._transforms[group] = mean.astype(np.float32), scale.astype(np.float32)
 
+    @property
+    def dimensions(self) -> int:
+        if self.projection is None:
+            return self.options.dimensions
+        return len(self.projection) + 3 * self.options.pitch
+
+    def unadapted(self) -> "FeatureStore":
+        """The same utterances, without the speakers' transforms."""
+        plain = copy.copy(self)
+        plain.adaptations, plain._kept, plain._kept_bytes = {}, {}, _KEPT_BYTES
+        return plain
+
     def load(self, item: Stored) -> np.ndarray:
-        """(frames, dimensions) float32."""
-        features = _load(item.path, self._options.dimensions)
-        if features is None:
-            raise SylasrError(f"{item.path} left the cache while in use. Run the command again.")
+        """(frames, dimensions) float32. The caller must not change it."""
+        transforms = self.projection, self.adaptations.get(item.speaker)
+        kept = self._kept.get(item)
+        if kept is not None and all(map(operator.is_, kept[1], transforms)):
+            return kept[0]
+        features = self._read(item)
+        if kept is not None or self._kept_bytes < _KEPT_BYTES:
+            self._kept[item] = features, transforms
+            self._kept_bytes += features.nbytes * (kept is None)
+        return features
+
+    def _read(self, item: Stored) -> np.ndarray:
         mean, scale = self._transforms[self._group(item)]
-        return (features - mean) * scale
+        features = (reread_array(item.path, self.options._spectral_dimensions) - mean) * scale
+        if self.projection is not None:
+            reach = self.projection.shape[1] // self.options.cepstra // 2
+            features = splice(features[:, : self.options.cepstra], reach) @ self.projection.T
+        if (affine := self.adaptations.get(item.speaker)) is not None:
+            features = features @ affine[:, :-1].T + affine[:, -1]
+        if not self.options.pitch:
+            return features
+        own = self._ranges[item.speaker]
+        return np.hstack([features, _pitch.pitch_features(reread_array(item.pitch_path, 3), *own)])
+
+    def load_all(self, items: Sequence[Stored]) -> list[np.ndarray]:
+        return map_threads(lambda i: self.load(items[i]), [item.frames for item in items])
+
+    def pitch(self, item: Stored) -> tuple[np.ndarray, np.ndarray]:
+        """(frames,) F0 in Hz, as heard and as normalised. Both are NaN where it is unvoiced."""
+        heard, level, _ = reread_array(item.pitch_path, 3).T
+        mean, spread = self._ranges[item.speaker]
+        scaled = _pitch.SCALED_MEAN_HZ + _pitch.SCALED_SPREAD_HZ * (level - mean) / spread
+        return np.where(heard > 0, heard, np.nan), np.where(heard > 0, scaled, np.nan)
 
 
-def batches(frames: Sequence[int], budget: int) -> Iterator[list[int]]:
-    """Indexes of utterances of like length, about `budget` frames at a time with padding."""
+def batches(sizes: Sequence[float], budget: float) -> Iterator[list[int]]:
+    """Indexes of utterances of like size, about `budget` at a time with padding."""
     batch: list[int] = []
-    for index in sorted(range(len(frames)), key=frames.__getitem__):
-        if len(batch) >= torch.get_num_threads() and (len(batch) + 1) * frames[index] > budget:
+    for index in sorted(range(len(sizes)), key=sizes.__getitem__):
+        if len(batch) >= thread_count() and (len(batch) + 1) * sizes[index] > budget:
             yield batch
             batch = []
         batch.append(index)
     if batch:
         yield batch
-
-
-def _load(path: Path, dimensions: int) -> np.ndarray | None:
-    """Bare floats after a count of them. Parsing a .npy header would take longer than the read."""
-    try:
-        data = path.read_bytes()
-    except OSError:
-        return None
-    if len(data) != 8 + 4 * int.from_bytes(data[:8], "little"):
-        return None
-    return np.frombuffer(data, "<f4", offset=8).reshape(-1, dimensions)
-
-
-def _save(path: Path, features: np.ndarray) -> None:
-    try:
-        with replacing(path) as draft:
-            draft.write_bytes(
-                features.size.to_bytes(8, "little") + features.astype("<f4").tobytes()
-            )
-    except SylasrError as error:
-        raise SylasrError(f"{error} Set the cache's place with cache_dir=DIR.") from error

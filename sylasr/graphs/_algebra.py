@@ -4,6 +4,7 @@ So they are exact for totals as well as for best paths, which k2's `remove_epsil
 `determinize` are not.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numba
@@ -15,6 +16,7 @@ from sylasr.graphs._graph import EPSILON, Graph, take_weights
 
 UNREACHABLE = 2**30
 _DEEPEST_TREE = 32
+_HUB_EPSILONS = 64
 _LOWEST = -1e30  # finite, so that a branch of impossible words gives -inf and not NaN
 
 
@@ -80,16 +82,42 @@ def _renumber(graph: Graph, number: np.ndarray, size: int) -> Graph:
 
 
 def remove_epsilon(graph: Graph) -> Graph:
-    """Replace each arc with label 0 by copies of the arcs that follow it."""
+    """Replace each arc with label 0 by copies of the arcs that follow it.
+
+    Where very many lead to one state, as when a language model backs off, that would multiply its
+    arcs. Those are replaced by copies of the arcs before them.
+    """
+    empty = graph.labels == EPSILON
+    hubs = np.bincount(graph.destinations[empty], minlength=graph.num_states) >= _HUB_EPSILONS
+
+    def into_hubs(each: Graph) -> np.ndarray:
+        bare = ~np.any([each.labels, each._outputs, *each.attributes.values()], 0)
+        return bare & hubs[each.destinations] & (each.sources != 0)
+
+    if hubs.any():
+        graph = _replace(graph, lambda g: (g.labels == EPSILON) & ~into_hubs(g), _extend)
+        graph = _replace(graph, into_hubs, _extend_backward)
+    return connect(_replace(graph, lambda each: each.labels == EPSILON, _extend))
+
+
+def _replace(
+    graph: Graph, choose: Callable[[Graph], np.ndarray], bridge: Callable[[Graph, Graph], Graph]
+) -> Graph:
     for _ in range(graph.num_states):
-        empty = graph.labels == EPSILON
-        if not empty.any():
-            return connect(graph)
-        bridges = _extend(graph._take(np.flatnonzero(empty)), graph)
-        graph = _concatenate(graph._take(np.flatnonzero(~empty)), bridges)
-        if ((graph.labels == EPSILON) & (graph.sources == graph.destinations)).any():
+        if not (chosen := choose(graph)).any():
+            return graph
+        if (chosen & (graph.sources == graph.destinations)).any():
             break
+        bridges = bridge(graph._take(np.flatnonzero(chosen)), graph)
+        graph = concatenate(graph._take(np.flatnonzero(~chosen)), bridges)
     raise SylasrError("the graph has a cycle of epsilon arcs, which cannot be removed")
+
+
+def _extend_backward(arcs: Graph, graph: Graph) -> Graph:
+    def reverse(each: Graph) -> Graph:
+        return replace(each, sources=each.destinations, destinations=each.sources)
+
+    return reverse(_extend(reverse(arcs), reverse(graph)))
 
 
 def merge_prefixes(graph: Graph) -> Graph:
@@ -137,7 +165,7 @@ def merge_prefixes(graph: Graph) -> Graph:
             moved, sources=nodes[group], weights=moved.weights - take_weights(lift, group)
         )
         front = _extend(moved, graph)
-    merged = _concatenate(*settled, front)
+    merged = concatenate(*settled, front)
     number = np.arange(size, dtype=np.int32)
     number[final:] -= 1
     number[final] = size - 1
@@ -172,7 +200,7 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
     )
 
 
-def _concatenate(*parts: Graph) -> Graph:
+def concatenate(*parts: Graph) -> Graph:
     """The arcs of graphs that share their states."""
     first = parts[0]
     return Graph(

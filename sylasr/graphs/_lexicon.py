@@ -1,40 +1,70 @@
-"""L, the graph from units to words, and the loop with pauses that it shares with other networks."""
+"""L, the graph from phones to words, and the loop with pauses that it shares with other networks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from sylasr.graphs._graph import EPSILON, FINAL, Graph, GraphBuilder
 
-Spellings = Mapping[tuple[int, ...], float]
+PIECE = "piece"
 
 
-def lexicon_graph(words: Sequence[Spellings], pauses: Mapping[int, float]) -> Graph:
-    """Word i has the output i + 1, on its first unit.
+class Piece(NamedTuple):
+    """A string of phone labels through L.
+
+    A word whose last sounds depend on the next word leaves them pending, in a state that `leaves`
+    names. A piece that `follows` that state says them: the next word's, or one with no word.
+
+    Attributes:
+        word: The output on its first arc, or 0.
+    """
+
+    word: int
+    labels: tuple[int, ...]
+    probability: float = 1.0
+    follows: Hashable = None
+    leaves: Hashable = None
+
+
+def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph:
+    """Homophones need no marks, since nothing here determinises.
+
+    The attribute `piece` is i + 1 on the first arc of piece i, unless that has no labels.
 
     Args:
-        words: For each word, its strings of unit labels and their probabilities. Homophones need
-            no marks, since nothing here determinises.
         pauses: As for `looped`.
     """
-    builder = GraphBuilder()
+    builder, numbers = GraphBuilder(), [0]
     end = builder.state()
     builder.final(end)
-    for word, spellings in enumerate(words, 1):
-        for units, probability in spellings.items():
-            states = [0, *(builder.state() for _ in units[1:]), end]
-            builder.arc(0, states[1], units[0], word, math.log(probability))
-            for place in range(1, len(units)):
-                builder.arc(states[place], states[place + 1], units[place])
-    return looped(builder.graph(), pauses)
+    states: dict[tuple[tuple[int, ...], Hashable], int] = {((), None): end}
+
+    def before(labels: tuple[int, ...], pending: Hashable) -> int:
+        """Pieces that end alike share their last states."""
+        known = next((i for i in range(len(labels)) if (labels[i:], pending) in states), len(labels))
+        if (labels[known:], pending) not in states:
+            states[labels[known:], pending] = builder.state()
+        for i in reversed(range(known)):
+            states[labels[i:], pending] = builder.state()
+            builder.arc(states[labels[i:], pending], states[labels[i + 1 :], pending], labels[i])
+            numbers.append(0)
+        return states[labels, pending]
+
+    for number, (word, labels, probability, follows, leaves) in enumerate(pieces, 1):
+        ends = 0 if follows is None else before((), follows), before(labels[1:], leaves)
+        builder.arc(*ends, labels[0] if labels else EPSILON, word, math.log(probability))
+        numbers.append(number if labels else 0)
+    return looped(replace(builder.graph(), attributes={PIECE: np.array(numbers, np.int32)}), pauses)
 
 
 def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
     """Any number of passes through a transducer, with an optional pause between and around them.
 
-    `pauses` maps unit labels to their probabilities. What is left of 1 goes to no pause.
+    `pauses` maps labels to their probabilities. What is left of 1 goes to no pause.
     """
     choices = {**pauses, EPSILON: 1 - sum(pauses.values())}
     choices = {label: math.log(chance) for label, chance in choices.items() if chance > 0}
@@ -52,4 +82,5 @@ def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
         np.int32, order="C"
     )
     weights = torch.cat([graph.weights, graph.weights.new_tensor([*choices.values(), 0.0])])
-    return Graph(graph.num_states + 1, sources, destinations, labels, weights, outputs)
+    attributes = {name: np.pad(each, (0, len(added))) for name, each in graph.attributes.items()}
+    return Graph(graph.num_states + 1, sources, destinations, labels, weights, outputs, attributes)

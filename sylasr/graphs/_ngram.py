@@ -20,6 +20,12 @@ def is_arpa(text: str) -> bool:
     return bool(_ARPA_START.search(text)) or "\\1-grams:" in text
 
 
+def _discount(counts: Iterable[int]) -> float:
+    times = Counter(counts)
+    # The estimate is 0 or 1 if nothing occurs once or nothing twice, as in a list of commands.
+    return times[1] / (times[1] + 2 * times[2]) if times[1] and times[2] else 0.5
+
+
 @dataclass(frozen=True)
 class NgramModel:
     """Natural logs of the listed n-grams' probabilities and of their back-off weights."""
@@ -39,29 +45,72 @@ class NgramModel:
             return -math.inf
         return self.backoffs.get(history, 0.0) + self.log_probability(history[1:], word)
 
+    def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
+        """Over the words that it knows, and the ends of the sentences."""
+        order = max(map(len, self.log_probabilities))
+        logs = [
+            self.log_probability((START, *words)[max(i + 2 - order, 0) : i + 1], word)
+            for words in sentences
+            for i, word in enumerate([*words, END])
+            if (word,) in self.log_probabilities
+        ]
+        return math.exp(-sum(logs) / len(logs))
+
     @classmethod
-    def bigram(cls, sentences: Iterable[Sequence[str]]) -> "NgramModel":
-        """Absolute discounting by n1 / (n1 + 2 n2), backing off to the unigram."""
+    def bigram(
+        cls, sentences: Iterable[Sequence[str]], vocabulary: Iterable[str] = ()
+    ) -> "NgramModel":
+        """Absolute discounting by n1 / (n1 + 2 n2), backing off to the unigram.
+
+        Words of `vocabulary` that the sentences lack share as many counts as there are words seen
+        once, with at most one each.
+        """
         followers: dict[str, Counter[str]] = defaultdict(Counter)
-        unigrams: Counter[str] = Counter()
+        unigrams: dict[str, float] = defaultdict(float)
         for words in sentences:
-            unigrams.update([*words, END])
             for before, after in zip([START, *words], [*words, END], strict=True):
                 followers[before][after] += 1
-        times = Counter(count for counts in followers.values() for count in counts.values())
-        # The estimate is 0 or 1 if no pair occurs once or none twice, as in a list of commands.
-        discount = times[1] / (times[1] + 2 * times[2]) if times[1] and times[2] else 0.5
-        size = unigrams.total()
+                unigrams[after] += 1
+        discount = _discount(count for counts in followers.values() for count in counts.values())
+        absent = sorted(set(vocabulary) - unigrams.keys())
+        once = max(sum(count == 1 for count in unigrams.values()), 1)
+        unigrams |= dict.fromkeys(absent, min(once / max(len(absent), 1), 1.0))
+        size = sum(unigrams.values())
         logs: dict[Ngram, float] = {(START,): -math.inf}
         logs |= {(word,): math.log(count / size) for word, count in unigrams.items()}
         backoffs: dict[Ngram, float] = {}
         for before, counts in followers.items():
             total, unseen = counts.total(), size - sum(unigrams[word] for word in counts)
+            unseen *= len(counts) < len(unigrams)
             taken = discount if unseen else 0.0
             logs |= {(before, word): math.log((n - taken) / total) for word, n in counts.items()}
             freed = taken * len(counts) / total
             backoffs[before,] = math.log(freed * size / unseen) if unseen else -math.inf
         return cls(logs, backoffs)
+
+    @classmethod
+    def kneser_ney(cls, sentences: Iterable[Sequence[str]], order: int) -> "NgramModel":
+        """Interpolated, with one discount for each order, and written in back-off form."""
+        tables: list[Counter[Ngram]] = [Counter() for _ in range(order + 1)]
+        for words in sentences:
+            padded = (START, *words, END)
+            for end in range(2, len(padded) + 1):
+                tables[min(end, order)][padded[max(end - order, 0) : end]] += 1
+        # A lower order counts the distinct words that came before.
+        for n in range(order, 1, -1):
+            tables[n - 1].update(ngram[1:] for ngram in tables[n])
+        size = tables[1].total()
+        model = cls({(START,): -math.inf} | {k: math.log(n / size) for k, n in tables[1].items()}, {})
+        for table in tables[2:]:
+            discount, totals, kinds = _discount(table.values()), Counter[Ngram](), Counter[Ngram]()
+            for ngram, count in table.items():
+                totals[ngram[:-1]] += count
+                kinds[ngram[:-1]] += 1
+            for ngram, count in table.items():
+                lower = discount * kinds[ngram[:-1]] * math.exp(model.log_probabilities[ngram[1:]])
+                model.log_probabilities[ngram] = math.log((count - discount + lower) / totals[ngram[:-1]])
+            model.backoffs.update({h: math.log(discount * kinds[h] / n) for h, n in totals.items()})
+        return model
 
     @classmethod
     def from_arpa(cls, text: str, name: object) -> "NgramModel":

@@ -1,12 +1,15 @@
 """HMM topologies as data, and H, the graph from score columns to units."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import torch
 
 from sylasr._errors import require
-from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
+from sylasr.graphs._graph import EPSILON, FINAL, Graph
 
 HMM_ARC = "hmm_arc"
 Transition = tuple[int, int]
@@ -40,38 +43,52 @@ class Hmm:
     Attributes:
         columns: For each state, the column of the score matrix that it reads.
         rows: For each state, its row in the table of transition probabilities.
+        phones: The phones that begin in it.
+        owners: For each state, which of those it belongs to, from 1. A 0 stands for the phone
+            that the HMM before it began. Empty if all are 1.
     """
 
     name: str
     topology: Topology
     columns: tuple[int, ...]
     rows: tuple[int, ...]
+    phones: tuple[str, ...] = ("",)
+    owners: tuple[int, ...] = ()
 
 
 STEPS = 3  # a row of the table holds: repeat, go on, skip
 NO_TRANSITION = -1
 
 
-def hmm_graph(hmms: Sequence[Hmm]) -> tuple[Graph, np.ndarray]:
-    """H with zero weights, and the (arcs, 2) flat table indexes of the transitions on each arc.
+def hmm_graph(hmms: Sequence[Hmm]) -> tuple[Graph, np.ndarray, np.ndarray]:
+    """H with zero weights, the (arcs, 2) flat table indexes of the transitions on each arc, and
+    the (arcs,) state of its HMM whose column each arc reads.
 
     HMM i gives the output i + 1 on its first frame. The arc of its last frame also takes the exit
     and returns to state 0, so H has no epsilons and grows linearly with the units. The attribute
     `hmm_arc` numbers the arcs, which lets a composed graph take new weights without composing.
     """
-    builder, taken = GraphBuilder(), []
-    for label, hmm in enumerate(hmms, 1):
-        nodes = [builder.state() for _ in hmm.columns]
-        index = {(i, j): hmm.rows[i] * STEPS + j - i for i, j in hmm.topology.transitions()}
-        entries = [(0, 0, label, NO_TRANSITION)]
-        entries += [(nodes[i], j, EPSILON, index[i, j]) for i, j in index if j < len(nodes)]
+    sizes = np.array([hmm.topology.states for hmm in hmms])
+    firsts, alike = 1 + sizes.cumsum() - sizes, defaultdict(list)
+    for index, hmm in enumerate(hmms):
+        alike[hmm.topology].append(index)
+    arcs = []
+    for topology, indexes in alike.items():
+        columns = np.array([hmms[index].columns for index in indexes])
+        rows, first = STEPS * np.array([hmms[index].rows for index in indexes]), firsts[indexes]
+        table = {(i, j): rows[:, i] + j - i for i, j in topology.transitions()}
+        entries: list[tuple[Any, ...]] = [(0, 0, np.add(indexes, 1), NO_TRANSITION)]
+        entries += [(first + i, j, EPSILON, table[i, j]) for i, j in table if j < topology.states]
         for source, state, output, transition in entries:
-            builder.arc(source, nodes[state], hmm.columns[state], output)
-            taken.append((transition, NO_TRANSITION))
-            if (state, len(nodes)) in index:
-                builder.arc(source, 0, hmm.columns[state], output)
-                taken.append((transition, index[state, len(nodes)]))
-    builder.final(0)
-    taken.append((NO_TRANSITION, NO_TRANSITION))
-    numbers = {HMM_ARC: np.arange(len(taken), dtype=np.int32)}
-    return replace(builder.graph(), attributes=numbers), np.array(taken)
+            ends = [(first + state, NO_TRANSITION)]
+            ends += [(0, table[key]) for key in [(state, topology.states)] if key in table]
+            for target, leaving in ends:
+                fields = source, target, columns[:, state], output, transition, leaving, state
+                arcs.append(np.broadcast_arrays(*fields))
+    final = int(sizes.sum()) + 1
+    last = np.array([[0, final, FINAL, FINAL, NO_TRANSITION, NO_TRANSITION, 0]]).T
+    sources, targets, labels, outputs, *taken, states = np.hstack([*arcs, last]).astype(np.int32)
+    numbers = {HMM_ARC: np.arange(len(states), dtype=np.int32)}
+    weights = torch.zeros(len(states), dtype=torch.float64)
+    graph = Graph(final + 1, sources, targets, labels, weights, outputs, numbers)
+    return graph, np.stack(taken, 1).astype(np.int64), states

@@ -19,12 +19,16 @@ class GaussianMixtures(nn.Module):
     Attributes:
         means, log_variances: (columns, components, dimensions).
         logits: (columns, components) unnormalised log weights.
+        pitch: Whether the last three features are F0, its delta, and 1 for a voiced frame, with
+            all three 0 otherwise. Each component then gives a frame a probability of being voiced,
+            whose logit is its last mean, and only voiced frames meet its Gaussian for F0.
     """
 
     sizes: torch.Tensor
 
-    def __init__(self, columns: int, dimensions: int, components: int = 1) -> None:
+    def __init__(self, columns: int, dimensions: int, components: int = 1, pitch: bool = False) -> None:
         super().__init__()
+        self.pitch = pitch
         self.means = nn.Parameter(torch.zeros(columns, components, dimensions))
         self.log_variances = nn.Parameter(torch.zeros(columns, components, dimensions))
         self.logits = nn.Parameter(torch.zeros(columns, components))
@@ -43,8 +47,16 @@ class GaussianMixtures(nn.Module):
         each component's weight times its density at x."""
         precisions = (-self.log_variances).exp()
         spread = self.means**2 * precisions + self.log_variances + math.log(2 * math.pi)
-        constants = self.log_weights() - spread.sum(2) / 2
-        return torch.cat([constants[..., None], self.means * precisions, -precisions / 2], 2)
+        linear, quadratic = self.means * precisions, -precisions / 2
+        if not self.pitch:
+            constants = self.log_weights() - spread.sum(2) / 2
+            return torch.cat([constants[..., None], linear, quadratic], 2)
+        voicing = self.means[..., -1]
+        constants = self.log_weights() - spread[..., :-3].sum(2) / 2
+        constants = constants + nn.functional.logsigmoid(-voicing)
+        if_voiced = (voicing - spread[..., -3:-1].sum(2) / 2)[..., None]
+        parts = linear[..., :-1], if_voiced, quadratic[..., :-1], torch.zeros_like(if_voiced)
+        return torch.cat([constants[..., None], *parts], 2)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """(..., columns) log likelihoods of (..., dimensions) features."""

@@ -26,10 +26,12 @@ from sylasr._simd import (
     wide_exp,
 )
 
+LEAST_OCCUPANCY = 1e-4
 _FUSED = ["contract"]
 _FRAMES = 64
 _TILE_ROWS = 6
 _GROUP = 96  # components scored before they are summed
+_summing = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 
 
 @intrinsic
@@ -132,45 +134,98 @@ def score(
             first += end
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+@_summing
+def _set_moments(frame: np.ndarray, moments: np.ndarray) -> None:
+    for d in range(len(frame)):
+        moments[np.uint64(1 + d)] = frame[d]
+        moments[np.uint64(1 + len(frame) + d)] = frame[d] ** 2
+
+
+@_summing
+def _share(
+    mixture: np.ndarray, size: int, moments: np.ndarray, weight: float, shares: np.ndarray
+) -> None:
+    """Share out a frame's `weight` among the first `size` components, by their posteriors."""
+    best, mass = np.float32(-np.inf), np.float32(0)
+    for component in range(size):
+        total = np.float32(0)
+        if size > 1:
+            for d in range(len(moments)):
+                total += mixture[component, d] * moments[d]
+        shares[component], best = total, max(best, total)
+    for component in range(size):
+        shares[component] = np.exp(shares[component] - best) if shares[component] > best - 12 else 0
+        mass += shares[component]
+    for component in range(size):
+        shares[component] *= weight / mass
+
+
+@_summing
 def accumulate(
     coefficients: np.ndarray,
     sizes: np.ndarray,
     features: np.ndarray,
-    occupancy: np.ndarray,
-    columns: np.ndarray,
-    least: float,
+    occupancy: tuple[np.ndarray, np.ndarray, np.ndarray],
+    part: tuple[int, int],
     sums: np.ndarray,
 ) -> None:
-    """Add each frame's moments to `sums[columns[k]]`, weighted by `occupancy[t, k]` and shared
-    among the components. Weights below `least`, and columns below 0, are passed over."""
-    frames, dimensions = features.shape
-    moments = np.ones(2 * dimensions + 1, np.float32)
+    """Add the moments of frames to their columns' `sums`, weighted, and shared among components.
+
+    `occupancy` is frames, columns and weights. Only columns that leave `part[0]` when divided by
+    `part[1]` are done.
+    """
+    frames, columns, weights = occupancy
+    moments, last = np.ones(coefficients.shape[2], np.float32), -1
     shares = np.empty(coefficients.shape[1], np.float32)
-    for t in range(frames):
-        for d in range(dimensions):
-            moments[1 + d], moments[np.uint64(1 + dimensions + d)] = (
-                features[t, d],
-                features[t, d] ** 2,
-            )
+    for entry, column in enumerate(columns):
+        if column % part[1] != part[0]:
+            continue
+        if frames[entry] != last:
+            last = frames[entry]
+            _set_moments(features[last], moments)
+        _share(coefficients[column], sizes[column], moments, weights[entry], shares)
+        totals = sums[column]
+        for component in range(sizes[column]):
+            if shares[component] >= LEAST_OCCUPANCY:
+                for d in range(len(moments)):
+                    totals[component, d] += np.float64(shares[component]) * moments[d]
+
+
+@_summing
+def expect(
+    coefficients: np.ndarray,
+    sizes: np.ndarray,
+    features: np.ndarray,
+    occupancy: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """(frames, 2 * dimensions + 1): each frame's coefficients, weighted by its posteriors."""
+    frames, columns, weights = occupancy
+    moments = np.ones(coefficients.shape[2], np.float32)
+    shares = np.empty(coefficients.shape[1], np.float32)
+    expected = np.zeros((len(features), len(moments)), np.float32)
+    for entry, column in enumerate(columns):
+        mixture, totals = coefficients[column], expected[frames[entry]]
+        _set_moments(features[frames[entry]], moments)
+        _share(mixture, sizes[column], moments, weights[entry], shares)
+        for component in range(sizes[column]):
+            if shares[component] >= LEAST_OCCUPANCY:
+                for d in range(len(moments)):
+                    totals[d] += shares[component] * mixture[component, d]
+    return expected
+
+
+@numba.njit(cache=True, nogil=True)
+def sparse(occupancy: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frames, columns and weights, from (frames, at least len(columns)) occupancy."""
+    count = 0
+    for t in range(len(occupancy)):
         for k in range(len(columns)):
-            if occupancy[t, k] < least or columns[k] < 0:
-                continue
-            column = np.uint64(columns[k])
-            size, best, mass = sizes[column], np.float32(-np.inf), np.float32(0)
-            for component in range(size):
-                total = np.float32(0)
-                if size > 1:
-                    for d in range(len(moments)):
-                        total += coefficients[column, component, d] * moments[d]
-                shares[component], best = total, max(best, total)
-            for component in range(size):
-                shares[component] = (
-                    np.exp(shares[component] - best) if shares[component] > best - 20 else 0
-                )
-                mass += shares[component]
-            for component in range(size):
-                weight = np.float64(occupancy[t, k] * shares[component] / mass)
-                if weight >= least:
-                    for d in range(len(moments)):
-                        sums[column, component, d] += weight * moments[d]
+            count += occupancy[t, k] >= LEAST_OCCUPANCY
+    frames, chosen = np.empty(count, np.int32), np.empty(count, np.int32)
+    weights, count = np.empty(count, np.float32), 0
+    for t in range(len(occupancy)):
+        for k in range(len(columns)):
+            if occupancy[t, k] >= LEAST_OCCUPANCY:
+                frames[count], chosen[count], weights[count] = t, columns[k], occupancy[t, k]
+                count += 1
+    return frames, chosen, weights

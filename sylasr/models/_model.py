@@ -10,9 +10,9 @@ from sylasr._files import PathLike
 from sylasr.features._mfcc import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._hmm import HmmOptions, HmmSet
+from sylasr.models._hmm import HmmSet
 from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.units._units import Units
+from sylasr.units._inventory import Units
 
 
 class Model(nn.Module):
@@ -30,21 +30,26 @@ class Model(nn.Module):
         feature_prior: np.ndarray,
         pronouncer: Pronouncer,
         units: Units,
-        hmm_options: HmmOptions,
-        hmms: HmmSet,
-        emissions: GaussianMixtures,
         language_model: NgramModel,
+        syllable_model: NgramModel | None,
         word_counts: dict[str, int],
+        projection: np.ndarray | None = None,
+        components: int = 1,
     ) -> None:
         super().__init__()
-        self.hmms = hmms
-        self.emissions = emissions
+        self.hmms = HmmSet(units.hmms)
+        size = features.dimensions if projection is None else len(projection) + 3 * features.pitch
+        shape = units.num_columns, size, components
+        self.emissions = GaussianMixtures(*shape, pitch=features.pitch)
+        # A speaker-adaptive model's first pass, before it knows the speaker.
+        self.unadapted: GaussianMixtures | None = None
         self._features = features
+        self._projection = projection
         self._feature_prior = feature_prior
         self._pronouncer = pronouncer
         self._units = units
-        self._hmm_options = hmm_options
         self._language_model = language_model
+        self._syllable_model = syllable_model
         self._word_counts = word_counts
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:

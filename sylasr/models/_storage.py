@@ -1,5 +1,6 @@
 """The model folder: JSON, text and safetensors. Nothing in it is run or unpickled."""
 
+import copy
 import json
 import shutil
 from dataclasses import asdict
@@ -14,18 +15,20 @@ from sylasr._errors import SylasrError, require
 from sylasr._files import PathLike, read_lines, read_text, replacing
 from sylasr.features._mfcc import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
-from sylasr.graphs._topology import Hmm, Topology
-from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._hmm import HmmOptions, HmmSet
+from sylasr.graphs._topology import Topology
 from sylasr.models._model import Model
-from sylasr.phonology._lexicon import Lexicon
+from sylasr.phonology._languages import PRONOUNCERS, read_rules
+from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import Syllabifier
-from sylasr.units._units import Units
+from sylasr.phonology._variants import Variation
+from sylasr.units._kinds import INVENTORIES
+from sylasr.units._options import HmmOptions
 
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
+_OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
 
 
 def check_destination(folder: Path) -> None:
@@ -46,25 +49,33 @@ def _is_model(folder: Path) -> bool:
 
 def save_model(model: Model, folder: Path) -> None:
     check_destination(folder)
-    pronouncer = model._pronouncer
+    pronouncer, variation = model._pronouncer, model._pronouncer.variation
     description = {
         "format": "sylasr-model",
         "format_version": FORMAT_VERSION,
+        "language": pronouncer.language,
+        "morphemes": pronouncer.morphemes,
         "features": asdict(model._features),
-        "phones": pronouncer.phone_set.phones,
-        "vowels": sorted(pronouncer.phone_set.vowels),
-        "stress_marks": pronouncer.phone_set.stress_marks,
+        "phone_set": asdict(pronouncer.phone_set),
         "onsets": sorted(" ".join(onset) for onset in pronouncer.syllabifier.onsets),
-        "units": model._units.by_position,
-        "hmm_options": asdict(model._hmm_options),
-        "hmms": [asdict(hmm) for hmm in model.hmms.hmms],
+        "variation": {"rates": variation.rates, "threshold": variation.threshold},
+        "hmm_options": asdict(model._units.options),
+        "unit_kind": model._units.kind,
+        "units": model._units.description,
     }
+    lines = (f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in description.items())
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model._feature_prior)}
+    if model._projection is not None:
+        tensors["projection"] = torch.from_numpy(model._projection)
+    learned = {w: [Pronunciation(*f) for f in each.items()] for w, each in variation.learned.items()}
     texts = {
         "lexicon.txt": pronouncer.lexicon.to_text(),
         "lm.arpa": model._language_model.to_arpa(),
         "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model._word_counts.items()),
-        DESCRIPTION: json.dumps(description, ensure_ascii=False, indent=1) + "\n",
+        "syllables.arpa": model._syllable_model.to_arpa() if model._syllable_model else "",
+        "variants.txt": Lexicon(learned).to_text(),
+        "variant_rules.txt": variation.rules.text if variation.rules else "",
+        DESCRIPTION: "{\n" + ",\n".join(lines) + "\n}\n",
     }
     files = {name: text.encode() for name, text in texts.items()}
     files["weights.safetensors"] = save({k: v.cpu().contiguous() for k, v in tensors.items()})
@@ -74,7 +85,8 @@ def save_model(model: Model, folder: Path) -> None:
         draft.mkdir(exist_ok=True)
         for name, content in files.items():
             (draft / name).unlink(missing_ok=True)
-            (draft / name).write_bytes(content)
+            if content or name not in _OPTIONAL_FILES:
+                (draft / name).write_bytes(content)
 
 
 def load_model(folder: PathLike) -> Model:
@@ -101,46 +113,59 @@ def load_model(folder: PathLike) -> Model:
         ) from error
 
 
-def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.Tensor]) -> Model:
-    vowels = frozenset(description["vowels"])
-    phone_set = PhoneSet(tuple(description["phones"]), vowels, description["stress_marks"])
+def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
+    stored = description["phone_set"]
+    phone_set = PhoneSet(tuple(stored["phones"]), stored["classes"], stored["stress_marks"])
     onsets = frozenset(tuple(onset.split()) for onset in description["onsets"])
-    lexicon = Lexicon.read(path / "lexicon.txt")
-    symbols = {symbol for each in lexicon.pronunciations() for symbol in each.phones}
-    strangers = sorted({phone_set.base(symbol) for symbol in symbols} - set(phone_set.phones))
+    rules, learned, rates = None, {}, description["variation"]["rates"]
+    if rates:
+        rules = read_rules(read_text(file := path / "variant_rules.txt"), file, phone_set)
+        require(len(rules.rules) == len(rates), f"{file} was changed. Restore it, or train again.")
+    if rates is not None:
+        learned = Lexicon.read(path / "variants.txt", may_be_empty=True).entries
+    forms = {word: dict(each) for word, each in learned.items()}
+    pronouncer = PRONOUNCERS[description["language"]](
+        Lexicon.read(path / "lexicon.txt", may_be_empty=description["language"] == "ko"),
+        Syllabifier(phone_set, onsets),
+        Variation(rules, rates and tuple(rates), description["variation"]["threshold"], forms),
+        description["morphemes"],
+    )
     require(
-        not strangers,
+        not (strangers := pronouncer.strangers()),
         f"{path / 'lexicon.txt'} uses phones that the model lacks: {' '.join(strangers)}. "
         "Respell those words, or train again with this lexicon.",
     )
-    options = description["hmm_options"]
-    topologies = {name: Topology(**options[name]) for name in ("speech", "silence")}
-    hmms = [
-        Hmm(hmm["name"], Topology(**hmm["topology"]), tuple(hmm["columns"]), tuple(hmm["rows"]))
-        for hmm in description["hmms"]
-    ]
-    columns, components, dimensions = tensors["emissions.means"].shape
+    return pronouncer
+
+
+def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.Tensor]) -> Model:
+    def ngrams(name: str) -> NgramModel:
+        return NgramModel.from_arpa(read_text(path / name), path / name)
+
+    pronouncer, stored = _pronouncer(path, description), description["hmm_options"]
+    options = HmmOptions(**{k: Topology(**v) if isinstance(v, dict) else v for k, v in stored.items()})
+    inventory = INVENTORIES[description["unit_kind"]]
     counts = (line.split() for _, line in read_lines(path / "word_counts.txt"))
     model = Model(
         features=FeatureOptions(**description["features"]),
         feature_prior=tensors.pop("feature_prior").numpy(),
-        pronouncer=Pronouncer(lexicon, phone_set, Syllabifier(vowels, onsets)),
-        units=Units(description["units"]),
-        hmm_options=HmmOptions(**(options | topologies)),
-        hmms=HmmSet(hmms),
-        emissions=GaussianMixtures(columns, dimensions, components),
-        language_model=NgramModel.from_arpa(read_text(path / "lm.arpa"), path / "lm.arpa"),
+        pronouncer=pronouncer,
+        units=inventory(pronouncer.phone_set, options, description["units"]),
+        language_model=ngrams("lm.arpa"),
+        syllable_model=ngrams("syllables.arpa") if pronouncer.language == "ko" else None,
         word_counts={word: int(count) for word, count in counts},
+        projection=tensors.pop("projection").numpy() if "projection" in tensors else None,
+        components=tensors["emissions.logits"].shape[1],
     )
+    if "unadapted.logits" in tensors:
+        model.unadapted = copy.deepcopy(model.emissions)
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
-    sizes = model.emissions.sizes
+    sizes = torch.cat([each for name, each in tensors.items() if name.endswith(".sizes")])
     if (
-        (columns, dimensions) != (model.hmms.num_columns, model._features.dimensions)
-        or model._feature_prior.shape != (2, dimensions)
-        or [hmm.name for hmm in hmms] != model._units.names
-        or min(min(hmm.columns + hmm.rows) for hmm in hmms) < 0
-        or not 1 <= sizes.min() <= sizes.max() <= components
+        model._feature_prior.shape != (2, model._features._spectral_dimensions)
+        or model.hmms.structure.labels[:-1].min() < 0
+        or not 1 <= sizes.min() <= sizes.max() <= model.emissions.logits.shape[1]
         or not all(each.isfinite().all() for each in tensors.values())
     ):
         raise ValueError("its weights do not fit its description")

@@ -39,14 +39,14 @@ class Lexicon:
         return (each for variants in self.entries.values() for each in variants if each.phones)
 
     @classmethod
-    def read(cls, path: PathLike) -> "Lexicon":
+    def read(cls, path: PathLike, may_be_empty: bool = False) -> "Lexicon":
         """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`."""
         rows = [
             (number, line.split(" # ")[0].split())
             for number, line in read_lines(path)
             if not line.startswith((";;;", "## ", "# "))
         ]
-        require(rows, f"{path} holds no pronunciations. Give it lines of: word phone phone ...")
+        require(rows or may_be_empty, f"{path} holds no pronunciations. Give it lines of: word phone phone ...")
         # A bare 1 may be a SAMPA vowel, so it is a probability only if every line has one.
         all_weighted = all(
             len(row) > 2 and (row[1] in ("0", "1") or _DECIMAL.fullmatch(row[1])) for _, row in rows

@@ -1,14 +1,16 @@
-"""Which phones a lexicon uses, and which of them are vowels."""
+"""Which phones a lexicon uses, and their classes."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from sylasr._errors import require
 from sylasr._files import read_lines
 
 DATA = Path(__file__).parent / "data"
+MANNERS = ("vowel", "stop", "affricate", "fricative", "nasal", "liquid", "glide")
 _SYLLABIC_MARK = "\u0329"
 
 
@@ -22,36 +24,60 @@ class PhoneSet:
     """`stress_marks` are the characters that may follow a vowel without changing the phone."""
 
     phones: tuple[str, ...]
-    vowels: frozenset[str]
+    classes: Mapping[str, Sequence[str]]
     stress_marks: str = ""
 
     def base(self, symbol: str) -> str:
         return symbol.rstrip(self.stress_marks)
 
+    def members(self, *classes: str) -> frozenset[str]:
+        return frozenset(phone for name in classes for phone in self.classes.get(name, ()))
+
+    @cached_property
+    def vowels(self) -> frozenset[str]:
+        return self.members("vowel")
+
+    @cached_property
+    def plosives(self) -> frozenset[str]:
+        """Stops and affricates."""
+        return self.members("stop", "affricate")
+
+    @cached_property
+    def obstruents(self) -> frozenset[str]:
+        return self.plosives | self.members("fricative")
+
+    @classmethod
+    def from_data(cls, name: str) -> "PhoneSet":
+        classes = read_classes(name)
+        return cls(tuple(sorted({phone for each in classes.values() for phone in each})), classes)
+
     @classmethod
     def infer(cls, symbols: Iterable[str], vowels: Sequence[str] | None = None) -> "PhoneSet":
-        """ARPAbet is recognised. Otherwise the vowels are those given, or guessed from letters."""
-        symbols, arpabet = set(symbols), read_classes("arpabet.txt")
-        known = {*arpabet["vowel"], *arpabet["consonant"]}
+        """ARPAbet is recognised. Otherwise classes are guessed from letters, but for `vowels`."""
+        symbols, arpabet = set(symbols), cls.from_data("arpabet.txt")
         marked = {symbol.rstrip("012").upper() for symbol in symbols}
         # Noise phones such as SPN may stand beside it; plain consonant letters prove nothing.
-        is_arpabet = len(marked & known) > 0.8 * len(marked) and not marked & set("AEIOU")
+        known = marked & set(arpabet.phones)
+        is_arpabet = len(known) > 0.8 * len(marked) and not marked & set("AEIOU")
         marks = "012" if is_arpabet else ""
         phones = sorted({symbol.rstrip(marks) for symbol in symbols})
+        if is_arpabet:
+            table, key = dict(arpabet.classes), str.upper
+        else:
+            letters = [each for row in read_classes("vowel_letters.txt").values() for each in row]
+            # Where j is the glide, y is a vowel.
+            letters += [_SYLLABIC_MARK, *"y" * ("j" in phones)]
+            table, key = {"vowel": letters, **read_classes("consonant_letters.txt")}, _telling_letter
+        classes = {name: [p for p in phones if key(p) in row] for name, row in table.items()}
         if vowels is not None:
             strangers = sorted(set(vowels) - set(phones))
             require(not strangers, f"units.vowels names phones outside the lexicon: {strangers}")
-            chosen = set(vowels)
-        elif is_arpabet:
-            chosen = {phone for phone in phones if phone.upper() in arpabet["vowel"]}
-        else:
-            letters = {each for row in read_classes("vowel_letters.txt").values() for each in row}
-            # Where j is the glide, y is a vowel.
-            letters |= {"y"} if "j" in phones else set()
-            chosen = {phone for phone in phones if _looks_like_vowel(phone, letters)}
-        return cls(tuple(phones), frozenset(chosen), marks)
+            classes["vowel"] = sorted(set(vowels))
+        for manner in MANNERS[1:]:
+            classes[manner] = [phone for phone in classes[manner] if phone not in classes["vowel"]]
+        return cls(tuple(phones), classes, marks)
 
 
-def _looks_like_vowel(phone: str, letters: set[str]) -> bool:
+def _telling_letter(phone: str, /) -> str:
     bare = unicodedata.normalize("NFD", phone).lstrip("ˈˌ'\"%").lower()
-    return bare[:1] in letters or _SYLLABIC_MARK in bare
+    return _SYLLABIC_MARK if _SYLLABIC_MARK in bare else bare[:1]

@@ -1,21 +1,47 @@
 """From text to words, and from words to syllables."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
 
 from sylasr.phonology._lexicon import Lexicon
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import Syllabifier, Syllable
+from sylasr.phonology._syllables import Placed, Syllabifier, Word, placed
 from sylasr.phonology._text import tokens, without_punctuation
+from sylasr.phonology._variants import Forms, Variation
 
-Word = tuple[Syllable, ...]
+Phones = tuple[Placed, ...]
+
+
+class Cut(NamedTuple):
+    """A pronunciation, cut where its neighbours may change it.
+
+    Attributes:
+        onset, body, coda: Its phones when it is said alone.
+        head, tail: What `Pronouncer.join` needs to know of its ends. None for a fixed end.
+    """
+
+    onset: Phones
+    body: Phones
+    coda: Phones
+    head: Hashable = None
+    tail: Hashable = None
 
 
 @dataclass(frozen=True)
 class Pronouncer:
+    """Looks words up in a lexicon. A language with pronunciation rules has a subclass."""
+
+    language: ClassVar[str] = "en"
+
     lexicon: Lexicon
-    phone_set: PhoneSet
     syllabifier: Syllabifier
+    variation: Variation = field(default_factory=Variation)
+    morphemes: bool = False
+
+    @property
+    def phone_set(self) -> PhoneSet:
+        return self.syllabifier.phone_set
 
     @classmethod
     def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> "Pronouncer":
@@ -24,7 +50,7 @@ class Pronouncer:
         phone_set = PhoneSet.infer(symbols, vowels)
         base = {symbol: phone_set.base(symbol) for symbol in symbols}
         plain = ([base[symbol] for symbol in word] for word in words)
-        return cls(lexicon, phone_set, Syllabifier.learn(plain, phone_set.vowels))
+        return cls(lexicon, Syllabifier.learn(plain, phone_set))
 
     def words(self, text: str) -> list[str]:
         """The spoken words of a transcript. Punctuation stays only where the lexicon needs it."""
@@ -40,11 +66,32 @@ class Pronouncer:
         headword = self.lexicon.find(word)
         return headword is not None and not any(p.phones for p in self.lexicon.entries[headword])
 
+    def headword(self, word: str) -> str:
+        return self.lexicon.find(word) or word
+
+    def base_forms(self, word: str) -> Forms:
+        """The word's phones and their probabilities, before variation. Empty if it is unknown."""
+        found: Forms = {}
+        for phones, probability in self.lexicon.entries.get(self.headword(word), []):
+            if plain := tuple(map(self.phone_set.base, phones)):
+                found[plain] = max(probability, found.get(plain, 0.0))
+        return found
+
     def variants(self, word: str) -> dict[Word, float]:
         """The word's syllabified pronunciations and their probabilities. Empty if it is unknown."""
-        found: dict[Word, float] = {}
-        for phones, probability in self.lexicon.entries.get(self.lexicon.find(word) or "", []):
-            if phones:
-                syllables = self.syllabifier.split([self.phone_set.base(each) for each in phones])
-                found[syllables] = max(probability, found.get(syllables, 0.0))
-        return found
+        forms = self.variation.learned.get(self.headword(word))
+        forms = forms or self.variation.vary(self.base_forms(word))
+        return {self.syllabifier.split(phones): chance for phones, chance in forms.items()}
+
+    def cut(self, word: str, pronunciation: Word) -> Cut:
+        return Cut((), placed(pronunciation), ())
+
+    def join(self, tail: Hashable, head: Hashable) -> dict[Phones, float]:
+        """What a coda and the next onset may become in one breath, besides staying as they are."""
+        return {}
+
+    def strangers(self) -> list[str]:
+        """The symbols of the lexicon that are not in the phone set."""
+        symbols = {symbol for each in self.lexicon.pronunciations() for symbol in each.phones}
+        symbols |= {s for forms in self.variation.learned.values() for each in forms for s in each}
+        return sorted({self.phone_set.base(each) for each in symbols} - set(self.phone_set.phones))

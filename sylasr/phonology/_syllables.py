@@ -3,10 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-ONSET, NUCLEUS, CODA = "onset", "nucleus", "coda"
+from sylasr.phonology._phone_set import PhoneSet
+
+# INITIAL is an onset's first phone at the start of a word.
+ONSET, NUCLEUS, CODA, INITIAL = POSITIONS = "onset", "nucleus", "coda", "initial"
+Placed = tuple[str, str]  # a phone and its position
 
 # In a large dictionary, rarer clusters come from foreign names, and would give "A-ndy".
 _RAREST_ONSET = 3e-4
@@ -17,38 +22,68 @@ class Syllable(NamedTuple):
     nucleus: str
     coda: tuple[str, ...]
 
-    def placed(self) -> Iterator[tuple[str, str]]:
-        """Each phone with its position."""
+    def placed(self) -> Iterator[Placed]:
         yield from ((phone, ONSET) for phone in self.onset)
         yield self.nucleus, NUCLEUS
         yield from ((phone, CODA) for phone in self.coda)
 
 
+Word = tuple[Syllable, ...]
+
+
+def placed(word: Word) -> tuple[Placed, ...]:
+    first, *rest = (each for syllable in word for each in syllable.placed())
+    return ((first[0], INITIAL) if first[1] == ONSET else first, *rest)
+
+
+def phones_of(word: Word) -> tuple[str, ...]:
+    return tuple(phone for phone, _ in placed(word))
+
+
 @dataclass(frozen=True)
 class Syllabifier:
-    vowels: frozenset[str]
+    phone_set: PhoneSet
     onsets: frozenset[tuple[str, ...]]
 
     @classmethod
-    def learn(cls, words: Iterable[Sequence[str]], vowels: frozenset[str]) -> "Syllabifier":
+    def learn(cls, words: Iterable[Sequence[str]], phone_set: PhoneSet) -> "Syllabifier":
         """The legal onsets are the consonant clusters that begin words."""
+        vowels = phone_set.vowels
         counts = Counter(
             tuple(takewhile(lambda phone: phone not in vowels, word))
             for word in words
             if not vowels.isdisjoint(word)
         )
         least = _RAREST_ONSET * counts.total()
-        return cls(vowels, frozenset(each for each, n in counts.items() if each and n >= least))
+        return cls(phone_set, frozenset(each for each, n in counts.items() if each and n >= least))
 
-    def split(self, phones: Sequence[str]) -> tuple[Syllable, ...]:
-        """A word with no vowel, such as "hmm", is one syllable around its last phone."""
+    def split(self, phones: Sequence[str]) -> Word:
+        """A word with no nucleus, such as "psst", is one syllable around its last phone."""
         phones = tuple(phones)
-        nuclei = [i for i, phone in enumerate(phones) if phone in self.vowels] or [len(phones) - 1]
+        nuclei = [i for i in range(len(phones)) if self._is_nucleus(phones, i)] or [len(phones) - 1]
         cuts = [0]
         for before, after in pairwise(nuclei):
             legal = (cut for cut in range(before + 1, after) if phones[cut:after] in self.onsets)
-            cuts.append(next(legal, after))
+            # A syllabic consonant takes the obstruent before it, even one that begins no word.
+            cuts.append(next(legal, after - (phones[after] not in self.phone_set.vowels)))
         return tuple(
             Syllable(phones[start:nucleus], phones[nucleus], phones[nucleus + 1 : end])
             for start, nucleus, end in zip(cuts, nuclei, [*cuts[1:], len(phones)], strict=True)
         )
+
+    def _is_nucleus(self, phones: tuple[str, ...], i: int) -> bool:
+        """A vowel, or a nasal or liquid that an obstruent cuts off from every vowel."""
+        return phones[i] in self.phone_set.vowels or (
+            phones[i] in self._may_be_syllabic
+            and i > 0
+            and phones[i - 1] in self.phone_set.obstruents
+            and self._vocalic.isdisjoint(phones[i + 1 : i + 2])
+        )
+
+    @cached_property
+    def _may_be_syllabic(self) -> frozenset[str]:
+        return self.phone_set.members("nasal", "liquid")
+
+    @cached_property
+    def _vocalic(self) -> frozenset[str]:
+        return self.phone_set.members("vowel", "glide")

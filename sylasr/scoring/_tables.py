@@ -8,7 +8,7 @@ from sylasr.scoring._error_rate import ErrorCounts
 
 def _table(rows: Sequence[Sequence[object]]) -> str:
     cells = [
-        [f"{each:.2f}" if isinstance(each, float) else str(each) for each in row] for row in rows
+        [f"{each:.2{'f' if not 0 < each < 0.1 else 'g'}}" if isinstance(each, float) else str(each) for each in row] for row in rows
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
@@ -17,9 +17,14 @@ def _table(rows: Sequence[Sequence[object]]) -> str:
     )
 
 
-def score_table(total: ErrorCounts, by_speaker: Mapping[str, ErrorCounts]) -> str:
+def score_table(
+    total: ErrorCounts,
+    by_speaker: Mapping[str, ErrorCounts],
+    unit: str,
+    interval: tuple[float, float],
+) -> str:
     rows: list[Sequence[object]] = [
-        ["speaker", "sentences", "wrong", "words", "correct", "sub", "del", "ins", "errors %"]
+        ["speaker", "sentences", "wrong", f"{unit}s", "correct", "sub", "del", "ins", "errors %"]
     ]
     for name, counts in [*by_speaker.items(), ("total", total)]:
         kinds = counts.correct, counts.substitutions, counts.deletions, counts.insertions
@@ -27,18 +32,23 @@ def score_table(total: ErrorCounts, by_speaker: Mapping[str, ErrorCounts]) -> st
         rows.append([name, *sentences, counts.tokens, *kinds, counts.error_rate])
     return (
         f"{_table(rows)}\n\n"
-        f"WER {total.error_rate:.2f}% [{total.errors} / {total.tokens}, "
+        f"{'WER' if unit == 'word' else 'Syllable errors'} "
+        f"{total.error_rate:.2f}% [{total.errors} / {total.tokens}, "
         f"{total.substitutions} sub, {total.deletions} del, {total.insertions} ins]\n"
+        f"95% interval {interval[0]:.2f} to {interval[1]:.2f}%\n"
         f"Sentence errors {total.sentence_error_rate:.2f}% "
         f"[{total.sentence_errors} / {total.sentences}]"
     )
 
 
 def results_table(results: Sequence[Mapping[str, Any]]) -> str:
-    """A row for each system and set, and a column for each metric."""
-    metrics = list(dict.fromkeys(result["metric"] for result in results))
-    rows: dict[tuple[str, str], dict[str, float]] = {}
+    """For each set, systems against metrics, with whichever are fewer across the top."""
+    sets: dict[str, dict[tuple[str, str], float]] = {}
     for result in results:
-        rows.setdefault((result["system"], result["set"]), {})[result["metric"]] = result["value"]
-    body = [[*key, *(values.get(each, "") for each in metrics)] for key, values in rows.items()]
-    return _table([["system", "set", *(f"{metric} %" for metric in metrics)], *body])
+        sets.setdefault(result["set"], {})[result["system"], result["metric"]] = result["value"]
+    tables = []
+    for name, values in sets.items():
+        systems, metrics = (list(dict.fromkeys(each)) for each in zip(*values, strict=True))
+        rows = [[name, *metrics], *([s, *(values.get((s, m), "") for m in metrics)] for s in systems)]
+        tables.append(_table(list(zip(*rows, strict=True)) if len(systems) < len(metrics) else rows))
+    return "\n\n".join(tables)

@@ -5,24 +5,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from sylasr._errors import Problem, Problems, log, require
-from sylasr._files import PathLike, read_text
+from sylasr._files import PathLike
 from sylasr._progress import track
+from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._search import get_engine
-from sylasr.features._store import FeatureStore, batches, cache_folder
+from sylasr.features._cache import cache_folder
+from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._grammar import free_loop, ngram_graph
 from sylasr.graphs._graph import Graph
-from sylasr.graphs._ngram import NgramModel, is_arpa
+from sylasr.graphs._ngram import NgramModel
+from sylasr.models._alignment import phone_starts
 from sylasr.models._compiler import GraphCompiler, with_transitions
-from sylasr.models._gaussian import Scorer
+from sylasr.models._gaussian import GaussianMixtures, Scorer
 from sylasr.models._model import Model
 from sylasr.models._storage import load_model
-from sylasr.tasks._train import one_spelling
+from sylasr.phonology.korean._morphemes import BOUND, join_particles
+from sylasr.tasks._language_models import read_language_model
+from sylasr.training._adaptation import adapt_speakers
+from sylasr.training._statistics import along
 
 WORD_GRAPHS = ("words", "word_loop")
 PHONE_GRAPHS = ("phone_loop", "exact_syllables", "factored_syllables", "position_syllables")
@@ -35,8 +42,9 @@ class DecodeOptions:
     """The search.
 
     Attributes:
-        graph: `words` (through a language model) and `word_loop` give words. `phone_loop`,
-            `exact_syllables`, `factored_syllables` and `position_syllables` give phones.
+        graph: `words` (through a language model) and `word_loop` give words. `syllables` gives
+            Hangul syllables. `phone_loop`, `exact_syllables`, `factored_syllables` and
+            `position_syllables` give phones. `auto` is `syllables` for Korean, else `words`.
         weighted: Whether a syllable network is weighted by the training text's counts.
         lm_weight: Scales the grammar against the HMMs. None is 14 for words and 8 for phones.
         insertion_penalty: Nats that each word or phone costs, besides.
@@ -44,7 +52,7 @@ class DecodeOptions:
         max_active: About the most states kept at a frame.
     """
 
-    graph: str = "words"
+    graph: str = "auto"
     weighted: bool = True
     lm_weight: float | None = None
     insertion_penalty: float = 0.0
@@ -52,7 +60,7 @@ class DecodeOptions:
     max_active: int = 5000
 
     def __post_init__(self) -> None:
-        names = WORD_GRAPHS + PHONE_GRAPHS
+        names = ("auto", "syllables", *WORD_GRAPHS, *PHONE_GRAPHS)
         require(self.graph in names, f"decode.graph must be one of {', '.join(names)}")
         require(self.beam > 0 and self.max_active > 0, "decode.beam and max_active must be above 0")
         require(0 <= (self.lm_weight or 0) < math.inf, "decode.lm_weight must be 0 or more")
@@ -108,38 +116,70 @@ def model_features(
             "errors. A model trained with features.sample_rate=%d suits them.",
             *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
         )
-    return FeatureStore(utterances, model._features, cache, problems, model._feature_prior)
+    store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior)
+    store.projection = model._projection
+    return store
 
 
 class Decoder:
+    """`kind` is the graph that was chosen, and `ngrams` its language model if it has one."""
+
+    @own_threads()
     @torch.no_grad()
     def __init__(
-        self, model: Model, options: DecodeOptions, engine: Engine, lm: PathLike | None = None
+        self,
+        model: Model,
+        options: DecodeOptions,
+        engine: Engine,
+        lm: PathLike | NgramModel | None = None,
     ) -> None:
         require(
-            lm is None or options.graph in WORD_GRAPHS,
+            lm is None or options.graph not in PHONE_GRAPHS,
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
         self._model, self._options, self._engine = model, options, engine
-        if options.graph in WORD_GRAPHS:
-            graph, self._symbols = _word_graph(model, options, engine, lm)
+        self.kind, self.ngrams = options.graph, None
+        if self.kind in PHONE_GRAPHS:
+            graph = _phone_graph(model, options, engine)
         else:
-            graph, self._symbols = _phone_graph(model, options, engine)
+            self.kind, self.ngrams = _choose_language_model(model, self.kind, lm)
+            name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
+            self._words = _known_words(model, self.ngrams, name)
+            graph = self._word_graph(self.ngrams, name)
         self._graph = with_transitions(graph, model.hmms())
 
+    def _word_graph(self, ngrams: NgramModel, name: object) -> Graph:
+        words, options = self._words, self._options
+        grammar = free_loop(len(words)) if self.kind == "word_loop" else ngram_graph(ngrams, words)
+        tokens = [BOUND + word for word in words] if self.kind == "syllables" else words
+        weight = 14.0 if options.lm_weight is None else options.lm_weight
+        compiler = GraphCompiler(self._model, self._engine, tokens)
+        graph = compiler.words(grammar, weight, options.insertion_penalty)
+        require((graph._outputs > 0).any(), f"{name} allows no sentence of the model's words.")
+        return graph
+
+    def _read(self, path: BestPath) -> list[str]:
+        if not path.labels:
+            return []
+        if self.ngrams is None:
+            return list(filter(None, phone_starts(self._model, self._graph, path.arcs[:-1])[0]))
+        words = [self._words[label - 1] for label in path.aux_labels]
+        return join_particles(words) if self._model._pronouncer.morphemes else words
+
+    @own_threads()
     @torch.no_grad()
     def decode(self, store: FeatureStore, problems: Problems) -> dict[str, list[str]]:
-        found: dict[int, BestPath] = {}
-        scorer = Scorer(self._model.emissions)
-        groups = list(batches([item.frames for item in store.items], _BATCH_FRAMES))
-        for indexes in track(groups, "Decoding"):
-            features = [store.load(store.items[index]) for index in indexes]
-            paths = self._search(scorer(features), [len(each) for each in features])
-            found.update(zip(indexes, paths, strict=True))
+        model, store = self._model, store.unadapted()
+        found = self._pass(model.unadapted or model.emissions, store, store.items)
+        if model.unadapted is not None:
+            paths = {item: along(np.array(path.labels)) for item, path in found.items()}
+            adapt_speakers(model, store, paths, rounds=3)
+            adapted = [item for item in store.items if item.speaker in store.adaptations]
+            found |= self._pass(model.emissions, store, adapted)
         hypotheses = {}
-        for index, item in enumerate(store.items):
-            if labels := found[index].aux_labels:
-                hypotheses[item.utterance.id] = [self._symbols[label - 1] for label in labels]
+        for item in store.items:
+            if heard := self._read(found[item]):
+                hypotheses[item.utterance.id] = heard
                 continue
             problems.report(
                 item.utterance.name,
@@ -149,11 +189,22 @@ class Decoder:
             )
         return hypotheses
 
+    def _pass(
+        self, mixtures: GaussianMixtures, store: FeatureStore, items: list[Stored]
+    ) -> dict[Stored, BestPath]:
+        found: dict[Stored, BestPath] = {}
+        scorer, groups = Scorer(mixtures), batches([item.frames for item in items], _BATCH_FRAMES)
+        for indexes in track(list(groups), "Decoding"):
+            own = [items[index] for index in indexes]
+            paths = self._search(scorer(store.load_all(own)), [item.frames for item in own])
+            found.update(zip(own, paths, strict=True))
+        return found
+
     def _search(self, scores: torch.Tensor, lengths: list[int]) -> list[BestPath]:
         beam, active = self._options.beam, self._options.max_active
         graphs = [self._graph] * len(lengths)
         paths = self._engine.best_paths(graphs, scores, lengths, Pruning(beam, active))
-        if rows := [row for row, path in enumerate(paths) if not path.aux_labels]:
+        if rows := [row for row, path in enumerate(paths) if not self._read(path)]:
             wider = Pruning(
                 _RETRY_WIDER * max(beam, DecodeOptions.beam),
                 _RETRY_WIDER * max(active, DecodeOptions.max_active),
@@ -166,42 +217,44 @@ class Decoder:
         return paths
 
 
-def _word_graph(
-    model: Model, options: DecodeOptions, engine: Engine, lm: PathLike | None
-) -> tuple[Graph, Sequence[str]]:
-    ngrams = model._language_model if lm is None else _read_language_model(lm, model)
-    words = [word for word in ngrams.vocabulary if model._pronouncer.variants(word)]
-    lexicon, name = model._pronouncer.lexicon, lm or "the model's lm.arpa"
+def _choose_language_model(
+    model: Model, kind: str, lm: PathLike | NgramModel | None
+) -> tuple[str, NgramModel]:
+    require(
+        kind != "syllables" or model._syllable_model,
+        "decode.graph=syllables is for a model trained with --lang ko. Use decode.graph=words.",
+    )
+    syllables = model._syllable_model if kind in ("auto", "syllables") else None
+    if lm is None:
+        ngrams = syllables or model._language_model
+    elif isinstance(lm, NgramModel):
+        ngrams = lm
+    else:
+        ngrams = read_language_model(lm, model._pronouncer, syllables is not None)
+    if kind == "auto":
+        single = syllables and all(len(word) == 1 for word in ngrams.vocabulary)
+        kind = "syllables" if single else "words"
+    return kind, ngrams
+
+
+def _known_words(model: Model, ngrams: NgramModel, name: object) -> list[str]:
+    pronouncer = model._pronouncer
+    words = [word for word in ngrams.vocabulary if pronouncer.base_forms(word)]
     require(words, f"no word of {name} is in the model's lexicon. Check its language and spelling.")
-    if unknown := [word for word in ngrams.vocabulary if lexicon.find(word) is None]:
+    others = set(ngrams.vocabulary) - set(words)
+    if unknown := sorted(word for word in others if pronouncer.lexicon.find(word) is None):
         log.warning(
             "%d word(s) of %s have no pronunciation and cannot be recognised: %s. "
             "Add them to the model's lexicon.txt.",
             *(len(unknown), name, " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")),
         )
-    grammar = ngram_graph(ngrams, words) if options.graph == "words" else free_loop(len(words))
-    weight = 14.0 if options.lm_weight is None else options.lm_weight
-    graph = GraphCompiler(model, engine, words).words(grammar, weight, options.insertion_penalty)
-    require((graph._outputs > 0).any(), f"{name} allows no sentence of the model's words.")
-    return graph, words
+    return words
 
 
-def _phone_graph(
-    model: Model, options: DecodeOptions, engine: Engine
-) -> tuple[Graph, Sequence[str]]:
+def _phone_graph(model: Model, options: DecodeOptions, engine: Engine) -> Graph:
     compiler, phone_set = GraphCompiler(model, engine), model._pronouncer.phone_set
     weights = 8.0 if options.lm_weight is None else options.lm_weight, options.insertion_penalty
     if options.graph == "phone_loop":
-        return compiler.phone_loop(*weights), phone_set.phones
+        return compiler.phone_loop(*weights)
     require(phone_set.vowels, "the model knows no vowels. Train it with units.vowels=[a,e,...].")
-    kind = options.graph.removesuffix("_syllables")
-    return compiler.syllable_loop(kind, options.weighted, *weights), phone_set.phones
-
-
-def _read_language_model(path: PathLike, model: Model) -> NgramModel:
-    text = read_text(path)
-    if is_arpa(text):
-        return NgramModel.from_arpa(text, path)
-    sentences = [words for line in text.split("\n") if (words := model._pronouncer.words(line))]
-    require(sentences, f"{path} holds no words. Give an ARPA file, or a sentence on each line.")
-    return NgramModel.bigram(one_spelling(sentences, model._pronouncer.lexicon))
+    return compiler.syllable_loop(options.graph.removesuffix("_syllables"), options.weighted, *weights)

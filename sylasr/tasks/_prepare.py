@@ -12,7 +12,7 @@ def prepare(layout: str, source: PathLike, output: PathLike) -> list[Problem]:
     """Write recordings_PART, supervisions_PART and cuts_PART.jsonl.gz for each part.
 
     Args:
-        layout: `tree`, `kaldi`, `sphinx` (or `an4`), or `lhotse`.
+        layout: One of those in docs/corpora.md, such as `tree` or `kaldi`.
 
     Returns:
         The utterances left out.

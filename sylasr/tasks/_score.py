@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +13,37 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.corpus._manifests import is_manifest
 from sylasr.corpus._sphinx import is_trn, read_trn
 from sylasr.phonology._text import tokens, without_punctuation
+from sylasr.phonology.korean._hangul import BLOCKS
+from sylasr.phonology.korean._reading import read_out
 from sylasr.scoring._error_rate import ErrorCounts, count_all
+from sylasr.scoring._significance import bootstrap_interval, sign_test
 
 
 @dataclass(frozen=True)
 class Score:
-    """Error counts in all, by speaker and by utterance, and the ids that one side lacked."""
+    """Error counts in all, by speaker and by utterance, and the ids that one side lacked.
 
+    `unit` is `word` or `syllable`.
+    """
+
+    unit: str
     total: ErrorCounts
     by_speaker: dict[str, ErrorCounts]
     by_utterance: dict[str, ErrorCounts]
     problems: list[Problem]
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The error rate's 95% bootstrap interval over utterances, in percent."""
+        return bootstrap_interval(self.by_utterance)
+
+    def sign_test(self, other: "Score") -> tuple[int, int, float]:
+        """Utterances with fewer errors than in `other`, those with more, and a two-sided p."""
+        require(
+            self.by_utterance.keys() == other.by_utterance.keys(),
+            "a sign test needs two scores against the same reference",
+        )
+        return sign_test(self.by_utterance, other.by_utterance)
 
 
 def score(
@@ -31,6 +51,7 @@ def score(
     hypotheses: PathLike | Mapping[str, Sequence[str]],
     *,
     part: str | None = None,
+    unit: str = "auto",
 ) -> Score:
     """Count word errors. Case, and punctuation around a word, do not count.
 
@@ -42,7 +63,10 @@ def score(
             `-` or `_`.
         hypotheses: Such a file, or words by id.
         part: Of a corpus that has parts. By default `test`.
+        unit: `word`, or `syllable` for Hangul syllables with spaces ignored. `auto` is `syllable`
+            where the hypotheses are single syllables. Digits beside Hangul are read out.
     """
+    require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
     problems = Problems()
     texts, speakers = _references(Path(reference), part, problems)
     if isinstance(hypotheses, Mapping):
@@ -64,15 +88,34 @@ def score(
     for key in guesses:
         if key not in speakers:
             problems.report(key, f"not in {reference}, so it is not scored.")
-    by_utterance = count_all(
-        {key: scored_words(text) for key, text in texts.items()},
-        {key: scored_words(text) for key, text in guesses.items()},
-    )
+    if unit == "auto":
+        heard = " ".join(guesses.values()).split()
+        single = heard and all(len(each) == 1 and BLOCKS.fullmatch(each) for each in heard)
+        unit = "syllable" if single else "word"
+    by_utterance = count_texts(texts, guesses, unit)
     by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
     for key, counts in by_utterance.items():
         by_speaker[speakers[key]] += counts
     total = sum(by_speaker.values(), ErrorCounts())
-    return Score(total, dict(sorted(by_speaker.items())), by_utterance, list(problems))
+    return Score(unit, total, dict(sorted(by_speaker.items())), by_utterance, list(problems))
+
+
+def count_texts(
+    references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
+) -> dict[str, ErrorCounts]:
+    korean = any(map(BLOCKS.search, references.values()))
+    split: Callable[[str], list[str]] = _korean_words if korean else scored_words
+    split = _syllables if unit == "syllable" else split
+    return count_all(*({k: split(v) for k, v in side.items()} for side in (references, hypotheses)))
+
+
+def _korean_words(text: str) -> list[str]:
+    return [word.casefold() for word in read_out(text)]
+
+
+def _syllables(text: str) -> list[str]:
+    """A word in another script is one token."""
+    return re.findall("[가-힣]|[^가-힣 ]+", " ".join(_korean_words(text)))
 
 
 def scored_words(text: str) -> list[str]:

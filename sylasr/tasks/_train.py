@@ -1,34 +1,38 @@
 """From corpora to a model."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sylasr._errors import Problem, Problems, log, require
 from sylasr._files import PathLike
+from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
+from sylasr.features._cache import cache_folder
 from sylasr.features._mfcc import FeatureOptions
-from sylasr.features._store import FeatureStore, cache_folder
-from sylasr.graphs._ngram import NgramModel
-from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._hmm import HmmOptions, HmmSet, untied_hmms
+from sylasr.features._store import FeatureStore
 from sylasr.models._model import Model
-from sylasr.phonology._lexicon import CMUDICT, Lexicon
+from sylasr.models._storage import load_model
+from sylasr.phonology._languages import make_pronouncer
 from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.training._data import Example, TranscribedSet
-from sylasr.training._loop import TrainOptions, fit
-from sylasr.units._units import UnitOptions, Units
+from sylasr.phonology.korean._hangul import BLOCKS
+from sylasr.tasks._decode import model_features
+from sylasr.tasks._language_models import one_spelling, syllable_bigram, word_bigram
+from sylasr.training._data import NOTHING_LEFT, Example
+from sylasr.training._options import TrainOptions
+from sylasr.training._stages import Trainer
+from sylasr.units._inventory import Units
+from sylasr.units._options import HmmOptions, UnitOptions
 
 _HIGHEST_RATE = 16000
-_NOTHING_LEFT = "no utterance is left to train on. Mend the problems above."
 
 
 @dataclass(frozen=True)
 class Training:
-    """The model, each pass's log likelihood for a frame, and the utterances left out."""
+    """The model, each search's log likelihood for a frame, and the utterances left out."""
 
     model: Model
     log_likelihoods: list[float]
@@ -38,6 +42,7 @@ class Training:
 def train(
     corpora: PathLike | Sequence[PathLike],
     *,
+    lang: str = "en",
     lexicon: PathLike | None = None,
     part: str | None = None,
     features: FeatureOptions | None = None,
@@ -50,7 +55,10 @@ def train(
     """Train a recogniser on one corpus or several.
 
     Args:
+        lang: `ko` pronounces Hangul by rule. `en` looks words up, and serves any other language
+            when it is given a lexicon.
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
+            For Korean, a list of exceptions.
         part: Of a corpus that has parts. By default `train`.
         cache_dir: Where features are kept. By default $SYLASR_CACHE, else ~/.cache/sylasr.
     """
@@ -73,7 +81,8 @@ def train(
         log.info("Using the corpus's lexicon, %s.", lexicon)
     return train_on(
         utterances,
-        Path(lexicon or CMUDICT),
+        lang,
+        lexicon,
         features or FeatureOptions(),
         units or UnitOptions(),
         hmms or HmmOptions(),
@@ -84,9 +93,11 @@ def train(
     )
 
 
+@own_threads()
 def train_on(
     utterances: Sequence[Utterance],
-    lexicon: Path,
+    lang: str,
+    lexicon: PathLike | None,
     features: FeatureOptions,
     unit_options: UnitOptions,
     hmm_options: HmmOptions,
@@ -95,63 +106,68 @@ def train_on(
     cache: Path,
     problems: Problems,
 ) -> Training:
-    pronouncer = Pronouncer.learn(Lexicon.read(lexicon), unit_options.vowels)
-    usable = [each for each in utterances if pronounceable(each, pronouncer, problems)]
-    require(usable, _NOTHING_LEFT)
+    pronouncer = make_pronouncer(lang, lexicon, unit_options.vowels, options.morphemes)
+    first = load_model(options.align_with) if options.align_with else None
+    if first is not None:
+        require(
+            first._pronouncer.phone_set.phones == pronouncer.phone_set.phones
+            and first._features.shift_ms == features.shift_ms,
+            f"{options.align_with} has other phones or another frame shift, so it cannot align "
+            "for this model. Leave out train.align_with.",
+        )
+    spoken = {id(each): spoken_words(each, pronouncer, problems) for each in utterances}
+    usable = [each for each in utterances if spoken[id(each)]]
+    require(usable, NOTHING_LEFT)
     features = replace(features, sample_rate=features.sample_rate or _sample_rate(usable))
     store = FeatureStore(usable, features, cache, problems)
-    require(store.items, _NOTHING_LEFT)
-    texts = [item.utterance.supervision.text for item in store.items]
-    sentences = one_spelling([pronouncer.words(text) for text in texts], pronouncer.lexicon)
+    require(store.items, NOTHING_LEFT)
+    sentences = one_spelling([spoken[id(item.utterance)] for item in store.items], pronouncer)
+    word_counts = dict(Counter(word for words in sentences for word in words).most_common())
+    language_model = word_bigram(sentences)
+    syllable_model = syllable_bigram(sentences) if lang == "ko" else None
 
-    word_counts = Counter(word for words in sentences for word in words)
-    usual = {word: next(iter(pronouncer.variants(word))) for word in word_counts}
-    spoken = (syllable for word in word_counts.elements() for syllable in usual[word])
-    units = Units.choose(unit_options, pronouncer.phone_set, spoken)
-    hmms = HmmSet(untied_hmms(units, hmm_options))
-    model = Model(
-        features=features,
-        feature_prior=store.prior,
-        pronouncer=pronouncer,
-        units=units,
-        hmm_options=hmm_options,
-        hmms=hmms,
-        emissions=GaussianMixtures(hmms.num_columns, features.dimensions),
-        language_model=NgramModel.bigram(sentences),
-        word_counts=dict(word_counts.most_common()),
-    )
-    examples = [Example(*pair) for pair in zip(store.items, sentences, strict=True)]
-    data = TranscribedSet(model, get_engine(engine), store, examples, problems)
-    require(data.examples, _NOTHING_LEFT)
-    minutes = sum(each.stored.frames for each in data.examples) * features.shift_ms / 60_000
+    def new_model(units: Units, own: Pronouncer) -> Model:
+        return Model(
+            features=features,
+            feature_prior=store.prior,
+            pronouncer=own,
+            units=units,
+            language_model=language_model,
+            syllable_model=syllable_model,
+            word_counts=word_counts,
+            projection=store.projection,
+        )
+
+    minutes = sum(item.frames for item in store.items) * features.shift_ms / 60_000
     log.info(
         "Training on %d utterances: %.1f minutes at %d Hz, %d distinct words.",
-        *(len(data.examples), minutes, features.sample_rate, len(word_counts)),
+        *(len(store.items), minutes, features.sample_rate, len(word_counts)),
     )
-    return Training(model, fit(data, options), list(problems))
+    aligner = None
+    if first is not None:
+        readable = [item.utterance for item in store.items]
+        aligner = first, model_features(first, readable, cache, problems)
+    examples = [Example(*pair) for pair in zip(store.items, sentences, strict=True)]
+    settings = unit_options, hmm_options, options, get_engine(engine), problems
+    model, history = Trainer(new_model, pronouncer, store, examples, *settings).run(aligner)
+    return Training(model, history, list(problems))
 
 
-def pronounceable(utterance: Utterance, pronouncer: Pronouncer, problems: Problems) -> bool:
+def spoken_words(utterance: Utterance, pronouncer: Pronouncer, problems: Problems) -> list[str]:
+    """The words of its transcript. If one cannot be pronounced, it is reported and none are."""
     words = pronouncer.words(utterance.supervision.text)
-    unknown = [word for word in dict.fromkeys(words) if pronouncer.lexicon.find(word) is None]
-    if unknown:
+    if unknown := [word for word in dict.fromkeys(words) if not pronouncer.base_forms(word)]:
+        remedy = "Write it in Hangul" if pronouncer.language == "ko" else "Correct the transcript"
+        if pronouncer.language != "ko" and any(map(BLOCKS.search, unknown)):
+            remedy = "For Korean, pass --lang ko"
         problems.report(
             utterance.name,
             f"no pronunciation for {', '.join(map(repr, unknown))}. "
-            "Correct the transcript, or give a lexicon that has it with --lexicon.",
+            f"{remedy}, or give a lexicon that has it with --lexicon.",
         )
     elif not words:
         problems.report(utterance.name, "its transcript has no words. Write them in.")
-    return bool(words) and not unknown
-
-
-def one_spelling(sentences: list[list[str]], lexicon: Lexicon) -> list[list[str]]:
-    """Write each word in the case that the text most often gives it: "The" and "the" are one."""
-    forms: dict[str, Counter[str]] = defaultdict(Counter)
-    for word, count in Counter(word for words in sentences for word in words).items():
-        forms[lexicon.find(word) or word][word] = count
-    usual = {word: each.most_common(1)[0][0] for each in forms.values() for word in each}
-    return [[usual[word] for word in words] for words in sentences]
+    return [] if unknown else words
 
 
 def _sample_rate(utterances: Sequence[Utterance]) -> int:

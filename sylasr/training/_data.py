@@ -7,20 +7,26 @@ import numpy as np
 import torch
 
 from sylasr._errors import Problems
-from sylasr.engines._interface import Engine
+from sylasr._progress import track
+from sylasr.engines._interface import Engine, Pruning
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._algebra import frames_to_finish
 from sylasr.graphs._graph import FINAL, Graph
+from sylasr.models._alignment import Alignment, read_alignment
 from sylasr.models._compiler import GraphCompiler, with_transitions
-from sylasr.models._gaussian import Scorer
+from sylasr.models._gaussian import GaussianMixtures, Scorer
 from sylasr.models._model import Model
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.training._adaptation import adapt_speakers
+from sylasr.training._statistics import along
 
-_KEPT_ARCS = 6_000_000  # about 500 MB; past it, graphs are compiled again on each pass
+_KEPT_ARCS = 12_000_000  # about 1 GB; past it, graphs are compiled again on each pass
 _MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
 _BATCH_FRAMES = 24_000
+NOTHING_LEFT = "no utterance is left to train on. Mend the problems above."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Example:
     stored: Stored
     words: list[str]
@@ -54,10 +60,11 @@ class TranscribedSet:
         store: FeatureStore,
         examples: Sequence[Example],
         problems: Problems,
+        pronouncer: Pronouncer | None = None,
     ) -> None:
         self.model, self.engine, self.store = model, engine, store
         vocabulary = sorted({word for example in examples for word in example.words})
-        self._compiler = GraphCompiler(model, engine, vocabulary)
+        self._compiler = GraphCompiler(model, engine, vocabulary, pronouncer)
         self._kept: dict[tuple[str, ...], tuple[Graph, np.ndarray]] = {}
         self._kept_arcs = 0
         self.examples = []
@@ -66,7 +73,8 @@ class TranscribedSet:
                 problems.report(example.stored.utterance.name, fault)
             else:
                 self.examples.append(example)
-        self._batches = list(batches([each.stored.frames for each in self.examples], _BATCH_FRAMES))
+        groups = batches([each.stored.frames for each in self.examples], _BATCH_FRAMES)
+        self.batches = [[self.examples[index] for index in group] for group in groups]
 
     def _fault(self, example: Example) -> str | None:
         graph, frames = self._graph(example)[0], example.stored.frames
@@ -94,16 +102,38 @@ class TranscribedSet:
         return compiled
 
     def __len__(self) -> int:
-        return len(self._batches)
+        return len(self.batches)
 
     def __iter__(self) -> Iterator[Batch]:
+        return self._scored(self.model.emissions)
+
+    def _scored(self, mixtures: GaussianMixtures) -> Iterator[Batch]:
         """Batches scored by the model as it stands now."""
         with torch.no_grad():
-            hmm_graph, scorer = self.model.hmms(), Scorer(self.model.emissions)
-        for indexes in self._batches:
-            examples = [self.examples[index] for index in indexes]
+            hmm_graph, scorer = self.model.hmms(), Scorer(mixtures)
+        for examples in self.batches:
             graphs, used = zip(*map(self._graph, examples), strict=True)
             lengths = [example.stored.frames for example in examples]
-            features = [self.store.load(example.stored) for example in examples]
+            features = self.store.load_all([example.stored for example in examples])
             weighted = [with_transitions(graph, hmm_graph) for graph in graphs]
             yield Batch(examples, weighted, lengths, features, list(used), scorer(features, used))
+
+    def alignments(self, beam: float) -> dict[Example, Alignment]:
+        """Forced alignment. A speaker-adaptive model first adapts to speakers new to it."""
+        if self.model.unadapted is not None and not self.store.adaptations:
+            first = dict(self._aligned(self.model.unadapted, beam))
+            along_paths = {example.stored: along(each.columns) for example, each in first.items()}
+            adapt_speakers(self.model, self.store, along_paths, rounds=2)
+            second = self._aligned(self.model.emissions, beam)
+            return first | {e: each for e, each in second if e.stored.speaker in self.store.adaptations}
+        return dict(self._aligned(self.model.emissions, beam))
+
+    def _aligned(self, mixtures: GaussianMixtures, beam: float) -> Iterator[tuple[Example, Alignment]]:
+        """A search that loses every path is done again with no beam."""
+        for batch in track(self._scored(mixtures), "Aligning", len(self)):
+            inputs = batch.graphs, batch.scores, batch.lengths
+            paths = self.engine.best_paths(*inputs, Pruning(beam))
+            if not all(path.labels for path in paths):
+                paths = self.engine.best_paths(*inputs, Pruning())
+            for example, graph, path in zip(batch.examples, batch.graphs, paths, strict=True):
+                yield example, read_alignment(self.model, self._compiler, graph, path.arcs)

@@ -1,52 +1,128 @@
 """First estimates of the Gaussians, before any search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sylasr._errors import log
+from sylasr._errors import log, require
+from sylasr.features._store import Stored
+from sylasr.models._alignment import Alignment
 from sylasr.models._model import Model
 from sylasr.phonology._lexicon import SILENCE_LABELS
+from sylasr.phonology._syllables import POSITIONS, placed
 from sylasr.training._data import Example, TranscribedSet
-from sylasr.training._statistics import GaussianStatistics
-from sylasr.units._units import SILENCE
+from sylasr.training._options import TrainOptions
+from sylasr.training._statistics import GaussianStatistics, Occupancy, along, update_gaussians
+from sylasr.units._demisyllables import Demisyllables
+from sylasr.units._inventory import QUIET, SILENCE, Units
 
 _QUIET_SHARE = 0.1
 # A few labelled frames must not make a state much sharper than those that stay flat.
 _FLAT_PRIOR_FRAMES = 10.0
+_FALLBACK_FRAMES = 1000
 
 
-def has_time_labels(example: Example) -> bool:
+def _has_time_labels(example: Example) -> bool:
     return bool({"phone", "word"} & (example.stored.utterance.supervision.alignment or {}).keys())
 
 
-def first_statistics(data: TranscribedSet, use_labels: bool) -> GaussianStatistics:
-    """Each labelled span is shared evenly among its states.
+def _flat_statistics(model: Model) -> GaussianStatistics:
+    statistics, dimensions = GaussianStatistics(model.emissions), model.emissions.means.shape[2]
+    statistics.sums[..., 0] = statistics.sums[..., 1 + dimensions :] = _FLAT_PRIOR_FRAMES
+    if model.emissions.pitch:
+        statistics.sums[..., dimensions] = statistics.sums[..., -3:] = _FLAT_PRIOR_FRAMES / 2
+    return statistics
+
+
+def start_from_alignments(
+    data: TranscribedSet, alignments: Mapping[Example, Alignment], variance_floor: float
+) -> dict[Stored, Occupancy]:
+    """Returns the frames that train the phones that demisyllables fall back on."""
+    units, statistics = data.model._units, _flat_statistics(data.model)
+    steady: dict[Stored, Occupancy] = {}
+    heard = np.zeros(units.num_columns)
+    # Shuffled, so that the frames come from all speakers.
+    for index in np.random.default_rng(0).permutation(len(data.examples)):
+        example = data.examples[index]
+        alignment, features = alignments[example], [data.store.load(example.stored)]
+        statistics.add(features, [along(aligned_columns(units, alignment))])
+        if isinstance(units, Demisyllables):
+            labels = [units.phone_hmms.get(phone, SILENCE) for phone, _ in alignment.phones]
+            columns = aligned_columns(units, alignment, labels)
+            wanted = (heard[columns] < _FALLBACK_FRAMES) & (columns >= units.options.silence.states)
+            if wanted.any():
+                steady[example.stored] = along(columns[wanted], np.flatnonzero(wanted))
+                statistics.add(features, [steady[example.stored]])
+                heard += np.bincount(columns[wanted], minlength=len(heard))
+    update_gaussians(data.model.emissions, statistics, variance_floor)
+    return steady
+
+
+def aligned_columns(
+    units: Units, alignment: Alignment, labels: Sequence[int] | None = None
+) -> np.ndarray:
+    """(frames,) columns of other units, for a phone alignment. A nucleus is cut at its middle."""
+    own: list[list[int]] = []
+    for label in labels or units.spell(alignment.phones):
+        hmm, before = units.hmms[label - 1], len(own) - 1
+        own += [[] for _ in hmm.phones]
+        if not hmm.owners:
+            own[-1] += hmm.columns
+            continue
+        if hmm.owners[0] == 0:
+            # Repeats give each half the same number of places.
+            opening, closing = own[before], hmm.columns[: hmm.owners.count(0)]
+            own[before] = [*np.repeat(opening, len(closing)), *np.repeat(closing, len(opening))]
+        for column, owner in zip(hmm.columns, hmm.owners, strict=True):
+            own[before + owner] += [column] * (owner > 0)
+    sizes = np.array([len(each) for each in own])
+    firsts = np.repeat(sizes.cumsum() - sizes, np.diff(alignment.starts))
+    return np.concatenate(own)[firsts + state_places(alignment, sizes)]
+
+
+def state_places(alignment: Alignment, sizes: Sequence[int] | np.ndarray) -> np.ndarray:
+    """(frames,) each frame's place among its phone's `sizes[i]` states.
+
+    A phone that was aligned through just so many keeps them, and another is shared out evenly.
+    """
+    starts, lengths = alignment.starts[:-1], np.diff(alignment.starts)
+    same = (alignment.states[starts] == 0) & (alignment.states[starts + lengths - 1] + 1 == sizes)
+    same &= np.maximum.reduceat(alignment.states, starts) < sizes
+    start, length, size = (np.repeat(each, lengths) for each in (starts, lengths, sizes))
+    even = (2 * (np.arange(len(start)) - start) + 1) * size // (2 * length)
+    return np.where(np.repeat(same, lengths), alignment.states, even)
+
+
+def start_from_corpus(data: TranscribedSet, options: TrainOptions) -> bool:
+    """Each labelled span is shared evenly among its states. Returns whether there were any.
 
     With no labels the start is flat, except that silence gets each utterance's quietest frames.
     """
-    model = data.model
-    statistics = GaussianStatistics(model.emissions)
-    dimensions = model._features.dimensions
-    statistics.sums[..., 0] = statistics.sums[..., 1 + dimensions :] = _FLAT_PRIOR_FRAMES
+    labelled = options.start != "flat" and any(map(_has_time_labels, data.examples))
+    require(
+        labelled or options.start != "labels",
+        "train.start=labels, but the corpus has no time labels. Use train.start=flat.",
+    )
+    log.info("Starting from time labels." if labelled else "Starting flat.")
+    model, statistics = data.model, _flat_statistics(data.model)
     unknown: set[str] = set()
     for example in data.examples:
         features = data.store.load(example.stored)
-        if use_labels and has_time_labels(example):
+        if labelled and _has_time_labels(example):
             spans = list(_labelled(model, example, unknown))
         else:
             quiet = features[:, 0].argsort()[: int(_QUIET_SHARE * len(features))]
-            spans = [(quiet, column) for column in _columns(model, model._units.labels[SILENCE])]
-        columns = np.unique([column for _, column in spans]).astype(np.int64)
-        occupancy = np.zeros((1, len(features), len(columns)), np.float32)
-        for frames, column in spans:
-            occupancy[0, frames, np.searchsorted(columns, column)] = 1
-        statistics.add([features], occupancy, [columns])
+            spans = [(quiet, column) for column in _columns(model, SILENCE)]
+        if spans:
+            frames, columns = zip(*spans, strict=True)
+            repeated = np.repeat(columns, [len(each) for each in frames])
+            statistics.add([features], [along(repeated, np.concatenate(frames))])
     if unknown:
         log.warning(
             "Time labels outside the lexicon were ignored: %s", " ".join(sorted(unknown)[:20])
         )
-    return statistics
+    update_gaussians(model.emissions, statistics, options.variance_floor)
+    return labelled
 
 
 def _columns(model: Model, *labels: int) -> list[int]:
@@ -70,16 +146,17 @@ def _labelled(
             yield from zip(np.array_split(frames, len(columns)), columns, strict=True)
 
 
-def _readings(model: Model, symbol: str, tier: str) -> list[tuple[int, ...]]:
-    """The strings of units that a label trains."""
+def _readings(model: Model, symbol: str, tier: str) -> list[list[int]]:
+    """The strings of HMMs that a label trains."""
     pronouncer, units = model._pronouncer, model._units
     if tier == "phone":
-        for spelling in (symbol, symbol.upper(), symbol.lower()):
-            if allophones := units.by_position.get(pronouncer.phone_set.base(spelling)):
-                return [(units.labels[name],) for name in sorted(set(allophones.values()))]
+        for phone in map(pronouncer.phone_set.base, (symbol, symbol.upper(), symbol.lower())):
+            if phone in pronouncer.phone_set.phones:
+                allophones = units.spell([(phone, position) for position in POSITIONS])
+                return [[label] for label in sorted(set(allophones))]
     if symbol.lower() in SILENCE_LABELS:
-        return [(units.labels[SILENCE],)]
+        return [units.spell([QUIET])]
     variants = [pronouncer.variants(word) for word in pronouncer.words(symbol)]
     if tier == "phone" or not variants or not all(variants):
         return []
-    return [units.spell(syllable for each in variants for syllable in next(iter(each)))]
+    return [units.spell([phone for each in variants for phone in placed(next(iter(each)))])]

@@ -6,15 +6,23 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._threads import map_threads
+from sylasr._threads import map_threads, thread_count
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import accumulate
 from sylasr.models._hmm import HmmSet
 
-_LEAST_OCCUPANCY = 1e-5
 _LEAST_COUNT = 1e-3
 _LEAST_WEIGHT = 1e-5
 _SPLIT_DISTANCE = 0.2  # standard deviations
+
+
+Occupancy = tuple[np.ndarray, np.ndarray, np.ndarray]  # frames, their columns, and weights
+
+
+def along(columns: np.ndarray, frames: np.ndarray | None = None) -> Occupancy:
+    """Each frame wholly in its column. By default the frames are 0, 1, 2 and so on."""
+    frames = np.arange(len(columns)) if frames is None else frames
+    return frames.astype(np.int32), columns.astype(np.int32), np.ones(len(columns), np.float32)
 
 
 class GaussianStatistics:
@@ -30,18 +38,15 @@ class GaussianStatistics:
         """(columns,) frames."""
         return self.sums[..., 0].sum(1)
 
-    def add(
-        self, features: Sequence[np.ndarray], occupancy: np.ndarray, columns: Sequence[np.ndarray]
-    ) -> None:
-        """Frame t of utterance u belongs to `columns[u][k]` by the share `occupancy[u, t, k]`."""
+    def add(self, features: Sequence[np.ndarray], occupancies: Sequence[Occupancy]) -> None:
+        """For each utterance, (frames, dimensions) features and their occupancy."""
         mixtures, sums = (self._coefficients, self._sizes), self.sums.numpy()
-        threads = torch.get_num_threads() if len(features) > 1 else 1
+        threads = thread_count() if len(features) > 1 else 1
 
         # Each thread owns some columns, so the sums do not depend on the threads or their timing.
         def work(thread: int) -> None:
-            for frames, shares, own in zip(features, occupancy, columns, strict=True):
-                mine = np.where(own % threads == thread, own, -1)
-                accumulate(*mixtures, frames, shares, mine, _LEAST_OCCUPANCY, sums)
+            for frames, own in zip(features, occupancies, strict=True):
+                accumulate(*mixtures, frames, own, (thread, threads), sums)
 
         map_threads(work, [1] * threads)
 
@@ -56,6 +61,13 @@ def update_gaussians(
     seen = counts > _LEAST_COUNT
     means = first / counts
     variances = (second / counts - means**2).clamp(min=variance_floor)
+    if mixtures.pitch:
+        # F0 has only the voiced frames, and one imagined at the speaker's mean and spread.
+        voiced = first[..., -1:]
+        means[..., -3:-1] = first[..., -3:-1] / (voiced + 1)
+        spread = (second[..., -3:-1] + 1) / (voiced + 1) - means[..., -3:-1] ** 2
+        variances[..., -3:-1], variances[..., -1] = spread.clamp(min=variance_floor), 1
+        means[..., -1:] = ((voiced + 0.5) / (counts + 1)).logit(_LEAST_WEIGHT)
     mixtures.means.copy_(torch.where(seen, means, mixtures.means.double()))
     mixtures.log_variances.copy_(
         torch.where(seen, variances.log(), mixtures.log_variances.double())

@@ -1,4 +1,4 @@
-graph: words
+graph: auto
 weighted: true
 lm_weight: null
 insertion_penalty: 0.0

@@ -1,0 +1,7 @@
+kind: auto
+min_count: 10
+vowels: null
+word_initial: false
+min_frames: 100
+min_gain: 500.0
+max_states: 5000

@@ -1,0 +1,35 @@
+"""The LibriSpeech layout: SPEAKER/CHAPTER folders, each with audio and one NAME.trans.txt."""
+
+from pathlib import Path
+
+from sylasr._errors import Problem, SylasrError
+from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, read_table, walk
+
+_SUFFIX = ".trans.txt"
+
+
+def is_librispeech(source: Path) -> bool:
+    return source.is_dir() and any(path.name.endswith(_SUFFIX) for path in walk(source))
+
+
+def read_librispeech(source: Path) -> Listing:
+    """Folders above the speakers', such as train-clean-100, are the parts."""
+    files = list(walk(source))
+    texts = {
+        path.parent / name: (text, path)
+        for path in files
+        if path.name.endswith(_SUFFIX)
+        for name, text in read_table(path).items()
+    }
+    parts: dict[str, list[Entry]] = {}
+    for path in (each for each in files if each.suffix.lower() in AUDIO_SUFFIXES):
+        missing = SylasrError(f"{path} is in no {_SUFFIX} file beside it. Add its words there.")
+        text, _ = texts.pop(path.with_suffix(""), (missing, path))
+        folders = path.relative_to(source).parts[:-1]
+        entry = Entry(path.stem, path.absolute().parent.parent.name, path, text)
+        parts.setdefault(folders[-3] if len(folders) > 2 else WHOLE, []).append(entry)
+    strays = [
+        Problem(stem.name, f"is in {path}, but has no audio. Restore it, or drop its line.")
+        for stem, (_, path) in texts.items()
+    ]
+    return Listing(parts, strays)

@@ -1,0 +1,182 @@
+"""A recipe's stages: its models, and their output on its test sets."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sylasr._errors import Problems, require
+from sylasr._files import read_text, write_text
+from sylasr.corpus._corpus import open_utterances
+from sylasr.engines._search import get_engine
+from sylasr.experiments._config import Config, changed
+from sylasr.experiments._data import fingerprint, recipe_data
+from sylasr.experiments._stages import content_hash, run_stage
+from sylasr.features._cache import cache_folder
+from sylasr.graphs._ngram import NgramModel
+from sylasr.models._model import Model
+from sylasr.models._storage import check_destination, load_model
+from sylasr.phonology.korean._hangul import syllable_blocks
+from sylasr.scoring._error_rate import ErrorCounts, count_all
+from sylasr.tasks._decode import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding, model_features
+from sylasr.tasks._forced import force_align
+from sylasr.tasks._language_models import word_bigram
+from sylasr.tasks._score import count_texts
+from sylasr.tasks._train import train_on
+
+BASE_MODEL = "model"
+
+
+@dataclass(frozen=True)
+class System:
+    """A model and a search. A closed vocabulary has the test sets' words, but not their counts."""
+
+    name: str
+    model: str
+    search: str
+    options: DecodeOptions
+    closed_vocabulary: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`counts` and `perplexities` are by test set. `unit` is `word`, `syllable` or `phone`."""
+
+    unit: str
+    hypotheses: str
+    counts: dict[str, dict[str, ErrorCounts]]
+    perplexities: dict[str, float]
+
+
+class Experiment:
+    def __init__(self, config: Config) -> None:
+        self._config, self.engine = config, get_engine(config.engine.name)
+        self.folder, self.problems = Path(str(config.exp_dir)), Problems()
+        self.cache = Path(config.cache_dir or self.folder / "cache")
+        self._settings = {name: self._model_settings(name) for name in config.recipe.models}
+        self.data = recipe_data(config.corpus, cache_folder(config.cache_dir), self.problems)
+        self.tests = {
+            name: open_utterances(entries, self.problems, need_text=True)
+            for name, entries in self.data.tests.items()
+        }
+        require(all(self.tests.values()), "no test utterance can be used. Mend the problems above.")
+        self.train = open_utterances(self.data.train, self.problems, need_text=True)
+        self.test_inputs = [list(map(fingerprint, self.tests.values())), config.engine]
+        self.train_inputs = fingerprint(self.train)
+        self._hashes: dict[str, str] = {}
+        self._loaded: dict[str, Model] = {}
+
+    def _model_settings(self, name: str) -> Config:
+        models = self._config.recipe.models
+        own, earlier = dict(models[name]), list(models)[: list(models).index(name)]
+        for key in ("align_with", "against"):
+            require(
+                own.pop(key, None) in (None, BASE_MODEL, *earlier),
+                f"recipe.models.{name}.{key} must name a model above it",
+            )
+        return changed(self._config, own)
+
+    def stage(self, name: str, inputs: object, output: Path, work: Callable[[Problems], None]) -> str:
+        return run_stage(self.folder / "stages" / f"{name}.json", inputs, output, work, self.problems)
+
+    def _model_folder(self, name: str) -> Path:
+        return self.folder / (name if name == BASE_MODEL else f"models/{name}")
+
+    def trained(self, name: str) -> str:
+        """Trains the model if need be. Returns its hash."""
+        if name in self._hashes:
+            return self._hashes[name]
+        config, output = self._settings.get(name, self._config), self._model_folder(name)
+        check_destination(output)
+        options, lexicon = config.train, self.data.lexicon
+        if first := config.recipe.models.get(name, {}).get("align_with"):
+            self.trained(first)
+            options = replace(options, align_with=str(self._model_folder(first)))
+        settings = config.features, config.units, config.model, options, config.engine.name
+
+        def work(problems: Problems) -> None:
+            language = config.corpus.lang, lexicon
+            train_on(self.train, *language, *settings, self.cache, problems).model.save(output)
+
+        files = [content_hash(Path(p)) for p in (lexicon, options.align_with, options.variant_rules) if p]
+        inputs = [self.train_inputs, config.corpus.lang, files, settings]
+        self._hashes[name] = self.stage(f"train_{name}", inputs, output, work)
+        return self._hashes[name]
+
+    def model(self, name: str) -> Model:
+        if name not in self._loaded:
+            self.trained(name)
+            self._loaded = {name: load_model(self._model_folder(name))}
+        return self._loaded[name]
+
+    def _recorded(self, name: str, inputs: object, work: Callable[[Problems], Any]) -> Any:
+        """A stage whose result is JSON."""
+        output = self.folder / "stages" / f"{name}.result.json"
+
+        def write(problems: Problems) -> None:
+            write_text(output, json.dumps(work(problems), ensure_ascii=False))
+
+        self.stage(name, inputs, output, write)
+        return json.loads(read_text(output))
+
+    def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
+        def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
+            found, model = {}, self.model(name)
+            for title, utterances in self.tests.items():
+                store = model_features(model, utterances, self.cache, problems)
+                aligned = force_align(model, self.engine, store, problems).items()
+                found[title] = {key: [p for p, _ in each.phones if p] for key, each in aligned}
+            return found
+
+        return self._recorded(f"phones_{name}", [self.trained(name), self.test_inputs], work)
+
+    def _texts(self) -> dict[str, dict[str, str]]:
+        """From the listing, so that an utterance whose audio failed counts as deleted."""
+        return {
+            title: {each.id: each.text for each in entries if isinstance(each.text, str)}
+            for title, entries in self.data.tests.items()
+        }
+
+    def _decode(self, system: System, problems: Problems) -> dict[str, Any]:
+        model = self.model(system.model)
+        words = model._pronouncer.words
+        sentences = {title: list(map(words, each.values())) for title, each in self._texts().items()}
+        lm: Path | NgramModel | None = None if system.options.graph in PHONE_GRAPHS else self.data.lm
+        if system.closed_vocabulary:
+            vocabulary = (word for each in sentences.values() for line in each for word in line)
+            lm = word_bigram([words(each.supervision.text) for each in self.train], vocabulary)
+        decoder = Decoder(model, system.options, self.engine, lm)
+        unit = "phone" if decoder.ngrams is None else "word"
+        if decoder.kind == "syllables":
+            unit = "syllable"
+            sentences = {key: list(map(syllable_blocks, each)) for key, each in sentences.items()}
+        heard, perplexities = {}, {}
+        for title, utterances in self.tests.items():
+            store = model_features(model, utterances, self.cache, problems)
+            heard[title] = decoder.decode(store, problems)
+            if decoder.ngrams is not None and decoder.kind != "word_loop":
+                perplexities[title] = decoder.ngrams.perplexity(sentences[title])
+        return {"unit": unit, "heard": heard, "perplexities": perplexities}
+
+    def evaluate(self, system: System) -> Outcome:
+        name = system.search if system.model == BASE_MODEL else f"{system.model}_{system.search}"
+        inputs = [self.trained(system.model), self.test_inputs, self._texts(), system]
+        inputs.append(self.data.lm and content_hash(self.data.lm))
+        found = self._recorded(f"decode_{name}", inputs, lambda own: self._decode(system, own))
+        unit, heard = found["unit"], found["heard"]
+        text = "".join(Decoding(each, []).to_text() for each in heard.values())
+        write_text(self.folder / "systems" / f"{name}.txt", text)
+        if unit == "phone":
+            references = self._phone_references(system.model)
+            counts = {title: count_all(references[title], each) for title, each in heard.items()}
+        else:
+            counts = {
+                title: count_texts(texts, {k: " ".join(v) for k, v in heard[title].items()}, unit)
+                for title, texts in self._texts().items()
+            }
+        require(
+            all(any(each.tokens for each in own.values()) for own in counts.values()),
+            "no test transcript can be used. Mend the problems above.",
+        )
+        return Outcome(unit, text, counts, found["perplexities"])

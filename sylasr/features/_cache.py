@@ -1,0 +1,66 @@
+"""Arrays on disk, named by the audio and the settings that they came from."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from sylasr._errors import SylasrError
+from sylasr._files import PathLike, replacing
+from sylasr.corpus._corpus import Utterance
+
+_VERSION = 1  # raise it when the same settings come to give other features
+
+
+def cache_folder(chosen: PathLike | None = None) -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(chosen or os.environ.get("SYLASR_CACHE") or Path(home) / "sylasr")
+
+
+def audio_identity(utterance: Utterance) -> list[object]:
+    """What must stay the same for the samples to be the same."""
+    files: list[object] = []
+    for source in utterance.recording.sources:
+        path = Path(source.source).resolve()
+        try:
+            files.append([str(path), path.stat().st_size, path.stat().st_mtime_ns])
+        except OSError as error:
+            raise SylasrError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+    transforms = (
+        utterance.recording.to_dict()["transforms"] if utterance.recording.transforms else []
+    )
+    segment = utterance.supervision
+    return [files, transforms, utterance.channels, segment.start, segment.duration]
+
+
+def cache_path(cache: Path, utterance: Utterance, settings: object) -> Path:
+    key = json.dumps([_VERSION, settings, audio_identity(utterance)], default=str)
+    digest = hashlib.sha256(key.encode()).hexdigest()[:32]
+    return cache / "features" / digest[:2] / f"{digest[2:]}.f32"
+
+
+def read_array(path: Path, width: int) -> np.ndarray | None:
+    """Bare floats after a count of them. Parsing a .npy header would take longer than the read."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    if len(data) != 8 + 4 * int.from_bytes(data[:8], "little"):
+        return None
+    return np.frombuffer(data, "<f4", offset=8).reshape(-1, width)
+
+
+def reread_array(path: Path, width: int) -> np.ndarray:
+    if (array := read_array(path, width)) is None:
+        raise SylasrError(f"{path} left the cache while in use. Run the command again.")
+    return array
+
+
+def write_array(path: Path, array: np.ndarray) -> None:
+    try:
+        with replacing(path) as draft:
+            draft.write_bytes(array.size.to_bytes(8, "little") + array.astype("<f4").tobytes())
+    except SylasrError as error:
+        raise SylasrError(f"{error} Set the cache's place with cache_dir=DIR.") from error

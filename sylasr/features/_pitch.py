@@ -1,0 +1,132 @@
+"""F0 by normalised cross-correlation and dynamic programming, and its normalisation."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import torch
+from torch import nn
+from torchaudio.functional import resample
+
+from sylasr.engines._interface import Engine, Pruning
+from sylasr.graphs._graph import Graph, GraphBuilder
+
+LOWEST_HZ, HIGHEST_HZ = 60, 500
+SCALED_MEAN_HZ, SCALED_SPREAD_HZ = 130.0, 25.0
+
+_RATE = 4000  # the harmonics below 1 kHz are enough
+_WINDOW = 80
+_SHORTEST, _LONGEST = _RATE // HIGHEST_HZ, math.ceil(_RATE / LOWEST_HZ)
+_WEAKEST_PEAK = 0.3
+_VOICING = 0.52  # the correlation at which a frame is as likely voiced as not
+_QUIET = 0.04  # of the utterance's loudest frame
+_LOW_COST = 0.04  # for each octave down, since twice the period correlates as well as the period
+_JUMP_COST = 0.7
+_SWITCH_COST = 0.25
+_PRIOR_FRAMES = 50
+
+
+def track_pitch(
+    signals: Sequence[torch.Tensor], frames: Sequence[int], shift_ms: float, engine: Engine
+) -> list[np.ndarray]:
+    """For each signal from `narrow_band`, (frames,) F0 in Hz, with 0 where it is unvoiced."""
+    found = [_candidates(*each, shift_ms) for each in zip(signals, frames, strict=True)]
+    scores, periods = (nn.utils.rnn.pad_sequence(each, True) for each in zip(*found, strict=True))
+    paths = engine.best_paths([_pitch_graph()] * len(frames), scores, frames, Pruning(8.0))
+    chosen = (own[range(len(p.labels)), p.labels] for own, p in zip(periods, paths, strict=True))
+    return [(_RATE / each).cpu().numpy() for each in chosen]
+
+
+def narrow_band(samples: torch.Tensor, sample_rate: int) -> torch.Tensor:
+    """(samples,) at the tracker's rate, without hum or rumble."""
+    signal = resample(samples, sample_rate, _RATE, rolloff=0.55)[None]
+    kernel = torch.hann_window(2 * _WINDOW + 1, False, device=signal.device)[None, None]
+    padded = nn.functional.pad(signal[None], (_WINDOW, _WINDOW), "replicate")
+    return (signal - nn.functional.conv1d(padded, kernel / kernel.sum())[0])[0]
+
+
+def _candidates(
+    signal: torch.Tensor, frames: int, shift_ms: float
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """(frames, 1 + lags) scores, and periods in samples. Column 0 is for no voice."""
+    reach = _LONGEST + 1
+    width, step = _WINDOW + 2 * reach, shift_ms * _RATE / 1000
+    centres = ((torch.arange(frames, device=signal.device) + 0.5) * step).round().long()
+    padded = nn.functional.pad(signal, (width // 2, width + math.ceil(step)))
+    spans = padded.unfold(0, width, 1)[centres]
+    middle = spans[:, reach : reach + _WINDOW]
+    spectra = torch.fft.rfft(spans, 256) * torch.fft.rfft(middle, 256).conj()
+    products = torch.fft.irfft(spectra)[:, : 2 * reach + 1]
+    running = nn.functional.pad(spans.double().square().cumsum(1), (1, 0))
+    sizes = (running[:, _WINDOW:] - running[:, :-_WINDOW]).clamp(min=0).sqrt().float()
+    own = sizes[:, reach : reach + 1]
+    # Looking both ways keeps the measure centred on the frame.
+    both = [each[:, reach:] + each[:, : reach + 1].flip(1) for each in (products, sizes)]
+    correlation = both[0] / (own * both[1] + 1e-5 * own.max() ** 2 + 1e-12)
+
+    before, peak, after = (correlation[:, _SHORTEST + i : reach + i] for i in (-1, 0, 1))
+    offsets = ((after - before) / (2 * (2 * peak - before - after)).clamp(min=1e-6)).clamp(-1, 1)
+    periods = torch.arange(_SHORTEST, reach, device=signal.device) + offsets
+    scores = peak + (after - before) * offsets / 4 - _LOW_COST * (periods / _SHORTEST).log2()
+    scores[(peak < before) | (peak <= after) | (peak < _WEAKEST_PEAK)] = -math.inf
+    unvoiced = _VOICING - 2 * _LOW_COST + (1 - own / (_QUIET * own.max() + 1e-12)).clamp(min=0)
+    return torch.cat([unvoiced, scores], 1), nn.functional.pad(periods, (1, 0), value=math.inf)
+
+
+@cache
+def _pitch_graph() -> Graph:
+    """A state for each column, so that an engine's Viterbi is the dynamic programme."""
+    builder, lags = GraphBuilder(), [0, *range(_SHORTEST, _LONGEST + 1)]
+    for source, before in enumerate(lags):
+        builder.final(source)
+        for target, after in enumerate(lags):
+            if before and after:
+                cost = _JUMP_COST * abs(math.log2(after / before))
+            else:
+                cost = _SWITCH_COST * (before != after)
+            builder.arc(source, target, target, weight=-cost)
+    return builder.graph(len(lags) + 1, acceptor=True)
+
+
+def smooth(f0: np.ndarray) -> np.ndarray:
+    """The median of three frames. Unvoiced frames stay 0, and have no say."""
+    before, after = _neighbours(f0)
+    return np.where(f0 > 0, np.median([before, f0, after], 0), 0)
+
+
+def _neighbours(f0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The frames on either side. The frame itself stands in for an unvoiced one."""
+    padded = np.pad(f0, 1)
+    return np.where(padded[:-2] > 0, padded[:-2], f0), np.where(padded[2:] > 0, padded[2:], f0)
+
+
+def without_declination(f0: np.ndarray) -> np.ndarray:
+    """The regression line through the voiced frames is made level, at their mean."""
+    (voiced,) = f0.nonzero()
+    times = voiced - voiced.sum() / max(len(voiced), 1)
+    level = np.zeros(len(f0))
+    level[voiced] = np.maximum(f0[voiced] - times * (times @ f0[voiced]) / (times @ times + 1e-9), 1)
+    return level
+
+
+def pitch_tracks(f0: np.ndarray) -> np.ndarray:
+    """(frames, 3) in Hz: smoothed F0, that without declination, and its change in a frame."""
+    smoothed = smooth(f0)
+    level = without_declination(smoothed)
+    before, after = _neighbours(level)
+    return np.stack([smoothed, level, (after - before) / 2 * (level > 0)], 1)
+
+
+def speaker_range(count: float, total: float, squares: float) -> tuple[float, float]:
+    """Mean and standard deviation in Hz. With few voiced frames, the spread is a usual one."""
+    mean = total / count if count else SCALED_MEAN_HZ
+    usual = _PRIOR_FRAMES * (mean * SCALED_SPREAD_HZ / SCALED_MEAN_HZ) ** 2
+    return mean, math.sqrt((max(squares - total * mean, 0) + usual) / (count + _PRIOR_FRAMES))
+
+
+def pitch_features(tracks: np.ndarray, mean: float, spread: float) -> np.ndarray:
+    """(frames, 3): F0 and its delta at about unit variance, and 1 if voiced. Otherwise zeros."""
+    voiced = tracks[:, 1] > 0
+    scaled = np.stack([(tracks[:, 1] - mean) / spread, 8 * tracks[:, 2] / spread, voiced], 1)
+    return (scaled.clip(-4, 4) * voiced[:, None]).astype(np.float32)

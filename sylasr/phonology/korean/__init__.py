@@ -1,0 +1,1 @@
+"""Korean spelling and pronunciation. Private."""

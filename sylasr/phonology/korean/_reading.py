@@ -1,0 +1,89 @@
+"""Korean text as Hangul words: digits, units, initials and lone letters are read out."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from sylasr.phonology._phone_set import read_classes
+from sylasr.phonology._text import tokens, without_punctuation
+from sylasr.phonology.korean._hangul import LETTERS
+
+_WORDS = read_classes("korean_readings.txt")
+_UNITS = dict(each.split("=") for each in _WORDS["units"])
+_NUMBER = re.compile(
+    r"(?P<ordinal>제 ?)?(?P<whole>\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?P<fraction>(?:\.\d+)*)"
+    rf"(?: ?(?P<unit>{'|'.join(map(re.escape, sorted(_UNITS, key=len, reverse=True)))})(?![A-Za-z]))?"
+)
+_NATIVE_COUNTER = re.compile(
+    rf" ?(?!{'|'.join(_WORDS['sino_counters'])})(?:{'|'.join(_WORDS['native_counters'])})"
+)
+_INITIALS = re.compile(r"(?<![A-Za-z])(?:[A-Z]{1,5}|[a-z])(?![A-Za-z])")
+_SILENT = str.maketrans(dict.fromkeys("'\"“”‘’「」『』《》〈〉<>()[]"))
+_PAUSING = re.compile(r"[.,;:!?…·•~～\-—–/。、]+")
+
+
+def read_out(text: str, is_listed: Callable[[str], object] = lambda word: False) -> list[str]:
+    """Words in Hangul, but for those that have no reading, or that `is_listed` as they are."""
+    pieces = []
+    for token in tokens(unicodedata.normalize("NFC", text)):
+        listed = next(filter(is_listed, (token, without_punctuation(token))), None)
+        pieces.append(f"\0{listed}\0" if listed else token)
+    parts = " ".join(pieces).split("\0")
+    parts[::2] = [_spelt(part, is_listed) for part in parts[::2]]
+    return " ".join(parts).split()
+
+
+def _spelt(text: str, is_listed: Callable[[str], object]) -> str:
+    def initials(run: re.Match[str]) -> str:
+        return run[0] if is_listed(run[0]) else "".join(map(_latin_name, run[0].upper()))
+
+    # Names first, since the compatibility form of a letter would join its neighbours.
+    text = re.sub("[ㄱ-ㅣᄀ-ᇂ]", _letter_name, text)
+    text = _NUMBER.sub(_number, unicodedata.normalize("NFKC", text))
+    return _PAUSING.sub(" ", _INITIALS.sub(initials, text).translate(_SILENT))
+
+
+def _letter_name(match: re.Match[str]) -> str:
+    name = re.sub(r"\w+SEONG", "LETTER", unicodedata.name(match[0]))
+    names = (row[2] for letter, row in LETTERS.items() if unicodedata.name(letter) == name)
+    return next(names, match[0])
+
+
+def _latin_name(letter: str) -> str:
+    return _WORDS["latin"][ord(letter) - ord("A")]
+
+
+def _digits(digits: str, zero: str = "영") -> str:
+    return "".join([zero, *_WORDS["sino"]][int(digit)] for digit in digits)
+
+
+def _number(match: re.Match[str]) -> str:
+    whole, rest = match["whole"].replace(",", ""), match.string[match.end() :]
+    plain = not (match["ordinal"] or match["fraction"] or match["unit"])
+    if len(whole) > 4 * len(_WORDS["myriads"]) + 4 or (len(whole) > 1 and int(whole[0]) == 0):
+        said = _digits(whole, "공")
+    elif plain and rest.startswith("월") and int(whole) in (6, 10):
+        said = "유" if int(whole) == 6 else "시"
+    elif plain and int(whole) == 1 and rest.lstrip().startswith("번째"):
+        said = "첫"
+    elif plain and int(whole) == 1 and rest.startswith(("만", "천", "백")):
+        said = ""
+    elif plain and 0 < int(whole) < 100 and _NATIVE_COUNTER.match(rest):
+        tens, ones = divmod(int(whole), 10)
+        said = ["", *_WORDS["native_tens"]][tens] + ["", *_WORDS["native"]][ones]
+        said = "스무" if int(whole) == 20 else said
+    else:
+        said = _sino(int(whole))
+    said += "".join("점" + _digits(each) for each in match["fraction"].split(".")[1:])
+    return (match["ordinal"] or "") + said + _UNITS.get(match["unit"], "")
+
+
+def _sino(number: int) -> str:
+    said = ""
+    for myriad in ["", *_WORDS["myriads"]]:
+        number, group = divmod(number, 10_000)
+        places = zip(f"{group:04}", ["천", "백", "십", ""], strict=True)
+        words = [("" if d == "1" and p else _digits(d)) + p for d, p in places if d != "0"]
+        if group:
+            said = ("" if (group, myriad, number) == (1, "만", 0) else "".join(words)) + myriad + said
+    return said or "영"

@@ -1,0 +1,72 @@
+"""The training schedule."""
+
+from dataclasses import dataclass
+
+from sylasr._errors import require
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    """The schedule. Mixtures double in size between runs of `split_iterations` passes.
+
+    Attributes:
+        algorithm: `baum_welch` or `viterbi`.
+        start: `flat`, `labels` (the corpus's time labels), or `auto`: labels where there are any.
+        first_iterations: Passes with one Gaussian for each state. Half as many follow a start
+            from another model's alignments.
+        split_iterations: Passes after each split.
+        max_gaussians: The most for one state.
+        frames_per_gaussian: A state gets one Gaussian for this many of its frames.
+        variance_floor: As a share of the features' variance.
+        beam: Nats by which a path may fall behind before it is dropped.
+        search_every: After a split, one pass in this many searches. The others keep its
+            occupancies, and update the Gaussians alone.
+        align_with: A model folder whose alignments training starts from.
+        variants: Whether to count pronunciation variants by forced alignment.
+        variant_rules: A file of optional rules that make variants. By default the language's.
+        variant_threshold: The least probability of a variant that is kept.
+        lda: Whether spliced cepstra, projected by LDA and turned by MLLT, take the place of deltas.
+        speaker_adaptive: Whether each speaker gets an fMLLR transform, so that decoding and
+            alignment take two passes. None, here and for `lda`, is true for triphones and
+            demisyllables.
+        lda_dimensions: Features after the projection.
+        rounds: How often units are chosen from alignments and trained. Each round but the last
+            is small, and aligns for the next. None is 2 with either transform, and otherwise 1.
+        morphemes: Whether Korean particles are split from their nouns. It needs kiwipiepy.
+    """
+
+    algorithm: str = "baum_welch"
+    start: str = "auto"
+    first_iterations: int = 8
+    split_iterations: int = 4
+    max_gaussians: int = 16
+    frames_per_gaussian: float = 60.0
+    variance_floor: float = 0.01
+    beam: float = 300.0
+    search_every: int = 4
+    align_with: str | None = None
+    variants: bool = False
+    variant_rules: str | None = None
+    variant_threshold: float = 0.1
+    morphemes: bool = False
+    lda: bool | None = None
+    speaker_adaptive: bool | None = None
+    lda_dimensions: int = 40
+    rounds: int | None = None
+
+    def __post_init__(self) -> None:
+        require(
+            self.algorithm in ("baum_welch", "viterbi"),
+            "train.algorithm must be baum_welch or viterbi",
+        )
+        require(
+            self.start in ("auto", "flat", "labels"), "train.start must be auto, flat or labels"
+        )
+        for name, value in vars(self).items():
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                require(value > 0, f"train.{name} must be above 0")
+        require(self.variant_threshold <= 1, "train.variant_threshold must be 1 at most")
+        require(
+            self.variants or self.variant_rules is None,
+            "train.variant_rules has no effect unless train.variants=true",
+        )

@@ -1,0 +1,175 @@
+"""From transcribed speech to a model: phones first, then variants, then the units asked for."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sylasr._errors import Problems, log, require
+from sylasr.engines._interface import Engine
+from sylasr.features._store import FeatureStore
+from sylasr.models._alignment import Alignment
+from sylasr.models._model import Model
+from sylasr.phonology._languages import optional_rules
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._rules import Symbols
+from sylasr.phonology._syllables import phones_of, placed
+from sylasr.phonology._variants import Variation
+from sylasr.training._adaptation import estimate_lda, update_mllt, adapt_speakers
+from sylasr.training._clusters import cluster_demisyllables
+from sylasr.training._contexts import UntiedStatistics
+from sylasr.training._data import NOTHING_LEFT, Example, TranscribedSet
+from sylasr.training._loop import Occupancies, fit
+from sylasr.training._options import TrainOptions
+from sylasr.training._start import aligned_columns, start_from_alignments, start_from_corpus
+from sylasr.training._trees import grow_triphones
+from sylasr.units._inventory import Units
+from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr.units._phones import Phones
+
+_TRIPHONE_MINUTES = 10
+_FIRST_MODEL_MINUTES = 60
+_SMALL_GAUSSIANS = 4
+_MLLT_UPDATES = 2
+
+
+def _small(options: TrainOptions) -> TrainOptions:
+    """For a model that only aligns."""
+    return replace(options, max_gaussians=min(options.max_gaussians, _SMALL_GAUSSIANS))
+
+
+@dataclass
+class Trainer:
+    """`new_model` makes an untrained model that has all but its units and its pronouncer."""
+
+    new_model: Callable[[Units, Pronouncer], Model]
+    pronouncer: Pronouncer
+    store: FeatureStore
+    examples: Sequence[Example]
+    units: UnitOptions
+    hmms: HmmOptions
+    options: TrainOptions
+    engine: Engine
+    problems: Problems
+
+    def run(self, aligner: tuple[Model, FeatureStore] | None) -> tuple[Model, list[float]]:
+        """The model and its passes' log likelihoods. An `aligner` comes with its own features."""
+        minutes = self._minutes(self.examples)
+        if self.units.kind == "auto":
+            kind = "triphone" if minutes >= _TRIPHONE_MINUTES else "phone"
+            self.units = replace(self.units, kind=kind)
+        variation = Variation()
+        if self.options.variants:
+            variation = Variation(optional_rules(self.pronouncer, self.options.variant_rules))
+        tied, options = self.units.kind in ("triphone", "demisyllable"), self.options
+        lda = tied if options.lda is None else options.lda
+        adaptive = tied if options.speaker_adaptive is None else options.speaker_adaptive
+        if not (aligner or options.variants or tied or lda or adaptive):
+            return self._from_corpus(self.units, options, self.examples, self.problems)
+
+        model, features = aligner or (self._first_model(minutes), self.store)
+        rounds = options.rounds or (2 if (lda or adaptive) and not aligner else 1)
+        for left in reversed(range(rounds)):
+            # Variants are counted last, by the best model that there is to count with.
+            counting = options.variants and not left
+            pronouncer = replace(self.pronouncer, variation=variation if counting else Variation())
+            alignments = self._align(model, features, pronouncer)
+            if counting:
+                self._count_variants(variation, alignments)
+            own = _small(options) if left else options
+            model, history = self._round(alignments, own, lda, adaptive)
+            features = self.store
+        return model, history
+
+    def _round(
+        self, alignments: dict[Example, Alignment], options: TrainOptions, lda: bool, adaptive: bool
+    ) -> tuple[Model, list[float]]:
+        store, units = self.store, self._choose_units(alignments)
+        turns = 0
+        if lda and store.projection is None:
+            classes = ((e.stored, aligned_columns(units, each)) for e, each in alignments.items())
+            store.projection = estimate_lda(store, classes, units.num_columns, options.lda_dimensions)
+            turns = _MLLT_UPDATES
+        log.info("Training %ss with %d states.", self.units.kind, units.num_columns)
+        data = self._data(self.new_model(units, self.pronouncer), list(alignments), self.problems)
+
+        def transform(occupancies: Occupancies) -> None:
+            nonlocal turns
+            if turns:
+                update_mllt(data.model, store, occupancies)
+                turns -= 1
+            # Speakers' transforms would not survive a later turn.
+            if adaptive and not turns:
+                adapt_speakers(data.model, store, occupancies)
+
+        steady = start_from_alignments(data, alignments, options.variance_floor)
+        return data.model, fit(data, options, True, steady, transform if lda or adaptive else None)
+
+    def _minutes(self, examples: Sequence[Example]) -> float:
+        return sum(each.stored.frames for each in examples) * self.store.options.shift_ms / 60_000
+
+    def _data(self, model: Model, examples: Sequence[Example], problems: Problems) -> TranscribedSet:
+        data = TranscribedSet(model, self.engine, self.store, examples, problems)
+        require(data.examples, NOTHING_LEFT)
+        return data
+
+    def _from_corpus(
+        self,
+        units: UnitOptions,
+        options: TrainOptions,
+        examples: Sequence[Example],
+        problems: Problems,
+    ) -> tuple[Model, list[float]]:
+        counts = Counter(word for example in examples for word in example.words)
+        usual = {word: placed(next(iter(self.pronouncer.variants(word)))) for word in counts}
+        spoken = (phone for word in counts.elements() for phone in usual[word])
+        phones = Phones.choose(self.pronouncer.phone_set, self.hmms, units, spoken)
+        data = self._data(self.new_model(phones, self.pronouncer), examples, problems)
+        labelled = start_from_corpus(data, options)
+        return data.model, fit(data, options, aligned=labelled)
+
+    def _first_model(self, minutes: float) -> Model:
+        log.info("Training phones, to align with.")
+        units = replace(self.units, kind="allophone", word_initial=True)
+        some = self.examples[:: max(round(minutes / _FIRST_MODEL_MINUTES), 1)]
+        left_out = Problems()
+        model, _ = self._from_corpus(units, _small(self.options), some, left_out)
+        self.problems.extend(left_out)
+        names = {problem.name for problem in left_out}
+        self.examples = [each for each in self.examples if each.stored.utterance.name not in names]
+        return model
+
+    def _align(
+        self, model: Model, features: FeatureStore, pronouncer: Pronouncer
+    ) -> dict[Example, Alignment]:
+        stored = {id(item.utterance): item for item in features.items}
+        ours = {
+            Example(stored[id(each.stored.utterance)], each.words): each for each in self.examples
+        }
+        data = TranscribedSet(model, self.engine, features, list(ours), self.problems, pronouncer)
+        found = data.alignments(self.options.beam)
+        require(found, NOTHING_LEFT)
+        return {example: found[theirs] for theirs, example in ours.items() if theirs in found}
+
+    def _count_variants(self, variation: Variation, alignments: dict[Example, Alignment]) -> None:
+        counts: dict[str, Counter[Symbols]] = defaultdict(Counter)
+        for word in (word for alignment in alignments.values() for word in alignment.words):
+            counts[self.pronouncer.headword(word.text)][phones_of(word.variant)] += 1
+        threshold = self.options.variant_threshold
+        learned = variation.learn(counts, self.pronouncer.base_forms, threshold)
+        self.pronouncer = replace(self.pronouncer, variation=learned)
+        kept = sum(map(len, learned.learned.values()))
+        log.info("Kept %d pronunciations of %d words.", kept, len(counts))
+
+    def _choose_units(self, alignments: dict[Example, Alignment]) -> Units:
+        def aligned() -> Iterator[tuple[Alignment, np.ndarray]]:
+            return ((own, self.store.load(each.stored)) for each, own in alignments.items())
+
+        settings, features = (self.pronouncer.phone_set, self.hmms, self.units), self.store.options
+        untied = UntiedStatistics(self.store.dimensions, features.pitch, self.options.variance_floor)
+        if self.units.kind == "triphone":
+            return grow_triphones(*settings, aligned(), untied)
+        if self.units.kind == "demisyllable":
+            return cluster_demisyllables(*settings, aligned, untied)
+        return Phones.choose(*settings, (p for each in alignments.values() for p in each.phones))

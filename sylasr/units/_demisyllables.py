@@ -1,0 +1,172 @@
+"""Demisyllables as units. One that training never saw is made of its phones' states."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from sylasr.graphs._algebra import remove_epsilon
+from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
+from sylasr.graphs._topology import Topology
+from sylasr.phonology._demisyllables import AFFIX, CLOSING, OPENING, Demisyllable, demisyllables
+from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
+from sylasr.units._inventory import PAUSE, QUIET, SILENCE, Compose, Units
+from sylasr.units._options import HmmOptions
+
+
+def shape(unit: Demisyllable, options: HmmOptions) -> tuple[Topology, tuple[int, ...]]:
+    """Its topology, and its states' owners as `Hmm` has them."""
+    consonants = len(unit.phones) - 1
+    if not consonants:
+        return options.speech, (int(unit.kind != CLOSING),) * options.speech.states
+    topology = replace(options.demisyllable, states=options.demisyllable.states + 2 * consonants - 2)
+    vocalic = options.demisyllable.states // 2
+    rest = topology.states - vocalic
+    owners = tuple(1 + state * consonants // rest for state in range(rest))
+    if unit.kind == OPENING:
+        return topology, owners + (consonants + 1,) * vocalic
+    return topology, (0,) * vocalic + owners
+
+
+class _Place(NamedTuple):
+    """Where a reader of phones stands: in a half that has `phones` so far, or else between units.
+
+    `kind` is None where a syllable may begin, and AFFIX where the last one's affixes may also come.
+    An opening half with no phones is one that is being spelt phone by phone.
+    """
+
+    kind: str | None = None
+    phones: tuple[str, ...] = ()
+    word_initial: bool = False
+
+
+class Demisyllables(Units):
+    """`description` has `word_initial`, and `units`: rows of a `Demisyllable` and its columns.
+
+    The phones' states come after silence's, and the rows' columns after those.
+    """
+
+    kind = "demisyllable"
+
+    def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
+        super().__init__(phone_set, options, description)
+        self.phone_hmms = {phone: self._add_untied(phone, phone) for phone in phone_set.phones}
+        self._halves: dict[tuple[str, str], int] = {}
+        for phone, label in self.phone_hmms.items():
+            columns = self.hmms[label - 1].columns
+            middle = (len(columns) + 1) // 2
+            for kind, own in ((OPENING, columns[:middle]), (CLOSING, columns[middle:] or columns)):
+                name, starts = f"{Demisyllable(kind, (phone,))}/phone", kind == OPENING
+                begun, owners = (phone,) * starts, (int(starts),) * len(own)
+                self._halves[kind, phone] = self._add(name, Topology(len(own)), own, begun, owners)
+            if not self._keeps_initial(phone):
+                self._labels[phone, INITIAL] = self._labels[phone, ONSET]
+        self._known: dict[Demisyllable, int] = {}
+        for kind, phones, word_initial, columns in description["units"]:
+            unit = Demisyllable(kind, tuple(phones), word_initial)
+            topology, owners = shape(unit, options)
+            begun = unit.phones[kind == CLOSING :]
+            self._known[unit] = self._add(str(unit), topology, columns, begun, owners)
+        self._prefixes = {
+            (unit.kind, unit.phones[:end])
+            for unit in self._known
+            for end in range(1, len(unit.phones) + 1)
+        }
+
+    def _keeps_initial(self, phone: str) -> bool:
+        return self.description["word_initial"] and phone in self.phone_set.plosives
+
+    def split(self, phones: Iterable[Placed]) -> list[Demisyllable]:
+        """The units of a string with no pause in it."""
+        return [
+            unit._replace(word_initial=unit.word_initial and self._keeps_initial(unit.phones[0]))
+            for unit in demisyllables(phones, self.phone_set.obstruents)
+        ]
+
+    def _find(self, unit: Demisyllable) -> list[int]:
+        other = unit._replace(word_initial=not unit.word_initial)
+        if label := self._known.get(unit) or self._known.get(other):
+            return [label]
+        labels = [self.phone_hmms[phone] for phone in unit.phones]
+        if unit.kind != AFFIX:
+            place = -1 if unit.kind == OPENING else 0
+            labels[place] = self._halves[unit.kind, unit.phones[place]]
+        return labels
+
+    def _affixes(self, phones: Iterable[str]) -> list[int]:
+        return [label for phone in phones for label in self._find(Demisyllable(AFFIX, (phone,)))]
+
+    def _step(self, at: _Place, phone: str, position: str) -> tuple[list[int], _Place] | None:
+        """The HMMs that one more phone settles. None if it cannot come here."""
+        obstruent = phone in self.phone_set.obstruents
+        if at.kind == CLOSING:
+            phones = (*at.phones, phone)
+            if position != CODA:
+                return None
+            if obstruent or (CLOSING, phones) not in self._prefixes:
+                return self._find(Demisyllable(CLOSING, phones)), _Place(AFFIX)
+            return [], _Place(CLOSING, phones)
+        if position == CODA:
+            return (self._affixes([phone]), at) if at.kind == AFFIX else None
+        settled = self._affixes(at.phones) if obstruent else []
+        if obstruent and position == NUCLEUS:
+            return settled + self._affixes([phone]), _Place(AFFIX)
+        if obstruent or at.kind != OPENING:
+            at = _Place(OPENING, (phone,), position == INITIAL)
+        elif at.phones:
+            at = at._replace(phones=(*at.phones, phone))
+        elif position == NUCLEUS:
+            return [self._halves[OPENING, phone]], _Place(CLOSING, (phone,))
+        else:
+            return [self.phone_hmms[phone]], at
+        if position == NUCLEUS:
+            return self._find(Demisyllable(OPENING, *at[1:])), _Place(CLOSING, (phone,))
+        if (OPENING, at.phones) in self._prefixes:
+            return settled, at
+        return settled + [self.phone_hmms[each] for each in at.phones], _Place(OPENING)
+
+    def _close(self, at: _Place) -> list[int]:
+        return self._find(Demisyllable(CLOSING, at.phones)) if at.kind == CLOSING else []
+
+    def spell(self, phones: Sequence[Placed]) -> list[int]:
+        labels, at = [], _Place()
+        for each, label in zip(phones, self.labels(phones), strict=True):
+            if each[1] != CODA and at.kind == CLOSING:
+                labels, at = labels + self._close(at), _Place()
+            if each == QUIET:
+                labels, at = [*labels, SILENCE], _Place()
+                continue
+            step = self._step(at, *self.placements[label - PAUSE - 1])
+            settled, at = step or (self._affixes(each[:1]), at)
+            labels += settled
+        return labels + self._close(at)
+
+    @cached_property
+    def _transducer(self) -> Graph:
+        """From HMMs to phones. It guesses where each syllable ends, and wrong guesses die."""
+        builder, states, waiting = GraphBuilder(), {_Place(): 0}, [_Place()]
+
+        def path(source: int, labels: list[int], output: int, target: _Place) -> None:
+            if target not in states:
+                states[target] = builder.state()
+                waiting.append(target)
+            stops = [source, *(builder.state() for _ in labels[1:]), states[target]]
+            for i, label in enumerate(labels or [EPSILON]):
+                builder.arc(stops[i], stops[i + 1], label, EPSILON if i else output)
+
+        while waiting:
+            at = waiting.pop()
+            for label in sorted(set(self._labels.values())):
+                if step := self._step(at, *self.placements[label - PAUSE - 1]):
+                    path(states[at], step[0], label, step[1])
+            if at.kind == CLOSING:
+                path(states[at], self._close(at), EPSILON, _Place())
+            elif at.kind != OPENING:
+                path(states[at], [SILENCE], SILENCE, _Place())
+                path(states[at], [PAUSE], PAUSE, _Place())
+                builder.final(states[at])
+        return builder.graph()
+
+    def expand(self, network: Graph, compose: Compose) -> Graph:
+        return remove_epsilon(compose(self._transducer, network))

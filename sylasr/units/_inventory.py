@@ -1,0 +1,73 @@
+"""What every kind of unit provides: labels for phones, HMMs, and the way from one to the other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar
+
+from sylasr.graphs._graph import Graph
+from sylasr.graphs._topology import Hmm, Topology
+from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._syllables import POSITIONS, Placed
+from sylasr.units._options import HmmOptions
+
+# The first two labels, of phones and of HMMs alike.
+SILENCE, PAUSE = 1, 2
+QUIET: Placed = ("", "")
+Compose = Callable[[Graph, Graph], Graph]
+
+
+class Units(ABC):
+    """Lexicons and syllable networks are spelt in phone labels. `expand` turns those into HMMs.
+
+    Attributes:
+        hmms: HMM i has the label i + 1.
+        description: JSON's worth of data, from which the class makes the same units again.
+    """
+
+    kind: ClassVar[str]
+
+    def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
+        self.phone_set, self.options, self.description = phone_set, options, description
+        self.placements = [(phone, place) for phone in phone_set.phones for place in POSITIONS]
+        self._labels = {each: label for label, each in enumerate(self.placements, PAUSE + 1)}
+        quiet = tuple(range(options.silence.states))
+        self.hmms = [
+            Hmm("<sil>", options.silence, quiet, tuple(each + 1 for each in quiet)),
+            Hmm("<sp>", Topology(1), (len(quiet) // 2,), (0,)),
+        ]
+        self.num_columns = len(quiet)
+
+    @property
+    def pauses(self) -> dict[int, float]:
+        labels = [SILENCE, PAUSE] if self.options.short_pause else [SILENCE]
+        return dict.fromkeys(labels, self.options.pause_probability / len(labels))
+
+    def labels(self, phones: Iterable[Placed]) -> tuple[int, ...]:
+        """Positions that these units do not tell apart share a label."""
+        return tuple(SILENCE if each == QUIET else self._labels[each] for each in phones)
+
+    @abstractmethod
+    def expand(self, network: Graph, compose: Compose) -> Graph:
+        """From phone labels to HMM labels. Neither graph has epsilons."""
+
+    @abstractmethod
+    def spell(self, phones: Sequence[Placed]) -> list[int]:
+        """The HMM labels of one string."""
+
+    def _add(
+        self,
+        name: str,
+        topology: Topology,
+        columns: Iterable[int],
+        phones: tuple[str, ...],
+        owners: tuple[int, ...] = (),
+    ) -> int:
+        """A new HMM's label. States that are tied share their transitions too."""
+        own = tuple(columns)
+        self.hmms.append(Hmm(name, topology, own, tuple(c + 1 for c in own), phones, owners))
+        self.num_columns = max(self.num_columns, max(own) + 1)
+        return len(self.hmms)
+
+    def _add_untied(self, name: str, phone: str) -> int:
+        columns = range(self.num_columns, self.num_columns + self.options.speech.states)
+        return self._add(name, self.options.speech, columns, (phone,))

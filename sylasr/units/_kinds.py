@@ -1,0 +1,12 @@
+"""The kinds of unit, by the names that a model folder gives them."""
+
+from sylasr.units._demisyllables import Demisyllables
+from sylasr.units._inventory import Units
+from sylasr.units._phones import Phones
+from sylasr.units._triphones import Triphones
+
+INVENTORIES: dict[str, type[Units]] = {
+    Phones.kind: Phones,
+    Triphones.kind: Triphones,
+    Demisyllables.kind: Demisyllables,
+}

@@ -1,0 +1,60 @@
+"""Phones with no context: whole, or split by their position in the syllable."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sylasr.graphs._graph import FINAL, Graph
+from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
+from sylasr.units._inventory import PAUSE, SILENCE, Compose, Units
+from sylasr.units._options import HmmOptions, UnitOptions
+
+
+class Phones(Units):
+    """`description` gives each phone's unit in each position."""
+
+    kind = "phone"
+
+    def __init__(
+        self, phone_set: PhoneSet, options: HmmOptions, description: dict[str, dict[str, str]]
+    ) -> None:
+        super().__init__(phone_set, options, description)
+        firsts: dict[tuple[str, str], int] = {}
+        self._hmm_labels = np.zeros(PAUSE + 2 + len(self.placements), np.int32)
+        self._hmm_labels[[SILENCE, PAUSE, FINAL]] = SILENCE, PAUSE, FINAL
+        for phone, position in self.placements:
+            name, label = description[phone][position], self._labels[phone, position]
+            if (phone, name) not in firsts:
+                firsts[phone, name], self._hmm_labels[label] = label, self._add_untied(name, phone)
+            self._labels[phone, position] = firsts[phone, name]
+
+    @classmethod
+    def choose(
+        cls, phone_set: PhoneSet, hmms: HmmOptions, options: UnitOptions, spoken: Iterable[Placed]
+    ) -> "Phones":
+        counts, least = Counter(spoken), max(options.min_count, 1)
+        description = {}
+        for phone in phone_set.phones:
+            seen = {position: counts[phone, position] for position in (ONSET, NUCLEUS, CODA)}
+            apart = options.word_initial and phone in phone_set.plosives
+            apart = apart and least <= min(counts[phone, INITIAL], sum(seen.values()))
+            seen[ONSET] += 0 if apart else counts[phone, INITIAL]
+            own = [position for position, count in seen.items() if count >= least]
+            commonest = max(seen, key=seen.__getitem__)
+            names = {
+                position: f"{phone}/{position if position in own else commonest}"
+                if options.kind == "allophone" and len(own) > 1
+                else phone
+                for position in seen
+            }
+            description[phone] = names | {INITIAL: f"{phone}/{INITIAL}" if apart else names[ONSET]}
+        return cls(phone_set, hmms, description)
+
+    def expand(self, network: Graph, compose: Compose) -> Graph:
+        return replace(network, labels=self._hmm_labels[network.labels])
+
+    def spell(self, phones: Sequence[Placed]) -> list[int]:
+        return self._hmm_labels[list(self.labels(phones))].tolist()

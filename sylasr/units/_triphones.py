@@ -1,0 +1,75 @@
+"""Phones between their neighbours, within and across words, with states tied by decision trees."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sylasr.graphs._context import SILENT, in_context
+from sylasr.graphs._graph import Graph
+from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._syllables import POSITIONS, Placed
+from sylasr.units._inventory import PAUSE, SILENCE, Compose, Units
+from sylasr.units._options import HmmOptions
+
+# A leaf is a column. A question is [subject, the values for yes, the tree for yes, that for no].
+Tree = int | list
+SUBJECTS = ("left", "position", "right")
+
+
+def subject_values(phone_set: PhoneSet) -> list[tuple[str, ...]]:
+    """For each subject, the values that it can have. A pause is the empty phone."""
+    return [("", *phone_set.phones), POSITIONS, ("", *phone_set.phones)]
+
+
+class Triphones(Units):
+    """`description` gives each phone a tree for each state. A tree answers for unseen contexts too."""
+
+    kind = "triphone"
+
+    def __init__(
+        self, phone_set: PhoneSet, options: HmmOptions, description: dict[str, list[Tree]]
+    ) -> None:
+        super().__init__(phone_set, options, description)
+        self._values = subject_values(phone_set)
+        size = len(self._values[0])
+        neighbours = np.repeat(np.arange(1, size), len(POSITIONS))
+        self._contexts = np.concatenate([[SILENT] * (PAUSE + 1), neighbours])
+        self._table = np.zeros((size, len(self._contexts), size), np.int32)
+        self._table[:, SILENCE], self._table[:, PAUSE] = SILENCE, PAUSE
+        for phone in phone_set.phones:
+            columns = np.stack([self._leaves(tree).ravel() for tree in description[phone]], 1)
+            which = np.zeros(len(columns), np.int64)
+            for state in columns.T:
+                keys = which * (state.max() + 1) + state
+                _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+            labels = [self._add(phone, options.speech, c, (phone,)) for c in columns[firsts].tolist()]
+            own = np.array(labels)[which].reshape(size, len(POSITIONS), size)
+            first = self._labels[phone, POSITIONS[0]]
+            self._table[:, first : first + len(POSITIONS)] = own
+            for place, position in enumerate(POSITIONS):
+                alike = (own == own[:, place : place + 1]).all((0, 2))
+                self._labels[phone, position] = first + int(alike.argmax())
+
+    def _leaves(self, tree: Tree) -> np.ndarray:
+        """(left, position, right) columns."""
+        columns = np.zeros([len(each) for each in self._values], np.int64)
+        waiting = [(tree, [np.arange(len(each)) for each in self._values])]
+        while waiting:
+            node, reach = waiting.pop()
+            if isinstance(node, int):
+                columns[reach[0][:, None, None], reach[1][:, None], reach[2]] = node
+                continue
+            subject, members, *branches = node
+            axis, asked = SUBJECTS.index(subject), set(members)
+            yes = np.array([each in asked for each in self._values[axis]])[reach[axis]]
+            for branch, chosen in zip(branches, (yes, ~yes), strict=True):
+                waiting.append((branch, [*reach[:axis], reach[axis][chosen], *reach[axis + 1 :]]))
+        return columns
+
+    def expand(self, network: Graph, compose: Compose) -> Graph:
+        return in_context(network, self._contexts, self._table)
+
+    def spell(self, phones: Sequence[Placed]) -> list[int]:
+        labels = np.array([SILENCE, *self.labels(phones), SILENCE])
+        contexts = self._contexts[labels]
+        return self._table[contexts[:-2], labels[1:-1], contexts[2:]].tolist()
