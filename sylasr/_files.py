@@ -127,8 +127,12 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
 
     def cell(value: object) -> object:
         if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:.3f}" if abs(value) >= 1 else f"{value:.4g}"
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+            return (
+                "" if math.isnan(value) else f"{value:.3f}" if abs(value) >= 1 else f"{value:.4g}"
+            )
+        return (
+            f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+        )
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])

@@ -194,7 +194,9 @@ def _score(options: argparse.Namespace) -> list[Problem]:
 
     part = _config(options, "corpus.part").corpus.part if options.overrides else None
     scored = score(options.reference, options.hypotheses, part=part, unit=options.unit)
-    other = options.against and score(options.reference, options.against, part=part, unit=scored.unit)
+    other = options.against and score(
+        options.reference, options.against, part=part, unit=scored.unit
+    )
     print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
     if not other:
         return scored.problems

@@ -41,11 +41,29 @@ def sclite():
 
 
 @pytest.fixture(scope="session")
-def an4():
-    if not os.environ.get("SYLASR_CORPORA"):
-        pytest.skip("needs real speech: set SYLASR_CORPORA to a folder that holds an4/")
-    folder = Path(os.environ["SYLASR_CORPORA"]).resolve() / "an4"
-    assert folder.is_dir(), f"SYLASR_CORPORA is set, but {folder} is missing"
+def corpora():
+    def find(name):
+        if not os.environ.get("SYLASR_CORPORA"):
+            pytest.skip(f"needs real data: set SYLASR_CORPORA to a folder that holds {name}/")
+        folder = Path(os.environ["SYLASR_CORPORA"]).resolve() / name
+        assert folder.is_dir(), f"SYLASR_CORPORA is set, but {folder} is missing"
+        return folder
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def an4(corpora):
+    return corpora("an4")
+
+
+@pytest.fixture(scope="session")
+def korean_model(corpora, tmp_path_factory, private_cache):
+    folder = tmp_path_factory.mktemp("korean") / "model"
+    speakers = [
+        str(corpora("emotiontts") / "train" / name) for name in ("pfa", "pfi", "pfm", "pmc")
+    ]
+    assert main(["train", *speakers, "--lang", "ko", "-o", str(folder)]) == 0
     return folder
 
 

@@ -16,3 +16,4 @@ lda: null
 speaker_adaptive: null
 lda_dimensions: 40
 rounds: null
+lm_order: 2

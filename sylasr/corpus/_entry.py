@@ -17,7 +17,16 @@ if TYPE_CHECKING:
 Seconds = float
 WHOLE = "all"
 HEADERLESS = (".pcm", ".raw")
-AUDIO_SUFFIXES: tuple[str, ...] = (".wav", ".flac", ".sph", ".opus", ".ogg", ".mp3", ".aif", ".aiff")
+AUDIO_SUFFIXES: tuple[str, ...] = (
+    ".wav",
+    ".flac",
+    ".sph",
+    ".opus",
+    ".ogg",
+    ".mp3",
+    ".aif",
+    ".aiff",
+)
 AUDIO_SUFFIXES += (".au", ".nist", *HEADERLESS)
 
 

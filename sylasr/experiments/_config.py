@@ -21,7 +21,14 @@ from sylasr.units._options import HmmOptions, UnitOptions
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the configs inside the package, and a checkout beside it.
 CONF = _PACKAGE / "_conf" if (_PACKAGE / "_conf").is_dir() else _PACKAGE.parent / "conf"
-_PATH_KEYS: tuple[str, ...] = ("exp_dir", "cache_dir", "corpus.dir", "corpus.url", "corpus.lexicon", "corpus.lm")
+_PATH_KEYS: tuple[str, ...] = (
+    "exp_dir",
+    "cache_dir",
+    "corpus.dir",
+    "corpus.url",
+    "corpus.lexicon",
+    "corpus.lm",
+)
 _PATH_KEYS += ("train.align_with", "train.variant_rules")
 
 
@@ -44,7 +51,7 @@ class EngineOptions:
     name: str = "auto"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Study:
     """The model that aligns, and patterns for the speakers to leave out."""
 

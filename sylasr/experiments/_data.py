@@ -63,7 +63,9 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
             title = f"{Path(name).parts[0]}_held_out" if len(options.train) > 1 else "held_out"
             tests[title] = [entry for entry in entries if entry.speaker in held]
         # Two corpora may use one name for different speakers.
-        train += [replace(e, speaker=f"{name}/{e.speaker}") for e in entries if e.speaker not in held]
+        train += [
+            replace(e, speaker=f"{name}/{e.speaker}") for e in entries if e.speaker not in held
+        ]
     own = lexicons.pop() if len(lexicons) == 1 else None
     if options.held_out is None:
         tests = {title: part(name) for title, name in (options.test or {"test": "test"}).items()}

@@ -21,7 +21,7 @@ from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.tasks._decode import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding, model_features
 from sylasr.tasks._forced import force_align
-from sylasr.tasks._language_models import word_bigram
+from sylasr.tasks._language_models import word_model
 from sylasr.tasks._score import count_texts
 from sylasr.tasks._train import train_on
 
@@ -77,8 +77,12 @@ class Experiment:
             )
         return changed(self._config, own)
 
-    def stage(self, name: str, inputs: object, output: Path, work: Callable[[Problems], None]) -> str:
-        return run_stage(self.folder / "stages" / f"{name}.json", inputs, output, work, self.problems)
+    def stage(
+        self, name: str, inputs: object, output: Path, work: Callable[[Problems], None]
+    ) -> str:
+        return run_stage(
+            self.folder / "stages" / f"{name}.json", inputs, output, work, self.problems
+        )
 
     def _model_folder(self, name: str) -> Path:
         return self.folder / (name if name == BASE_MODEL else f"models/{name}")
@@ -96,10 +100,12 @@ class Experiment:
         settings = config.features, config.units, config.model, options, config.engine.name
 
         def work(problems: Problems) -> None:
-            language = config.corpus.lang, lexicon
-            train_on(self.train, *language, *settings, self.cache, problems).model.save(output)
+            lang = config.corpus.lang
+            train_on(self.train, lang, lexicon, *settings, self.cache, problems).model.save(output)
 
-        files = [content_hash(Path(p)) for p in (lexicon, options.align_with, options.variant_rules) if p]
+        files = [
+            content_hash(Path(p)) for p in (lexicon, options.align_with, options.variant_rules) if p
+        ]
         inputs = [self.train_inputs, config.corpus.lang, files, settings]
         self._hashes[name] = self.stage(f"train_{name}", inputs, output, work)
         return self._hashes[name]
@@ -141,11 +147,15 @@ class Experiment:
     def _decode(self, system: System, problems: Problems) -> dict[str, Any]:
         model = self.model(system.model)
         words = model._pronouncer.words
-        sentences = {title: list(map(words, each.values())) for title, each in self._texts().items()}
-        lm: Path | NgramModel | None = None if system.options.graph in PHONE_GRAPHS else self.data.lm
+        sentences = {
+            title: list(map(words, each.values())) for title, each in self._texts().items()
+        }
+        lm: Path | NgramModel | None = (
+            None if system.options.graph in PHONE_GRAPHS else self.data.lm
+        )
         if system.closed_vocabulary:
             vocabulary = (word for each in sentences.values() for line in each for word in line)
-            lm = word_bigram([words(each.supervision.text) for each in self.train], vocabulary)
+            lm = word_model([words(each.supervision.text) for each in self.train], 2, vocabulary)
         decoder = Decoder(model, system.options, self.engine, lm)
         unit = "phone" if decoder.ngrams is None else "word"
         if decoder.kind == "syllables":

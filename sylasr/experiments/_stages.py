@@ -42,7 +42,7 @@ def run_stage(
     except (OSError, ValueError, LookupError, TypeError):
         done = False
     if done:
-        log.info("Reusing %s.", output)
+        log.info("Reusing the stage %s.", stamp.stem)
         for name, cause in record["problems"]:
             problems.report(name, cause)
     else:

@@ -17,7 +17,7 @@ from sylasr.tasks._segmental_f0 import write_study
 from sylasr.tasks._vowels import Vowel, measure_vowels
 
 
-def run_study(experiment: Experiment, study: Study) -> list[list]:
+def run_study(experiment: Experiment, study: Study) -> list[tuple[str, str, str, float]]:
     """Writes `study/`, and returns its rows of results."""
     folder = experiment.folder / "study"
 
@@ -37,6 +37,11 @@ def run_study(experiment: Experiment, study: Study) -> list[list]:
         figures = write_study(vowels(experiment.train, problems), tests, folder)
         write_text(folder / "figures.json", json.dumps([["f0_study", *row] for row in figures]))
 
-    inputs = [experiment.trained(study.model), experiment.train_inputs, experiment.test_inputs, study]
+    inputs = [
+        experiment.trained(study.model),
+        experiment.train_inputs,
+        experiment.test_inputs,
+        study,
+    ]
     experiment.stage("study", inputs, folder, work)
     return json.loads(read_text(folder / "figures.json"))

@@ -65,7 +65,7 @@ class FeatureOptions:
 
 
 def mfcc(samples: torch.Tensor, sample_rate: int, options: FeatureOptions) -> torch.Tensor:
-    """(frames, cepstra with deltas) from (samples,) in [-1, 1]. There is always at least one frame."""
+    """(frames, cepstra with deltas) from (samples,) in [-1, 1]. It has a frame at least."""
     rate = options.sample_rate or sample_rate
     if rate != sample_rate:
         samples = resample(samples, sample_rate, rate, lowpass_filter_width=32)

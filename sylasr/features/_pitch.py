@@ -32,7 +32,9 @@ def track_pitch(
 ) -> list[np.ndarray]:
     """For each signal from `narrow_band`, (frames,) F0 in Hz, with 0 where it is unvoiced."""
     found = [_candidates(*each, shift_ms) for each in zip(signals, frames, strict=True)]
-    scores, periods = (nn.utils.rnn.pad_sequence(each, True) for each in zip(*found, strict=True))
+    scores, periods = (
+        nn.utils.rnn.pad_sequence([*each], True) for each in zip(*found, strict=True)
+    )
     paths = engine.best_paths([_pitch_graph()] * len(frames), scores, frames, Pruning(8.0))
     chosen = (own[range(len(p.labels)), p.labels] for own, p in zip(periods, paths, strict=True))
     return [(_RATE / each).cpu().numpy() for each in chosen]
@@ -106,7 +108,9 @@ def without_declination(f0: np.ndarray) -> np.ndarray:
     (voiced,) = f0.nonzero()
     times = voiced - voiced.sum() / max(len(voiced), 1)
     level = np.zeros(len(f0))
-    level[voiced] = np.maximum(f0[voiced] - times * (times @ f0[voiced]) / (times @ times + 1e-9), 1)
+    level[voiced] = np.maximum(
+        f0[voiced] - times * (times @ f0[voiced]) / (times @ times + 1e-9), 1
+    )
     return level
 
 

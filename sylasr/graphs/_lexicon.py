@@ -1,4 +1,4 @@
-"""L, the graph from phones to words, and the loop with pauses that it shares with other networks."""
+"""L, the graph from phones to words, and a loop with pauses that other networks share."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -45,7 +45,9 @@ def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph
 
     def before(labels: tuple[int, ...], pending: Hashable) -> int:
         """Pieces that end alike share their last states."""
-        known = next((i for i in range(len(labels)) if (labels[i:], pending) in states), len(labels))
+        known = next(
+            (i for i in range(len(labels)) if (labels[i:], pending) in states), len(labels)
+        )
         if (labels[known:], pending) not in states:
             states[labels[known:], pending] = builder.state()
         for i in reversed(range(known)):

@@ -100,7 +100,9 @@ class NgramModel:
         for n in range(order, 1, -1):
             tables[n - 1].update(ngram[1:] for ngram in tables[n])
         size = tables[1].total()
-        model = cls({(START,): -math.inf} | {k: math.log(n / size) for k, n in tables[1].items()}, {})
+        model = cls(
+            {(START,): -math.inf} | {k: math.log(n / size) for k, n in tables[1].items()}, {}
+        )
         for table in tables[2:]:
             discount, totals, kinds = _discount(table.values()), Counter[Ngram](), Counter[Ngram]()
             for ngram, count in table.items():
@@ -108,7 +110,9 @@ class NgramModel:
                 kinds[ngram[:-1]] += 1
             for ngram, count in table.items():
                 lower = discount * kinds[ngram[:-1]] * math.exp(model.log_probabilities[ngram[1:]])
-                model.log_probabilities[ngram] = math.log((count - discount + lower) / totals[ngram[:-1]])
+                model.log_probabilities[ngram] = math.log(
+                    (count - discount + lower) / totals[ngram[:-1]]
+                )
             model.backoffs.update({h: math.log(discount * kinds[h] / n) for h, n in totals.items()})
         return model
 

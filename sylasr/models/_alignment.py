@@ -80,7 +80,9 @@ def read_alignment(
             words[-1] = words[-1]._replace(end=first)
         phones += own
         if piece.word:
-            words.append(AlignedWord(compiler.vocabulary[piece.word - 1], variant, first, len(phones)))
+            words.append(
+                AlignedWord(compiler.vocabulary[piece.word - 1], variant, first, len(phones))
+            )
     columns = model.hmms.structure.labels[graph.attributes[HMM_ARC][arcs]]
     states = _states(model, graph, arcs).astype(np.uint8)
     return Alignment(phones, phone_starts(model, graph, arcs)[1], words, states, columns)

@@ -26,7 +26,9 @@ class GaussianMixtures(nn.Module):
 
     sizes: torch.Tensor
 
-    def __init__(self, columns: int, dimensions: int, components: int = 1, pitch: bool = False) -> None:
+    def __init__(
+        self, columns: int, dimensions: int, components: int = 1, pitch: bool = False
+    ) -> None:
         super().__init__()
         self.pitch = pitch
         self.means = nn.Parameter(torch.zeros(columns, components, dimensions))

@@ -26,7 +26,7 @@ from sylasr._simd import (
     wide_exp,
 )
 
-LEAST_OCCUPANCY = 1e-4
+_LEAST_OCCUPANCY = 1e-5
 _FUSED = ["contract"]
 _FRAMES = 64
 _TILE_ROWS = 6
@@ -186,7 +186,7 @@ def accumulate(
         _share(coefficients[column], sizes[column], moments, weights[entry], shares)
         totals = sums[column]
         for component in range(sizes[column]):
-            if shares[component] >= LEAST_OCCUPANCY:
+            if shares[component] >= _LEAST_OCCUPANCY:
                 for d in range(len(moments)):
                     totals[component, d] += np.float64(shares[component]) * moments[d]
 
@@ -208,7 +208,7 @@ def expect(
         _set_moments(features[frames[entry]], moments)
         _share(mixture, sizes[column], moments, weights[entry], shares)
         for component in range(sizes[column]):
-            if shares[component] >= LEAST_OCCUPANCY:
+            if shares[component] >= _LEAST_OCCUPANCY:
                 for d in range(len(moments)):
                     totals[d] += shares[component] * mixture[component, d]
     return expected
@@ -220,12 +220,12 @@ def sparse(occupancy: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.n
     count = 0
     for t in range(len(occupancy)):
         for k in range(len(columns)):
-            count += occupancy[t, k] >= LEAST_OCCUPANCY
+            count += occupancy[t, k] >= _LEAST_OCCUPANCY
     frames, chosen = np.empty(count, np.int32), np.empty(count, np.int32)
     weights, count = np.empty(count, np.float32), 0
     for t in range(len(occupancy)):
         for k in range(len(columns)):
-            if occupancy[t, k] >= LEAST_OCCUPANCY:
+            if occupancy[t, k] >= _LEAST_OCCUPANCY:
                 frames[count], chosen[count], weights[count] = t, columns[k], occupancy[t, k]
                 count += 1
     return frames, chosen, weights

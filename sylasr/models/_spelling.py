@@ -30,7 +30,9 @@ def spellings(vocabulary: Sequence[str], pronouncer: Pronouncer, units: Units) -
     pending: dict[Hashable, Hashable] = {None: None}
     for tail, coda in codas.items():
         own = {head: pronouncer.join(tail, head) for head in heads}
-        pending[tail] = next((t for t, row in joins.items() if (row, codas[t]) == (own, coda)), tail)
+        pending[tail] = next(
+            (t for t, row in joins.items() if (row, codas[t]) == (own, coda)), tail
+        )
         joins.setdefault(pending[tail], own)
 
     found: dict[tuple, Spelling] = {}

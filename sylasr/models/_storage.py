@@ -63,11 +63,15 @@ def save_model(model: Model, folder: Path) -> None:
         "unit_kind": model._units.kind,
         "units": model._units.description,
     }
-    lines = (f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in description.items())
+    lines = (
+        f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in description.items()
+    )
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model._feature_prior)}
     if model._projection is not None:
         tensors["projection"] = torch.from_numpy(model._projection)
-    learned = {w: [Pronunciation(*f) for f in each.items()] for w, each in variation.learned.items()}
+    learned = {
+        w: [Pronunciation(*f) for f in each.items()] for w, each in variation.learned.items()
+    }
     texts = {
         "lexicon.txt": pronouncer.lexicon.to_text(),
         "lm.arpa": model._language_model.to_arpa(),
@@ -143,7 +147,8 @@ def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.
         return NgramModel.from_arpa(read_text(path / name), path / name)
 
     pronouncer, stored = _pronouncer(path, description), description["hmm_options"]
-    options = HmmOptions(**{k: Topology(**v) if isinstance(v, dict) else v for k, v in stored.items()})
+    shapes = {name: Topology(**stored[name]) for name in ("speech", "silence", "demisyllable")}
+    options = HmmOptions(**(stored | shapes))
     inventory = INVENTORIES[description["unit_kind"]]
     counts = (line.split() for _, line in read_lines(path / "word_counts.txt"))
     model = Model(

@@ -46,7 +46,10 @@ class Lexicon:
             for number, line in read_lines(path)
             if not line.startswith((";;;", "## ", "# "))
         ]
-        require(rows or may_be_empty, f"{path} holds no pronunciations. Give it lines of: word phone phone ...")
+        require(
+            rows or may_be_empty,
+            f"{path} holds no pronunciations. Give it lines of: word phone phone ...",
+        )
         # A bare 1 may be a SAMPA vowel, so it is a probability only if every line has one.
         all_weighted = all(
             len(row) > 2 and (row[1] in ("0", "1") or _DECIMAL.fullmatch(row[1])) for _, row in rows

@@ -1,7 +1,7 @@
 """Which phones a lexicon uses, and their classes."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -61,13 +61,17 @@ class PhoneSet:
         is_arpabet = len(known) > 0.8 * len(marked) and not marked & set("AEIOU")
         marks = "012" if is_arpabet else ""
         phones = sorted({symbol.rstrip(marks) for symbol in symbols})
+        key: Callable[[str], str]
         if is_arpabet:
             table, key = dict(arpabet.classes), str.upper
         else:
             letters = [each for row in read_classes("vowel_letters.txt").values() for each in row]
             # Where j is the glide, y is a vowel.
             letters += [_SYLLABIC_MARK, *"y" * ("j" in phones)]
-            table, key = {"vowel": letters, **read_classes("consonant_letters.txt")}, _telling_letter
+            table, key = (
+                {"vowel": letters, **read_classes("consonant_letters.txt")},
+                _telling_letter,
+            )
         classes = {name: [p for p in phones if key(p) in row] for name, row in table.items()}
         if vowels is not None:
             strangers = sorted(set(vowels) - set(phones))
@@ -78,6 +82,6 @@ class PhoneSet:
         return cls(tuple(phones), classes, marks)
 
 
-def _telling_letter(phone: str, /) -> str:
+def _telling_letter(phone: str) -> str:
     bare = unicodedata.normalize("NFD", phone).lstrip("ˈˌ'\"%").lower()
     return _SYLLABIC_MARK if _SYLLABIC_MARK in bare else bare[:1]

@@ -34,7 +34,7 @@ class Rule:
         place = done = 0
         while place < len(text) and (match := self.target.search(text, place)):
             place = match.start() + 1
-            inside = done <= match.start() and 1 < match.start() and match.end() < len(text)
+            inside = done <= match.start() and match.start() > 1 and match.end() < len(text)
             if inside and self.left.search(text, 0, match.start()):
                 pieces = (
                     each if isinstance(each, str) else each[1][match[each[0]]]
@@ -55,7 +55,7 @@ class Rules:
         spell: Callable[[str], Symbols] = lambda symbol: (symbol,),
     ) -> None:
         self.text, self._spell = text, spell
-        self._classes = {
+        self._classes: dict[str, Choices] = {
             key: tuple((each,) for each in members) for key, members in (classes or {}).items()
         }
         self.rules: list[Rule] = []
@@ -90,7 +90,9 @@ class Rules:
             require(sets, f"{item} has no set to pair with before ->")
             group, old = sets.pop(0)
             require(len(old) == len(choices), f"{item} must have {len(old)} members")
-            replacement.append((group, dict(zip(map(_text, old), map(_text, choices), strict=True))))
+            replacement.append(
+                (group, dict(zip(map(_text, old), map(_text, choices), strict=True)))
+            )
         groups = "".join(f"({self._pattern([each])})" for each in source)
         self.rules.append(
             Rule(

@@ -8,7 +8,13 @@ from sylasr.scoring._error_rate import ErrorCounts
 
 def _table(rows: Sequence[Sequence[object]]) -> str:
     cells = [
-        [f"{each:.2{'f' if not 0 < each < 0.1 else 'g'}}" if isinstance(each, float) else str(each) for each in row] for row in rows
+        [
+            f"{each:.2{'f' if not 0 < each < 0.1 else 'g'}}"
+            if isinstance(each, float)
+            else str(each)
+            for each in row
+        ]
+        for row in rows
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
@@ -49,6 +55,11 @@ def results_table(results: Sequence[Mapping[str, Any]]) -> str:
     tables = []
     for name, values in sets.items():
         systems, metrics = (list(dict.fromkeys(each)) for each in zip(*values, strict=True))
-        rows = [[name, *metrics], *([s, *(values.get((s, m), "") for m in metrics)] for s in systems)]
-        tables.append(_table(list(zip(*rows, strict=True)) if len(systems) < len(metrics) else rows))
+        rows = [
+            [name, *metrics],
+            *([s, *(values.get((s, m), "") for m in metrics)] for s in systems),
+        ]
+        tables.append(
+            _table(list(zip(*rows, strict=True)) if len(systems) < len(metrics) else rows)
+        )
     return "\n\n".join(tables)

@@ -257,4 +257,6 @@ def _phone_graph(model: Model, options: DecodeOptions, engine: Engine) -> Graph:
     if options.graph == "phone_loop":
         return compiler.phone_loop(*weights)
     require(phone_set.vowels, "the model knows no vowels. Train it with units.vowels=[a,e,...].")
-    return compiler.syllable_loop(options.graph.removesuffix("_syllables"), options.weighted, *weights)
+    return compiler.syllable_loop(
+        options.graph.removesuffix("_syllables"), options.weighted, *weights
+    )

@@ -43,7 +43,9 @@ def g2p(
             rows.append((text, _written(pronouncer, spoken, form)))
         else:
             names = ", ".join(map(repr, unknown or [text]))
-            problems.report(text, f"no pronunciation for {names}. Respell it, or list it in --lexicon.")
+            problems.report(
+                text, f"no pronunciation for {names}. Respell it, or list it in --lexicon."
+            )
     return Pronunciations(rows, list(problems))
 
 
@@ -63,5 +65,7 @@ def _written(pronouncer: Pronouncer, words: list[str], form: str) -> str:
     if form == "phones":
         return " ".join(phone for word in said for phone in word)
     split = (placed(pronouncer.syllabifier.split(word)) for word in said)
-    halves = (unit for word in split for unit in demisyllables(word, pronouncer.phone_set.obstruents))
+    halves = (
+        unit for word in split for unit in demisyllables(word, pronouncer.phone_set.obstruents)
+    )
     return " ".join(str(unit._replace(word_initial=False)) for unit in halves)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from sylasr._errors import require
 from sylasr._files import PathLike, read_text
@@ -12,13 +13,19 @@ from sylasr.phonology.korean._hangul import syllable_blocks
 _SHORTEST_PROMPT = 4  # words
 
 
-def word_bigram(sentences: Iterable[Sequence[str]], vocabulary: Iterable[str] = ()) -> NgramModel:
+def word_model(
+    sentences: Iterable[Sequence[str]], order: int = 2, vocabulary: Iterable[str] = ()
+) -> NgramModel:
+    """`vocabulary` adds words that the sentences lack, to a bigram."""
+    if order > 2:
+        return NgramModel.kneser_ney(_prompts_once(sentences), order)
     return NgramModel.bigram(_prompts_once(sentences), vocabulary)
 
 
-def syllable_bigram(sentences: Iterable[Sequence[str]]) -> NgramModel:
+def syllable_model(sentences: Iterable[Sequence[str]], order: int = 2) -> NgramModel:
     """Of Hangul blocks, with no regard for spaces."""
-    return NgramModel.bigram(map(syllable_blocks, _prompts_once(sentences)))
+    estimate = partial(NgramModel.kneser_ney, order=order) if order > 2 else NgramModel.bigram
+    return estimate(map(syllable_blocks, _prompts_once(sentences)))
 
 
 def _prompts_once(sentences: Iterable[Sequence[str]]) -> list[tuple[str, ...]]:
@@ -43,4 +50,4 @@ def read_language_model(path: PathLike, pronouncer: Pronouncer, syllables: bool)
         return NgramModel.from_arpa(text, path)
     sentences = [words for line in text.split("\n") if (words := pronouncer.words(line))]
     require(sentences, f"{path} holds no words. Give an ARPA file, or a sentence on each line.")
-    return (syllable_bigram if syllables else word_bigram)(one_spelling(sentences, pronouncer))
+    return (syllable_model if syllables else word_model)(one_spelling(sentences, pronouncer))

@@ -31,7 +31,15 @@ def write_study(
     )
     rows = [(name, *vowel) for name, each in {"train": train, **tests}.items() for vowel in each]
     write_csv(folder / "vowels.csv", ("set", *Vowel._fields), rows)
-    header = "measure", "position", "height", "class", "vowels", "mean", "deviation"
+    header: tuple[str, ...] = (
+        "measure",
+        "position",
+        "height",
+        "class",
+        "vowels",
+        "mean",
+        "deviation",
+    )
     write_csv(folder / "means.csv", header, _means(train))
     header = "measure", "position", "test", "between", "statistic", "p"
     write_csv(folder / "tests.csv", header, _tests(train))
@@ -39,7 +47,9 @@ def write_study(
     figures = [("train", f"initial_f0_{name}", float(f0.mean())) for name, f0 in initial.items()]
     for name, vowels in tests.items():
         heard = _by_class(vowels, "onset_f0", "initial")
-        figures += [(name, f"initial_f0_{c}", float(f0.mean())) for c, f0 in heard.items() if f0.size]
+        figures += [
+            (name, f"initial_f0_{c}", float(f0.mean())) for c, f0 in heard.items() if f0.size
+        ]
         for task, classes in _TASKS.items():
             if any(heard[each].size for each in classes):
                 right, majority = classify(*([own[c] for c in classes] for own in (initial, heard)))
@@ -51,7 +61,9 @@ def classify(train: Sequence[np.ndarray], test: Sequence[np.ndarray]) -> tuple[f
     """Bayes' rule with a Gaussian for each class's F0. Returns the percentage that it gets right,
     and that for always naming training's commonest class."""
     f0, truth = np.concatenate(test), np.repeat(range(len(test)), [len(each) for each in test])
-    scores = [stats.norm.logpdf(f0, each.mean(), each.std()) + math.log(len(each)) for each in train]
+    scores = [
+        stats.norm.logpdf(f0, each.mean(), each.std()) + math.log(len(each)) for each in train
+    ]
     guesses = np.argmax(scores, 0), np.argmax([len(each) for each in train])
     return float(100 * np.mean(guesses[0] == truth)), float(100 * np.mean(guesses[1] == truth))
 
@@ -60,7 +72,9 @@ def _by_class(
     vowels: Sequence[Vowel], measure: str, position: str, height: str = "all"
 ) -> dict[str, np.ndarray]:
     own = [each for each in vowels if each.position == position and height in ("all", each.height)]
-    values = {c: np.array([getattr(v, measure) for v in own if v.consonant_class == c]) for c in CLASSES}
+    values = {
+        c: np.array([getattr(v, measure) for v in own if v.consonant_class == c]) for c in CLASSES
+    }
     return {name: each[np.isfinite(each)] for name, each in values.items()}
 
 
@@ -83,7 +97,13 @@ def _tests(vowels: Sequence[Vowel]) -> Iterator[tuple]:
             for groups in (_by_class(vowels, measure, position), heights):
                 if min(map(len, groups.values())) < _FEWEST:
                     continue
-                yield measure, position, "anova", " ".join(groups), *stats.f_oneway(*groups.values())
+                yield (
+                    measure,
+                    position,
+                    "anova",
+                    " ".join(groups),
+                    *stats.f_oneway(*groups.values()),
+                )
                 tukey = stats.tukey_hsd(*groups.values())
                 for (i, one), (j, other) in combinations(enumerate(groups), 2):
                     found = tukey.statistic[i, j], tukey.pvalue[i, j]
@@ -99,7 +119,9 @@ def _plot(vowels: Sequence[Vowel], path: Path) -> None:
             if len(f0):
                 label = f"{name}: {f0.mean():.0f} Hz, {len(f0)} vowels"
                 axes.hist(f0, range(50, 225, 5), density=True, histtype="step", label=label)
-        axes.set(title=f"Word-{position} syllables", xlabel="Normalised F0 after the consonant (Hz)")
+        axes.set(
+            title=f"Word-{position} syllables", xlabel="Normalised F0 after the consonant (Hz)"
+        )
         axes.legend(fontsize="small")
     with replacing(path) as draft:
         figure.savefig(draft, dpi=130)

@@ -20,7 +20,7 @@ from sylasr.phonology._languages import make_pronouncer
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology.korean._hangul import BLOCKS
 from sylasr.tasks._decode import model_features
-from sylasr.tasks._language_models import one_spelling, syllable_bigram, word_bigram
+from sylasr.tasks._language_models import one_spelling, syllable_model, word_model
 from sylasr.training._data import NOTHING_LEFT, Example
 from sylasr.training._options import TrainOptions
 from sylasr.training._stages import Trainer
@@ -123,8 +123,8 @@ def train_on(
     require(store.items, NOTHING_LEFT)
     sentences = one_spelling([spoken[id(item.utterance)] for item in store.items], pronouncer)
     word_counts = dict(Counter(word for words in sentences for word in words).most_common())
-    language_model = word_bigram(sentences)
-    syllable_model = syllable_bigram(sentences) if lang == "ko" else None
+    language_model = word_model(sentences, options.lm_order)
+    syllables = syllable_model(sentences, options.lm_order) if lang == "ko" else None
 
     def new_model(units: Units, own: Pronouncer) -> Model:
         return Model(
@@ -133,7 +133,7 @@ def train_on(
             pronouncer=own,
             units=units,
             language_model=language_model,
-            syllable_model=syllable_model,
+            syllable_model=syllables,
             word_counts=word_counts,
             projection=store.projection,
         )

@@ -29,7 +29,9 @@ def estimate_lda(
     counts, products = np.zeros(classes), torch.zeros(size, size, dtype=torch.float64)
     sums = torch.zeros(classes, size, dtype=torch.float64)
     for item, columns in aligned:
-        frames = torch.from_numpy(splice(store.load(item)[:, : store.options.cepstra], SPLICE_REACH))
+        frames = torch.from_numpy(
+            splice(store.load(item)[:, : store.options.cepstra], SPLICE_REACH)
+        )
         counts += np.bincount(columns, minlength=classes)
         sums.index_add_(0, torch.from_numpy(columns).long(), frames.double())
         products += frames.T @ frames
@@ -52,7 +54,9 @@ class _Moments:
         precisions = -2 * expected[:, 1 + features.shape[1] :][:, :size]
         products = torch.from_numpy(rows[self._pairs[0]] * rows[self._pairs[1]])
         self._quadratic += (products @ torch.from_numpy(precisions)).numpy().T
-        self.linear += (torch.from_numpy(rows) @ torch.from_numpy(expected[:, 1 : 1 + size])).numpy().T
+        self.linear += (
+            (torch.from_numpy(rows) @ torch.from_numpy(expected[:, 1 : 1 + size])).numpy().T
+        )
         self.frames += float(occupancy[2].sum())
 
     @property
@@ -80,7 +84,9 @@ def update_mllt(model: Model, store: FeatureStore, occupancies: Mapping[Stored, 
         moments.add(features, features, occupancy)
         statistics.add([features], [occupancy])
     seen = statistics.sums[..., 0] > 0
-    counts, first = (each.numpy() for each in statistics.sums[seen][:, : 1 + size].split([1, size], 1))
+    counts, first = (
+        each.numpy() for each in statistics.sums[seen][:, : 1 + size].split([1, size], 1)
+    )
     precisions = (-mixtures.log_variances.cpu()[seen][:, :size]).exp().numpy()
     scatter = moments.quadratic[:, :size, :size] - _weighted_products(precisions / counts, first)
     # The model's own variances, as a prior, keep a small corpus's scatter of full rank.
@@ -94,11 +100,9 @@ def update_mllt(model: Model, store: FeatureStore, occupancies: Mapping[Stored, 
 def _prior(mixtures: GaussianMixtures, size: int) -> tuple[np.ndarray, np.ndarray]:
     """G and k for one frame of a speaker who needs no transform."""
     used = mixtures.used
-    weights = (mixtures.log_weights().exp()[used] / len(used))[:, None]
-    means, variances = mixtures.means[used][:, :size], mixtures.log_variances[used][:, :size].exp()
-    precisions, means, variances = (
-        each.detach().double().cpu().numpy() for each in (weights / variances, means, variances)
-    )
+    tensors = mixtures.log_weights().exp()[..., None], mixtures.means, mixtures.log_variances.exp()
+    weights, means, variances = (t[used][:, :size].detach().double().cpu().numpy() for t in tensors)
+    precisions = weights / variances / len(used)
     extended = np.hstack([means, np.ones((len(means), 1))])
     quadratic = _weighted_products(precisions, extended)
     quadratic[:, range(size), range(size)] += precisions.T @ variances

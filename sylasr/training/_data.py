@@ -125,10 +125,14 @@ class TranscribedSet:
             along_paths = {example.stored: along(each.columns) for example, each in first.items()}
             adapt_speakers(self.model, self.store, along_paths, rounds=2)
             second = self._aligned(self.model.emissions, beam)
-            return first | {e: each for e, each in second if e.stored.speaker in self.store.adaptations}
+            return first | {
+                e: each for e, each in second if e.stored.speaker in self.store.adaptations
+            }
         return dict(self._aligned(self.model.emissions, beam))
 
-    def _aligned(self, mixtures: GaussianMixtures, beam: float) -> Iterator[tuple[Example, Alignment]]:
+    def _aligned(
+        self, mixtures: GaussianMixtures, beam: float
+    ) -> Iterator[tuple[Example, Alignment]]:
         """A search that loses every path is done again with no beam."""
         for batch in track(self._scored(mixtures), "Aligning", len(self)):
             inputs = batch.graphs, batch.scores, batch.lengths

@@ -127,5 +127,7 @@ def _expect(
         )
     found = engine.forward_backward(batch.graphs, batch.scores, batch.lengths, beam)
     dense = found.occupancy.cpu().numpy()
-    own = map_threads(lambda i: sparse(dense[i, : batch.lengths[i]], batch.columns[i]), batch.lengths)
+    own = map_threads(
+        lambda i: sparse(dense[i, : batch.lengths[i]], batch.columns[i]), batch.lengths
+    )
     return float(found.totals.sum()), own, [counts.cpu().numpy() for counts in found.arc_counts]

@@ -32,6 +32,7 @@ class TrainOptions:
         lda_dimensions: Features after the projection.
         rounds: How often units are chosen from alignments and trained. Each round but the last
             is small, and aligns for the next. None is 2 with either transform, and otherwise 1.
+        lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
         morphemes: Whether Korean particles are split from their nouns. It needs kiwipiepy.
     """
 
@@ -53,6 +54,7 @@ class TrainOptions:
     speaker_adaptive: bool | None = None
     lda_dimensions: int = 40
     rounds: int | None = None
+    lm_order: int = 2
 
     def __post_init__(self) -> None:
         require(
@@ -65,6 +67,7 @@ class TrainOptions:
         for name, value in vars(self).items():
             if isinstance(value, int | float) and not isinstance(value, bool):
                 require(value > 0, f"train.{name} must be above 0")
+        require(2 <= self.lm_order <= 5, "train.lm_order must be 2 to 5")
         require(self.variant_threshold <= 1, "train.variant_threshold must be 1 at most")
         require(
             self.variants or self.variant_rules is None,

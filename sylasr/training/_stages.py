@@ -16,7 +16,7 @@ from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._rules import Symbols
 from sylasr.phonology._syllables import phones_of, placed
 from sylasr.phonology._variants import Variation
-from sylasr.training._adaptation import estimate_lda, update_mllt, adapt_speakers
+from sylasr.training._adaptation import adapt_speakers, estimate_lda, update_mllt
 from sylasr.training._clusters import cluster_demisyllables
 from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._data import NOTHING_LEFT, Example, TranscribedSet
@@ -89,7 +89,9 @@ class Trainer:
         turns = 0
         if lda and store.projection is None:
             classes = ((e.stored, aligned_columns(units, each)) for e, each in alignments.items())
-            store.projection = estimate_lda(store, classes, units.num_columns, options.lda_dimensions)
+            store.projection = estimate_lda(
+                store, classes, units.num_columns, options.lda_dimensions
+            )
             turns = _MLLT_UPDATES
         log.info("Training %ss with %d states.", self.units.kind, units.num_columns)
         data = self._data(self.new_model(units, self.pronouncer), list(alignments), self.problems)
@@ -109,7 +111,9 @@ class Trainer:
     def _minutes(self, examples: Sequence[Example]) -> float:
         return sum(each.stored.frames for each in examples) * self.store.options.shift_ms / 60_000
 
-    def _data(self, model: Model, examples: Sequence[Example], problems: Problems) -> TranscribedSet:
+    def _data(
+        self, model: Model, examples: Sequence[Example], problems: Problems
+    ) -> TranscribedSet:
         data = TranscribedSet(model, self.engine, self.store, examples, problems)
         require(data.examples, NOTHING_LEFT)
         return data
@@ -167,7 +171,9 @@ class Trainer:
             return ((own, self.store.load(each.stored)) for each, own in alignments.items())
 
         settings, features = (self.pronouncer.phone_set, self.hmms, self.units), self.store.options
-        untied = UntiedStatistics(self.store.dimensions, features.pitch, self.options.variance_floor)
+        untied = UntiedStatistics(
+            self.store.dimensions, features.pitch, self.options.variance_floor
+        )
         if self.units.kind == "triphone":
             return grow_triphones(*settings, aligned(), untied)
         if self.units.kind == "demisyllable":

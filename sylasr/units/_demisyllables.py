@@ -20,7 +20,9 @@ def shape(unit: Demisyllable, options: HmmOptions) -> tuple[Topology, tuple[int,
     consonants = len(unit.phones) - 1
     if not consonants:
         return options.speech, (int(unit.kind != CLOSING),) * options.speech.states
-    topology = replace(options.demisyllable, states=options.demisyllable.states + 2 * consonants - 2)
+    topology = replace(
+        options.demisyllable, states=options.demisyllable.states + 2 * consonants - 2
+    )
     vocalic = options.demisyllable.states // 2
     rest = topology.states - vocalic
     owners = tuple(1 + state * consonants // rest for state in range(rest))
@@ -69,7 +71,7 @@ class Demisyllables(Units):
             begun = unit.phones[kind == CLOSING :]
             self._known[unit] = self._add(str(unit), topology, columns, begun, owners)
         self._prefixes = {
-            (unit.kind, unit.phones[:end])
+            (CLOSING if unit.kind == CLOSING else OPENING, unit.phones[:end])
             for unit in self._known
             for end in range(1, len(unit.phones) + 1)
         }
@@ -130,7 +132,7 @@ class Demisyllables(Units):
         return self._find(Demisyllable(CLOSING, at.phones)) if at.kind == CLOSING else []
 
     def spell(self, phones: Sequence[Placed]) -> list[int]:
-        labels, at = [], _Place()
+        labels, at = list[int](), _Place()
         for each, label in zip(phones, self.labels(phones), strict=True):
             if each[1] != CODA and at.kind == CLOSING:
                 labels, at = labels + self._close(at), _Place()

@@ -29,7 +29,7 @@ class UnitOptions:
     vowels: list[str] | None = None
     word_initial: bool = False
     min_frames: int = 100
-    min_gain: float = 500.0
+    min_gain: float = 300.0
     max_states: int = 5000
 
     def __post_init__(self) -> None:

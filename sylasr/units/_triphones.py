@@ -22,7 +22,7 @@ def subject_values(phone_set: PhoneSet) -> list[tuple[str, ...]]:
 
 
 class Triphones(Units):
-    """`description` gives each phone a tree for each state. A tree answers for unseen contexts too."""
+    """`description` gives each phone a tree for each state. Trees place unseen contexts too."""
 
     kind = "triphone"
 
@@ -42,7 +42,9 @@ class Triphones(Units):
             for state in columns.T:
                 keys = which * (state.max() + 1) + state
                 _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-            labels = [self._add(phone, options.speech, c, (phone,)) for c in columns[firsts].tolist()]
+            labels = [
+                self._add(phone, options.speech, c, (phone,)) for c in columns[firsts].tolist()
+            ]
             own = np.array(labels)[which].reshape(size, len(POSITIONS), size)
             first = self._labels[phone, POSITIONS[0]]
             self._table[:, first : first + len(POSITIONS)] = own

@@ -35,7 +35,7 @@ def test_only_stages_with_changed_inputs_run_again(cli, tones, tmp_path):
         paths = f"corpus.dir={corpus}", "corpus.lexicon=lexicon.txt", f"exp_dir={out}"
         done = cli("run", "recipe=demo", *paths, *more)
         assert done.status == 0
-        return [f"Reusing {out / each}." in done.err for each in ("model", "systems/words.txt")]
+        return [f"stage {each}." in done.err for each in ("train_model", "decode_words")]
 
     assert reused() == [False, False]
     assert (
@@ -46,7 +46,7 @@ def test_only_stages_with_changed_inputs_run_again(cli, tones, tmp_path):
     assert "lexicon: lexicon.txt" in (out / "config.yaml").read_text()
     assert reused() == [True, True]
     assert reused("decode.lm_weight=3") == [True, False]
-    (out / "systems/words.txt").write_text("")
+    (out / "stages/decode_words.result.json").write_text("")
     assert reused("decode.lm_weight=3") == [True, False]
     (corpus / "train/ann/u00.txt").write_text("isa")
     assert reused("decode.lm_weight=3") == [False, False]

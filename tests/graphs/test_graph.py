@@ -61,7 +61,9 @@ def test_bad_text_is_explained(text, message):
         Graph.from_str(text)
 
 
-def test_connect_and_remove_epsilon_keep_every_path():
+@pytest.mark.parametrize("hub", [1, 2, 64])
+def test_connect_and_remove_epsilon_keep_every_path(monkeypatch, hub):
+    monkeypatch.setattr("sylasr.graphs._algebra._HUB_EPSILONS", hub)
     rng = random.Random(2)
     for _ in range(100):
         graph = random_graph(rng, acyclic=True)

@@ -88,3 +88,22 @@ def test_the_free_loop_favours_nothing():
 def test_bad_arpa_is_explained(old, new, message):
     with pytest.raises(SylasrError, match=f"my.lm.*{message}"):
         NgramModel.from_arpa(TRIGRAM.replace(old, new), "my.lm")
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_smoothed_models_are_distributions(order):
+    rng = random.Random(order)
+    sentences = [rng.choices("abcde", [9, 5, 2, 1, 1], k=rng.randint(1, 6)) for _ in range(30)]
+    model = (
+        NgramModel.kneser_ney(sentences, order) if order > 2 else NgramModel.bigram(sentences, "xy")
+    )
+    for _ in range(30):
+        history = ("<s>", *rng.choices(model.vocabulary, k=rng.randrange(5)))[1 - order :]
+        chances = [math.exp(model.log_probability(history, w)) for w in [*model.vocabulary, "</s>"]]
+        assert sum(chances) == pytest.approx(1)
+        assert min(chances) > 0
+
+
+def test_perplexity_leaves_out_unknown_words():
+    model = NgramModel({("a",): math.log(0.8), ("</s>",): math.log(0.2)}, {})
+    assert model.perplexity([["a", "unknown"]]) == pytest.approx(2.5)

@@ -7,12 +7,11 @@ import torch
 from torch import distributions
 
 import sylasr
-from sylasr import HmmOptions, Topology
+from sylasr import Topology
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._topology import Hmm
 from sylasr.models._gaussian import GaussianMixtures, Scorer
-from sylasr.models._hmm import HmmSet, untied_hmms
-from sylasr.units._units import Units
+from sylasr.models._hmm import HmmSet
 
 
 @pytest.mark.parametrize("components", [1, 7, 120])
@@ -70,7 +69,18 @@ def test_an_hmm_is_a_distribution_over_lengths():
     assert totals[1] == -math.inf < totals[2]
 
 
-def test_the_short_pause_is_the_middle_of_silence():
-    options = HmmOptions(speech=Topology(2), silence=Topology(5))
-    hmms = untied_hmms(Units({"a": {"nucleus": "a"}}), options)
-    assert [hmm.columns for hmm in hmms] == [(0, 1, 2, 3, 4), (2,), (5, 6)]
+def test_f0_counts_only_in_voiced_frames():
+    torch.manual_seed(0)
+    mixtures = GaussianMixtures(4, 5, 2, pitch=True)
+    for parameter in mixtures.parameters():
+        torch.nn.init.normal_(parameter)
+    features, voiced = torch.randn(20, 5), torch.arange(20) % 2
+    features[:, 4] = 1
+    features[:, 2:] *= voiced[:, None]
+    normal = distributions.Normal(mixtures.means, (mixtures.log_variances / 2).exp())
+    each = normal.log_prob(features[:, None, None])
+    voicing = distributions.Bernoulli(logits=mixtures.means[..., 4]).log_prob(features[:, None, 4:])
+    joint = each[..., :2].sum(3) + voiced[:, None, None] * each[..., 2:4].sum(3) + voicing
+    expected = (joint + mixtures.log_weights()).logsumexp(2)
+    torch.testing.assert_close(mixtures(features), expected)
+    torch.testing.assert_close(Scorer(mixtures)([features.numpy()])[0], expected)

@@ -68,3 +68,32 @@ def test_a_corpus_is_a_reference(tones):
 def test_unrelated_files_are_refused(tmp_path):
     with pytest.raises(sylasr.SylasrError, match="share no utterance id"):
         sylasr.score(write(tmp_path / "ref", {"a": ["x"]}), {"b": ["x"]})
+
+
+def test_significance(cli, tmp_path):
+    def write(name, wrong):
+        (tmp_path / name).write_text(
+            "".join(f"u{n} {'b' if n in wrong else 'a'}\n" for n in range(400))
+        )
+        return tmp_path / name
+
+    reference, ours, theirs = (
+        write("ref", []),
+        write("ours", range(80)),
+        write("theirs", range(1, 89)),
+    )
+    found = sylasr.score(reference, ours)
+    # The normal approximation is 20 +- 1.96 * 2.
+    assert found.interval == pytest.approx((16.08, 23.92), abs=0.4)
+    assert found.sign_test(sylasr.score(reference, theirs)) == (9, 1, pytest.approx(22 / 1024))
+    assert "sign test p = 0.021" in cli("score", reference, ours, "--against", theirs).out
+
+
+def test_korean_syllables_ignore_spaces_and_read_digits(tmp_path):
+    (tmp_path / "ref").write_text("u 3명이 학교에, 갔다.")
+    found = sylasr.score(tmp_path / "ref", {"u": list("세명이학교애갔다")})
+    assert (found.unit, found.total.tokens, found.total.errors) == ("syllable", 8, 1)
+    words = {"u": ["세명이", "학교", "에", "갔다"]}
+    assert [
+        sylasr.score(tmp_path / "ref", words, unit=u).total.errors for u in ("auto", "syllable")
+    ] == [2, 0]

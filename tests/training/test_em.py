@@ -13,9 +13,11 @@ from sylasr.engines._search import get_engine
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._topology import HMM_ARC, Hmm, Topology
 from sylasr.models._gaussian import GaussianMixtures, Scorer
+from sylasr.models._gaussian_kernels import sparse
 from sylasr.models._hmm import HmmSet
 from sylasr.training._statistics import (
     GaussianStatistics,
+    along,
     split_gaussians,
     update_gaussians,
     update_transitions,
@@ -36,7 +38,7 @@ def one_update(mixtures, graph, features, engine):
         [graph] * len(features), Scorer(mixtures)(features), lengths
     )
     statistics = GaussianStatistics(mixtures)
-    statistics.add(features, found.occupancy.numpy(), [np.arange(3)] * len(features))
+    statistics.add(features, [sparse(each, np.arange(3)) for each in found.occupancy.numpy()])
     update_gaussians(mixtures, statistics, variance_floor=1e-9)
     return found
 
@@ -106,7 +108,9 @@ def test_transition_update_matches_hmmlearn(engine):
 
 @pytest.mark.parametrize("algorithm", ["baum_welch", "viterbi"])
 def test_em_never_lowers_the_likelihood(tones, engine, algorithm):
-    options = TrainOptions(algorithm, "labels", 5, 5, max_gaussians=2, frames_per_gaussian=10)
+    options = TrainOptions(
+        algorithm, "labels", 5, 5, max_gaussians=2, frames_per_gaussian=10, search_every=1
+    )
     trained = sylasr.train(tones.train, lexicon=tones.lexicon, options=options, engine=engine)
     unsplit, split = trained.log_likelihoods[:5], trained.log_likelihoods[5:]
     assert all(b >= a - 1e-5 for run in (unsplit, split) for a, b in itertools.pairwise(run))
@@ -131,6 +135,17 @@ def test_unseen_states_stay_finite_and_variances_keep_their_floor(tones, tmp_pat
     assert all(each.isfinite().all() for each in model.state_dict().values())
     assert model.emissions.log_variances.min().exp().item() == pytest.approx(0.2)
     assert model.emissions.sizes.min() == 1 < model.emissions.sizes.max()
+
+
+def test_unvoiced_frames_do_not_pull_f0_toward_zero():
+    rng, mixtures = np.random.default_rng(0), GaussianMixtures(1, 4, pitch=True)
+    features = np.hstack([rng.normal(2, 0.5, (8000, 3)), np.ones((8000, 1))]).astype(np.float32)
+    features[2000:, 1:] = 0
+    statistics = GaussianStatistics(mixtures)
+    statistics.add([features], [along(np.zeros(8000))])
+    update_gaussians(mixtures, statistics, 0.01)
+    assert mixtures.means[0, 0].tolist() == pytest.approx([2, 2, 2, math.log(1 / 3)], abs=0.03)
+    assert mixtures.log_variances[0, 0, :3].exp().tolist() == pytest.approx([0.25] * 3, abs=0.02)
 
 
 def test_splitting_keeps_the_mixtures_mean():

@@ -56,7 +56,7 @@ def pair_arcs(left: ByLabel, right: ByLabel) -> tuple[int, np.ndarray]:
     numbers = {0: 0}
     # Left state, right state, and whether the left may no longer move alone.
     states = [(0, 0, 0)]
-    found = [0 for _ in range(0)]
+    found, count = np.empty((1024, 4), np.int32), 0
     moves = [(0, 0, 0) for _ in range(0)]
     source = 0
     while source < len(states):
@@ -85,6 +85,8 @@ def pair_arcs(left: ByLabel, right: ByLabel) -> tuple[int, np.ndarray]:
                     for a in range(begin, end):
                         moves.append((a, b, 0))
 
+        while count + len(moves) > len(found):
+            found = np.concatenate((found, np.empty_like(found)))
         for a, b, waits in moves:
             destination = -1
             if a < 0 or left.labels[a] != FINAL:
@@ -95,13 +97,16 @@ def pair_arcs(left: ByLabel, right: ByLabel) -> tuple[int, np.ndarray]:
                     numbers[key] = len(states)
                     states.append((next_ours, next_theirs, waits))
                 destination = numbers[key]
-            found.append(source)
-            found.append(destination)
-            found.append(-1 if a < 0 else left.arcs[a])
-            found.append(-1 if b < 0 else right.arcs[b])
+            found[count, 0], found[count, 1] = source, destination
+            found[count, 2] = -1 if a < 0 else left.arcs[a]
+            found[count, 3] = -1 if b < 0 else right.arcs[b]
+            count += 1
         source += 1
 
-    table = np.empty((4, len(found) // 4), np.int32)
-    for place, value in enumerate(found):
-        table[place & 3, place >> 2] = len(states) if place & 3 == 1 and value < 0 else value
+    table = np.empty((4, count), np.int32)
+    for arc in range(count):
+        for field in range(4):
+            table[field, arc] = found[arc, field]
+        if table[1, arc] < 0:
+            table[1, arc] = len(states)
     return len(states) + 1, table

@@ -13,14 +13,12 @@ from sylasr.phonology._variants import Forms
 from sylasr.phonology.korean._hangul import BLOCKS, block, letters, phones
 from sylasr.phonology.korean._morphemes import BOUND, split_particles
 from sylasr.phonology.korean._reading import read_out
-from sylasr.phonology.korean._spelling import COMPOUND, INSIDE, SPACE, TENSE, pronounce
+from sylasr.phonology.korean._spelling import INSIDE, SPACE, TENSE, pronounce
 
 # The marks that may stand before a word, and before a bound token, with their weights. A syllable
 # of the syllable bigram is a bound token, and spelling does not show which mark it follows.
-_MARKS = {
-    False: {SPACE: 0.5, COMPOUND: 0.1},
-    True: {INSIDE: 1.0, SPACE: 0.5, COMPOUND: 0.1, TENSE: 0.2},
-}
+_MARKS = {False: {SPACE: 0.5}, True: {INSIDE: 1.0, SPACE: 0.5, TENSE: 0.2}}
+_N_INSERTION = 0.1
 # At a join, the rules tell only these vowels apart.
 _VOWEL_KINDS = {"ㅣ": "ㅣ", "ㅕ": "ㅕ", **dict.fromkeys("ㅑㅒㅖㅛㅠ", "ㅛ")}
 
@@ -77,14 +75,20 @@ class KoreanPronouncer(Pronouncer):
     def join(self, tail: Hashable, head: Hashable) -> dict[Phones, float]:
         coda, (bound, onset, vowel) = cast(str, tail), cast(tuple[bool, str, str], head)
         found: dict[Phones, float] = {}
-        for mark, weight in _MARKS[bound].items():
-            start = INITIAL if (mark == SPACE or not bound) and onset != "ㅇ" else ONSET
+        ways = [(mark, onset, weight) for mark, weight in _MARKS[bound].items()]
+        if coda and onset == "ㅇ" and vowel != "ㅏ":
+            ways.append((SPACE, "ㄴ", _N_INSERTION))
+        for mark, letter, weight in ways:
+            start = INITIAL if mark == SPACE and onset != "ㅇ" else ONSET
             # Between two a's, only the optional rules that concern the join can apply.
-            between = {("a", *_between(coda, mark, onset, vowel), "a"): 1.0}
+            between = {("a", *_between(coda, mark, letter, vowel), "a"): 1.0}
             for form, chance in self.variation.vary(between).items():
                 before, *others = self.syllabifier.split(form)
                 if [each.nucleus for each in (before, *others)] == ["a", "a"]:
-                    said = (*((p, CODA) for p in before.coda), *((p, start) for p in others[0].onset))
+                    said = (
+                        *((p, CODA) for p in before.coda),
+                        *((p, start) for p in others[0].onset),
+                    )
                     found[said] = max(weight * chance, found.get(said, 0.0))
         own_onset = phones(block(onset, "ㅏ"))[:-1]
         found.pop((*((p, CODA) for p in _alone(coda)), *((p, INITIAL) for p in own_onset)), None)

@@ -12,7 +12,7 @@ _WORDS = read_classes("korean_readings.txt")
 _UNITS = dict(each.split("=") for each in _WORDS["units"])
 _NUMBER = re.compile(
     r"(?P<ordinal>제 ?)?(?P<whole>\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?P<fraction>(?:\.\d+)*)"
-    rf"(?: ?(?P<unit>{'|'.join(map(re.escape, sorted(_UNITS, key=len, reverse=True)))})(?![A-Za-z]))?"
+    rf"(?: ?(?P<unit>{'|'.join(map(re.escape, _UNITS))})(?![A-Za-z]))?"
 )
 _NATIVE_COUNTER = re.compile(
     rf" ?(?!{'|'.join(_WORDS['sino_counters'])})(?:{'|'.join(_WORDS['native_counters'])})"
@@ -85,5 +85,7 @@ def _sino(number: int) -> str:
         places = zip(f"{group:04}", ["천", "백", "십", ""], strict=True)
         words = [("" if d == "1" and p else _digits(d)) + p for d, p in places if d != "0"]
         if group:
-            said = ("" if (group, myriad, number) == (1, "만", 0) else "".join(words)) + myriad + said
+            said = (
+                ("" if (group, myriad, number) == (1, "만", 0) else "".join(words)) + myriad + said
+            )
     return said or "영"

@@ -10,7 +10,7 @@ from sylasr.phonology._rules import EDGE, Rules
 from sylasr.phonology.korean._hangul import BLOCKS, block, letters
 
 # What may stand between two syllables. No rule crosses FIXED.
-INSIDE, COMPOUND, TENSE, FIXED, SPACE = ".", "-", "!", "=", " "
+INSIDE, TENSE, FIXED, SPACE = ".", "!", "=", " "
 _MARKS = re.compile(r"([.=#-])")
 _FIXED_BLOCKS = re.compile(f"[가-힣]+({FIXED}[가-힣]+)*")
 
