@@ -22,7 +22,7 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
 from sylasr.models._compiler import GraphCompiler, with_transitions
 from sylasr.models._gaussian import Scorer
-from sylasr.tasks._decode import model_features
+from sylasr.tasks._recognition import model_features
 
 BATCH = 32
 OUTPUT_BEAM = 30.0

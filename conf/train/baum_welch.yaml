@@ -17,3 +17,5 @@ speaker_adaptive: null
 lda_dimensions: 40
 rounds: null
 lm_order: 2
+augment: []
+guess: false

@@ -73,4 +73,4 @@ def read_samples(
         raise _unreadable(source.source, error) from error
     require(len(samples), f"{source.source} holds no samples there. Record or copy it again.")
     require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
-    return samples.mean(1)
+    return samples.mean(1) if samples.shape[1] > 1 else np.ascontiguousarray(samples[:, 0])

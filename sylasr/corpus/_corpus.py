@@ -1,5 +1,7 @@
 """Utterances as lhotse recordings and supervisions."""
 
+import math
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +21,7 @@ from lhotse.supervision import AlignmentItem
 from sylasr._errors import Problems, SylasrError, require
 from sylasr._files import replacing
 from sylasr.corpus._audio import open_recording, read_samples
+from sylasr.corpus._augment import augment
 from sylasr.corpus._entry import Entry
 
 _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
@@ -26,8 +29,11 @@ _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi al
 
 @dataclass(frozen=True)
 class Utterance:
+    """`augmentation` names a change that its samples undergo when they are read."""
+
     recording: Recording
     supervision: SupervisionSegment
+    augmentation: str | None = None
 
     @property
     def id(self) -> str:
@@ -43,10 +49,15 @@ class Utterance:
         channel = self.supervision.channel
         return channel if isinstance(channel, list) else [channel]
 
-    def samples(self) -> np.ndarray:
-        """(samples,) float32 mono, at the recording's rate."""
+    def samples(self, start: float = 0.0, end: float = math.inf) -> np.ndarray:
+        """(samples,) float32 mono at the recording's rate, between two times in the utterance."""
         segment = self.supervision
-        return read_samples(self.recording, self.channels, segment.start, segment.duration)
+        span = segment.start + start, min(end, segment.duration) - start
+        samples = read_samples(self.recording, self.channels, *span)
+        if self.augmentation is None:
+            return samples
+        seeds = (zlib.crc32(each.encode()) for each in (segment.speaker, f"{self.id} {start}"))
+        return augment(samples, self.recording.sampling_rate, self.augmentation, *seeds)
 
 
 def open_utterances(

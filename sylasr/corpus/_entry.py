@@ -43,7 +43,8 @@ class Entry:
     """`audio` and `text` hold an error where the layout could not provide them.
 
     Attributes:
-        labels: Timed labels by tier, `word` or `phone`.
+        labels: Timed labels by tier: `word`, `syllable` or `phone`.
+        textgrid: The user's own, whose tiers are kept when it is aligned.
     """
 
     id: str
@@ -55,6 +56,7 @@ class Entry:
     channels: list[int] | None = None
     recording_id: str | None = None
     labels: dict[str, list[Label]] = field(default_factory=dict)
+    textgrid: Path | None = None
 
 
 @dataclass(frozen=True)

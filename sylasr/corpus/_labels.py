@@ -1,43 +1,75 @@
-"""Timed labels: Praat TextGrids, and HTK and xlabel files."""
+"""Timed labels: Praat TextGrids, and HTK, xlabel and TIMIT files."""
 
 import re
+from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 from praatio.utilities import textgrid_io
 from praatio.utilities.errors import PraatioException
 
 from sylasr._errors import SylasrError
-from sylasr._files import read_text
+from sylasr._files import read_lines, read_text, write_text
 from sylasr.corpus._entry import Label
 
 _TIER_NAMES = {
     "word": ("words", "word", "ort", "ort-mau"),
+    "syllable": ("syllables", "syllable", "syll", "mas"),
+    "confidence": ("confidence",),
     "phone": ("phones", "phone", "phonemes", "phoneme", "segments", "mau"),
 }
 _HTK_LINE = re.compile(r"(\d+)\s+(\d+)\s+(\S+)(\s+-?[\d.]+)?")
 _HTK_TICKS = 1e7
+_TIMIT_RATE = 16000
 _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
 
 
-def read_textgrid(path: Path) -> dict[str, list[Label]]:
-    """The `word` and `phone` tiers. With no word tier, the first other interval tier stands in."""
+class Tier(NamedTuple):
+    name: str
+    labels: list[Label]
+    points: bool = False
+
+
+def read_tiers(path: Path) -> list[Tier]:
+    """Every tier. A point is a label that ends where it starts."""
     try:
         grid = textgrid_io.parseTextgridStr(read_text(path), includeEmptyIntervals=True)
-        tiers = [
-            (
-                tier["name"].lower().split(" - ")[-1].strip(),
-                [
-                    Label(text.strip(), float(start), float(end))
-                    for start, end, text in tier["entries"]
-                ],
+        return [
+            Tier(
+                tier["name"],
+                [Label(each[-1].strip(), float(each[0]), float(each[-2])) for each in tier["entries"]],
+                tier["class"] != "IntervalTier",
             )
             for tier in grid["tiers"]
-            if tier["class"] == "IntervalTier"
         ]
     except SylasrError:
         raise
     except (PraatioException, ValueError, LookupError, TypeError, AttributeError) as error:
         raise SylasrError(f"{path} is not a whole TextGrid. Save it again from Praat.") from error
+
+
+def write_textgrid(path: Path, tiers: Sequence[Tier], start: float, end: float) -> None:
+    """Long form, in UTF-8. Gaps become empty intervals, and repeated names gain a number."""
+    written: dict[str, dict] = {}
+    end = max([end, *(label.end for tier in tiers for label in tier.labels)])
+    start = min([start, *(label.start for tier in tiers for label in tier.labels)])
+    for name, labels, points in tiers:
+        free = next(n for i in count(1) if (n := name if i == 1 else f"{name} {i}") not in written)
+        entries = [(a, text) if points else (a, b, text) for text, a, b in labels if points or b > a]
+        kind = "TextTier" if points else "IntervalTier"
+        written[free] = {"class": kind, "name": free, "xmin": start, "xmax": end, "entries": entries}
+    grid = {"xmin": start, "xmax": end, "tiers": list(written.values())}
+    write_text(path, textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None))
+
+
+def read_textgrid(path: Path) -> dict[str, list[Label]]:
+    """The tiers with known names. With no word tier, the first other interval tier stands in."""
+    tiers = [
+        (tier.name.lower().split(" - ")[-1].strip(), tier.labels)
+        for tier in read_tiers(path)
+        if not tier.points
+    ]
     found: dict[str, list[Label]] = {}
     others = []
     for name, labels in tiers:
@@ -48,6 +80,7 @@ def read_textgrid(path: Path) -> dict[str, list[Label]]:
             others.append(labels)
     if others:
         found.setdefault("word", others[0])
+    found.pop("confidence", None)
     return found
 
 
@@ -64,6 +97,16 @@ def parse_xlabel(text: str, path: Path) -> list[Label] | None:
         elif line:
             fault = "ends before the label above it" if match else "is not: seconds colour label"
             raise SylasrError(f"{path}, line {number}: {line[:40]!r} {fault}. Correct it.")
+    return labels
+
+
+def read_timit_labels(path: Path) -> list[Label]:
+    """Lines of `start end label`, in samples at 16 kHz."""
+    labels = []
+    for number, line in read_lines(path):
+        if (match := _HTK_LINE.fullmatch(line)) is None or int(match[1]) > int(match[2]):
+            raise SylasrError(f"{path}, line {number} is not: start end label. Correct it.")
+        labels.append(Label(match[3], int(match[1]) / _TIMIT_RATE, int(match[2]) / _TIMIT_RATE))
     return labels
 
 

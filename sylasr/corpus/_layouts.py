@@ -7,6 +7,7 @@ from pathlib import Path
 from sylasr._errors import SylasrError, log, require
 from sylasr._files import PathLike
 from sylasr.corpus._entry import Entry, Listing
+from sylasr.corpus._festvox import is_festvox, read_festvox
 from sylasr.corpus._kaldi import is_kaldi, read_kaldi
 from sylasr.corpus._librispeech import is_librispeech, read_librispeech
 from sylasr.corpus._manifests import is_manifest, read_manifests
@@ -18,10 +19,11 @@ LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
     "kaldi": (is_kaldi, read_kaldi),
     "sphinx": (is_sphinx, read_sphinx),
     "lhotse": (is_manifest, read_manifests),
+    "festvox": (is_festvox, read_festvox),
     "librispeech": (is_librispeech, read_librispeech),
     "tree": (lambda source: True, read_tree),
 }
-_ALIASES = {"an4": "sphinx", "pansori": "librispeech", "emotiontts": "tree", "kaist": "tree"}
+_ALIASES = {"an4": "sphinx", "pansori": "librispeech", "emotiontts": "tree", "kaist": "tree", "timit": "tree", "arctic": "festvox"}
 
 
 def list_corpus(source: PathLike, layout: str | None = None) -> Listing:
@@ -40,8 +42,15 @@ def list_corpus(source: PathLike, layout: str | None = None) -> Listing:
     return listing
 
 
-def choose_part(listing: Listing, source: PathLike, part: str | None, usual: str) -> list[Entry]:
-    """The part asked for; by default the only one, or else the `usual` one for the job."""
+def choose_part(listing: Listing, source: PathLike, part: str | None, usual: str | None) -> list[Entry]:
+    """The part asked for; by default the only one, or else the `usual` one, or else all."""
+    if part is None and usual is None:
+        entries = [entry for each in listing.parts.values() for entry in each]
+        require(
+            len({entry.id for entry in entries}) == len(entries),
+            f"the parts of {source} share ids. Choose one with corpus.part=NAME.",
+        )
+        return entries
     if part is None and len(listing.parts) == 1:
         return next(iter(listing.parts.values()))
     if (part or usual) not in listing.parts:
@@ -51,4 +60,4 @@ def choose_part(listing: Listing, source: PathLike, part: str | None, usual: str
         )
     if part is None:
         log.info("Using the %s part of %s.", usual, source)
-    return listing.parts[part or usual]
+    return listing.parts[str(part or usual)]

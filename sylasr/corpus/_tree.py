@@ -1,5 +1,6 @@
 """A folder tree of audio with same-named transcripts, or one audio file."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -7,10 +8,10 @@ from pathlib import Path
 from sylasr._errors import Problem, SylasrError
 from sylasr._files import read_text
 from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, walk
-from sylasr.corpus._labels import parse_htk, parse_xlabel, read_textgrid
+from sylasr.corpus._labels import parse_htk, parse_xlabel, read_textgrid, read_timit_labels
 from sylasr.phonology._lexicon import SILENCE_LABELS
 
-_TEXT_SUFFIXES = (".txt", ".lab", ".textgrid")
+_TEXT_SUFFIXES = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
 # Listed so that they are reported as unreadable, and not passed over in silence.
 _UNREADABLE_AUDIO = (".m4a", ".aac", ".wma", ".amr", ".webm")
 _NOT_TRANSCRIPTS = ("readme", "licen", "copying", "lexicon", "dict", "hyp", "ref", "notes")
@@ -35,7 +36,8 @@ def read_tree(source: Path) -> Listing:
             text, labels = _transcript(path, texts.get(_key(path), {}))
         except SylasrError as error:
             text, labels = error, {}
-        entries.append(Entry(name, _speaker(path), path, text, labels=labels))
+        grid = texts.get(_key(path), {}).get(".textgrid")
+        entries.append(Entry(name, _speaker(path), path, text, labels=labels, textgrid=grid))
     paired, folders = {_key(path) for path in audio}, {path.parent for path in audio}
     strays = [
         Problem(str(path), "no audio file has its name. Restore the audio, or remove this file.")
@@ -79,6 +81,11 @@ def _ids(audio: list[Path], source: Path) -> list[str]:
 def _transcript(audio: Path, files: dict[str, Path]) -> tuple[str, dict[str, list[Label]]]:
     labels = read_textgrid(files[".textgrid"]) if ".textgrid" in files else {}
     text = read_text(files[".txt"]) if ".txt" in files else None
+    for tier, suffix in (("phone", ".phn"), ("word", ".wrd")):
+        if suffix in files:
+            labels[tier] = read_timit_labels(files[suffix])
+            # TIMIT's sentences start with their span.
+            text = text and re.sub(r"^\s*0+\s+\d{4,}\s", "", text)
     if ".lab" in files:
         content = read_text(files[".lab"])
         if timed := parse_xlabel(content, files[".lab"]) or parse_htk(content):

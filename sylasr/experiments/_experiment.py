@@ -19,9 +19,10 @@ from sylasr.models._model import Model
 from sylasr.models._storage import check_destination, load_model
 from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
-from sylasr.tasks._decode import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding, model_features
+from sylasr.tasks._decode import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding
 from sylasr.tasks._forced import force_align
 from sylasr.tasks._language_models import word_model
+from sylasr.tasks._recognition import model_features
 from sylasr.tasks._score import count_texts
 from sylasr.tasks._train import train_on
 

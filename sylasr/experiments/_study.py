@@ -11,8 +11,8 @@ from sylasr.corpus._corpus import Utterance
 from sylasr.experiments._config import Study
 from sylasr.experiments._experiment import Experiment
 from sylasr.features._store import FeatureStore
-from sylasr.tasks._decode import model_features
 from sylasr.tasks._forced import force_align
+from sylasr.tasks._recognition import model_features
 from sylasr.tasks._segmental_f0 import write_study
 from sylasr.tasks._vowels import Vowel, measure_vowels
 

@@ -32,7 +32,8 @@ def audio_identity(utterance: Utterance) -> list[object]:
         utterance.recording.to_dict()["transforms"] if utterance.recording.transforms else []
     )
     segment = utterance.supervision
-    return [files, transforms, utterance.channels, segment.start, segment.duration]
+    changes = [transforms, utterance.augmentation, utterance.augmentation and segment.speaker]
+    return [files, changes, utterance.channels, segment.start, segment.duration]
 
 
 def cache_path(cache: Path, utterance: Utterance, settings: object) -> Path:
@@ -41,19 +42,22 @@ def cache_path(cache: Path, utterance: Utterance, settings: object) -> Path:
     return cache / "features" / digest[:2] / f"{digest[2:]}.f32"
 
 
-def read_array(path: Path, width: int) -> np.ndarray | None:
-    """Bare floats after a count of them. Parsing a .npy header would take longer than the read."""
+def read_array(path: Path, width: int, first: int = 0, end: int | None = None) -> np.ndarray | None:
+    """Rows of bare floats, after a count of them. A .npy header would take longer than the read."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            size = int.from_bytes(file.read(8), "little")
+            if os.fstat(file.fileno()).st_size != 8 + 4 * size or size % width:
+                return None
+            file.seek(8 + 4 * width * first)
+            data = file.read(-1 if end is None else 4 * width * (end - first))
     except OSError:
         return None
-    if len(data) != 8 + 4 * int.from_bytes(data[:8], "little"):
-        return None
-    return np.frombuffer(data, "<f4", offset=8).reshape(-1, width)
+    return np.frombuffer(data, "<f4").reshape(-1, width)
 
 
-def reread_array(path: Path, width: int) -> np.ndarray:
-    if (array := read_array(path, width)) is None:
+def reread_array(path: Path, width: int, first: int = 0, end: int | None = None) -> np.ndarray:
+    if (array := read_array(path, width, first, end)) is None:
         raise SylasrError(f"{path} left the cache while in use. Run the command again.")
     return array
 

@@ -1,14 +1,18 @@
 """MFCCs with energy and deltas."""
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import torch
 from torchaudio.compliance import kaldi
-from torchaudio.functional import compute_deltas, resample
+from torchaudio.functional import compute_deltas, create_dct, resample
 
 from sylasr._errors import require
 
 _FULL_SCALE = 32768
+_PRE_EMPHASIS = 0.97
+_LIFTER = 22
 
 
 @dataclass(frozen=True)
@@ -66,25 +70,61 @@ class FeatureOptions:
 
 def mfcc(samples: torch.Tensor, sample_rate: int, options: FeatureOptions) -> torch.Tensor:
     """(frames, cepstra with deltas) from (samples,) in [-1, 1]. It has a frame at least."""
+    frames = range(frame_count(len(samples) / sample_rate, options))
+    return with_deltas(cepstra(samples, sample_rate, options, frames), options)
+
+
+def frame_count(seconds: float, options: FeatureOptions) -> int:
+    return max(math.floor(1000 * seconds / options.shift_ms + 0.5 + 1e-9), 1)
+
+
+def cepstra(
+    samples: torch.Tensor, sample_rate: int, options: FeatureOptions, frames: range, start: int = 0
+) -> torch.Tensor:
+    """(frames, cepstra) as Kaldi computes them, from samples that begin `start` seconds in.
+
+    Each frame is placed by its own time, so that a shift of 110.25 samples does not drift.
+    """
     rate = options.sample_rate or sample_rate
     if rate != sample_rate:
         samples = resample(samples, sample_rate, rate, lowpass_filter_width=32)
-    shortfall = int(rate * options.window_ms / 1000) + 1 - len(samples)
-    samples = torch.nn.functional.pad(samples, (0, max(shortfall, 0))) * _FULL_SCALE
+    window, filters, transform = (each.to(samples) for each in _matrices(rate, options))
+    width, margin = len(window), 2 * len(window)
+    samples = torch.nn.functional.pad(samples, (0, max(margin - len(samples), 0))) * _FULL_SCALE
     # One bit of dither keeps digital silence from having no variance. Seeded, so runs repeat.
-    dither = torch.randn(len(samples), generator=torch.Generator().manual_seed(0))
-    orders = [
-        kaldi.mfcc(
-            (samples + dither.to(samples))[None],
-            sample_frequency=rate,
-            frame_length=options.window_ms,
-            frame_shift=options.shift_ms,
-            num_mel_bins=options.filters,
-            num_ceps=options.cepstra,
-            use_energy=options.energy,
-            snip_edges=False,
-        ).T
-    ]
+    samples += torch.randn(len(samples), generator=torch.Generator().manual_seed(start)).to(samples)
+    mirrored = torch.cat([samples[:margin].flip(0), samples, samples[-margin:].flip(0)])
+    times = (torch.arange(frames.start, frames.stop).double() + 0.5) * options.shift_ms - 1000 * start
+    firsts = (times * rate / 1000).round().long() + margin - width // 2
+    spans = mirrored.unfold(0, width, 1)[firsts.clamp(0, len(mirrored) - width)]
+    spans -= spans.mean(1, keepdim=True)
+    padded = spans.new_zeros(len(spans), 2 * len(filters) - 2)
+    torch.sub(spans[:, 1:], spans[:, :-1], alpha=_PRE_EMPHASIS, out=padded[:, 1:width])
+    padded[:, :width] *= window  # it is 0 at the first sample
+    spectra = torch.fft.rfft(padded)
+    power = torch.addcmul(spectra.real.square(), spectra.imag, spectra.imag)
+    found = (power @ filters).clamp(min=torch.finfo().eps).log() @ transform
+    if options.energy:
+        found[:, 0] = 2 * torch.linalg.vector_norm(spans, dim=1).clamp(min=1).log()
+    return found
+
+
+@cache
+def _matrices(rate: int, options: FeatureOptions) -> tuple[torch.Tensor, ...]:
+    """The window, the (bins, filters) mel weights, and the (filters, cepstra) liftered DCT."""
+    width = int(rate * options.window_ms / 1000)
+    size = 1 << (width - 1).bit_length()
+    filters, _ = kaldi.get_mel_banks(options.filters, size, rate, 20.0, 0.0, 100.0, -500.0, 1.0)
+    lifter = 1 + _LIFTER / 2 * torch.sin(math.pi * torch.arange(options.cepstra) / _LIFTER)
+    return (
+        torch.hann_window(width, periodic=False) ** 0.85,
+        torch.nn.functional.pad(filters, (0, 1)).T.contiguous(),
+        create_dct(options.cepstra, options.filters, "ortho") * lifter,
+    )
+
+
+def with_deltas(static: torch.Tensor, options: FeatureOptions) -> torch.Tensor:
+    orders = [static.T]
     for _ in range(options.deltas):
         orders.append(compute_deltas(orders[-1]))
     return torch.cat(orders).T.contiguous()

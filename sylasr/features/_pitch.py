@@ -15,12 +15,14 @@ from sylasr.graphs._graph import Graph, GraphBuilder
 LOWEST_HZ, HIGHEST_HZ = 60, 500
 SCALED_MEAN_HZ, SCALED_SPREAD_HZ = 130.0, 25.0
 
-_RATE = 4000  # the harmonics below 1 kHz are enough
+RATE = 4000  # the harmonics below 1 kHz are enough
 _WINDOW = 80
-_SHORTEST, _LONGEST = _RATE // HIGHEST_HZ, math.ceil(_RATE / LOWEST_HZ)
+_SHORTEST, _LONGEST = RATE // HIGHEST_HZ, math.ceil(RATE / LOWEST_HZ)
+_SPAN = _WINDOW + 2 * _LONGEST + 2
+_BLOCK_FRAMES = 6000
 _WEAKEST_PEAK = 0.3
 _VOICING = 0.52  # the correlation at which a frame is as likely voiced as not
-_QUIET = 0.04  # of the utterance's loudest frame
+_QUIET = 0.04  # of the loudest frame in the block
 _LOW_COST = 0.04  # for each octave down, since twice the period correlates as well as the period
 _JUMP_COST = 0.7
 _SWITCH_COST = 0.25
@@ -31,32 +33,31 @@ def track_pitch(
     signals: Sequence[torch.Tensor], frames: Sequence[int], shift_ms: float, engine: Engine
 ) -> list[np.ndarray]:
     """For each signal from `narrow_band`, (frames,) F0 in Hz, with 0 where it is unvoiced."""
-    found = [_candidates(*each, shift_ms) for each in zip(signals, frames, strict=True)]
-    scores, periods = (
-        nn.utils.rnn.pad_sequence([*each], True) for each in zip(*found, strict=True)
-    )
+    found = []
+    for signal, count in zip(signals, frames, strict=True):
+        blocks = torch.arange(count, device=signal.device).tensor_split(1 + count // _BLOCK_FRAMES)
+        padded = nn.functional.pad(signal, (_SPAN // 2, _SPAN + math.ceil(shift_ms * RATE / 500)))
+        spans, step = padded.unfold(0, _SPAN, 1), shift_ms * RATE / 1000
+        centres = (((block.double() + 0.5) * step).round().long() for block in blocks)
+        own = [_candidates(spans[each.clamp(max=len(spans) - 1)]) for each in centres]
+        found.append([torch.cat(each) for each in zip(*own, strict=True)])
+    scores, periods = (nn.utils.rnn.pad_sequence([*each], True) for each in zip(*found, strict=True))
     paths = engine.best_paths([_pitch_graph()] * len(frames), scores, frames, Pruning(8.0))
     chosen = (own[range(len(p.labels)), p.labels] for own, p in zip(periods, paths, strict=True))
-    return [(_RATE / each).cpu().numpy() for each in chosen]
+    return [(RATE / each).cpu().numpy() for each in chosen]
 
 
 def narrow_band(samples: torch.Tensor, sample_rate: int) -> torch.Tensor:
     """(samples,) at the tracker's rate, without hum or rumble."""
-    signal = resample(samples, sample_rate, _RATE, rolloff=0.55)[None]
+    signal = resample(samples, sample_rate, RATE, rolloff=0.55)[None]
     kernel = torch.hann_window(2 * _WINDOW + 1, False, device=signal.device)[None, None]
     padded = nn.functional.pad(signal[None], (_WINDOW, _WINDOW), "replicate")
     return (signal - nn.functional.conv1d(padded, kernel / kernel.sum())[0])[0]
 
 
-def _candidates(
-    signal: torch.Tensor, frames: int, shift_ms: float
-) -> tuple[torch.Tensor, torch.Tensor]:
+def _candidates(spans: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     """(frames, 1 + lags) scores, and periods in samples. Column 0 is for no voice."""
     reach = _LONGEST + 1
-    width, step = _WINDOW + 2 * reach, shift_ms * _RATE / 1000
-    centres = ((torch.arange(frames, device=signal.device) + 0.5) * step).round().long()
-    padded = nn.functional.pad(signal, (width // 2, width + math.ceil(step)))
-    spans = padded.unfold(0, width, 1)[centres]
     middle = spans[:, reach : reach + _WINDOW]
     spectra = torch.fft.rfft(spans, 256) * torch.fft.rfft(middle, 256).conj()
     products = torch.fft.irfft(spectra)[:, : 2 * reach + 1]
@@ -69,7 +70,7 @@ def _candidates(
 
     before, peak, after = (correlation[:, _SHORTEST + i : reach + i] for i in (-1, 0, 1))
     offsets = ((after - before) / (2 * (2 * peak - before - after)).clamp(min=1e-6)).clamp(-1, 1)
-    periods = torch.arange(_SHORTEST, reach, device=signal.device) + offsets
+    periods = torch.arange(_SHORTEST, reach, device=spans.device) + offsets
     scores = peak + (after - before) * offsets / 4 - _LOW_COST * (periods / _SHORTEST).log2()
     scores[(peak < before) | (peak <= after) | (peak < _WEAKEST_PEAK)] = -math.inf
     unvoiced = _VOICING - 2 * _LOW_COST + (1 - own / (_QUIET * own.max() + 1e-12)).clamp(min=0)

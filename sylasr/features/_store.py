@@ -4,24 +4,29 @@ import copy
 import operator
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from sylasr._errors import Problems, SylasrError, require
+from sylasr._errors import Problems, SylasrError
 from sylasr._progress import track
 from sylasr._threads import map_threads, own_threads, thread_count
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
-from sylasr.features._mfcc import FeatureOptions, mfcc
+from sylasr.features._extract import extract
+from sylasr.features._mfcc import FeatureOptions
 from sylasr.features._transforms import splice
 
 _LEAST_VARIANCE = 1e-6
 _BATCH_SECONDS = 300
+_LONGEST_PIECE_SECONDS = 30
+_QUIET_REACH_MS = 1500
+_STEADY_NATS = 1.2
 _KEPT_BYTES = 2**28  # of features in memory; the rest are read again for each pass
 
 
@@ -30,20 +35,27 @@ class Stored:
     """An utterance whose features are in the cache.
 
     Attributes:
-        sums: (2, cepstra with deltas) values and squares.
+        first, frames: The stretch of the utterance that this stands for. By default all of it.
+        counted, sums: The frames that normalisation counts, and (2, cepstra with deltas) the sums
+            of their values and squares.
         pitch_sums: The count of voiced frames, and the sums of their F0 and of its square.
     """
 
     utterance: Utterance
     path: Path
     frames: int
+    counted: int
     sums: np.ndarray
     pitch_path: Path
     pitch_sums: np.ndarray
+    first: int = 0
 
     @property
     def speaker(self) -> str:
         return self.utterance.supervision.speaker
+
+    def stretch(self, start: int, end: int) -> "Stored":
+        return replace(self, first=self.first + start, frames=end - start)
 
 
 class FeatureStore:
@@ -90,20 +102,15 @@ class FeatureStore:
         untracked: dict[Path, tuple[torch.Tensor, int]] = {}
 
         def work(index: int) -> tuple[Path, Path, np.ndarray] | SylasrError:
-            utterance, samples = utterances[index], None
-            rate = utterance.recording.sampling_rate
             try:
-                path = cache_path(self._cache, utterance, settings)
-                if (features := read_array(path, options._spectral_dimensions)) is None:
-                    samples = torch.from_numpy(utterance.samples())
-                    features = mfcc(samples, rate, options).numpy()
-                    finite = np.isfinite(features).all()
-                    require(finite, "its samples are too large. Export it as 16-bit WAV.")
-                    fresh[path] = features
+                path = cache_path(self._cache, utterances[index], settings)
                 pitch_path = path.with_suffix(".f0")
-                if options.pitch and read_array(pitch_path, 3) is None:
-                    samples = torch.from_numpy(utterance.samples()) if samples is None else samples
-                    untracked[pitch_path] = _pitch.narrow_band(samples, rate), len(features)
+                features = read_array(path, options._spectral_dimensions)
+                if features is None or (options.pitch and read_array(pitch_path, 3) is None):
+                    features, narrow = extract(utterances[index], options)
+                    fresh[path] = features
+                    if options.pitch:
+                        untracked[pitch_path] = narrow, len(features)
             except SylasrError as error:
                 return error
             return path, pitch_path, features
@@ -123,10 +130,11 @@ class FeatureStore:
     def _stored(
         self, utterance: Utterance, path: Path, pitch_path: Path, features: np.ndarray
     ) -> Stored:
-        sums = np.stack([features.sum(0, np.float64), (features**2).sum(0, np.float64)])
+        counted = features[_near_sound(features[:, 0], self.options.shift_ms)]
+        sums = np.stack([counted.sum(0, np.float64), (counted**2).sum(0, np.float64)])
         f0 = reread_array(pitch_path, 3)[:, 1].astype(float) if self.options.pitch else np.zeros(0)
         pitch_sums = np.array([np.count_nonzero(f0), f0.sum(), f0 @ f0])
-        return Stored(utterance, path, len(features), sums, pitch_path, pitch_sums)
+        return Stored(utterance, path, len(features), len(counted), sums, pitch_path, pitch_sums)
 
     def _group(self, item: Stored) -> object:
         groups = {"speaker": item.speaker, "utterance": item.path}
@@ -140,7 +148,7 @@ class FeatureStore:
         self._ranges = {key: _pitch.speaker_range(*np.sum(s, 0)) for key, s in speakers.items()}
         frames, statistics = {}, {}
         for group, items in groups.items():
-            frames[group] = sum(item.frames for item in items)
+            frames[group] = sum(item.counted for item in items)
             mean, square = np.sum([item.sums for item in items], 0) / frames[group]
             statistics[group] = np.stack([mean, square - mean**2])
         if prior is None and groups:
@@ -180,19 +188,45 @@ class FeatureStore:
 
     def _read(self, item: Stored) -> np.ndarray:
         mean, scale = self._transforms[self._group(item)]
-        features = (reread_array(item.path, self.options._spectral_dimensions) - mean) * scale
-        if self.projection is not None:
-            reach = self.projection.shape[1] // self.options.cepstra // 2
-            features = splice(features[:, : self.options.cepstra], reach) @ self.projection.T
+        cepstra, end = self.options.cepstra, item.first + item.frames
+        reach = 0 if self.projection is None else self.projection.shape[1] // cepstra // 2
+        before = min(reach, item.first)
+        rows = reread_array(item.path, len(mean), item.first - before, end + reach)
+        if self.projection is None:
+            features = (rows - mean) * scale
+        else:
+            spliced = splice((rows[:, :cepstra] - mean[:cepstra]) * scale[:cepstra], reach)
+            features = spliced[before : before + item.frames] @ self.projection.T
         if (affine := self.adaptations.get(item.speaker)) is not None:
             features = features @ affine[:, :-1].T + affine[:, -1]
         if not self.options.pitch:
             return features
         own = self._ranges[item.speaker]
-        return np.hstack([features, _pitch.pitch_features(reread_array(item.pitch_path, 3), *own)])
+        return np.hstack([features, _pitch.pitch_features(reread_array(item.pitch_path, 3, item.first, end), *own)])
 
     def load_all(self, items: Sequence[Stored]) -> list[np.ndarray]:
         return map_threads(lambda i: self.load(items[i]), [item.frames for item in items])
+
+    def loudness(self, item: Stored) -> np.ndarray:
+        """(frames,) log energy, or the zeroth cepstrum."""
+        width = self.options._spectral_dimensions
+        return reread_array(item.path, width, item.first, item.first + item.frames)[:, 0].copy()
+
+    def is_steady(self, item: Stored) -> bool:
+        """Whether its level stays within a few decibels, as no speech does."""
+        nats = np.ptp(np.percentile(_running_mean(self.loudness(item), 2), [2, 99.8]))
+        return bool(nats / (1 if self.options.energy else self.options.filters**0.5) < _STEADY_NATS)
+
+    def pieces(self, item: Stored) -> list[Stored]:
+        """A long utterance cut at its quietest places, so that no piece is too long to search."""
+        longest = round(1000 * _LONGEST_PIECE_SECONDS / self.options.shift_ms)
+        if item.frames <= longest:
+            return [item]
+        level, cuts = _running_mean(self.loudness(item), longest // 200), [0]
+        while item.frames - cuts[-1] > longest:
+            first, last = cuts[-1] + longest // 4, min(cuts[-1] + longest, item.frames - longest // 4)
+            cuts.append(first + int(level[first:last].argmin()))
+        return [item.stretch(*span) for span in pairwise([*cuts, item.frames])]
 
     def pitch(self, item: Stored) -> tuple[np.ndarray, np.ndarray]:
         """(frames,) F0 in Hz, as heard and as normalised. Both are NaN where it is unvoiced."""
@@ -200,6 +234,20 @@ class FeatureStore:
         mean, spread = self._ranges[item.speaker]
         scaled = _pitch.SCALED_MEAN_HZ + _pitch.SCALED_SPREAD_HZ * (level - mean) / spread
         return np.where(heard > 0, heard, np.nan), np.where(heard > 0, scaled, np.nan)
+
+
+def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    sums = np.pad(values, (reach + 1, reach), "edge").cumsum(dtype=np.float64)
+    return (sums[2 * reach + 1 :] - sums[: len(values)]) / (2 * reach + 1)
+
+
+def _near_sound(loudness: np.ndarray, shift_ms: float) -> np.ndarray | slice:
+    """Leaves out the middle of long silences, which would otherwise set a speaker's mean."""
+    reach = round(_QUIET_REACH_MS / shift_ms)
+    if len(loudness) <= 2 * reach:
+        return slice(None)
+    loud = loudness >= np.percentile(loudness, [2, 99.8]).mean()
+    return _running_mean(loud, reach) > 0
 
 
 def batches(sizes: Sequence[float], budget: float) -> Iterator[list[int]]:

@@ -22,10 +22,14 @@ def draw(
         ends = str(graph.sources[arc]), str(graph.destinations[arc])
         picture.edge(*ends, label=graphviz.escape(f"{text}/{weight:.3g}"))
     if path is not None:
-        content = _render(picture, Path(path))
-        with replacing(path) as draft:
-            draft.write_bytes(content)
+        save_drawing(picture, path)
     return picture
+
+
+def save_drawing(picture: graphviz.Digraph, path: PathLike) -> None:
+    content = _render(picture, Path(path))
+    with replacing(path) as draft:
+        draft.write_bytes(content)
 
 
 def _name(label: int, symbols: Symbols | None) -> str:

@@ -230,7 +230,8 @@ class GraphBuilder:
     def final(self, state: int, weight: float = 0.0) -> None:
         self.arc(state, self._FINAL_STATE, FINAL, FINAL, weight)
 
-    def graph(self, num_states: int | None = None, acceptor: bool = False) -> Graph:
+    def graph(self, num_states: int | None = None, acceptor: bool = False, attributes: Mapping[str, Sequence[int]] | None = None) -> Graph:
+        named = {name: np.array(each, np.int32) for name, each in (attributes or {}).items()}
         num_states = self._states + 1 if num_states is None else num_states
         columns = np.array(self._arcs, np.int32).reshape(-1, 4).T.copy()
         sources, destinations, labels, outputs = columns
@@ -238,5 +239,5 @@ class GraphBuilder:
         outputs[labels == FINAL] = FINAL
         weights = torch.tensor(self._weights, dtype=torch.float64)
         return Graph(
-            num_states, sources, destinations, labels, weights, None if acceptor else outputs
+            num_states, sources, destinations, labels, weights, None if acceptor else outputs, named
         )

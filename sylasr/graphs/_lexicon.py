@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +59,7 @@ def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph
         ends = 0 if follows is None else before((), follows), before(labels[1:], leaves)
         builder.arc(*ends, labels[0] if labels else EPSILON, word, math.log(probability))
         numbers.append(number if labels else 0)
-    return looped(replace(builder.graph(), attributes={PIECE: np.array(numbers, np.int32)}), pauses)
+    return looped(builder.graph(attributes={PIECE: numbers}), pauses)
 
 
 def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:

@@ -3,11 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
-from sylasr.phonology._pronouncer import Word
-from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, Syllable
+from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, Syllable, Word, placed
 
+SYLLABLE = "syllable"  # the attribute that is 1 on a syllable's first arc
 Labels = tuple[int, int]
 Placed = tuple[tuple[str, str], ...]
 Labeller = Callable[[str, str], Labels]
@@ -16,19 +19,22 @@ Labeller = Callable[[str, str], Labels]
 def syllable_network(
     kind: str, words: Mapping[Word, float], label: Labeller, weighted: bool = False
 ) -> Graph:
-    """A transducer that accepts one syllable or, for `position`, one word's worth of them.
+    """A transducer that accepts one syllable or, for the last two kinds, one word's worth of them.
 
     Args:
         kind: `exact` accepts all and only the syllables of `words`. `factored` joins any of their
             onsets, nuclei and codas. `position` is a row of exact networks: one for the syllables
-            that come first in a word, one for those that come second, and so on.
+            that come first in a word, one for those that come second, and so on. `edges` has one each for
+            the syllables that begin, continue and end a word, and for those that are a word.
         words: Syllabified pronunciations and their counts, all above 0.
         label: The input and output label for a phone in a syllable position.
         weighted: Whether a path scores its log relative frequency. Otherwise it scores 0.
     """
     network = _Network(label, weighted)
-    {"exact": _exact, "factored": _factored, "position": _by_position}[kind](network, words)
-    return network.builder.graph()
+    kinds = {"exact": _exact, "factored": _factored, "position": _by_position, "edges": _by_edges}
+    kinds[kind](network, words)
+    graph = network.builder.graph()
+    return replace(graph, attributes={SYLLABLE: np.isin(graph.sources, network.starts).astype(np.int32)})
 
 
 def _tally(pairs: Iterable[tuple[Iterable[tuple[str, str]], float]]) -> dict[Placed, float]:
@@ -71,14 +77,34 @@ def _by_position(network: "_Network", words: Mapping[Word, float]) -> None:
         if stopping := sum(count for word, count in words.items() if len(word) == place):
             network.builder.final(end, network.weight(stopping / total))
         if words := {word: count for word, count in words.items() if len(word) > place}:
-            start = network.builder.state()
+            network.starts.append(start := network.builder.state())
             network.builder.arc(
                 end, start, EPSILON, weight=network.weight(sum(words.values()) / total)
             )
 
 
+def _by_edges(network: "_Network", words: Mapping[Word, float]) -> None:
+    builder, inside = network.builder, network.builder.state()
+    network.starts.append(inside)
+    groups: dict[tuple[int, bool], list] = defaultdict(list)
+    totals: dict[int, float] = defaultdict(float)
+    for word, count in words.items():
+        for place, syllable in enumerate(word):
+            start, phones = (inside, syllable.placed()) if place else (0, placed(word[:1]))
+            groups[start, place == len(word) - 1].append((phones, count))
+            totals[start] += count
+    for (start, last), pairs in groups.items():
+        end = network.add(start, _tally(pairs))
+        weight = network.weight(sum(count for _, count in pairs) / totals[start])
+        if last:
+            builder.final(end, weight)
+        else:
+            builder.arc(end, inside, EPSILON, weight=weight)
+
+
 class _Network:
     def __init__(self, label: Labeller, weighted: bool) -> None:
+        self.starts = [0]
         self.builder, self._label, self._weighted = GraphBuilder(), label, weighted
 
     def weight(self, probability: float) -> float:

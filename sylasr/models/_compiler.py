@@ -2,25 +2,27 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
 
 from sylasr.engines._interface import Engine
 from sylasr.graphs._algebra import concatenate, merge_prefixes, remove_epsilon
-from sylasr.graphs._grammar import free_loop, transcript_graph
-from sylasr.graphs._graph import Graph, take_weights
+from sylasr.graphs._grammar import excerpt_graph, free_loop, transcript_graph
+from sylasr.graphs._graph import FINAL, Graph, take_weights
 from sylasr.graphs._lexicon import Piece, lexicon_graph, looped
-from sylasr.graphs._syllable_network import syllable_network
+from sylasr.graphs._syllable_network import Labeller, syllable_network
 from sylasr.graphs._topology import HMM_ARC
 from sylasr.models._model import Model
 from sylasr.models._spelling import Spelling, spellings
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import INITIAL, ONSET, POSITIONS, Word
+from sylasr.units._inventory import FIRST_PHONE, GARBAGE, UNKNOWN
 
+_LARGE_LEXICON, _ENOUGH_WORDS = 20_000, 1000
 _TIE_BREAK = 0.01  # nats; above float32's rounding once it is scaled by the grammar's weight
 
 
@@ -28,7 +30,8 @@ class GraphCompiler:
     """Builds H o C o L o G. Its graphs lack the transition weights until `with_transitions`.
 
     Word i of `vocabulary` has the output i + 1. The graphs that give phones have no outputs: their
-    phones are those of the HMMs that a path enters.
+    phones are those of the HMMs that a path enters. With a `mismatch_penalty`, garbage may stand for
+    a word or come between words, at that cost.
     """
 
     def __init__(
@@ -37,16 +40,23 @@ class GraphCompiler:
         engine: Engine,
         vocabulary: Sequence[str] = (),
         pronouncer: Pronouncer | None = None,
+        mismatch_penalty: float | None = None,
     ) -> None:
         self._model, self._engine, self._units = model, engine, model._units
         self._pronouncer = pronouncer or model._pronouncer
-        self.vocabulary = list(vocabulary)
+        self.vocabulary, self._mismatch_penalty = list(vocabulary), mismatch_penalty
         self._word_labels = {word: label for label, word in enumerate(vocabulary, 1)}
 
     @cached_property
     def spellings(self) -> list[Spelling]:
         """A transcript's graph names them, from 1, in its attribute `piece`."""
-        return spellings(self.vocabulary, self._pronouncer, self._units)
+        found = spellings(self.vocabulary, self._pronouncer, self._units)
+        if self._mismatch_penalty is not None:
+            known = {0} | {each.piece.word for each in found}
+            for word in range(len(self.vocabulary) + 1):
+                chance = math.exp(-self._mismatch_penalty * (word in known))
+                found.append(Spelling(Piece(word, (GARBAGE,), chance), (UNKNOWN,)))
+        return found
 
     @cached_property
     def _lexicon(self) -> Graph:
@@ -54,6 +64,11 @@ class GraphCompiler:
 
     def transcript(self, words: Sequence[str]) -> Graph:
         grammar = transcript_graph([self._word_labels[word] for word in words])
+        return self._expand(self._engine.compose(self._lexicon, grammar))
+
+    def excerpt(self, words: Sequence[str], any_start: bool) -> Graph:
+        """Like `transcript`, for part of one. The outputs are the words' places, from 1."""
+        grammar = excerpt_graph([self._word_labels[word] for word in words], any_start)
         return self._expand(self._engine.compose(self._lexicon, grammar))
 
     def words(self, grammar: Graph, weight: float, penalty: float) -> Graph:
@@ -84,29 +99,42 @@ class GraphCompiler:
         return self._phones(self._engine.compose(lexicon, free_loop(len(phones))), weight, penalty)
 
     def syllable_loop(self, kind: str, weighted: bool, weight: float, penalty: float) -> Graph:
-        units, phones = self._units, self._pronouncer.phone_set.phones
+        counts = self.pronunciation_counts()
+        return self.loop(partial(syllable_network, kind, counts, weighted=weighted), weight, penalty)
 
-        def label(phone: str, position: str) -> tuple[int, int]:
-            return units.labels([(phone, position)])[0], phones.index(phone) + 1
+    def spoken_syllables(self, weight: float, penalty: float) -> Graph:
+        """Words of any syllables that the training text has in like places."""
+        network = syllable_network("edges", self.pronunciation_counts(False), self._label, True)
+        return self._phones(looped(network, self._units.pauses), weight, penalty)
 
-        network = syllable_network(kind, self._pronunciation_counts(), label, weighted)
-        # Any onset may be a word's, where the units tell the two apart.
-        initial = np.arange(len(units.placements) + 4, dtype=np.int32)
-        for phone in phones:
-            initial[label(phone, ONSET)[0]] = label(phone, INITIAL)[0]
-        initial[-1] = -1
+    def loop(self, build: Callable[[Labeller], Graph], weight: float, penalty: float) -> Graph:
+        """Of a network of syllables, in which any onset may also be a word's."""
+        network = build(self._label)
+        initial = np.arange(FIRST_PHONE + len(self._units.placements) + 1, dtype=np.int32)
+        for phone in self._pronouncer.phone_set.phones:
+            initial[self._label(phone, ONSET)[0]] = self._label(phone, INITIAL)[0]
+        initial[FINAL] = FINAL
         twins = network._take(np.flatnonzero(initial[network.labels] != network.labels))
         network = concatenate(network, replace(twins, labels=initial[twins.labels]))
-        return self._phones(looped(network, units.pauses), weight, penalty)
+        return self._phones(looped(network, self._units.pauses), weight, penalty)
+
+    def _label(self, phone: str, position: str) -> tuple[int, int]:
+        phones = self._pronouncer.phone_set.phones
+        return self._units.labels([(phone, position)])[0], phones.index(phone) + 1
 
     def _phones(self, network: Graph, weight: float, penalty: float) -> Graph:
         scaled = _scaled(network, weight, penalty)
         return self._expand(replace(scaled, aux_labels=np.minimum(scaled.labels, 0)))
 
-    def _pronunciation_counts(self) -> dict[Word, float]:
-        """Training counts, and as many more as it had distinct words, spread over the lexicon."""
+    def pronunciation_counts(self, whole_lexicon: bool = True) -> dict[Word, float]:
+        """Training counts, and as many more as it had distinct words, spread over the lexicon.
+
+        Without `whole_lexicon`, a large one is left out.
+        """
         pronouncer, seen = self._pronouncer, self._model._word_counts
         entries = pronouncer.lexicon.entries
+        if not whole_lexicon and len(entries) > _LARGE_LEXICON and len(seen) > _ENOUGH_WORDS:
+            entries = {}
         counts: dict[Word, float] = defaultdict(float)
         for word, count in [*seen.items(), *((word, len(seen) / len(entries)) for word in entries)]:
             # Variation over a whole dictionary would take minutes.
@@ -131,6 +159,14 @@ def with_transitions(graph: Graph, hmm_graph: Graph) -> Graph:
     """Add the weights of H to a graph from `GraphCompiler`. Differentiable."""
     transitions = take_weights(hmm_graph.weights, graph.attributes[HMM_ARC])
     return graph.with_weights(graph.weights.to(transitions.device) + transitions)
+
+
+def compact(graph: Graph) -> tuple[Graph, np.ndarray]:
+    """A transcript needs few of a model's columns. The graph reads only these, in this order."""
+    columns = np.flatnonzero(np.bincount(graph.labels + 1)[1:])
+    places = np.full(columns.max(initial=0) + 2, FINAL, np.int32)
+    places[columns] = np.arange(len(columns))
+    return replace(graph, labels=places[graph.labels]), columns
 
 
 def entered_hmms(model: Model, graph: Graph, arcs: np.ndarray) -> np.ndarray:

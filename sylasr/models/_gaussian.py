@@ -10,6 +10,7 @@ from torch import nn
 from sylasr._threads import map_threads
 from sylasr.models import _gaussian_kernels
 
+_JOB_FRAMES = 768
 _UNUSED = -1e30  # finite, so that a matrix product with it gives no NaN
 
 
@@ -95,8 +96,11 @@ class Scorer:
                 padded[row, : len(frames), : len(own)] = _log_likelihoods(*inputs)
             return padded
         scores, mixtures = np.zeros(shape, np.float32), (self.coefficients.numpy(), self.sizes)
-        map_threads(
-            lambda row: _gaussian_kernels.score(*mixtures, features[row], chosen[row], scores[row]),
-            [len(frames) * len(own) for frames, own in zip(features, chosen, strict=True)],
-        )
+        jobs = [(r, slice(t, t + _JOB_FRAMES)) for r, x in enumerate(features) for t in range(0, len(x), _JOB_FRAMES)]
+
+        def work(job: int) -> None:
+            row, span = jobs[job]
+            _gaussian_kernels.score(*mixtures, features[row][span], chosen[row], scores[row, span])
+
+        map_threads(work, [len(features[row][span]) * len(chosen[row]) for row, span in jobs])
         return torch.from_numpy(scores)

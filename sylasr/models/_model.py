@@ -34,6 +34,7 @@ class Model(nn.Module):
         syllable_model: NgramModel | None,
         word_counts: dict[str, int],
         projection: np.ndarray | None = None,
+        telephone: bool = False,
         components: int = 1,
     ) -> None:
         super().__init__()
@@ -45,6 +46,7 @@ class Model(nn.Module):
         self.unadapted: GaussianMixtures | None = None
         self._features = features
         self._projection = projection
+        self._heard_telephone = telephone
         self._feature_prior = feature_prior
         self._pronouncer = pronouncer
         self._units = units

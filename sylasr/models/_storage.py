@@ -28,6 +28,7 @@ from sylasr.units._options import HmmOptions
 
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
+ENGLISH = Path(__file__).parent / "english"
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
 
 
@@ -55,6 +56,7 @@ def save_model(model: Model, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "language": pronouncer.language,
         "morphemes": pronouncer.morphemes,
+        "heard_telephone": model._heard_telephone,
         "features": asdict(model._features),
         "phone_set": asdict(pronouncer.phone_set),
         "onsets": sorted(" ".join(onset) for onset in pronouncer.syllabifier.onsets),
@@ -67,6 +69,8 @@ def save_model(model: Model, folder: Path) -> None:
         f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in description.items()
     )
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model._feature_prior)}
+    for name in _padded_names(tensors):
+        tensors[name] = tensors[name][_used(tensors, name, model.emissions.logits.shape[1])]
     if model._projection is not None:
         tensors["projection"] = torch.from_numpy(model._projection)
     learned = {
@@ -93,9 +97,20 @@ def save_model(model: Model, folder: Path) -> None:
                 (draft / name).write_bytes(content)
 
 
-def load_model(folder: PathLike) -> Model:
-    """Read a model folder, onto the CPU."""
-    path = Path(folder)
+def _padded_names(tensors: dict[str, torch.Tensor]) -> list[str]:
+    """On disk these have a row for each Gaussian, with no padding."""
+    owners = [name.removesuffix("sizes") for name in tensors if name.endswith(".sizes")]
+    return [owner + name for owner in owners for name in ("means", "log_variances", "logits")]
+
+
+def _used(tensors: dict[str, torch.Tensor], name: str, components: int) -> torch.Tensor:
+    sizes = tensors[name.split(".")[0] + ".sizes"]
+    return torch.arange(components, device=sizes.device) < sizes[:, None]
+
+
+def load_model(folder: PathLike | None = None) -> Model:
+    """Read a model folder, onto the CPU. By default, the English model that comes with sylasr."""
+    path = ENGLISH if folder is None else Path(folder)
     require(
         (path / DESCRIPTION).is_file(),
         f"{path} is not a model: it has no {DESCRIPTION}. Make one with `sylasr train`.",
@@ -149,6 +164,13 @@ def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.
     pronouncer, stored = _pronouncer(path, description), description["hmm_options"]
     shapes = {name: Topology(**stored[name]) for name in ("speech", "silence", "demisyllable")}
     options = HmmOptions(**(stored | shapes))
+    components = int(tensors["emissions.sizes"].max())
+    if components > len(tensors["emissions.logits"]):
+        raise ValueError("its mixtures are larger than its weights")
+    for name in _padded_names(tensors):
+        used, packed = _used(tensors, name, components), tensors[name]
+        tensors[name] = packed.new_zeros(*used.shape, *packed.shape[1:])
+        tensors[name][used] = packed
     inventory = INVENTORIES[description["unit_kind"]]
     counts = (line.split() for _, line in read_lines(path / "word_counts.txt"))
     model = Model(
@@ -160,7 +182,8 @@ def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.
         syllable_model=ngrams("syllables.arpa") if pronouncer.language == "ko" else None,
         word_counts={word: int(count) for word, count in counts},
         projection=tensors.pop("projection").numpy() if "projection" in tensors else None,
-        components=tensors["emissions.logits"].shape[1],
+        telephone=description["heard_telephone"],
+        components=components,
     )
     if "unadapted.logits" in tensors:
         model.unadapted = copy.deepcopy(model.emissions)

@@ -38,7 +38,8 @@ def make_pronouncer(
 def optional_rules(pronouncer: Pronouncer, path: PathLike | None) -> Rules | None:
     """The user's rules, or else the language's if they fit the phone set."""
     own = DATA / f"variants_{pronouncer.language}.txt"
-    if path is None and pronouncer.language == "en" and "AH" not in pronouncer.phone_set.vowels:
+    foreign = pronouncer.language == "en" and "AH" not in pronouncer.phone_set.vowels
+    if path == "none" or (path is None and foreign):
         return None
     return read_rules(read_text(path or own), path or own, pronouncer.phone_set, lenient=not path)
 

@@ -1,9 +1,12 @@
 """From text to words, and from words to syllables."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
+from sylasr.phonology._english import read_out
 from sylasr.phonology._lexicon import Lexicon
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import Placed, Syllabifier, Word, placed
@@ -11,6 +14,9 @@ from sylasr.phonology._text import tokens, without_punctuation
 from sylasr.phonology._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
+_JOINS = re.compile(r"[-‐‑–—/…,;:.!?*\"“”()]+")
+_WITH_SIGN = re.compile(r"(?<!\S)(\S*[\d&+%@_=]\S*)")
+_DROPPED_G = re.compile(r"^[^']\w+in'$", re.IGNORECASE)
 
 
 class Cut(NamedTuple):
@@ -54,13 +60,32 @@ class Pronouncer:
 
     def words(self, text: str) -> list[str]:
         """The spoken words of a transcript. Punctuation stays only where the lexicon needs it."""
-        found = []
-        for token in tokens(text):
-            bare = without_punctuation(token)
-            readings = [[bare], [token], bare.strip("'").split("-")]
-            known = (each for each in readings if all(map(self.lexicon.find, each)))
-            found += next(known, [bare] if bare else [])
+        written = " ".join(tokens(text))
+        if self.is_english:
+            # A listed word with a digit or a sign in it, such as AT&T, keeps its own entry.
+            pieces = _WITH_SIGN.split(written)
+            kept = [i for i in range(1, len(pieces), 2) if self.lexicon.find(without_punctuation(pieces[i]))]
+            for i in kept:
+                pieces[i] = f"\0{pieces[i]}\0"
+            runs = "".join(pieces).split("\0")
+            written = " ".join(run if i % 2 else read_out(run) for i, run in enumerate(runs))
+        found = (word for token in written.split() for word in self._readings(token))
         return [word for word in found if not self._is_silence(word)]
+
+    def _readings(self, token: str) -> list[str]:
+        bare = without_punctuation(token)
+        unquoted = without_punctuation(bare.strip("'"))
+        for reading in (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted):
+            if self.lexicon.find(reading) and (reading.endswith("'") or not _DROPPED_G.search(bare)):
+                return [reading]
+        if len(parts := _JOINS.split(unquoted if not _DROPPED_G.search(bare) else bare)) > 1:
+            return [word for part in parts for word in self._readings(part)]
+        return [word for word in parts if word]
+
+    @cached_property
+    def is_english(self) -> bool:
+        """Whether the lexicon is in ARPAbet, and has the words that numbers are read with."""
+        return "AH" in self.phone_set.vowels and bool(self.lexicon.find("thousand"))
 
     def _is_silence(self, word: str) -> bool:
         headword = self.lexicon.find(word)

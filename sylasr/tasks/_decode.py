@@ -1,40 +1,32 @@
 """From audio and a model to words or phones."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
-import numpy as np
 import torch
 
 from sylasr._errors import Problem, Problems, log, require
 from sylasr._files import PathLike
-from sylasr._progress import track
 from sylasr._threads import own_threads
-from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
-from sylasr.features._store import FeatureStore, Stored, batches
+from sylasr.features._store import FeatureStore
 from sylasr.graphs._grammar import free_loop, ngram_graph
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._alignment import phone_starts
-from sylasr.models._compiler import GraphCompiler, with_transitions
-from sylasr.models._gaussian import GaussianMixtures, Scorer
+from sylasr.models._compiler import GraphCompiler
 from sylasr.models._model import Model
 from sylasr.models._storage import load_model
 from sylasr.phonology.korean._morphemes import BOUND, join_particles
 from sylasr.tasks._language_models import read_language_model
-from sylasr.training._adaptation import adapt_speakers
-from sylasr.training._statistics import along
+from sylasr.tasks._recognition import Recogniser, model_features
 
 WORD_GRAPHS = ("words", "word_loop")
 PHONE_GRAPHS = ("phone_loop", "exact_syllables", "factored_syllables", "position_syllables")
-_BATCH_FRAMES = 24_000
-_RETRY_WIDER = 4
 
 
 @dataclass(frozen=True)
@@ -81,7 +73,7 @@ class Decoding:
 
 def decode(
     corpus: PathLike,
-    model: Model | PathLike,
+    model: Model | PathLike | None = None,
     *,
     lm: PathLike | None = None,
     part: str | None = None,
@@ -92,7 +84,7 @@ def decode(
     """Recognise a corpus, which needs no transcripts.
 
     Args:
-        model: A model, or its folder.
+        model: A model or its folder. By default the English one.
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
         part: Of a corpus that has parts. By default `test`.
         cache_dir: As for `train`.
@@ -104,21 +96,6 @@ def decode(
     utterances = open_utterances(entries, problems, need_text=False)
     store = model_features(loaded, utterances, cache_folder(cache_dir), problems)
     return Decoding(decoder.decode(store, problems), list(problems))
-
-
-def model_features(
-    model: Model, utterances: Sequence[Utterance], cache: Path, problems: Problems
-) -> FeatureStore:
-    rate = model._features.sample_rate or 0
-    if narrow := [each for each in utterances if each.recording.sampling_rate < rate]:
-        log.warning(
-            "%d utterance(s), such as %s, are sampled below the model's %d Hz, so expect more "
-            "errors. A model trained with features.sample_rate=%d suits them.",
-            *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
-        )
-    store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior)
-    store.projection = model._projection
-    return store
 
 
 class Decoder:
@@ -146,7 +123,9 @@ class Decoder:
             name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
             self._words = _known_words(model, self.ngrams, name)
             graph = self._word_graph(self.ngrams, name)
-        self._graph = with_transitions(graph, model.hmms())
+        pruning = Pruning(options.beam, options.max_active)
+        self._recogniser = Recogniser(model, graph, engine, pruning, self._read)
+        self._graph = self._recogniser.graph
 
     def _word_graph(self, ngrams: NgramModel, name: object) -> Graph:
         words, options = self._words, self._options
@@ -166,19 +145,10 @@ class Decoder:
         words = [self._words[label - 1] for label in path.aux_labels]
         return join_particles(words) if self._model._pronouncer.morphemes else words
 
-    @own_threads()
-    @torch.no_grad()
     def decode(self, store: FeatureStore, problems: Problems) -> dict[str, list[str]]:
-        model, store = self._model, store.unadapted()
-        found = self._pass(model.unadapted or model.emissions, store, store.items)
-        if model.unadapted is not None:
-            paths = {item: along(np.array(path.labels)) for item, path in found.items()}
-            adapt_speakers(model, store, paths, rounds=3)
-            adapted = [item for item in store.items if item.speaker in store.adaptations]
-            found |= self._pass(model.emissions, store, adapted)
         hypotheses = {}
-        for item in store.items:
-            if heard := self._read(found[item]):
+        for item, paths in self._recogniser.run(store).items():
+            if heard := [word for path in paths.values() for word in self._read(path)]:
                 hypotheses[item.utterance.id] = heard
                 continue
             problems.report(
@@ -188,33 +158,6 @@ class Decoder:
                 "speech. Listen to it.",
             )
         return hypotheses
-
-    def _pass(
-        self, mixtures: GaussianMixtures, store: FeatureStore, items: list[Stored]
-    ) -> dict[Stored, BestPath]:
-        found: dict[Stored, BestPath] = {}
-        scorer, groups = Scorer(mixtures), batches([item.frames for item in items], _BATCH_FRAMES)
-        for indexes in track(list(groups), "Decoding"):
-            own = [items[index] for index in indexes]
-            paths = self._search(scorer(store.load_all(own)), [item.frames for item in own])
-            found.update(zip(own, paths, strict=True))
-        return found
-
-    def _search(self, scores: torch.Tensor, lengths: list[int]) -> list[BestPath]:
-        beam, active = self._options.beam, self._options.max_active
-        graphs = [self._graph] * len(lengths)
-        paths = self._engine.best_paths(graphs, scores, lengths, Pruning(beam, active))
-        if rows := [row for row, path in enumerate(paths) if not self._read(path)]:
-            wider = Pruning(
-                _RETRY_WIDER * max(beam, DecodeOptions.beam),
-                _RETRY_WIDER * max(active, DecodeOptions.max_active),
-            )
-            again = self._engine.best_paths(
-                graphs[: len(rows)], scores[rows], [lengths[row] for row in rows], wider
-            )
-            for row, path in zip(rows, again, strict=True):
-                paths[row] = path
-        return paths
 
 
 def _choose_language_model(

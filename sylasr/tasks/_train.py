@@ -16,11 +16,12 @@ from sylasr.features._mfcc import FeatureOptions
 from sylasr.features._store import FeatureStore
 from sylasr.models._model import Model
 from sylasr.models._storage import load_model
+from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology._languages import make_pronouncer
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology.korean._hangul import BLOCKS
-from sylasr.tasks._decode import model_features
 from sylasr.tasks._language_models import one_spelling, syllable_model, word_model
+from sylasr.tasks._recognition import model_features
 from sylasr.training._data import NOTHING_LEFT, Example
 from sylasr.training._options import TrainOptions
 from sylasr.training._stages import Trainer
@@ -28,6 +29,7 @@ from sylasr.units._inventory import Units
 from sylasr.units._options import HmmOptions, UnitOptions
 
 _HIGHEST_RATE = 16000
+_AUGMENTED_ONE_IN = 5
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,12 @@ def train_on(
             f"{options.align_with} has other phones or another frame shift, so it cannot align "
             "for this model. Leave out train.align_with.",
         )
+    utterances = _augmented(utterances, options.augment)
+    if options.guess:
+        heard = (word for each in utterances for word in pronouncer.words(each.supervision.text))
+        guesses = guess_unknown(pronouncer, heard)
+        log.info("Guessed %d pronunciations. They end the model's lexicon.txt.", len(guesses))
+        pronouncer = with_words(pronouncer, guesses)
     spoken = {id(each): spoken_words(each, pronouncer, problems) for each in utterances}
     usable = [each for each in utterances if spoken[id(each)]]
     require(usable, NOTHING_LEFT)
@@ -136,6 +144,7 @@ def train_on(
             syllable_model=syllables,
             word_counts=word_counts,
             projection=store.projection,
+            telephone="telephone" in options.augment,
         )
 
     minutes = sum(item.frames for item in store.items) * features.shift_ms / 60_000
@@ -168,6 +177,19 @@ def spoken_words(utterance: Utterance, pronouncer: Pronouncer, problems: Problem
     elif not words:
         problems.report(utterance.name, "its transcript has no words. Write them in.")
     return [] if unknown else words
+
+
+def _augmented(utterances: Sequence[Utterance], kinds: list[str]) -> list[Utterance]:
+    """A speaker on the telephone is a speaker of their own, as far as normalisation goes."""
+    found, turns = [], Counter[str]()
+    for each in utterances:
+        speaker = each.supervision.speaker
+        turns[speaker] += 1
+        if (turn := turns[speaker] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
+            segment = replace(each.supervision, speaker=f"{speaker}/{kinds[turn]}")
+            each = Utterance(each.recording, segment, kinds[turn])
+        found.append(each)
+    return found
 
 
 def _sample_rate(utterances: Sequence[Utterance]) -> int:

@@ -1,7 +1,7 @@
 """Transforms that fit features to Gaussians: one for all speakers, and one for each."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import torch
@@ -109,6 +109,26 @@ def _prior(mixtures: GaussianMixtures, size: int) -> tuple[np.ndarray, np.ndarra
     return quadratic, (precisions * means).T @ extended
 
 
+def adaptation_sample(items: Sequence[Stored]) -> list[Stored]:
+    """As much of each speaker as a transform needs, so that a first pass can skip the rest."""
+    speakers = defaultdict(list)
+    for item in items:
+        speakers[item.speaker].append(item)
+    steps = ((own, sum(item.frames for item in own) // _MOST_SPEAKER_FRAMES) for own in speakers.values())
+    return [item for own, step in steps for item in own[:: 1 + step]]
+
+
+def mixtures_for(
+    model: Model, store: FeatureStore, items: Sequence[Stored]
+) -> list[tuple[GaussianMixtures, list[Stored]]]:
+    """The items in groups, by whether their speakers have been adapted to."""
+    groups = defaultdict(list)
+    for item in items:
+        adapted = item.speaker in store.adaptations
+        groups[model.emissions if adapted else model.unadapted or model.emissions].append(item)
+    return list(groups.items())
+
+
 def adapt_speakers(
     model: Model, store: FeatureStore, occupancies: Mapping[Stored, Occupancy], rounds: int = 1
 ) -> None:
@@ -119,14 +139,14 @@ def adapt_speakers(
     size = store.dimensions - 3 * store.options.pitch
     scorer, (quadratic, linear) = Scorer(model.emissions), _prior(model.emissions, size)
     speakers: dict[object, list[tuple[Stored, Occupancy]]] = defaultdict(list)
-    for item, (frames, columns, weights) in occupancies.items():
-        speech = columns >= model._units.options.silence.states
+    for item in adaptation_sample(list(occupancies)):
+        frames, columns, weights = occupancies[item]
+        speech = columns >= model._units.first_speech_column
         speakers[item.speaker].append((item, (frames[speech], columns[speech], weights[speech])))
     names, plain = list(speakers), store.unadapted()
 
     def work(index: int) -> None:
         own = speakers[names[index]]
-        own = own[:: 1 + sum(item.frames for item, _ in own) // _MOST_SPEAKER_FRAMES]
         for _ in range(rounds):
             moments = _Moments(scorer, size)
             for item, occupancy in own:

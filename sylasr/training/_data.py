@@ -1,7 +1,7 @@
 """Transcribed utterances with their graphs, a batch at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -11,13 +11,12 @@ from sylasr._progress import track
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._algebra import frames_to_finish
-from sylasr.graphs._graph import FINAL, Graph
+from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import Alignment, read_alignment
-from sylasr.models._compiler import GraphCompiler, with_transitions
+from sylasr.models._compiler import GraphCompiler, compact, with_transitions
 from sylasr.models._gaussian import GaussianMixtures, Scorer
 from sylasr.models._model import Model
-from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.training._adaptation import adapt_speakers
+from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtures_for
 from sylasr.training._statistics import along
 
 _KEPT_ARCS = 12_000_000  # about 1 GB; past it, graphs are compiled again on each pass
@@ -30,6 +29,11 @@ NOTHING_LEFT = "no utterance is left to train on. Mend the problems above."
 class Example:
     stored: Stored
     words: list[str]
+
+
+def _batched(examples: Sequence[Example]) -> list[list[Example]]:
+    groups = batches([each.stored.frames for each in examples], _BATCH_FRAMES)
+    return [[examples[index] for index in group] for group in groups]
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,10 @@ class Batch:
     scores: torch.Tensor
 
 
+def vocabulary_of(examples: Sequence[Example]) -> list[str]:
+    return sorted({word for example in examples for word in example.words})
+
+
 class TranscribedSet:
     """The examples that fit their transcripts. The others are reported."""
 
@@ -60,11 +68,10 @@ class TranscribedSet:
         store: FeatureStore,
         examples: Sequence[Example],
         problems: Problems,
-        pronouncer: Pronouncer | None = None,
+        compiler: GraphCompiler | None = None,
     ) -> None:
         self.model, self.engine, self.store = model, engine, store
-        vocabulary = sorted({word for example in examples for word in example.words})
-        self._compiler = GraphCompiler(model, engine, vocabulary, pronouncer)
+        self._compiler = compiler or GraphCompiler(model, engine, vocabulary_of(examples))
         self._kept: dict[tuple[str, ...], tuple[Graph, np.ndarray]] = {}
         self._kept_arcs = 0
         self.examples = []
@@ -73,8 +80,7 @@ class TranscribedSet:
                 problems.report(example.stored.utterance.name, fault)
             else:
                 self.examples.append(example)
-        groups = batches([each.stored.frames for each in self.examples], _BATCH_FRAMES)
-        self.batches = [[self.examples[index] for index in group] for group in groups]
+        self.batches = _batched(self.examples)
 
     def _fault(self, example: Example) -> str | None:
         graph, frames = self._graph(example)[0], example.stored.frames
@@ -85,33 +91,30 @@ class TranscribedSet:
                 f"{len(example.words)} word(s) need {needed * seconds:.2f} s. Check they match."
             )
         if frames * graph.num_states > _MOST_STATE_FRAMES:
-            return f"too long to train on, at {frames * seconds:.0f} s. Cut it into sentences."
+            return f"too long for one search, at {frames * seconds:.0f} s. Cut it into sentences."
         return None
 
     def _graph(self, example: Example) -> tuple[Graph, np.ndarray]:
         key = tuple(example.words)
         if key in self._kept:
             return self._kept[key]
-        graph = self._compiler.transcript(key)
-        columns = np.unique(graph.labels[graph.labels != FINAL])
-        labels = np.where(graph.labels == FINAL, FINAL, np.searchsorted(columns, graph.labels))
-        compiled = replace(graph, labels=labels.astype(np.int32)), columns.astype(np.int64)
+        compiled = compact(self._compiler.transcript(key))
         if self._kept_arcs < _KEPT_ARCS:
             self._kept[key] = compiled
-            self._kept_arcs += graph.num_arcs
+            self._kept_arcs += compiled[0].num_arcs
         return compiled
 
     def __len__(self) -> int:
         return len(self.batches)
 
     def __iter__(self) -> Iterator[Batch]:
-        return self._scored(self.model.emissions)
+        return self._scored(self.model.emissions, self.batches)
 
-    def _scored(self, mixtures: GaussianMixtures) -> Iterator[Batch]:
+    def _scored(self, mixtures: GaussianMixtures, groups: list[list[Example]]) -> Iterator[Batch]:
         """Batches scored by the model as it stands now."""
         with torch.no_grad():
             hmm_graph, scorer = self.model.hmms(), Scorer(mixtures)
-        for examples in self.batches:
+        for examples in groups:
             graphs, used = zip(*map(self._graph, examples), strict=True)
             lengths = [example.stored.frames for example in examples]
             features = self.store.load_all([example.stored for example in examples])
@@ -120,24 +123,22 @@ class TranscribedSet:
 
     def alignments(self, beam: float) -> dict[Example, Alignment]:
         """Forced alignment. A speaker-adaptive model first adapts to speakers new to it."""
+        examples, found = {each.stored: each for each in self.examples}, {}
         if self.model.unadapted is not None and not self.store.adaptations:
-            first = dict(self._aligned(self.model.unadapted, beam))
-            along_paths = {example.stored: along(each.columns) for example, each in first.items()}
-            adapt_speakers(self.model, self.store, along_paths, rounds=2)
-            second = self._aligned(self.model.emissions, beam)
-            return first | {
-                e: each for e, each in second if e.stored.speaker in self.store.adaptations
-            }
-        return dict(self._aligned(self.model.emissions, beam))
+            first = dict(self._aligned({i: examples[i] for i in adaptation_sample([*examples])}, beam))
+            heard = {example.stored: along(each.columns) for example, each in first.items()}
+            adapt_speakers(self.model, self.store, heard, rounds=2)
+            found = {e: a for e, a in first.items() if e.stored.speaker not in self.store.adaptations}
+        return found | dict(self._aligned({i: e for i, e in examples.items() if e not in found}, beam))
 
-    def _aligned(
-        self, mixtures: GaussianMixtures, beam: float
-    ) -> Iterator[tuple[Example, Alignment]]:
+    def _aligned(self, examples: dict[Stored, Example], beam: float) -> Iterator[tuple[Example, Alignment]]:
         """A search that loses every path is done again with no beam."""
-        for batch in track(self._scored(mixtures), "Aligning", len(self)):
-            inputs = batch.graphs, batch.scores, batch.lengths
-            paths = self.engine.best_paths(*inputs, Pruning(beam))
-            if not all(path.labels for path in paths):
-                paths = self.engine.best_paths(*inputs, Pruning())
-            for example, graph, path in zip(batch.examples, batch.graphs, paths, strict=True):
-                yield example, read_alignment(self.model, self._compiler, graph, path.arcs)
+        for mixtures, items in mixtures_for(self.model, self.store, list(examples)):
+            groups = _batched([examples[item] for item in items])
+            for batch in track(self._scored(mixtures, groups), "Aligning", len(groups)):
+                inputs = batch.graphs, batch.scores, batch.lengths
+                paths = self.engine.best_paths(*inputs, Pruning(beam))
+                if not all(path.labels for path in paths):
+                    paths = self.engine.best_paths(*inputs, Pruning())
+                for example, graph, path in zip(batch.examples, batch.graphs, paths, strict=True):
+                    yield example, read_alignment(self.model, self._compiler, graph, path.arcs)

@@ -28,6 +28,7 @@ from sylasr.training._statistics import (
 
 Occupancies = Mapping[Stored, Occupancy]
 _UNADAPTED_PASSES = 3
+_GARBAGE_UTTERANCES, _GARBAGE_STEP = 300, 8
 
 
 def fit(
@@ -50,16 +51,23 @@ def fit(
     if steady is not None:
         passes = math.ceil(passes / 2)
 
+    garbage_column, sample = data.model._units.garbage_column, data.examples
+    garbage = {}
+    for example in sample[:: 1 + len(sample) // _GARBAGE_UTTERANCES]:
+        some = np.arange(0, example.stored.frames, _GARBAGE_STEP)
+        garbage[example.stored] = along(np.full(len(some), garbage_column), some)
+
     def update(mixtures: GaussianMixtures, store: FeatureStore, search: bool) -> torch.Tensor:
         statistics = GaussianStatistics(mixtures)
         if search:
             # Every path through a flat model ties, so its best one means nothing.
             viterbi = options.algorithm == "viterbi" and (aligned or len(history) > 1)
             history.append(_search(data, options.beam, viterbi, statistics, occupancies))
-        for kept in (steady or {}, {} if search else occupancies):
+        for kept in (steady or {}, garbage, {} if search else occupancies):
             for examples in data.batches if kept else []:
                 items = [each.stored for each in examples if each.stored in kept]
-                statistics.add(store.load_all(items), [kept[item] for item in items])
+                if items:
+                    statistics.add(store.load_all(items), [kept[item] for item in items])
         update_gaussians(mixtures, statistics, options.variance_floor)
         return statistics.occupancy
 
@@ -72,6 +80,8 @@ def fit(
         )
         largest = min(2 * emissions.logits.shape[1], options.max_gaussians)
         targets = (frames / options.frames_per_gaussian).long().clamp(1, largest)
+        targets[garbage_column] = 1
+        targets[garbage_column] = targets.max()
         last = int(targets.max()) <= emissions.logits.shape[1]
         if transform is not None and (not last or search_every == 1):
             transform(occupancies)

@@ -1,8 +1,9 @@
 """The training schedule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sylasr._errors import require
+from sylasr.corpus._augment import AUGMENTATIONS
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class TrainOptions:
             occupancies, and update the Gaussians alone.
         align_with: A model folder whose alignments training starts from.
         variants: Whether to count pronunciation variants by forced alignment.
-        variant_rules: A file of optional rules that make variants. By default the language's.
+        variant_rules: A file of optional rules that make variants, or `none`. By default the
+            language's.
         variant_threshold: The least probability of a variant that is kept.
         lda: Whether spliced cepstra, projected by LDA and turned by MLLT, take the place of deltas.
         speaker_adaptive: Whether each speaker gets an fMLLR transform, so that decoding and
@@ -33,6 +35,8 @@ class TrainOptions:
         rounds: How often units are chosen from alignments and trained. Each round but the last
             is small, and aligns for the next. None is 2 with either transform, and otherwise 1.
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
+        augment: Of `telephone` and `noise`. Each is applied to a fifth of each speaker's speech.
+        guess: Whether a word outside the lexicon is given a guessed pronunciation.
         morphemes: Whether Korean particles are split from their nouns. It needs kiwipiepy.
     """
 
@@ -55,6 +59,8 @@ class TrainOptions:
     lda_dimensions: int = 40
     rounds: int | None = None
     lm_order: int = 2
+    augment: list[str] = field(default_factory=list)
+    guess: bool = False
 
     def __post_init__(self) -> None:
         require(
@@ -67,6 +73,7 @@ class TrainOptions:
         for name, value in vars(self).items():
             if isinstance(value, int | float) and not isinstance(value, bool):
                 require(value > 0, f"train.{name} must be above 0")
+        require(set(self.augment) <= set(AUGMENTATIONS), f"train.augment is a list of {', '.join(AUGMENTATIONS)}")
         require(2 <= self.lm_order <= 5, "train.lm_order must be 2 to 5")
         require(self.variant_threshold <= 1, "train.variant_threshold must be 1 at most")
         require(

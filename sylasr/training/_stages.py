@@ -10,6 +10,7 @@ from sylasr._errors import Problems, log, require
 from sylasr.engines._interface import Engine
 from sylasr.features._store import FeatureStore
 from sylasr.models._alignment import Alignment
+from sylasr.models._compiler import GraphCompiler
 from sylasr.models._model import Model
 from sylasr.phonology._languages import optional_rules
 from sylasr.phonology._pronouncer import Pronouncer
@@ -19,7 +20,7 @@ from sylasr.phonology._variants import Variation
 from sylasr.training._adaptation import adapt_speakers, estimate_lda, update_mllt
 from sylasr.training._clusters import cluster_demisyllables
 from sylasr.training._contexts import UntiedStatistics
-from sylasr.training._data import NOTHING_LEFT, Example, TranscribedSet
+from sylasr.training._data import NOTHING_LEFT, Example, TranscribedSet, vocabulary_of
 from sylasr.training._loop import Occupancies, fit
 from sylasr.training._options import TrainOptions
 from sylasr.training._start import aligned_columns, start_from_alignments, start_from_corpus
@@ -151,7 +152,8 @@ class Trainer:
         ours = {
             Example(stored[id(each.stored.utterance)], each.words): each for each in self.examples
         }
-        data = TranscribedSet(model, self.engine, features, list(ours), self.problems, pronouncer)
+        compiler = GraphCompiler(model, self.engine, vocabulary_of(self.examples), pronouncer)
+        data = TranscribedSet(model, self.engine, features, list(ours), self.problems, compiler)
         found = data.alignments(self.options.beam)
         require(found, NOTHING_LEFT)
         return {example: found[theirs] for theirs, example in ours.items() if theirs in found}

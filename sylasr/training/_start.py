@@ -49,7 +49,7 @@ def start_from_alignments(
         if isinstance(units, Demisyllables):
             labels = [units.phone_hmms.get(phone, SILENCE) for phone, _ in alignment.phones]
             columns = aligned_columns(units, alignment, labels)
-            wanted = (heard[columns] < _FALLBACK_FRAMES) & (columns >= units.options.silence.states)
+            wanted = (heard[columns] < _FALLBACK_FRAMES) & (columns >= units.first_speech_column)
             if wanted.any():
                 steady[example.stored] = along(columns[wanted], np.flatnonzero(wanted))
                 statistics.add(features, [steady[example.stored]])

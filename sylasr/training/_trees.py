@@ -78,7 +78,7 @@ def grow_triphones(
         names = [value for value, member in zip(values[axis], members, strict=True) if member]
         node += [SUBJECTS[axis], names, leaf(rows[yes]), leaf(rows[~yes])]
 
-    columns = count(hmms.silence.states)
+    columns = count(hmms.silence.states + 1)  # after silence and garbage
 
     def numbered(node: list) -> Tree:
         return [*node[:2], numbered(node[2]), numbered(node[3])] if node else next(columns)

@@ -11,7 +11,7 @@ from sylasr.graphs._topology import Topology
 from sylasr.phonology._demisyllables import AFFIX, CLOSING, OPENING, Demisyllable, demisyllables
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
-from sylasr.units._inventory import PAUSE, QUIET, SILENCE, Compose, Units
+from sylasr.units._inventory import FIRST_PHONE, Compose, Units
 from sylasr.units._options import HmmOptions
 
 
@@ -46,7 +46,7 @@ class _Place(NamedTuple):
 class Demisyllables(Units):
     """`description` has `word_initial`, and `units`: rows of a `Demisyllable` and its columns.
 
-    The phones' states come after silence's, and the rows' columns after those.
+    The phones' states come after those of silence and garbage, and the rows' columns after those.
     """
 
     kind = "demisyllable"
@@ -136,10 +136,10 @@ class Demisyllables(Units):
         for each, label in zip(phones, self.labels(phones), strict=True):
             if each[1] != CODA and at.kind == CLOSING:
                 labels, at = labels + self._close(at), _Place()
-            if each == QUIET:
-                labels, at = [*labels, SILENCE], _Place()
+            if label < FIRST_PHONE:
+                labels, at = [*labels, label], _Place()
                 continue
-            step = self._step(at, *self.placements[label - PAUSE - 1])
+            step = self._step(at, *self.placements[label - FIRST_PHONE])
             settled, at = step or (self._affixes(each[:1]), at)
             labels += settled
         return labels + self._close(at)
@@ -160,13 +160,13 @@ class Demisyllables(Units):
         while waiting:
             at = waiting.pop()
             for label in sorted(set(self._labels.values())):
-                if step := self._step(at, *self.placements[label - PAUSE - 1]):
+                if step := self._step(at, *self.placements[label - FIRST_PHONE]):
                     path(states[at], step[0], label, step[1])
             if at.kind == CLOSING:
                 path(states[at], self._close(at), EPSILON, _Place())
             elif at.kind != OPENING:
-                path(states[at], [SILENCE], SILENCE, _Place())
-                path(states[at], [PAUSE], PAUSE, _Place())
+                for label in range(1, FIRST_PHONE):
+                    path(states[at], [label], label, _Place())
                 builder.final(states[at])
         return builder.graph()
 

@@ -10,9 +10,11 @@ from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import POSITIONS, Placed
 from sylasr.units._options import HmmOptions
 
-# The first two labels, of phones and of HMMs alike.
-SILENCE, PAUSE = 1, 2
+# The first labels, of phones and of HMMs alike. Garbage is any sound that no word accounts for.
+SILENCE, PAUSE, GARBAGE = 1, 2, 3
+FIRST_PHONE = 4
 QUIET: Placed = ("", "")
+UNKNOWN: Placed = ("spn", "")
 Compose = Callable[[Graph, Graph], Graph]
 
 
@@ -29,13 +31,16 @@ class Units(ABC):
     def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
         self.phone_set, self.options, self.description = phone_set, options, description
         self.placements = [(phone, place) for phone in phone_set.phones for place in POSITIONS]
-        self._labels = {each: label for label, each in enumerate(self.placements, PAUSE + 1)}
+        self._labels = {each: label for label, each in enumerate(self.placements, FIRST_PHONE)}
+        self._others = {QUIET: SILENCE, UNKNOWN: GARBAGE}
         quiet = tuple(range(options.silence.states))
         self.hmms = [
             Hmm("<sil>", options.silence, quiet, tuple(each + 1 for each in quiet)),
             Hmm("<sp>", Topology(1), (len(quiet) // 2,), (0,)),
+            Hmm("<garbage>", Topology(1), (len(quiet),), (len(quiet) + 1,), UNKNOWN[:1]),
         ]
-        self.num_columns = len(quiet)
+        self.garbage_column = len(quiet)
+        self.num_columns = self.first_speech_column = len(quiet) + 1
 
     @property
     def pauses(self) -> dict[int, float]:
@@ -44,7 +49,7 @@ class Units(ABC):
 
     def labels(self, phones: Iterable[Placed]) -> tuple[int, ...]:
         """Positions that these units do not tell apart share a label."""
-        return tuple(SILENCE if each == QUIET else self._labels[each] for each in phones)
+        return tuple(self._others.get(each) or self._labels[each] for each in phones)
 
     @abstractmethod
     def expand(self, network: Graph, compose: Compose) -> Graph:

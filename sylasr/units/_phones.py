@@ -9,7 +9,7 @@ import numpy as np
 from sylasr.graphs._graph import FINAL, Graph
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
-from sylasr.units._inventory import PAUSE, SILENCE, Compose, Units
+from sylasr.units._inventory import FIRST_PHONE, Compose, Units
 from sylasr.units._options import HmmOptions, UnitOptions
 
 
@@ -23,8 +23,8 @@ class Phones(Units):
     ) -> None:
         super().__init__(phone_set, options, description)
         firsts: dict[tuple[str, str], int] = {}
-        self._hmm_labels = np.zeros(PAUSE + 2 + len(self.placements), np.int32)
-        self._hmm_labels[[SILENCE, PAUSE, FINAL]] = SILENCE, PAUSE, FINAL
+        self._hmm_labels = np.arange(FIRST_PHONE + len(self.placements) + 1, dtype=np.int32)
+        self._hmm_labels[FINAL] = FINAL
         for phone, position in self.placements:
             name, label = description[phone][position], self._labels[phone, position]
             if (phone, name) not in firsts:

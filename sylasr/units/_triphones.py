@@ -8,7 +8,7 @@ from sylasr.graphs._context import SILENT, in_context
 from sylasr.graphs._graph import Graph
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import POSITIONS, Placed
-from sylasr.units._inventory import PAUSE, SILENCE, Compose, Units
+from sylasr.units._inventory import FIRST_PHONE, SILENCE, Compose, Units
 from sylasr.units._options import HmmOptions
 
 # A leaf is a column. A question is [subject, the values for yes, the tree for yes, that for no].
@@ -33,9 +33,9 @@ class Triphones(Units):
         self._values = subject_values(phone_set)
         size = len(self._values[0])
         neighbours = np.repeat(np.arange(1, size), len(POSITIONS))
-        self._contexts = np.concatenate([[SILENT] * (PAUSE + 1), neighbours])
+        self._contexts = np.concatenate([[SILENT] * FIRST_PHONE, neighbours])
         self._table = np.zeros((size, len(self._contexts), size), np.int32)
-        self._table[:, SILENCE], self._table[:, PAUSE] = SILENCE, PAUSE
+        self._table[:, :FIRST_PHONE] = np.arange(FIRST_PHONE)[:, None]
         for phone in phone_set.phones:
             columns = np.stack([self._leaves(tree).ravel() for tree in description[phone]], 1)
             which = np.zeros(len(columns), np.int64)

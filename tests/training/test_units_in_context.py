@@ -39,7 +39,7 @@ def columns(units, onset):
 def test_a_tree_finds_the_planted_context_and_places_an_unseen_one():
     settings = PHONES, sylasr.HmmOptions(), UnitOptions(min_gain=50)
     units = grow_triphones(*settings, planted("kmt"), UntiedStatistics(2, False, 0.01))
-    assert units.num_columns == 3 + 3 * len(PHONES.phones) + 1
+    assert units.num_columns == units.first_speech_column + 3 * len(PHONES.phones) + 1
     assert columns(units, "k")[3] == columns(units, "p")[3] != columns(units, "m")[3]
 
 
@@ -68,7 +68,7 @@ def test_a_word_that_training_never_saw_is_recognised(
         features=FeatureOptions(pitch=not transforms),
         units=UnitOptions(kind),
         options=TrainOptions(
-            first_iterations=3, max_gaussians=2, lda=transforms, speaker_adaptive=transforms
+            first_iterations=3, variance_floor=0.1, max_gaussians=2, lda=transforms, speaker_adaptive=transforms
         ),
         engine=engine,
     )

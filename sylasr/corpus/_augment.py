@@ -1,0 +1,28 @@
+"""Speech as a telephone or a noisy room would give it."""
+
+import numpy as np
+import torch
+from torchaudio.functional import mu_law_decoding, mu_law_encoding, resample
+
+AUGMENTATIONS = ("telephone", "noise")
+_TELEPHONE_RATE = 8000
+
+
+def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) -> np.ndarray:
+    """The seed `voice` fixes the line or the room, and `take` the noise itself."""
+    setting, size = np.random.default_rng(voice), 1 << (len(samples) + rate // 2).bit_length()
+    hertz = torch.fft.rfftfreq(size, 1 / rate).clamp(min=20)
+    generator, signal = torch.Generator().manual_seed(take), torch.from_numpy(samples)
+
+    def filtered(source: torch.Tensor, response: torch.Tensor) -> torch.Tensor:
+        return torch.fft.irfft(torch.fft.rfft(source, size) * response)[: len(samples)]
+
+    if kind == "telephone":
+        low, high = setting.choice([60, 300]), setting.choice([3400, 4000])
+        signal = filtered(signal, ((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 40)) ** -0.5)
+        narrow = resample(signal, rate, _TELEPHONE_RATE, lowpass_filter_width=32).clamp(-1, 1)
+        coded = mu_law_decoding(mu_law_encoding(narrow, 256), 256)
+        return resample(coded, _TELEPHONE_RATE, rate, lowpass_filter_width=32)[: len(samples)].numpy()
+    noise = filtered(torch.randn(len(samples), generator=generator), hertz ** -setting.uniform(0, 1))
+    decibels = setting.uniform(5, 25)
+    return (signal + noise * signal.norm() / noise.norm() * 10 ** (-decibels / 20)).numpy()

@@ -1,0 +1,33 @@
+"""The Festvox layout, as CMU ARCTIC has it: etc/txt.done.data, wav/ and perhaps lab/."""
+
+import re
+from pathlib import Path
+
+from sylasr._errors import SylasrError
+from sylasr._files import read_lines, read_text
+from sylasr.corpus._entry import WHOLE, Entry, Listing, find_audio
+from sylasr.corpus._labels import parse_htk, parse_xlabel
+
+_PROMPTS = "etc/txt.done.data"
+_LINE = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')
+
+
+def is_festvox(source: Path) -> bool:
+    return (source / _PROMPTS).is_file()
+
+
+def read_festvox(source: Path) -> Listing:
+    entries, speaker = [], "_".join(source.resolve().name.split())
+    for number, line in read_lines(source / _PROMPTS):
+        if (match := _LINE.fullmatch(line)) is None:
+            raise SylasrError(f'{source / _PROMPTS}, line {number} is not: ( id "words" ). Mend it.')
+        name, labels = match[1], {}
+        text: str | SylasrError = match[2].replace('\\"', '"')
+        try:
+            if (path := source / "lab" / f"{name}.lab").is_file():
+                timed = parse_xlabel(content := read_text(path), path) or parse_htk(content)
+                labels = {"phone": timed} if timed else {}
+        except SylasrError as error:
+            text = error
+        entries.append(Entry(name, speaker, find_audio(source / "wav" / name), text, labels=labels))
+    return Listing({WHOLE: entries})

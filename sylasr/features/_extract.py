@@ -1,0 +1,52 @@
+"""An utterance's features, a minute at a time, so that an hour's samples are never in memory."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+import torch
+
+from sylasr._errors import require
+from sylasr._threads import map_threads
+from sylasr.corpus._corpus import Utterance
+from sylasr.features import _pitch
+from sylasr.features._mfcc import FeatureOptions, cepstra, frame_count, with_deltas
+
+Result = TypeVar("Result")
+BLOCK_SECONDS = 60
+
+
+def map_blocks(utterance: Utterance, work: Callable[[torch.Tensor, int, int], Result]) -> list[Result]:
+    """Calls `work(samples, their start, the block's start)`, with times in whole seconds.
+
+    The samples reach a second past the block on either side, where there is one.
+    """
+
+    def block(index: int) -> Result:
+        start = max(index * BLOCK_SECONDS - 1, 0)
+        samples = utterance.samples(start, (index + 1) * BLOCK_SECONDS + 1)
+        return work(torch.from_numpy(samples), start, index * BLOCK_SECONDS)
+
+    return map_threads(block, [1] * math.ceil(utterance.supervision.duration / BLOCK_SECONDS))
+
+
+def block_frames(begin: int, seconds: float, options: FeatureOptions) -> range:
+    """The frames of the block at `begin`, in a recording that lasts `seconds`."""
+    end = frame_count(min(begin + BLOCK_SECONDS, seconds), options)
+    return range(min(frame_count(begin, options), end) if begin else 0, end)
+
+
+def extract(utterance: Utterance, options: FeatureOptions) -> tuple[np.ndarray, torch.Tensor]:
+    """(frames, cepstra with deltas), and if `options` has pitch, the signal for the tracker."""
+    rate = utterance.recording.sampling_rate
+
+    def work(samples: torch.Tensor, start: int, begin: int) -> tuple[torch.Tensor, torch.Tensor]:
+        frames = block_frames(begin, start + len(samples) / rate, options)
+        static = cepstra(samples, rate, options, frames, start) if frames else torch.zeros(0)
+        narrow = _pitch.narrow_band(samples, rate) if options.pitch else torch.zeros(0)
+        return static, narrow[(begin - start) * _pitch.RATE :][: BLOCK_SECONDS * _pitch.RATE]
+
+    static, narrow = (torch.cat(each) for each in zip(*map_blocks(utterance, work), strict=True))
+    require(static.isfinite().all(), "its samples are too large. Export it as 16-bit WAV.")
+    return with_deltas(static, options).numpy(), narrow

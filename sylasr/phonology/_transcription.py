@@ -1,0 +1,62 @@
+"""Phone transcriptions with alternatives and optional phones, as words with their own entries."""
+
+import math
+import re
+from itertools import accumulate, product
+
+from sylasr._errors import SylasrError, require
+from sylasr.phonology._lexicon import SILENCE_LABELS, Pronunciation
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._rules import Symbols
+
+Slot = list[Symbols]
+_ITEM = re.compile(r"\{([^][{}#]*)\}|\[([^][{}#]*)\]|([^][\s{}|]+)|(\S)")
+_MOST_FORMS = 256
+
+
+def read_transcription(text: str, pronouncer: Pronouncer) -> list[tuple[str, list[Pronunciation]]]:
+    """`{A | B C}` is one of several, `[A]` is optional, and `#` parts words.
+
+    Where no `#` says otherwise, a pause may come between any two syllables.
+    """
+    words: list[list[Slot]] = [[]]
+    for match in _ITEM.finditer(text):
+        choice, optional, single, stray = match.groups()
+        require(not stray, f"its transcription has a stray or nested {stray!r}. Write {{A | B}} or [A].")
+        if single is not None and (single == "#" or single.lower() in SILENCE_LABELS):
+            words.append([])
+            continue
+        readings = (single or choice or optional or "").split("|") + [""] * (optional is not None)
+        words[-1].append([tuple(_phone(p, pronouncer) for p in each.split()) for each in readings])
+    marked = "#" in text.split()
+    groups = [g for word in words if word for g in _groups(word, pronouncer, marked)]
+    forms = [list(dict.fromkeys(sum(each, ()) for each in product(*group))) for group in groups]
+    said = [[form for form in own if form] for own in forms]
+    return [(" | ".join(map(" ".join, own)), list(map(Pronunciation, own))) for own in said if own]
+
+
+def _phone(symbol: str, pronouncer: Pronouncer) -> str:
+    for spelling in (symbol, symbol.upper(), symbol.lower()):
+        if pronouncer.phone_set.base(spelling) in pronouncer.phone_set.phones:
+            return spelling
+    phones = " ".join(pronouncer.phone_set.phones)
+    raise SylasrError(f"{symbol!r} is not one of the model's phones: {phones}. Correct it.")
+
+
+def _groups(slots: list[Slot], pronouncer: Pronouncer, is_word: bool) -> list[list[Slot]]:
+    if is_word and math.prod(map(len, slots)) <= _MOST_FORMS:
+        return [slots]
+    first = [pronouncer.phone_set.base(phone) for slot in slots for phone in slot[0]]
+    syllables = pronouncer.syllabifier.split(first) if first else ()
+    ends = set(accumulate(len(list(syllable.placed())) for syllable in syllables))
+    groups: list[list[Slot]] = [[]]
+    for slot, end in zip(slots, accumulate(len(slot[0]) for slot in slots), strict=True):
+        if math.prod(map(len, [*groups[-1], slot])) > _MOST_FORMS:
+            groups.append([])
+        groups[-1].append(slot)
+        if end in ends and any(map(all, groups[-1])):
+            groups.append([])
+    # What may be left out whole goes with the syllable before it.
+    if len(groups) > 1 and not any(map(all, groups[-1])):
+        groups[-2:] = [groups[-2] + groups[-1]]
+    return [group for group in groups if group]

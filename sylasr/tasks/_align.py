@@ -1,0 +1,246 @@
+"""From recordings and their transcripts to timed words, syllables and phones."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from pathlib import Path
+
+import numpy as np
+
+from sylasr._errors import Problem, Problems, SylasrError, log, require
+from sylasr._files import PathLike, write_text
+from sylasr._progress import track
+from sylasr._threads import own_threads
+from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._entry import Label
+from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.engines._interface import Engine
+from sylasr.engines._search import get_engine
+from sylasr.features._cache import cache_folder
+from sylasr.features._store import FeatureStore, Stored
+from sylasr.models._alignment import Alignment
+from sylasr.models._compiler import GraphCompiler
+from sylasr.models._model import Model
+from sylasr.models._storage import load_model
+from sylasr.phonology._guessing import guess_unknown, with_words
+from sylasr.phonology._lexicon import Lexicon, Pronunciation
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._syllables import NUCLEUS, phones_of
+from sylasr.phonology._transcription import read_transcription
+from sylasr.tasks import _tiers
+from sylasr.tasks._anchors import BEAM, Anchors
+from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
+from sylasr.tasks._recognition import model_features
+from sylasr.tasks._timing import Timing, time_paths
+from sylasr.training._data import Example, TranscribedSet
+from sylasr.units._inventory import QUIET, UNKNOWN
+
+TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
+UNTRANSCRIBED = "<unk>"
+_NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[^<>]{0,40}>")
+_EVEN_MARGIN, _MARGIN_SCALE = 1.0, 0.8  # nats a frame over garbage that give 0.5, and 0.73
+_LEAST_MEAN_CONFIDENCE = 0.4
+
+
+@dataclass(frozen=True)
+class AlignOptions:
+    """What is read and written.
+
+    Attributes:
+        input: `words`, or `phones`, where `{A | B}` is a choice, `[A]` optional and `#` parts words.
+        tiers: Of `words`, `syllables`, `phones`, `demisyllables` and `constituents`.
+        stress: Whether vowels keep the lexicon's stress marks.
+        formats: Of `textgrid`, `ctm`, `csv` and `lhotse`.
+        mismatch_penalty: Nats that it costs to take a word as not said, or speech as not written.
+    """
+
+    input: str = "words"
+    tiers: list[str] = field(default_factory=lambda: list(TIERS[:3]))
+    stress: bool = True
+    formats: list[str] = field(default_factory=lambda: ["textgrid"])
+    mismatch_penalty: float = 50.0
+
+    def __post_init__(self) -> None:
+        require(self.input in ("words", "phones"), "align.input must be words or phones")
+        known = self.tiers and set(self.tiers) <= set(TIERS)
+        require(known, f"align.tiers is a list from {', '.join(TIERS)}")
+        require(0 <= self.mismatch_penalty <= 600, "align.mismatch_penalty must be 0 to 600")
+
+
+@dataclass(frozen=True)
+class Aligning:
+    """Annotations by id, the guessed phones of words outside the lexicon, and the problems.
+
+    An utterance that fits its transcript badly has both an annotation and a problem.
+    """
+
+    annotations: dict[str, Annotation]
+    guessed: dict[str, tuple[str, ...]]
+    problems: list[Problem]
+
+
+@own_threads()
+def align(
+    corpus: PathLike,
+    model: Model | PathLike | None = None,
+    *,
+    output: PathLike | None = None,
+    lexicon: PathLike | None = None,
+    part: str | None = None,
+    options: AlignOptions | None = None,
+    engine: str = "auto",
+    cache_dir: PathLike | None = None,
+) -> Aligning:
+    """Align recordings of any length with their transcripts.
+
+    Args:
+        model: A model or its folder. By default the English one.
+        output: A folder for the files. By default none are written.
+        lexicon: Words to add to the model's lexicon, or to say otherwise.
+        part: Of a corpus that has parts. By default all of them.
+        cache_dir: As for `train`.
+    """
+    options, problems, listing = options or AlignOptions(), Problems(), list_corpus(corpus)
+    entries = {entry.id: entry for entry in choose_part(listing, corpus, part, None)}
+    if output is not None:
+        check_output(Path(output), list(entries.values()), options.formats)
+    loaded = model if isinstance(model, Model) else load_model(model)
+    pronouncer = with_words(loaded._pronouncer, Lexicon.read(lexicon).entries if lexicon else {})
+    if lexicon and (strangers := pronouncer.strangers()):
+        raise SylasrError(f"{lexicon} uses phones that the model lacks: {' '.join(strangers)}.")
+    for stray in listing.strays:
+        problems.report(stray.name, stray.cause)
+    utterances = open_utterances(entries.values(), problems, need_text=True)
+    texts, added = _transcripts(utterances, pronouncer, options, problems)
+    pronouncer = with_words(pronouncer, added)
+    guessed = {} if options.input == "phones" else {w: each[0].phones for w, each in added.items()}
+    if guessed:
+        names = " ".join(list(guessed)[:20]) + " ..." * (len(guessed) > 20)
+        log.warning("Guessed how to say %d word(s): %s. Correct any with --lexicon.", len(guessed), names)
+
+    usable = [each for each in utterances if each.id in texts]
+    store = model_features(loaded, usable, cache_folder(cache_dir), problems)
+    annotations, writer = {}, _Writer(pronouncer, options)
+    for item, stretches in _search(loaded, get_engine(engine), pronouncer, store, texts, options, problems):
+        tiers, confidences = writer.tiers(stretches)
+        said = [c for word, c in zip(tiers["words"], confidences, strict=True) if word.symbol != UNTRANSCRIBED]
+        if np.mean(said) < _LEAST_MEAN_CONFIDENCE:
+            problems.report(item.utterance.name, _mismatch(store, item, float(np.mean(said))))
+        name, chosen = item.utterance.id, {tier: tiers[tier] for tier in options.tiers}
+        annotations[name] = annotate(item.utterance, entries[name], Path(corpus), chosen, confidences)
+    if output is not None and annotations:
+        problems += write_annotations(list(annotations.values()), Path(output), options.formats)
+        if guessed:
+            lines = (f"{word} {' '.join(phones)}\n" for word, phones in guessed.items())
+            write_text(Path(output) / "dictionary_of_guesses.txt", "".join(lines))
+    return Aligning(annotations, guessed, list(problems))
+
+
+def _transcripts(
+    utterances: Sequence[Utterance], pronouncer: Pronouncer, options: AlignOptions, problems: Problems
+) -> tuple[dict[str, list[str]], dict[str, list[Pronunciation]]]:
+    """Words by id, and the entries that the lexicon needs for them."""
+    texts, added = {}, dict[str, list[Pronunciation]]()
+    for utterance in utterances:
+        text = utterance.supervision.text
+        try:
+            if options.input == "phones":
+                tokens = [(f"/{name}/", forms) for name, forms in read_transcription(text, pronouncer)]
+                words, added = [name for name, _ in tokens], added | dict(tokens)
+            else:
+                words = pronouncer.words(_NOISE_TAG.sub(" ", text))
+            require(words, "its transcript has no words. Write them in, or use `sylasr syllabify`.")
+            texts[utterance.id] = words
+        except SylasrError as error:
+            problems.report(utterance.name, error)
+    if options.input == "words":
+        added = guess_unknown(pronouncer, (word for words in texts.values() for word in words))
+        for utterance in utterances:
+            own = dict.fromkeys(texts.get(utterance.id, []))
+            if unknown := [w for w in own if w not in added and not pronouncer.base_forms(w)]:
+                problems.report(
+                    utterance.name,
+                    f"no pronunciation for {', '.join(map(repr, unknown[:10]))}, so no phones there. "
+                    "Respell it, add it with --lexicon, or choose its language's model with -m.",
+                )
+    return texts, added
+
+
+def _search(
+    model: Model,
+    engine: Engine,
+    pronouncer: Pronouncer,
+    store: FeatureStore,
+    texts: dict[str, list[str]],
+    options: AlignOptions,
+    problems: Problems,
+) -> Iterator[tuple[Stored, list[tuple[Alignment, Timing]]]]:
+    vocabulary = sorted({word for words in texts.values() for word in words})
+    compiler = GraphCompiler(model, engine, vocabulary, pronouncer, options.mismatch_penalty)
+    anchors = Anchors(model, engine, compiler, store)
+    stretches = {i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")}
+    examples: list[Example] = [each for own in stretches.values() for each in own]
+    found = TranscribedSet(model, engine, store, examples, problems, compiler).alignments(BEAM)
+    paths = {example.stored: (each.columns, each.starts) for example, each in found.items()}
+    timings = time_paths(model, engine, store, paths)
+    for item, own in stretches.items():
+        done = [(found[each], timings[each.stored]) for each in own if each in found]
+        if any(alignment.words for alignment, _ in done):
+            yield item, done
+
+
+def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:
+    cause = "The transcript may be another's, or the sound may be music or another language"
+    if store.is_steady(item):
+        cause = "The recording seems to be silent, or a steady noise"
+    return f"its words fit badly, with a mean confidence of {confidence:.2f}. {cause}. Listen to it."
+
+
+class _Writer:
+    def __init__(self, pronouncer: Pronouncer, options: AlignOptions) -> None:
+        self._pronouncer, self._options = pronouncer, options
+
+    def tiers(
+        self, stretches: Sequence[tuple[Alignment, Timing]]
+    ) -> tuple[dict[str, list[Label]], list[float]]:
+        tiers: dict[str, list[Label]] = {name: [] for name in TIERS}
+        confidences = []
+        for alignment, (exact_times, margins) in stretches:
+            phones, times = alignment.phones, exact_times.tolist()
+            symbols = self._symbols(alignment)
+            spans = {word.first: (word.text, word.end) for word in alignment.words}
+            spans = {i: (UNTRANSCRIBED, i + 1) for i, p in enumerate(phones) if p == UNKNOWN} | spans
+            for first, (text, end) in sorted(spans.items()):
+                if self._options.input == "phones" and phones[first] != UNKNOWN:
+                    text = " ".join(symbols[first:end])
+                tiers["words"].append(Label(text, times[first], times[end]))
+                margin = margins[alignment.starts[first] : alignment.starts[end]].mean()
+                sure = (1 + math.tanh((margin - _EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
+                confidences.append(0.0 if phones[first] == UNKNOWN else round(sure, 3))
+            spoken = (i for i, phone in enumerate(phones) if phone != QUIET)
+            tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
+            tiers["syllables"] += (_tiers.joined(symbols, times, s) for s in _tiers.syllable_spans(phones))
+            tiers["constituents"] += _tiers.constituents(phones, times)
+            tiers["demisyllables"] += _tiers.halves(phones, times, self._pronouncer.phone_set.obstruents)
+        return tiers, confidences
+
+    def _symbols(self, alignment: Alignment) -> list[str]:
+        """Phones with the stress of the entry that is most like them."""
+        symbols, pronouncer = [phone for phone, _ in alignment.phones], self._pronouncer
+        base, vowels = pronouncer.phone_set.base, pronouncer.phone_set.vowels
+        if not (self._options.stress and pronouncer.phone_set.stress_marks):
+            return symbols
+        for word in (each for each in alignment.words if each.variant):
+            said = phones_of(word.variant)
+            entries = [p.phones for p in pronouncer.lexicon.entries[pronouncer.headword(word.text)]]
+            if (entry := next((e for e in entries if tuple(map(base, e)) == said), None)) is None:
+                entry = max(entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio())
+            marks = [each[len(base(each)) :] for each in entry if base(each) in vowels]
+            nuclei = [i for i in range(word.first, word.end) if alignment.phones[i][1] == NUCLEUS]
+            if len(marks) != len(nuclei):  # a rule dropped an unstressed vowel
+                marks = [mark for mark in marks if mark != "0"] + ["0"] * len(nuclei)
+            for i, mark in zip(nuclei, marks, strict=False):
+                symbols[i] += mark * (symbols[i] in vowels)
+        return symbols

@@ -1,0 +1,85 @@
+"""Best paths through one graph for a corpus: in pieces, in two passes, and retried if empty."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from sylasr._errors import Problems, log
+from sylasr._progress import track
+from sylasr._threads import own_threads
+from sylasr.corpus._corpus import Utterance
+from sylasr.engines._interface import BestPath, Engine, Pruning
+from sylasr.features._store import FeatureStore, Stored, batches
+from sylasr.graphs._graph import Graph
+from sylasr.models._compiler import with_transitions
+from sylasr.models._gaussian import Scorer
+from sylasr.models._model import Model
+from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtures_for
+from sylasr.training._statistics import along
+
+_BATCH_FRAMES = 24_000
+_RETRY = Pruning(800.0, 20_000)
+
+
+def model_features(
+    model: Model, utterances: Sequence[Utterance], cache: Path, problems: Problems
+) -> FeatureStore:
+    rate = 8000 if model._heard_telephone else model._features.sample_rate or 0
+    if narrow := [each for each in utterances if each.recording.sampling_rate < rate]:
+        log.warning(
+            "%d utterance(s), such as %s, are sampled below the model's %d Hz, so expect more "
+            "errors. A model trained with features.sample_rate=%d suits them.",
+            *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
+        )
+    store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior)
+    store.projection = model._projection
+    return store
+
+
+class Recogniser:
+    """`graph` is from `GraphCompiler`. A whole utterance for which `found` is false is retried."""
+
+    @torch.no_grad()
+    def __init__(
+        self,
+        model: Model,
+        graph: Graph,
+        engine: Engine,
+        pruning: Pruning,
+        found: Callable[[BestPath], object],
+    ) -> None:
+        self.graph = with_transitions(graph, model.hmms())
+        self._model, self._engine, self._pruning, self._found = model, engine, pruning, found
+
+    @own_threads()
+    @torch.no_grad()
+    def run(self, store: FeatureStore) -> dict[Stored, dict[Stored, BestPath]]:
+        """Each item's pieces and their paths. The speakers' transforms are left in `store`."""
+        pieces = {item: store.pieces(item) for item in store.items}
+        everything = [piece for own in pieces.values() for piece in own]
+        paths: dict[Stored, BestPath] = {}
+        if self._model.unadapted is not None and not store.adaptations:
+            first = self._pass(store, adaptation_sample(everything))
+            heard = {piece: along(np.array(path.labels)) for piece, path in first.items()}
+            adapt_speakers(self._model, store, heard, rounds=3)
+            paths = {p: path for p, path in first.items() if p.speaker not in store.adaptations}
+        paths |= self._pass(store, [piece for piece in everything if piece not in paths])
+        again = [p for p in everything if not (self._found(paths[p]) if p in pieces else paths[p].labels)]
+        if self._pruning.beam < _RETRY.beam:
+            paths |= self._pass(store, again, _RETRY)
+        return {item: {piece: paths[piece] for piece in own} for item, own in pieces.items()}
+
+    def _pass(
+        self, store: FeatureStore, items: list[Stored], pruning: Pruning | None = None
+    ) -> dict[Stored, BestPath]:
+        found: dict[Stored, BestPath] = {}
+        for mixtures, group in mixtures_for(self._model, store, items):
+            scorer, groups = Scorer(mixtures), batches([each.frames for each in group], _BATCH_FRAMES)
+            for indexes in track(list(groups), "Searching"):
+                own = [group[index] for index in indexes]
+                inputs = scorer(store.load_all(own)), [item.frames for item in own]
+                paths = self._engine.best_paths([self.graph] * len(own), *inputs, pruning or self._pruning)
+                found.update(zip(own, paths, strict=True))
+        return found
