@@ -10,5 +10,19 @@ defaults:
   - engine: auto
   - recipe: null
 
+align:
+  input: words
+  tiers: [words, syllables, phones]
+  stress: true
+  formats: [textgrid]
+  mismatch_penalty: 50.0
+syllabify:
+  method: network
+  lm_weight: 8.0
+  insertion_penalty: 0.0
+  beam: 100.0
+  max_active: 1000
+  iterations: 0
+  formats: [textgrid]
 exp_dir: null
 cache_dir: null

@@ -13,10 +13,14 @@ if TYPE_CHECKING:
     from sylasr.graphs._topology import Topology
     from sylasr.models._model import Model
     from sylasr.models._storage import load_model
+    from sylasr.tasks._align import AlignOptions, align
+    from sylasr.tasks._check import check_syllables
     from sylasr.tasks._decode import DecodeOptions, decode
     from sylasr.tasks._g2p import g2p
+    from sylasr.tasks._plot import plot
     from sylasr.tasks._prepare import prepare
     from sylasr.tasks._score import score
+    from sylasr.tasks._syllabify import SyllabifyOptions, syllabify
     from sylasr.tasks._train import train
     from sylasr.training._options import TrainOptions
     from sylasr.units._options import HmmOptions, UnitOptions
@@ -32,6 +36,10 @@ _HOMES = {
     "graphs._topology": ["Topology"],
     "models._model": ["Model"],
     "models._storage": ["load_model"],
+    "tasks._align": ["AlignOptions", "align"],
+    "tasks._check": ["check_syllables"],
+    "tasks._plot": ["plot"],
+    "tasks._syllabify": ["SyllabifyOptions", "syllabify"],
     "tasks._decode": ["DecodeOptions", "decode"],
     "tasks._g2p": ["g2p"],
     "tasks._prepare": ["prepare"],
@@ -42,6 +50,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AlignOptions",
     "BestPath",
     "DecodeOptions",
     "FeatureOptions",
@@ -50,18 +59,23 @@ __all__ = [
     "Model",
     "Problem",
     "SylasrError",
+    "SyllabifyOptions",
     "Topology",
     "TrainOptions",
     "UnitOptions",
+    "align",
     "best_path",
+    "check_syllables",
     "compose",
     "decode",
     "g2p",
     "load_model",
     "nbest",
+    "plot",
     "prepare",
     "run",
     "score",
+    "syllabify",
     "total_score",
     "train",
 ]

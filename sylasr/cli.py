@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 __all__ = ["main"]
 
 _OVERRIDE = re.compile(r"[+~]*[\w.]+=")
+_MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
-    "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts to train), "
+    "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts), "
     "a Kaldi data folder, a Sphinx corpus, a lhotse manifest, or one audio file"
 )
 
@@ -80,9 +81,37 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 
     decode = command(_decode, "decode", "Recognise speech.", "decode.graph=exact_syllables")
     decode.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
-    decode.add_argument("-m", "--model", required=True, metavar="MODEL")
+    decode.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
     decode.add_argument("--lm", metavar="ARPA_OR_TEXT", help="default: the model's own bigram")
     decode.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+
+    align = command(
+        _align,
+        "align",
+        "Time a transcript's words, syllables and phones.",
+        "align.formats=[textgrid,csv]",
+    )
+    syllabify = command(
+        _syllabify, "syllabify", "Find syllables with no transcript.", "syllabify.method=hull_f1"
+    )
+    for own in (align, syllabify):
+        own.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
+        own.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
+        own.add_argument("-o", "--output", required=True, metavar="DIR", help="for the TextGrids")
+    align.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
+    syllabify.add_argument("--draw", metavar="FILE", help="a picture of the trained template")
+
+    check = command(_check, "check", "List labelled syllables, the likeliest mistakes first.")
+    check.add_argument("textgrids", metavar="TEXTGRIDS", help="with the tiers syllables and phones")
+    check.add_argument("-m", "--model", metavar="MODEL", help=f"for its phone set; {_MODEL}")
+    check.add_argument("-o", "--output", required=True, metavar="CSV")
+
+    plot = command(_plot, "plot", "Draw a spectrogram with F0 and a TextGrid's tiers.")
+    plot.add_argument("audio", metavar="AUDIO")
+    plot.add_argument("textgrid", nargs="?", metavar="TEXTGRID", help="default: one beside AUDIO")
+    plot.add_argument("-o", "--output", required=True, metavar="FILE", help=".png, .svg or .pdf")
+    plot.add_argument("--start", type=float, default=0.0, metavar="SECONDS")
+    plot.add_argument("--end", type=float, metavar="SECONDS", help="default: ten after the start")
 
     score = command(_score, "score", "Count word or syllable errors.", "corpus.part=train")
     score.add_argument("reference", metavar="REF", help="a corpus, or a file like HYP")
@@ -186,6 +215,69 @@ def _decode(options: argparse.Namespace) -> list[Problem]:
     else:
         print(decoded.to_text(), end="", flush=True)
     return decoded.problems
+
+
+def _align(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.tasks._align import align
+
+    config = _config(options, "align", "engine", "corpus.part", "cache_dir")
+    done = align(
+        options.corpus,
+        options.model,
+        output=options.output,
+        lexicon=options.lexicon,
+        part=config.corpus.part,
+        options=config.align,
+        engine=config.engine.name,
+        cache_dir=config.cache_dir,
+    )
+    require(done.annotations, "no utterance could be aligned. Mend the problems above.")
+    log.info("Aligned %d utterance(s) into %s.", len(done.annotations), options.output)
+    return done.problems
+
+
+def _syllabify(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.tasks._syllabify import syllabify
+
+    config = _config(options, "syllabify", "engine", "corpus.part", "cache_dir")
+    done = syllabify(
+        options.corpus,
+        options.model,
+        output=options.output,
+        drawing=options.draw,
+        part=config.corpus.part,
+        options=config.syllabify,
+        engine=config.engine.name,
+        cache_dir=config.cache_dir,
+    )
+    require(done.annotations, "no utterance could be read. Mend the problems above.")
+    log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), options.output)
+    return done.problems
+
+
+def _check(options: argparse.Namespace) -> list[Problem]:
+    from sylasr._files import write_csv
+    from sylasr.tasks._check import CheckedSyllable, check_syllables
+
+    require(options.output.lower().endswith(".csv"), f"{options.output}: end its name in .csv.")
+    done = check_syllables(options.textgrids, options.model)
+    write_csv(options.output, CheckedSyllable._fields, done.syllables)
+    misfits = sum(not each.fits for each in done.syllables)
+    log.info("%d of %d syllables do not fit the template.", misfits, len(done.syllables))
+    return done.problems
+
+
+def _plot(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.tasks._plot import plot
+
+    plot(
+        options.audio,
+        options.output,
+        textgrid=options.textgrid,
+        start=options.start,
+        end=options.end,
+    )
+    return []
 
 
 def _score(options: argparse.Namespace) -> list[Problem]:

@@ -22,7 +22,11 @@ def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) ->
         signal = filtered(signal, ((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 40)) ** -0.5)
         narrow = resample(signal, rate, _TELEPHONE_RATE, lowpass_filter_width=32).clamp(-1, 1)
         coded = mu_law_decoding(mu_law_encoding(narrow, 256), 256)
-        return resample(coded, _TELEPHONE_RATE, rate, lowpass_filter_width=32)[: len(samples)].numpy()
-    noise = filtered(torch.randn(len(samples), generator=generator), hertz ** -setting.uniform(0, 1))
+        return resample(coded, _TELEPHONE_RATE, rate, lowpass_filter_width=32)[
+            : len(samples)
+        ].numpy()
+    noise = filtered(
+        torch.randn(len(samples), generator=generator), hertz ** -setting.uniform(0, 1)
+    )
     decibels = setting.uniform(5, 25)
     return (signal + noise * signal.norm() / noise.norm() * 10 ** (-decibels / 20)).numpy()

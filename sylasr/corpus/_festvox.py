@@ -20,7 +20,9 @@ def read_festvox(source: Path) -> Listing:
     entries, speaker = [], "_".join(source.resolve().name.split())
     for number, line in read_lines(source / _PROMPTS):
         if (match := _LINE.fullmatch(line)) is None:
-            raise SylasrError(f'{source / _PROMPTS}, line {number} is not: ( id "words" ). Mend it.')
+            raise SylasrError(
+                f'{source / _PROMPTS}, line {number} is not: ( id "words" ). Mend it.'
+            )
         name, labels = match[1], {}
         text: str | SylasrError = match[2].replace('\\"', '"')
         try:

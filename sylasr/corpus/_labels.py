@@ -1,5 +1,6 @@
 """Timed labels: Praat TextGrids, and HTK, xlabel and TIMIT files."""
 
+import math
 import re
 from collections.abc import Sequence
 from itertools import count
@@ -7,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from praatio.utilities import textgrid_io
-from praatio.utilities.errors import PraatioException
 
 from sylasr._errors import SylasrError
 from sylasr._files import read_lines, read_text, write_text
@@ -21,6 +21,7 @@ _TIER_NAMES = {
 }
 _HTK_LINE = re.compile(r"(\d+)\s+(\d+)\s+(\S+)(\s+-?[\d.]+)?")
 _HTK_TICKS = 1e7
+_GRID_VALUE = re.compile(r'"(?P<text>[^"]*(?:""[^"]*)*)"|\[[^]\n]*\]|![^\n]*|(?<![\w.])(?P<number>-?\d+\.?\d*(?:[eE][-+]?\d+)?)')
 _TIMIT_RATE = 16000
 _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
 
@@ -32,21 +33,36 @@ class Tier(NamedTuple):
 
 
 def read_tiers(path: Path) -> list[Tier]:
-    """Every tier. A point is a label that ends where it starts."""
+    """Every tier. A point is a label that ends where it starts.
+
+    As in Praat, only numbers and quoted text count, so long and short forms read alike. praatio's
+    reader doubles the quotes in a point's label.
+    """
+    values = (m for m in _GRID_VALUE.finditer(read_text(path)) if m.lastgroup)
+
+    def text() -> str:
+        return next(values)["text"].replace('""', '"')
+
+    def number() -> float:
+        return float(next(values)["number"])
+
     try:
-        grid = textgrid_io.parseTextgridStr(read_text(path), includeEmptyIntervals=True)
-        return [
-            Tier(
-                tier["name"],
-                [Label(each[-1].strip(), float(each[0]), float(each[-2])) for each in tier["entries"]],
-                tier["class"] != "IntervalTier",
-            )
-            for tier in grid["tiers"]
-        ]
+        if not text().startswith("ooTextFile") or text() != "TextGrid" or number() > number():
+            raise ValueError
+        tiers = []
+        for _ in range(int(number())):
+            points, name, _, _, labels = text() != "IntervalTier", text(), number(), number(), []
+            for _ in range(int(number())):
+                start, end = 2 * [number()] if points else [number(), number()]
+                if not start <= end < math.inf:
+                    raise ValueError
+                labels.append(Label(text().strip(), start, end))
+            tiers.append(Tier(name, labels, points))
     except SylasrError:
         raise
-    except (PraatioException, ValueError, LookupError, TypeError, AttributeError) as error:
+    except (StopIteration, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise SylasrError(f"{path} is not a whole TextGrid. Save it again from Praat.") from error
+    return tiers
 
 
 def write_textgrid(path: Path, tiers: Sequence[Tier], start: float, end: float) -> None:
@@ -56,9 +72,17 @@ def write_textgrid(path: Path, tiers: Sequence[Tier], start: float, end: float) 
     start = min([start, *(label.start for tier in tiers for label in tier.labels)])
     for name, labels, points in tiers:
         free = next(n for i in count(1) if (n := name if i == 1 else f"{name} {i}") not in written)
-        entries = [(a, text) if points else (a, b, text) for text, a, b in labels if points or b > a]
+        entries = [
+            (a, text) if points else (a, b, text) for text, a, b in labels if points or b > a
+        ]
         kind = "TextTier" if points else "IntervalTier"
-        written[free] = {"class": kind, "name": free, "xmin": start, "xmax": end, "entries": entries}
+        written[free] = {
+            "class": kind,
+            "name": free,
+            "xmin": start,
+            "xmax": end,
+            "entries": entries,
+        }
     grid = {"xmin": start, "xmax": end, "tiers": list(written.values())}
     write_text(path, textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None))
 

@@ -23,7 +23,14 @@ LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
     "librispeech": (is_librispeech, read_librispeech),
     "tree": (lambda source: True, read_tree),
 }
-_ALIASES = {"an4": "sphinx", "pansori": "librispeech", "emotiontts": "tree", "kaist": "tree", "timit": "tree", "arctic": "festvox"}
+_ALIASES = {
+    "an4": "sphinx",
+    "pansori": "librispeech",
+    "emotiontts": "tree",
+    "kaist": "tree",
+    "timit": "tree",
+    "arctic": "festvox",
+}
 
 
 def list_corpus(source: PathLike, layout: str | None = None) -> Listing:
@@ -42,7 +49,9 @@ def list_corpus(source: PathLike, layout: str | None = None) -> Listing:
     return listing
 
 
-def choose_part(listing: Listing, source: PathLike, part: str | None, usual: str | None) -> list[Entry]:
+def choose_part(
+    listing: Listing, source: PathLike, part: str | None, usual: str | None
+) -> list[Entry]:
     """The part asked for; by default the only one, or else the `usual` one, or else all."""
     if part is None and usual is None:
         entries = [entry for each in listing.parts.values() for entry in each]

@@ -14,7 +14,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sylasr._errors import SylasrError, require
 from sylasr.features._mfcc import FeatureOptions
+from sylasr.tasks._align import AlignOptions
 from sylasr.tasks._decode import DecodeOptions
+from sylasr.tasks._syllabify import SyllabifyOptions
 from sylasr.training._options import TrainOptions
 from sylasr.units._options import HmmOptions, UnitOptions
 
@@ -29,7 +31,7 @@ _PATH_KEYS: tuple[str, ...] = (
     "corpus.lexicon",
     "corpus.lm",
 )
-_PATH_KEYS += ("train.align_with", "train.variant_rules")
+_PATH_KEYS += ("train.align_with", "train.variant_rules", "recipe.model")
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,17 @@ class Study:
 
 @dataclass(frozen=True)
 class Recipe:
-    """`systems` change keys of `decode`, and `models` those of the other groups."""
+    """`systems` change keys of `decode`, and `models` those of the other groups.
+
+    A recipe with `segmenters`, which change keys of `syllabify`, trains nothing and uses `model`.
+    """
 
     final: str = ""
     systems: dict[str, Any] = field(default_factory=dict)
     models: dict[str, Any] = field(default_factory=dict)
     study: Study | None = None
+    segmenters: dict[str, Any] = field(default_factory=dict)
+    model: str | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,8 @@ class Config:
     model: HmmOptions = field(default_factory=HmmOptions)
     train: TrainOptions = field(default_factory=TrainOptions)
     decode: DecodeOptions = field(default_factory=DecodeOptions)
+    align: AlignOptions = field(default_factory=AlignOptions)
+    syllabify: SyllabifyOptions = field(default_factory=SyllabifyOptions)
     engine: EngineOptions = field(default_factory=EngineOptions)
     recipe: Recipe = field(default_factory=Recipe)
     exp_dir: str | None = None

@@ -51,9 +51,9 @@ class Outcome:
 
 
 class Experiment:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, problems: Problems) -> None:
         self._config, self.engine = config, get_engine(config.engine.name)
-        self.folder, self.problems = Path(str(config.exp_dir)), Problems()
+        self.folder, self.problems = Path(str(config.exp_dir)), problems
         self.cache = Path(config.cache_dir or self.folder / "cache")
         self._settings = {name: self._model_settings(name) for name in config.recipe.models}
         self.data = recipe_data(config.corpus, cache_folder(config.cache_dir), self.problems)

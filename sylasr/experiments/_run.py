@@ -4,12 +4,14 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from sylasr._errors import Problem, require
+from sylasr._errors import Problem, Problems, require
 from sylasr._files import write_text
 from sylasr.experiments._config import Config, changed, load_config
 from sylasr.experiments._experiment import BASE_MODEL, Experiment, Outcome, System
+from sylasr.experiments._segmentation import run_segmenters
 from sylasr.experiments._study import run_study
 from sylasr.scoring._error_rate import ErrorCounts
 from sylasr.scoring._significance import bootstrap_interval, sign_test
@@ -27,13 +29,29 @@ def run(overrides: Sequence[str]) -> Run:
     """Run a recipe, given overrides such as `["recipe=an4", "exp_dir=exp/an4"]`."""
     config = load_config(overrides)
     recipe = config.recipe
-    require(recipe.systems, "choose a recipe, as in: sylasr run recipe=an4 exp_dir=exp/an4")
+    require(
+        recipe.systems or recipe.segmenters,
+        "choose a recipe, as in: sylasr run recipe=an4 exp_dir=exp/an4",
+    )
     require(config.exp_dir, "say where the results go: add exp_dir=DIR")
-    systems = list(_systems(config))
+    for name in [*recipe.systems, *recipe.models, *recipe.segmenters]:
+        require(re.fullmatch(r"\w+", name), f"name the system {name!r} with letters, digits and _")
+    folder, problems = Path(str(config.exp_dir)), Problems()
+    rows, hypotheses = (run_segmenters if recipe.segmenters else _run_recognisers)(config, problems)
+    results = [dict(zip(("system", "set", "metric", "value"), row, strict=True)) for row in rows]
+    write_text(folder / "config.yaml", config.to_yaml())
+    write_text(folder / "hyp.txt", hypotheses)
+    write_text(folder / "results.json", json.dumps(results, indent=1) + "\n")
+    return Run(results, list(dict.fromkeys(problems)))
+
+
+def _run_recognisers(
+    config: Config, problems: Problems
+) -> tuple[list[tuple[str, str, str, float]], str]:
+    recipe, systems = config.recipe, list(_systems(config))
     names = list(dict.fromkeys(system.name for system in systems))
     require(recipe.final in names, f"recipe.final must be one of {names}")
-
-    experiment = Experiment(config)
+    experiment = Experiment(config, problems)
     outcomes = {system: experiment.evaluate(system) for system in systems}
     rows = []
     for system, outcome in outcomes.items():
@@ -42,19 +60,13 @@ def run(overrides: Sequence[str]) -> Run:
         rows += [(system.name, *row) for row in _figures(outcome, next(rivals, None))]
     if recipe.study is not None:
         rows += run_study(experiment, recipe.study)
-    results = [dict(zip(("system", "set", "metric", "value"), row, strict=True)) for row in rows]
     final = next(outcome for system, outcome in outcomes.items() if system.name == recipe.final)
-    write_text(experiment.folder / "config.yaml", config.to_yaml())
-    write_text(experiment.folder / "hyp.txt", final.hypotheses)
-    write_text(experiment.folder / "results.json", json.dumps(results, indent=1) + "\n")
-    return Run(results, list(dict.fromkeys(experiment.problems)))
+    return rows, final.hypotheses
 
 
 def _systems(config: Config) -> Iterator[System]:
     """Each model with each search. Searches that give unlike units go under their model's name."""
     recipe = config.recipe
-    for name in [*recipe.systems, *recipe.models]:
-        require(re.fullmatch(r"\w+", name), f"name the system {name!r} with letters, digits and _")
     searches = {}
     for search, keys in recipe.systems.items():
         own = {key: value for key, value in keys.items() if key != "closed_vocabulary"}

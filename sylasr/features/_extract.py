@@ -17,7 +17,9 @@ Result = TypeVar("Result")
 BLOCK_SECONDS = 60
 
 
-def map_blocks(utterance: Utterance, work: Callable[[torch.Tensor, int, int], Result]) -> list[Result]:
+def map_blocks(
+    utterance: Utterance, work: Callable[[torch.Tensor, int, int], Result]
+) -> list[Result]:
     """Calls `work(samples, their start, the block's start)`, with times in whole seconds.
 
     The samples reach a second past the block on either side, where there is one.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import torch
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import binary_closing, gaussian_filter1d, maximum_filter1d
 
 from sylasr.corpus._corpus import Utterance
 from sylasr.features._extract import block_frames, map_blocks
@@ -13,6 +13,7 @@ _FRAMES = FeatureOptions(window_ms=20.0, shift_ms=5.0)
 _SHIFT = _FRAMES.shift_ms / 1000
 _DIP_DB, _FLOOR_DB, _SILENCE_DB = 2.0, 25.0, 35.0
 _SHORTEST = round(0.08 / _SHIFT)
+_SHORTEST_PAUSE = round(0.12 / _SHIFT)  # longer than a stop's closure
 _PEAK_REACH = round(10 / _SHIFT)  # so that a long recording's level may drift
 _QUIETEST_DB = -70.0
 
@@ -31,15 +32,16 @@ def hull_syllables(utterance: Utterance, band: tuple[int, int]) -> list[tuple[fl
         spans = padded.unfold(0, width, 1)[centres.long()] * window
         return torch.fft.rfft(spans).abs().square() @ bands / width**2 if frames else bands[:0]
 
-    smoothed = gaussian_filter1d(torch.cat(map_blocks(utterance, power)).numpy(), 2.5, axis=0)
-    spans = split_at_dips(*10 * np.log10(smoothed.T + 1e-12))
+    in_band, overall = torch.cat(map_blocks(utterance, power)).numpy().T + 1e-12
+    spans = split_at_dips(10 * np.log10(gaussian_filter1d(in_band, 2.5)), 10 * np.log10(overall))
     return [(start * _SHIFT, end * _SHIFT) for start, end in spans]
 
 
 def split_at_dips(loudness: np.ndarray, overall: np.ndarray) -> list[tuple[int, int]]:
     """Spans of frames, from (frames,) decibels in the band and in all, which shows the pauses."""
-    sounding = (overall > maximum_filter1d(overall, 2 * _PEAK_REACH) - _SILENCE_DB)
+    sounding = overall > maximum_filter1d(overall, 2 * _PEAK_REACH) - _SILENCE_DB
     sounding &= overall > _QUIETEST_DB
+    sounding |= binary_closing(sounding, np.ones(_SHORTEST_PAUSE))
     floor = maximum_filter1d(loudness, 2 * _PEAK_REACH) - _FLOOR_DB
     waiting = np.flatnonzero(np.diff(sounding, prepend=False, append=False)).reshape(-1, 2).tolist()
     found = []
@@ -48,7 +50,9 @@ def split_at_dips(loudness: np.ndarray, overall: np.ndarray) -> list[tuple[int, 
         own, loud = loudness[start:end], (loudness[start:end] > floor[start:end])
         rising, falling = np.maximum.accumulate(own), np.maximum.accumulate(own[::-1])[::-1]
         # Each side of a cut must be long enough, and have a peak above the floor.
-        dips = np.where(np.minimum(rising, falling) > floor[start:end], np.minimum(rising, falling) - own, 0)
+        dips = np.where(
+            np.minimum(rising, falling) > floor[start:end], np.minimum(rising, falling) - own, 0
+        )
         dips[:_SHORTEST] = dips[max(len(own) - _SHORTEST, 0) :] = 0
         dips[1:-1] *= (own[1:-1] <= own[:-2]) & (own[1:-1] <= own[2:])
         if dips.max() > _DIP_DB:

@@ -94,7 +94,9 @@ def cepstra(
     # One bit of dither keeps digital silence from having no variance. Seeded, so runs repeat.
     samples += torch.randn(len(samples), generator=torch.Generator().manual_seed(start)).to(samples)
     mirrored = torch.cat([samples[:margin].flip(0), samples, samples[-margin:].flip(0)])
-    times = (torch.arange(frames.start, frames.stop).double() + 0.5) * options.shift_ms - 1000 * start
+    times = (
+        torch.arange(frames.start, frames.stop).double() + 0.5
+    ) * options.shift_ms - 1000 * start
     firsts = (times * rate / 1000).round().long() + margin - width // 2
     spans = mirrored.unfold(0, width, 1)[firsts.clamp(0, len(mirrored) - width)]
     spans -= spans.mean(1, keepdim=True)

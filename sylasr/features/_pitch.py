@@ -41,7 +41,9 @@ def track_pitch(
         centres = (((block.double() + 0.5) * step).round().long() for block in blocks)
         own = [_candidates(spans[each.clamp(max=len(spans) - 1)]) for each in centres]
         found.append([torch.cat(each) for each in zip(*own, strict=True)])
-    scores, periods = (nn.utils.rnn.pad_sequence([*each], True) for each in zip(*found, strict=True))
+    scores, periods = (
+        nn.utils.rnn.pad_sequence([*each], True) for each in zip(*found, strict=True)
+    )
     paths = engine.best_paths([_pitch_graph()] * len(frames), scores, frames, Pruning(8.0))
     chosen = (own[range(len(p.labels)), p.labels] for own, p in zip(periods, paths, strict=True))
     return [(RATE / each).cpu().numpy() for each in chosen]

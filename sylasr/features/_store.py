@@ -202,7 +202,12 @@ class FeatureStore:
         if not self.options.pitch:
             return features
         own = self._ranges[item.speaker]
-        return np.hstack([features, _pitch.pitch_features(reread_array(item.pitch_path, 3, item.first, end), *own)])
+        return np.hstack(
+            [
+                features,
+                _pitch.pitch_features(reread_array(item.pitch_path, 3, item.first, end), *own),
+            ]
+        )
 
     def load_all(self, items: Sequence[Stored]) -> list[np.ndarray]:
         return map_threads(lambda i: self.load(items[i]), [item.frames for item in items])
@@ -224,7 +229,10 @@ class FeatureStore:
             return [item]
         level, cuts = _running_mean(self.loudness(item), longest // 200), [0]
         while item.frames - cuts[-1] > longest:
-            first, last = cuts[-1] + longest // 4, min(cuts[-1] + longest, item.frames - longest // 4)
+            first, last = (
+                cuts[-1] + longest // 4,
+                min(cuts[-1] + longest, item.frames - longest // 4),
+            )
             cuts.append(first + int(level[first:last].argmin()))
         return [item.stretch(*span) for span in pairwise([*cuts, item.frames])]
 

@@ -230,7 +230,12 @@ class GraphBuilder:
     def final(self, state: int, weight: float = 0.0) -> None:
         self.arc(state, self._FINAL_STATE, FINAL, FINAL, weight)
 
-    def graph(self, num_states: int | None = None, acceptor: bool = False, attributes: Mapping[str, Sequence[int]] | None = None) -> Graph:
+    def graph(
+        self,
+        num_states: int | None = None,
+        acceptor: bool = False,
+        attributes: Mapping[str, Sequence[int]] | None = None,
+    ) -> Graph:
         named = {name: np.array(each, np.int32) for name, each in (attributes or {}).items()}
         num_states = self._states + 1 if num_states is None else num_states
         columns = np.array(self._arcs, np.int32).reshape(-1, 4).T.copy()

@@ -19,13 +19,13 @@ Labeller = Callable[[str, str], Labels]
 def syllable_network(
     kind: str, words: Mapping[Word, float], label: Labeller, weighted: bool = False
 ) -> Graph:
-    """A transducer that accepts one syllable or, for the last two kinds, one word's worth of them.
+    """A transducer that accepts one syllable or, for the last two kinds, one word's worth.
 
     Args:
         kind: `exact` accepts all and only the syllables of `words`. `factored` joins any of their
             onsets, nuclei and codas. `position` is a row of exact networks: one for the syllables
-            that come first in a word, one for those that come second, and so on. `edges` has one each for
-            the syllables that begin, continue and end a word, and for those that are a word.
+            that come first in a word, one for those that come second, and so on. `edges` has one
+            each for the syllables that begin, continue and end a word, and those that are one.
         words: Syllabified pronunciations and their counts, all above 0.
         label: The input and output label for a phone in a syllable position.
         weighted: Whether a path scores its log relative frequency. Otherwise it scores 0.
@@ -34,7 +34,9 @@ def syllable_network(
     kinds = {"exact": _exact, "factored": _factored, "position": _by_position, "edges": _by_edges}
     kinds[kind](network, words)
     graph = network.builder.graph()
-    return replace(graph, attributes={SYLLABLE: np.isin(graph.sources, network.starts).astype(np.int32)})
+    return replace(
+        graph, attributes={SYLLABLE: np.isin(graph.sources, network.starts).astype(np.int32)}
+    )
 
 
 def _tally(pairs: Iterable[tuple[Iterable[tuple[str, str]], float]]) -> dict[Placed, float]:

@@ -30,8 +30,8 @@ class GraphCompiler:
     """Builds H o C o L o G. Its graphs lack the transition weights until `with_transitions`.
 
     Word i of `vocabulary` has the output i + 1. The graphs that give phones have no outputs: their
-    phones are those of the HMMs that a path enters. With a `mismatch_penalty`, garbage may stand for
-    a word or come between words, at that cost.
+    phones are those of the HMMs that a path enters. With a `mismatch_penalty`, garbage may stand
+    for a word or come between words, at that cost.
     """
 
     def __init__(
@@ -100,7 +100,9 @@ class GraphCompiler:
 
     def syllable_loop(self, kind: str, weighted: bool, weight: float, penalty: float) -> Graph:
         counts = self.pronunciation_counts()
-        return self.loop(partial(syllable_network, kind, counts, weighted=weighted), weight, penalty)
+        return self.loop(
+            partial(syllable_network, kind, counts, weighted=weighted), weight, penalty
+        )
 
     def spoken_syllables(self, weight: float, penalty: float) -> Graph:
         """Words of any syllables that the training text has in like places."""

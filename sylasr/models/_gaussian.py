@@ -96,7 +96,11 @@ class Scorer:
                 padded[row, : len(frames), : len(own)] = _log_likelihoods(*inputs)
             return padded
         scores, mixtures = np.zeros(shape, np.float32), (self.coefficients.numpy(), self.sizes)
-        jobs = [(r, slice(t, t + _JOB_FRAMES)) for r, x in enumerate(features) for t in range(0, len(x), _JOB_FRAMES)]
+        jobs = [
+            (r, slice(t, t + _JOB_FRAMES))
+            for r, x in enumerate(features)
+            for t in range(0, len(x), _JOB_FRAMES)
+        ]
 
         def work(job: int) -> None:
             row, span = jobs[job]

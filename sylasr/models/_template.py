@@ -38,7 +38,9 @@ class Template:
     """
 
     def __init__(self, language: str, phone_set: PhoneSet) -> None:
-        require(phone_set.vowels, "the model knows no vowels. Train it with units.vowels=[a,e,...].")
+        require(
+            phone_set.vowels, "the model knows no vowels. Train it with units.vowels=[a,e,...]."
+        )
         rows = [line.split() for _, line in read_lines(DATA / f"template_{language}.txt")]
         self.phones = phone_set.phones
         unclassed = set(self.phones) - {p for each in phone_set.classes.values() for p in each}
@@ -55,8 +57,15 @@ class Template:
         sources, targets = np.indices((size + 1, size + 1))
         self._allowed = (targets >= sources) & ((sources > peak) | (targets <= peak))
         self._members = np.array([[p in slot.phones for p in self.phones] for slot in self.slots])
-        self.steps, self.fillers = _normalised(self._allowed * 1.0), _normalised(self._members * 1.0)
+        self.steps, self.fillers = (
+            _normalised(self._allowed * 1.0),
+            _normalised(self._members * 1.0),
+        )
         self.garbage = 0.15
+
+    @property
+    def log_fillers(self) -> np.ndarray:
+        return np.log(self.fillers, np.full(self.fillers.shape, -np.inf), where=self._members)
 
     def _slot_graph(self) -> Graph:
         """Label i reads a phone in slot i. The arcs are the allowed steps, in order."""
@@ -79,7 +88,9 @@ class Template:
         with torch.enable_grad():
             graph.weights.requires_grad_()
             totals = total_score(graph, table.T[numbers], list(map(len, syllables)), "cpu")
-            steps, fillers = torch.autograd.grad(totals, [graph.weights, table], torch.tensor(counts))
+            steps, fillers = torch.autograd.grad(
+                totals, [graph.weights, table], torch.tensor(counts)
+            )
         self.steps[self._allowed] = steps.numpy() + _FLOOR * counts.sum()
         self.steps = _normalised(self.steps)
         return totals.detach().numpy(), fillers.numpy()
@@ -88,9 +99,10 @@ class Template:
         """From syllables' phones and how often each was heard. What cannot be parsed is garbage."""
         weights = np.array(list(counts.values()), float)
         for _ in range(_ITERATIONS):
-            logs = np.log(self.fillers, np.full(self.fillers.shape, -np.inf), where=self._members)
-            totals, heard = self.parse(list(counts), weights, logs)
-            self.fillers = _normalised(self._members * (heard + _FLOOR * (1 + heard.sum(1)[:, None])))
+            totals, heard = self.parse(list(counts), weights, self.log_fillers)
+            self.fillers = _normalised(
+                self._members * (heard + _FLOOR * (1 + heard.sum(1)[:, None]))
+            )
         self.garbage = float(np.clip(weights[np.isinf(totals)].sum() / weights.sum(), 1e-3, 0.5))
         return self
 
@@ -132,7 +144,9 @@ class Template:
             drawing.node(str(number), title)
         for source, target in np.transpose((self.steps >= 0.005).nonzero()):
             chance = self.steps[source, target]
-            drawing.edge(str(source), str(target + 1), f"{chance:.2f}", penwidth=f"{0.4 + 3 * chance:.1f}")
+            drawing.edge(
+                str(source), str(target + 1), f"{chance:.2f}", penwidth=f"{0.4 + 3 * chance:.1f}"
+            )
         save_drawing(drawing, path)
 
 

@@ -6,7 +6,7 @@ from sylasr.phonology._phone_set import read_classes
 
 _WORDS = read_classes("english_readings.txt")
 _ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES = (
-    dict(each.split("=", 1) if each[0] != "=" else ("=", each[2:]) for each in _WORDS[name])
+    dict(each.rsplit("=", 1) for each in _WORDS[name])
     for name in ("ordinals", "signs", "abbreviations", "currencies")
 )
 _NUMBER = re.compile(
@@ -23,7 +23,9 @@ def read_out(text: str) -> str:
     text = re.sub(r"\bSt\b\.?(?= +[A-Z])", "Saint", text)
     text = _TIME.sub(lambda m: f"{m[1]} " + (_pair(m[2]) if int(m[2]) else "o'clock"), text)
     text = _NUMBER.sub(lambda match: f" {_number(match)} ", text)
-    return "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text).replace("_", " ")
+    return "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text).replace(
+        "_", " "
+    )
 
 
 def _number(match: re.Match[str]) -> str:
@@ -32,7 +34,9 @@ def _number(match: re.Match[str]) -> str:
     plain = digits == match["whole"] and not (fractions or unit or match["scale"] or match["minus"])
     if len(digits) > 15 or (len(digits) > 1 and int(digits[0]) == 0) or not digits:
         said = _digits(digits)
-    elif plain and ending[-1:] in "s" and (1100 <= int(digits) < 2000 or 2010 <= int(digits) < 2100):
+    elif (
+        plain and ending[-1:] in "s" and (1100 <= int(digits) < 2000 or 2010 <= int(digits) < 2100)
+    ):
         said = f"{_cardinal(int(digits[:2]))} {_pair(digits[2:]) if int(digits[2:]) else 'hundred'}"
     else:
         said = _cardinal(int(digits))
@@ -43,7 +47,13 @@ def _number(match: re.Match[str]) -> str:
     said += "".join(f" point {_digits(each)}" for each in fractions)
     *start, last = said.split()
     if ending.endswith("s"):
-        last = last[:-1] + "ies" if last.endswith("y") else last + "es" if last == "six" else last + "s"
+        last = (
+            last[:-1] + "ies"
+            if last.endswith("y")
+            else last + "es"
+            if last == "six"
+            else last + "s"
+        )
     elif ending:
         last = _ORDINALS.get(last, last[:-1] + "ieth" if last.endswith("y") else last + "th")
     said = " ".join(["minus"] * bool(match["minus"]) + [*start, last]) + (match["scale"] or "")

@@ -62,7 +62,9 @@ class _Guesser:
         if lower.endswith("'s") and (stem := self._listed(word[:-2])):
             classes = self._pronouncer.phone_set.classes
             voiceless = stem[-1] in classes["voiceless"]
-            return stem + (("IH0", "Z") if stem[-1] in classes["sibilant"] else ("S" if voiceless else "Z",))
+            return stem + (
+                ("IH0", "Z") if stem[-1] in classes["sibilant"] else ("S" if voiceless else "Z",)
+            )
         if not set(lower) & set("aeiouy") or (word.isupper() and len(word) <= 3):
             names = [self._listed(letter) for letter in lower]
             return sum(names, ()) if all(names) else ()
@@ -70,4 +72,6 @@ class _Guesser:
 
     @cached_property
     def _model(self) -> LetterToSound:
-        return LetterToSound([(word.casefold(), each[0].phones) for word, each in self._entries.items()])
+        return LetterToSound(
+            [(word.casefold(), each[0].phones) for word, each in self._entries.items()]
+        )

@@ -31,7 +31,9 @@ class LetterToSound:
             pairs = letters * table.shape[1] + _pair(letters, phones, edges, self._size, logs)
             table = np.bincount(pairs, minlength=table.size).reshape(table.shape).astype(float)
         self._choices = {
-            chr(code): 1 + row * table.shape[1] + np.flatnonzero(table[row] > _RAREST_PAIR * len(text))
+            chr(code): 1
+            + row * table.shape[1]
+            + np.flatnonzero(table[row] > _RAREST_PAIR * len(text))
             for row, code in enumerate(alphabet)
         }
         self._count(np.insert(pairs + 1, edges[:, 0], 0)[::-1].astype(np.uint64))
@@ -44,22 +46,29 @@ class LetterToSound:
         for back in range(_ORDER):
             older = np.where(back < depth, np.roll(tokens, back)[:-1], np.uint64(0))
             histories.append(_extend(histories[-1], older))
-        self._tables = []
+        self._tables: list[tuple[np.ndarray, ...]] = []
         rows = places[:-1]
         for history in histories[_ORDER - 1 :: -1]:
             keys = _extend(history[rows], tokens[1:][rows])
             keys, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
             rows = rows[firsts]
             contexts, which = np.unique(history[rows], return_inverse=True)
-            self._tables.insert(0, (keys, counts, contexts, np.bincount(which, counts), np.bincount(which)))
+            self._tables.insert(
+                0, (keys, counts, contexts, np.bincount(which, counts), np.bincount(which))
+            )
 
     def _scores(self, recent: np.ndarray, choices: np.ndarray) -> np.ndarray:
         """(beam, choices) log probabilities after (beam, order) tokens, the latest first."""
-        chances, history = np.full((len(recent), len(choices)), 1e-4), np.zeros((len(recent), 1), np.uint64)
+        chances, history = (
+            np.full((len(recent), len(choices)), 1e-4),
+            np.zeros((len(recent), 1), np.uint64),
+        )
         for back, (keys, counts, contexts, totals, kinds) in enumerate(self._tables):
             total, kind = (_look_up(contexts, each, history) for each in (totals, kinds))
             own = np.maximum(_look_up(keys, counts, _extend(history, choices)) - _DISCOUNT, 0)
-            chances = np.where(total > 0, (own + _DISCOUNT * kind * chances) / np.maximum(total, 1), chances)
+            chances = np.where(
+                total > 0, (own + _DISCOUNT * kind * chances) / np.maximum(total, 1), chances
+            )
             history = _extend(history, recent[:, back : back + 1])
         return np.log(chances)
 

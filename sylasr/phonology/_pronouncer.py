@@ -64,7 +64,11 @@ class Pronouncer:
         if self.is_english:
             # A listed word with a digit or a sign in it, such as AT&T, keeps its own entry.
             pieces = _WITH_SIGN.split(written)
-            kept = [i for i in range(1, len(pieces), 2) if self.lexicon.find(without_punctuation(pieces[i]))]
+            kept = [
+                i
+                for i in range(1, len(pieces), 2)
+                if self.lexicon.find(without_punctuation(pieces[i]))
+            ]
             for i in kept:
                 pieces[i] = f"\0{pieces[i]}\0"
             runs = "".join(pieces).split("\0")
@@ -76,11 +80,13 @@ class Pronouncer:
         bare = without_punctuation(token)
         unquoted = without_punctuation(bare.strip("'"))
         for reading in (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted):
-            if self.lexicon.find(reading) and (reading.endswith("'") or not _DROPPED_G.search(bare)):
+            if self.lexicon.find(reading) and (
+                reading.endswith("'") or not _DROPPED_G.search(bare)
+            ):
                 return [reading]
-        if len(parts := _JOINS.split(unquoted if not _DROPPED_G.search(bare) else bare)) > 1:
+        if len(parts := _JOINS.split(bare)) > 1:
             return [word for part in parts for word in self._readings(part)]
-        return [word for word in parts if word]
+        return [bare] if _DROPPED_G.search(bare) else [unquoted] if unquoted else []
 
     @cached_property
     def is_english(self) -> bool:

@@ -22,7 +22,9 @@ def read_transcription(text: str, pronouncer: Pronouncer) -> list[tuple[str, lis
     words: list[list[Slot]] = [[]]
     for match in _ITEM.finditer(text):
         choice, optional, single, stray = match.groups()
-        require(not stray, f"its transcription has a stray or nested {stray!r}. Write {{A | B}} or [A].")
+        require(
+            not stray, f"its transcription has a stray or nested {stray!r}. Write {{A | B}} or [A]."
+        )
         if single is not None and (single == "#" or single.lower() in SILENCE_LABELS):
             words.append([])
             continue

@@ -49,7 +49,7 @@ class AlignOptions:
     """What is read and written.
 
     Attributes:
-        input: `words`, or `phones`, where `{A | B}` is a choice, `[A]` optional and `#` parts words.
+        input: `words`, or `phones`: there `{A | B}` is a choice, `[A]` optional, `#` a word's end.
         tiers: Of `words`, `syllables`, `phones`, `demisyllables` and `constituents`.
         stress: Whether vowels keep the lexicon's stress marks.
         formats: Of `textgrid`, `ctm`, `csv` and `lhotse`.
@@ -118,18 +118,28 @@ def align(
     guessed = {} if options.input == "phones" else {w: each[0].phones for w, each in added.items()}
     if guessed:
         names = " ".join(list(guessed)[:20]) + " ..." * (len(guessed) > 20)
-        log.warning("Guessed how to say %d word(s): %s. Correct any with --lexicon.", len(guessed), names)
+        log.warning(
+            "Guessed how to say %d word(s): %s. Correct any with --lexicon.", len(guessed), names
+        )
 
     usable = [each for each in utterances if each.id in texts]
     store = model_features(loaded, usable, cache_folder(cache_dir), problems)
     annotations, writer = {}, _Writer(pronouncer, options)
-    for item, stretches in _search(loaded, get_engine(engine), pronouncer, store, texts, options, problems):
+    for item, stretches in _search(
+        loaded, get_engine(engine), pronouncer, store, texts, options, problems
+    ):
         tiers, confidences = writer.tiers(stretches)
-        said = [c for word, c in zip(tiers["words"], confidences, strict=True) if word.symbol != UNTRANSCRIBED]
+        said = [
+            c
+            for word, c in zip(tiers["words"], confidences, strict=True)
+            if word.symbol != UNTRANSCRIBED
+        ]
         if np.mean(said) < _LEAST_MEAN_CONFIDENCE:
             problems.report(item.utterance.name, _mismatch(store, item, float(np.mean(said))))
         name, chosen = item.utterance.id, {tier: tiers[tier] for tier in options.tiers}
-        annotations[name] = annotate(item.utterance, entries[name], Path(corpus), chosen, confidences)
+        annotations[name] = annotate(
+            item.utterance, entries[name], Path(corpus), chosen, confidences
+        )
     if output is not None and annotations:
         problems += write_annotations(list(annotations.values()), Path(output), options.formats)
         if guessed:
@@ -139,7 +149,10 @@ def align(
 
 
 def _transcripts(
-    utterances: Sequence[Utterance], pronouncer: Pronouncer, options: AlignOptions, problems: Problems
+    utterances: Sequence[Utterance],
+    pronouncer: Pronouncer,
+    options: AlignOptions,
+    problems: Problems,
 ) -> tuple[dict[str, list[str]], dict[str, list[Pronunciation]]]:
     """Words by id, and the entries that the lexicon needs for them."""
     texts, added = {}, dict[str, list[Pronunciation]]()
@@ -147,7 +160,9 @@ def _transcripts(
         text = utterance.supervision.text
         try:
             if options.input == "phones":
-                tokens = [(f"/{name}/", forms) for name, forms in read_transcription(text, pronouncer)]
+                tokens = [
+                    (f"/{name}/", forms) for name, forms in read_transcription(text, pronouncer)
+                ]
                 words, added = [name for name, _ in tokens], added | dict(tokens)
             else:
                 words = pronouncer.words(_NOISE_TAG.sub(" ", text))
@@ -162,7 +177,7 @@ def _transcripts(
             if unknown := [w for w in own if w not in added and not pronouncer.base_forms(w)]:
                 problems.report(
                     utterance.name,
-                    f"no pronunciation for {', '.join(map(repr, unknown[:10]))}, so no phones there. "
+                    f"no pronunciation for {', '.join(map(repr, unknown[:10]))}, so no phones. "
                     "Respell it, add it with --lexicon, or choose its language's model with -m.",
                 )
     return texts, added
@@ -180,7 +195,9 @@ def _search(
     vocabulary = sorted({word for words in texts.values() for word in words})
     compiler = GraphCompiler(model, engine, vocabulary, pronouncer, options.mismatch_penalty)
     anchors = Anchors(model, engine, compiler, store)
-    stretches = {i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")}
+    stretches = {
+        i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")
+    }
     examples: list[Example] = [each for own in stretches.values() for each in own]
     found = TranscribedSet(model, engine, store, examples, problems, compiler).alignments(BEAM)
     paths = {example.stored: (each.columns, each.starts) for example, each in found.items()}
@@ -195,7 +212,9 @@ def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:
     cause = "The transcript may be another's, or the sound may be music or another language"
     if store.is_steady(item):
         cause = "The recording seems to be silent, or a steady noise"
-    return f"its words fit badly, with a mean confidence of {confidence:.2f}. {cause}. Listen to it."
+    return (
+        f"its words fit badly, with a mean confidence of {confidence:.2f}. {cause}. Listen to it."
+    )
 
 
 class _Writer:
@@ -211,7 +230,9 @@ class _Writer:
             phones, times = alignment.phones, exact_times.tolist()
             symbols = self._symbols(alignment)
             spans = {word.first: (word.text, word.end) for word in alignment.words}
-            spans = {i: (UNTRANSCRIBED, i + 1) for i, p in enumerate(phones) if p == UNKNOWN} | spans
+            spans = {
+                i: (UNTRANSCRIBED, i + 1) for i, p in enumerate(phones) if p == UNKNOWN
+            } | spans
             for first, (text, end) in sorted(spans.items()):
                 if self._options.input == "phones" and phones[first] != UNKNOWN:
                     text = " ".join(symbols[first:end])
@@ -221,9 +242,13 @@ class _Writer:
                 confidences.append(0.0 if phones[first] == UNKNOWN else round(sure, 3))
             spoken = (i for i, phone in enumerate(phones) if phone != QUIET)
             tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
-            tiers["syllables"] += (_tiers.joined(symbols, times, s) for s in _tiers.syllable_spans(phones))
+            tiers["syllables"] += (
+                _tiers.joined(symbols, times, s) for s in _tiers.syllable_spans(phones)
+            )
             tiers["constituents"] += _tiers.constituents(phones, times)
-            tiers["demisyllables"] += _tiers.halves(phones, times, self._pronouncer.phone_set.obstruents)
+            tiers["demisyllables"] += _tiers.halves(
+                phones, times, self._pronouncer.phone_set.obstruents
+            )
         return tiers, confidences
 
     def _symbols(self, alignment: Alignment) -> list[str]:
@@ -236,7 +261,9 @@ class _Writer:
             said = phones_of(word.variant)
             entries = [p.phones for p in pronouncer.lexicon.entries[pronouncer.headword(word.text)]]
             if (entry := next((e for e in entries if tuple(map(base, e)) == said), None)) is None:
-                entry = max(entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio())
+                entry = max(
+                    entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio()
+                )
             marks = [each[len(base(each)) :] for each in entry if base(each) in vowels]
             nuclei = [i for i in range(word.first, word.end) if alignment.phones[i][1] == NUCLEUS]
             if len(marks) != len(nuclei):  # a rule dropped an unstressed vowel

@@ -1,6 +1,7 @@
 """A long recording and its transcript, cut into short stretches that match."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -40,14 +41,16 @@ class Anchors:
         while item.frames - cursor > window and cuts[-1][1] < len(words):
             frame, word = cuts[-1]
             heard = item.stretch(cursor, cursor + window)
-            found = self._cuts(heard, words[word:][:_WINDOW_WORDS], False) if cursor == frame else []
+            found = (
+                self._cuts(heard, words[word:][:_WINDOW_WORDS], False) if cursor == frame else []
+            )
             found = found or self._cuts(heard, words[word:][:_LOST_WORDS], True)
             cuts += [(cursor + frames, word + count) for frames, count in found]
             cursor = cuts[-1][0] if found else cursor + 2 * window // 3
         cuts.append((item.frames, len(words)))
         return [
             example
-            for (start, first), (end, last) in zip(cuts, cuts[1:], strict=False)
+            for (start, first), (end, last) in pairwise(cuts)
             for example in self._shared_out(item.stretch(start, end), words[first:last])
         ]
 

@@ -57,7 +57,9 @@ def annotate(
         entry.recording_id is None and source.resolve() in (audio.resolve(), audio.parent.resolve())
     )
     stem = Path(*([] if loose else [_file_name(entry.speaker)]), _file_name(entry.id))
-    return Annotation(entry.id, entry.speaker, moved, [*confidences], utterance, stem, entry.textgrid)
+    return Annotation(
+        entry.id, entry.speaker, moved, [*confidences], utterance, stem, entry.textgrid
+    )
 
 
 def _file_name(name: str) -> str:
@@ -67,7 +69,9 @@ def _file_name(name: str) -> str:
 
 def check_output(folder: Path, entries: Sequence[Entry], formats: Sequence[str]) -> None:
     require(set(formats) <= set(FORMATS), f"the formats are {', '.join(FORMATS)}")
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    nearest = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
     require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file. Choose a folder.")
     for grid in (entry.textgrid.resolve() for entry in entries if entry.textgrid):
         require(
@@ -94,7 +98,9 @@ def write_annotations(
     ]
     if "csv" in formats:
         header = "id", "speaker", "tier", "label", "start", "end", "confidence"
-        write_csv(folder / "labels.csv", header, ((a.id, a.speaker, n, *x, c) for a, n, x, c in rows))
+        write_csv(
+            folder / "labels.csv", header, ((a.id, a.speaker, n, *x, c) for a, n, x, c in rows)
+        )
     for name in names if "ctm" in formats else []:
         lines = (_ctm_line(each, label, sure) for each, tier, label, sure in rows if tier == name)
         write_text(folder / f"{name}.ctm", "".join(lines))
@@ -122,7 +128,9 @@ def _ctm_line(annotation: Annotation, label: Label, confidence: float | None) ->
 def _with_alignment(annotation: Annotation) -> Utterance:
     alignment = {
         name.removesuffix("s"): [
-            AlignmentItem(symbol, start, end - start, annotation.confidences[i] if name == "words" else None)
+            AlignmentItem(
+                symbol, start, end - start, annotation.confidences[i] if name == "words" else None
+            )
             for i, (symbol, start, end) in enumerate(labels)
         ]
         for name, labels in annotation.tiers.items()

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sylasr._errors import Problem, Problems, require
+from sylasr._errors import Problem, Problems, log, require
 from sylasr._files import PathLike
 from sylasr.phonology._demisyllables import demisyllables
+from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology._languages import make_pronouncer
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import placed
@@ -36,8 +37,13 @@ def g2p(
     forms = FORMS if lang == "ko" else FORMS[:2]
     require(form in forms, f"with --lang {lang}, choose from {', '.join(forms)}, not {form}")
     pronouncer, problems, rows = make_pronouncer(lang, lexicon), Problems(), []
-    for text in [words] if isinstance(words, str) else words:
-        spoken = pronouncer.words(text)
+    texts = [
+        (text, pronouncer.words(text)) for text in ([words] if isinstance(words, str) else words)
+    ]
+    if guesses := guess_unknown(pronouncer, (word for _, spoken in texts for word in spoken)):
+        log.info("Guessed, since the lexicon lacks them: %s", " ".join(guesses))
+    pronouncer = with_words(pronouncer, guesses)
+    for text, spoken in texts:
         unknown = [word for word in spoken if not pronouncer.base_forms(word)]
         if spoken and not unknown:
             rows.append((text, _written(pronouncer, spoken, form)))

@@ -66,7 +66,9 @@ class Recogniser:
             adapt_speakers(self._model, store, heard, rounds=3)
             paths = {p: path for p, path in first.items() if p.speaker not in store.adaptations}
         paths |= self._pass(store, [piece for piece in everything if piece not in paths])
-        again = [p for p in everything if not (self._found(paths[p]) if p in pieces else paths[p].labels)]
+        again = [
+            p for p in everything if not (self._found(paths[p]) if p in pieces else paths[p].labels)
+        ]
         if self._pruning.beam < _RETRY.beam:
             paths |= self._pass(store, again, _RETRY)
         return {item: {piece: paths[piece] for piece in own} for item, own in pieces.items()}
@@ -76,10 +78,15 @@ class Recogniser:
     ) -> dict[Stored, BestPath]:
         found: dict[Stored, BestPath] = {}
         for mixtures, group in mixtures_for(self._model, store, items):
-            scorer, groups = Scorer(mixtures), batches([each.frames for each in group], _BATCH_FRAMES)
+            scorer, groups = (
+                Scorer(mixtures),
+                batches([each.frames for each in group], _BATCH_FRAMES),
+            )
             for indexes in track(list(groups), "Searching"):
                 own = [group[index] for index in indexes]
                 inputs = scorer(store.load_all(own)), [item.frames for item in own]
-                paths = self._engine.best_paths([self.graph] * len(own), *inputs, pruning or self._pruning)
+                paths = self._engine.best_paths(
+                    [self.graph] * len(own), *inputs, pruning or self._pruning
+                )
                 found.update(zip(own, paths, strict=True))
         return found

@@ -1,7 +1,7 @@
 """From recordings with no transcript to timed syllables."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -63,7 +63,9 @@ class SyllabifyOptions:
 
     def __post_init__(self) -> None:
         require(self.method in METHODS, f"syllabify.method must be one of {', '.join(METHODS)}")
-        require(min(self.beam, self.max_active) > 0, "syllabify.beam and max_active must be above 0")
+        require(
+            min(self.beam, self.max_active) > 0, "syllabify.beam and max_active must be above 0"
+        )
         require(0 <= self.lm_weight < math.inf, "syllabify.lm_weight must be 0 or more")
         require(math.isfinite(self.insertion_penalty), "syllabify.insertion_penalty must be finite")
         require(
@@ -115,7 +117,9 @@ def syllabify(
     annotations = {}
     for utterance, syllables in found:
         if not syllables:
-            problems.report(utterance.name, "no syllable was found. It may be silent. Listen to it.")
+            problems.report(
+                utterance.name, "no syllable was found. It may be silent. Listen to it."
+            )
         tiers = {"syllables": syllables}
         annotations[utterance.id] = annotate(utterance, entries[utterance.id], Path(corpus), tiers)
     if output is not None and annotations:
@@ -156,8 +160,18 @@ class _Syllabifier:
         self, store: FeatureStore, drawing: PathLike | None, problems: Problems
     ) -> Iterator[tuple[Utterance, list[Label]]]:
         graph, paths = self._search(store, drawing)
-        read = {p: self._read(graph, path) for own in paths.values() for p, path in own.items() if path.labels}
-        timed = {p: (np.array(own[p].labels), read[p][1]) for own in paths.values() for p in own if p in read}
+        read = {
+            p: self._read(graph, path)
+            for own in paths.values()
+            for p, path in own.items()
+            if path.labels
+        }
+        timed = {
+            p: (np.array(own[p].labels), read[p][1])
+            for own in paths.values()
+            for p in own
+            if p in read
+        }
         timings = time_paths(self._model, self._engine, store, timed)
         for item, own in paths.items():
             syllables, margins = [], []
@@ -165,7 +179,9 @@ class _Syllabifier:
                 (phones, starts, spans), (times, fits) = read[piece], timings[piece]
                 syllables += [joined(phones, times.tolist(), span) for span in spans]
                 margins += [fits[starts[span.start] : starts[span.stop]] for span in spans]
-            if syllables and (store.is_steady(item) or np.concatenate(margins).mean() < _LEAST_MARGIN):
+            if syllables and (
+                store.is_steady(item) or np.concatenate(margins).mean() < _LEAST_MARGIN
+            ):
                 problems.report(
                     item.utterance.name,
                     "it does not sound like the model's speech, so its syllables may be false. "
@@ -185,17 +201,24 @@ class _Syllabifier:
             return graph, recogniser.run(store)
 
         if options.method == "network":
-            require(pronouncer.phone_set.vowels, "the model knows no vowels. Train it with units.vowels.")
+            require(
+                pronouncer.phone_set.vowels,
+                "the model knows no vowels. Train it with units.vowels.",
+            )
             return search(self._compiler.spoken_syllables(*weights))
-        counts: dict[tuple[str, ...], float] = Counter()
+        counts: dict[tuple[str, ...], float] = defaultdict(float)
         for word, count in self._compiler.pronunciation_counts(whole_lexicon=False).items():
             for syllable in word:
                 counts[phones_of((syllable,))] += count
         for _ in range(1 + options.iterations):
             template = Template(pronouncer.language, pronouncer.phone_set).train(counts)
             graph, paths = search(self._compiler.loop(template.network, *weights))
-            read = (self._read(graph, p) for own in paths.values() for p in own.values() if p.labels)
-            heard = Counter(tuple(phones[s.start : s.stop]) for phones, _, spans in read for s in spans)
+            read = (
+                self._read(graph, p) for own in paths.values() for p in own.values() if p.labels
+            )
+            heard = Counter(
+                tuple(phones[s.start : s.stop]) for phones, _, spans in read for s in spans
+            )
             counts = dict(heard) or counts
         if drawing is not None:
             template.draw(drawing)
@@ -205,6 +228,12 @@ class _Syllabifier:
         """Phones, their first frames, and each syllable's places among them."""
         phones, starts = phone_starts(self._model, graph, path.arcs[:-1])
         marks = graph.attributes[SYLLABLE][path.arcs[starts[:-1]]].tolist()
-        outside = [p in ("", UNKNOWN[0]) or m == GARBAGE_MARK for p, m in zip(phones, marks, strict=True)]
+        outside = [
+            p in ("", UNKNOWN[0]) or m == GARBAGE_MARK for p, m in zip(phones, marks, strict=True)
+        ]
         edges = [i for i, mark in enumerate(marks) if mark or outside[i]]
-        return phones, starts, [range(*s) for s in pairwise([*edges, len(phones)]) if not outside[s[0]]]
+        return (
+            phones,
+            starts,
+            [range(*s) for s in pairwise([*edges, len(phones)]) if not outside[s[0]]],
+        )

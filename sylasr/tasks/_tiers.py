@@ -9,7 +9,7 @@ from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
 
 
 def syllable_spans(phones: Sequence[Placed]) -> list[range]:
-    """The places of each syllable's phones. Pauses and garbage have no position, and are in none."""
+    """The places of each syllable's phones. Pauses and garbage are in none."""
     spans: list[range] = []
     for i, (before, position) in enumerate(pairwise(["", *(each[1] for each in phones)])):
         if position and before and (position == CODA or before in (ONSET, INITIAL)):

@@ -48,10 +48,14 @@ def time_paths(
             used = [np.union1d(paths[item][0], [model._units.garbage_column]) for item in items]
             scores = scorer(store.load_all(items), [each.astype(np.int64) for each in used])
             labels = [np.searchsorted(own, paths[i][0]) for i, own in zip(items, used, strict=True)]
-            edges = [np.union1d(np.flatnonzero(np.diff(paths[i][0])) + 1, paths[i][1]) for i in items]
+            edges = [
+                np.union1d(np.flatnonzero(np.diff(paths[i][0])) + 1, paths[i][1]) for i in items
+            ]
             chains = [_chain(own[each[:-1]]) for own, each in zip(labels, edges, strict=True)]
             lengths = [item.frames for item in items]
-            counts = engine.forward_backward(chains, scores * _ACOUSTIC_SCALE, lengths, 100.0).arc_counts
+            counts = engine.forward_backward(
+                chains, scores * _ACOUSTIC_SCALE, lengths, 100.0
+            ).arc_counts
             for row, item in enumerate(items):
                 repeats = counts[row].cpu().numpy()[: len(edges[row]) - 1]
                 ends = np.cumsum([0, *(1 + repeats)])

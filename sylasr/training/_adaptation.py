@@ -114,7 +114,9 @@ def adaptation_sample(items: Sequence[Stored]) -> list[Stored]:
     speakers = defaultdict(list)
     for item in items:
         speakers[item.speaker].append(item)
-    steps = ((own, sum(item.frames for item in own) // _MOST_SPEAKER_FRAMES) for own in speakers.values())
+    steps = (
+        (own, sum(item.frames for item in own) // _MOST_SPEAKER_FRAMES) for own in speakers.values()
+    )
     return [item for own, step in steps for item in own[:: 1 + step]]
 
 

@@ -125,13 +125,21 @@ class TranscribedSet:
         """Forced alignment. A speaker-adaptive model first adapts to speakers new to it."""
         examples, found = {each.stored: each for each in self.examples}, {}
         if self.model.unadapted is not None and not self.store.adaptations:
-            first = dict(self._aligned({i: examples[i] for i in adaptation_sample([*examples])}, beam))
+            first = dict(
+                self._aligned({i: examples[i] for i in adaptation_sample([*examples])}, beam)
+            )
             heard = {example.stored: along(each.columns) for example, each in first.items()}
             adapt_speakers(self.model, self.store, heard, rounds=2)
-            found = {e: a for e, a in first.items() if e.stored.speaker not in self.store.adaptations}
-        return found | dict(self._aligned({i: e for i, e in examples.items() if e not in found}, beam))
+            found = {
+                e: a for e, a in first.items() if e.stored.speaker not in self.store.adaptations
+            }
+        return found | dict(
+            self._aligned({i: e for i, e in examples.items() if e not in found}, beam)
+        )
 
-    def _aligned(self, examples: dict[Stored, Example], beam: float) -> Iterator[tuple[Example, Alignment]]:
+    def _aligned(
+        self, examples: dict[Stored, Example], beam: float
+    ) -> Iterator[tuple[Example, Alignment]]:
         """A search that loses every path is done again with no beam."""
         for mixtures, items in mixtures_for(self.model, self.store, list(examples)):
             groups = _batched([examples[item] for item in items])

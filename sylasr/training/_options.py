@@ -73,7 +73,10 @@ class TrainOptions:
         for name, value in vars(self).items():
             if isinstance(value, int | float) and not isinstance(value, bool):
                 require(value > 0, f"train.{name} must be above 0")
-        require(set(self.augment) <= set(AUGMENTATIONS), f"train.augment is a list of {', '.join(AUGMENTATIONS)}")
+        require(
+            set(self.augment) <= set(AUGMENTATIONS),
+            f"train.augment is a list of {', '.join(AUGMENTATIONS)}",
+        )
         require(2 <= self.lm_order <= 5, "train.lm_order must be 2 to 5")
         require(self.variant_threshold <= 1, "train.variant_threshold must be 1 at most")
         require(

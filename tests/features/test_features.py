@@ -6,6 +6,7 @@ import pytest
 import soundfile
 import torch
 from speech import say
+from torchaudio.compliance import kaldi
 
 from sylasr import FeatureOptions
 from sylasr._errors import Problems
@@ -62,7 +63,7 @@ def test_each_speaker_has_zero_mean_and_unit_variance(tones, tmp_path):
 def test_features_are_computed_again_only_when_stale(tones, tmp_path, monkeypatch):
     corpus = shutil.copytree(tones.test, tmp_path / "corpus")
     store, reads, original = store_of(corpus, tmp_path), [], Utterance.samples
-    monkeypatch.setattr(Utterance, "samples", lambda self: reads.append(self.id) or original(self))
+    monkeypatch.setattr(Utterance, "samples", lambda self, *span: reads.append(self.id) or original(self, *span))
     store_of(corpus, tmp_path)
     assert reads == []
     soundfile.write(corpus / "ann" / "u00.wav", say(["mat"], random.Random(9))[0], 8000)
@@ -71,3 +72,27 @@ def test_features_are_computed_again_only_when_stale(tones, tmp_path, monkeypatc
     assert sorted(reads) == ["u00", "u02"]
     store_of(corpus, tmp_path, cepstra=12)
     assert len(reads) == 12
+
+
+@pytest.mark.parametrize("energy", [True, False])
+def test_cepstra_equal_torchaudios_kaldi_ones(energy):
+    samples = torch.randn(16001, generator=torch.Generator().manual_seed(1)) / 10
+    theirs = kaldi.mfcc(32768 * samples[None], use_energy=energy, snip_edges=False)
+    ours = mfcc(samples, 16000, FeatureOptions(energy=energy))[:, :13]
+    torch.testing.assert_close(ours, theirs, atol=0.05, rtol=0)
+
+
+@pytest.mark.parametrize("rate", [8000, 11025])
+def test_a_long_recording_has_no_seams_and_does_not_drift(tmp_path, rate):
+    samples = np.random.default_rng(0).normal(0, 0.03, round(120.004 * rate)).astype(np.float32)
+    samples[round(119.005 * rate)] = 0.99
+    soundfile.write(tmp_path / "long.wav", samples, rate, "FLOAT")
+    store = store_of(tmp_path, tmp_path, normalise="global", pitch=True)
+    (item,) = store.items
+    whole = mfcc(torch.from_numpy(samples), rate, FeatureOptions())
+    np.testing.assert_allclose(store.loudness(item), whole[:, 0], atol=0.01)
+    assert np.argsort(whole[:, 0].numpy())[-3:].mean() == pytest.approx(11900, abs=1)
+    store.projection = np.random.default_rng(1).normal(size=(5, 39)).astype(np.float32)
+    pieces = [store.load(piece) for piece in store.pieces(item)]
+    assert max(map(len, pieces)) <= 3000
+    np.testing.assert_allclose(np.concatenate(pieces), store.load(item), atol=1e-4)

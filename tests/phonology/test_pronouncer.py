@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from sylasr import SylasrError
-from sylasr.phonology._lexicon import CMUDICT, Lexicon
+from sylasr.phonology._guessing import guess_unknown
+from sylasr.phonology._lexicon import CMUDICT, Lexicon, Pronunciation
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._pronouncer import Pronouncer
 
@@ -90,3 +93,37 @@ def test_bad_lexicons_are_explained(tmp_path, text, message):
 )
 def test_vowels_are_recognised(symbols, vowels):
     assert PhoneSet.infer(symbols.split()).vowels == set(vowels.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Mrs. O’Neil’s well-known fox—jumpin’", "Mrs O'Neil's well-known fox jumpin'"),
+        ("'Tis Dr. Li, of St. Paul", "'Tis Doctor Li of Saint Paul"),
+        ("$3.50 & 21st in 1984", "three dollars fifty and twenty first in nineteen eighty four"),
+        (
+            "the 1990s, 2005; 3.14%",
+            "the nineteen nineties two thousand five three point one four percent",
+        ),
+        ("1,200,015 at 10:05", "one million two hundred thousand fifteen at ten oh five"),
+        ("-5 007 $2 million", "minus five zero zero seven two million dollars"),
+    ],
+)
+def test_ordinary_english(english, text, expected):
+    assert " ".join(english.words(text)).replace("well known", "well-known") == expected
+
+
+def test_guesses_for_words_held_out_of_the_dictionary(english):
+    words = [word for word in english.lexicon.entries if word.isalpha()][::700]
+    rest = dict(english.lexicon.entries)
+    for word in words:
+        del rest[word]
+    more = ["grokkin'", "café", "NYU", "😀"]
+    rest["grokking"] = [Pronunciation(("G", "R", "AA1", "K", "IH0", "NG"))]
+    guesses = guess_unknown(replace(english, lexicon=Lexicon(rest)), [*words, *more])
+    said = {
+        word: tuple(map(english.phone_set.base, each[0].phones)) for word, each in guesses.items()
+    }
+    assert sum(said.get(word) in english.base_forms(word) for word in words) > 0.6 * len(words)
+    expected = ["G R AA K IH N", "K AH F EY", "EH N W AY Y UW", ""]
+    assert [" ".join(said.get(word, ())) for word in more] == expected

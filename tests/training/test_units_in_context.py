@@ -68,7 +68,11 @@ def test_a_word_that_training_never_saw_is_recognised(
         features=FeatureOptions(pitch=not transforms),
         units=UnitOptions(kind),
         options=TrainOptions(
-            first_iterations=3, variance_floor=0.1, max_gaussians=2, lda=transforms, speaker_adaptive=transforms
+            first_iterations=3,
+            variance_floor=0.1,
+            max_gaussians=2,
+            lda=transforms,
+            speaker_adaptive=transforms,
         ),
         engine=engine,
     )

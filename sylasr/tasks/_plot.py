@@ -1,0 +1,117 @@
+"""A picture of a recording: its spectrogram, its F0 and a TextGrid's tiers."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib import font_manager, rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sylasr._errors import log, require
+from sylasr._files import PathLike, replacing
+from sylasr.corpus._audio import open_recording, read_samples
+from sylasr.corpus._labels import Tier, read_tiers
+from sylasr.engines._search import get_engine
+from sylasr.features import _pitch
+from sylasr.phonology.korean._hangul import romanise
+
+_DEFAULT_SECONDS, _MOST_SECONDS = 10.0, 120.0
+_HIGHEST_HZ, _RANGE_DB = 5000, 60
+_HANGUL_FONTS = (
+    "Noto Sans CJK KR",
+    "Noto Sans CJK JP",
+    "NanumGothic",
+    "Malgun Gothic",
+    "AppleGothic",
+)
+
+
+def plot(
+    audio: PathLike,
+    output: PathLike,
+    *,
+    textgrid: PathLike | None = None,
+    start: float = 0.0,
+    end: float | None = None,
+) -> None:
+    """Write a .png, .svg or .pdf.
+
+    Args:
+        textgrid: By default the one with the audio's name, if there is one beside it.
+        start, end: Seconds. By default ten are shown.
+    """
+    path, kind = Path(audio), Path(output).suffix.lower()
+    require(kind in (".png", ".svg", ".pdf"), f"{output}: end its name in .png, .svg or .pdf.")
+    recording = open_recording(path, path.stem)
+    end = min(start + _DEFAULT_SECONDS if end is None else end, recording.duration)
+    require(
+        0 <= start < end - 0.02 < start + _MOST_SECONDS,
+        f"{path} lasts {recording.duration:g} s. Choose a start and an end inside it, from 0.02 to "
+        f"{_MOST_SECONDS:g} s apart.",
+    )
+    beside = (each for each in map(path.with_suffix, (".TextGrid", ".textgrid")) if each.is_file())
+    tiers = read_tiers(Path(grid)) if (grid := textgrid or next(beside, None)) else []
+    samples = torch.from_numpy(read_samples(recording, recording.channel_ids, start, end - start))
+
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fonts = [name for name in _HANGUL_FONTS if name in installed]
+    settings: Any = {
+        "font.family": ["DejaVu Sans", *fonts],
+        "text.parse_math": False,
+        "svg.fonttype": "none",
+    }
+    if not fonts and kind != ".svg":
+        latin = [
+            t._replace(labels=[x._replace(symbol=romanise(x.symbol)) for x in t.labels])
+            for t in tiers
+        ]
+        if latin != tiers:
+            log.warning("No Korean font is installed, so Hangul is romanised. An .svg keeps it.")
+        tiers = latin
+    with rc_context(settings), warnings.catch_warnings(), replacing(output) as draft:
+        warnings.filterwarnings("ignore", "Glyph")
+        size = min(max(4.5 * (end - start), 7), 60), 3 + 0.4 * len(tiers)
+        figure = Figure(size, layout="constrained")
+        shares = {"height_ratios": [7] + [1] * len(tiers)}
+        rows = figure.subplots(1 + len(tiers), sharex=True, squeeze=False, gridspec_kw=shares)[:, 0]
+        _draw_sound(rows[0], samples, recording.sampling_rate, start, end)
+        for axes, tier in zip(rows[1:], tiers, strict=True):
+            _draw_tier(axes, tier, start, end)
+        rows[-1].set(xlim=(start, end), xlabel="Time (s)")
+        figure.savefig(draft, dpi=100)
+
+
+def _draw_sound(axes: Axes, samples: torch.Tensor, rate: int, start: float, end: float) -> None:
+    width, size = round(0.006 * rate), 1 << round(math.log2(0.032 * rate))
+    bright = torch.cat([samples[:1], samples[1:] - 0.97 * samples[:-1]])
+    window, hop = torch.hann_window(width), max(rate // 500, len(samples) // 6000)
+    spectra = torch.stft(bright, size, hop, width, window, pad_mode="constant", return_complex=True)
+    decibels = 20 * (spectra.abs() + 1e-7).log10().numpy()
+    limits = {"vmin": max(decibels.max(), -60) - _RANGE_DB, "vmax": max(decibels.max(), -60)}
+    axes.imshow(
+        decibels, "Greys", origin="lower", aspect="auto", extent=(start, end, 0, rate / 2), **limits
+    )
+    axes.set(ylim=(0, min(_HIGHEST_HZ, rate / 2)), ylabel="Frequency (Hz)")
+    frames, narrow = round(100 * (end - start)), _pitch.narrow_band(samples, rate)
+    f0 = _pitch.smooth(_pitch.track_pitch([narrow], [frames], 10.0, get_engine("cpu"))[0])
+    twin = axes.twinx()
+    twin.plot(
+        start + (np.arange(frames) + 0.5) / 100, np.where(f0 > 0, f0, np.nan), ".", markersize=4
+    )
+    twin.set_ylim(0, _pitch.HIGHEST_HZ)
+    twin.set_ylabel("F0 (Hz)", color="C0")
+
+
+def _draw_tier(axes: Axes, tier: Tier, start: float, end: float) -> None:
+    axes.set(ylim=(0, 1), yticks=[])
+    axes.set_ylabel(tier.name, rotation=0, ha="right", va="center")
+    axes.tick_params(bottom=False)
+    for symbol, first, last in tier.labels:
+        if first < end and last > start:
+            axes.vlines([first, last], 0, 1, "grey", linewidth=0.7)
+            middle = (max(first, start) + min(last, end)) / 2
+            axes.text(middle, 0.45, symbol, ha="center", va="center", fontsize=8, clip_on=True)
