@@ -15,13 +15,13 @@ align:
   tiers: [words, syllables, phones]
   stress: true
   formats: [textgrid]
-  mismatch_penalty: 50.0
+  mismatch_penalty: 70.0
 syllabify:
   method: network
-  lm_weight: 8.0
+  lm_weight: 9.0
   insertion_penalty: 0.0
   beam: 100.0
-  max_active: 1000
+  max_active: 700
   iterations: 0
   formats: [textgrid]
 exp_dir: null

@@ -1,6 +1,8 @@
 """The `sylasr` command. Each command imports what it needs when it runs, so that help is quick."""
 
 import argparse
+import ctypes
+import gc
 import logging
 import os
 import re
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = ["main"]
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _OVERRIDE = re.compile(r"[+~]*[\w.]+=")
 _MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
@@ -27,6 +30,7 @@ _CORPUS = (
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 all done, 1 some utterances failed, 2 nothing could be done."""
     options = _parse(sys.argv[1:] if arguments is None else arguments)
+    _tune_memory()
     handler = _ToStandardError()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -48,6 +52,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         log.removeHandler(handler)
         log.propagate = True
     return 2
+
+
+def _tune_memory() -> None:
+    """Python would keep walking torch's objects, and glibc would map each large array anew."""
+    gc.set_threshold(200_000)
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        library.mallopt(_M_MMAP_THRESHOLD, 2**25)
+        library.mallopt(_M_TRIM_THRESHOLD, 2**27)
 
 
 class _ToStandardError(logging.Handler):

@@ -21,7 +21,9 @@ _TIER_NAMES = {
 }
 _HTK_LINE = re.compile(r"(\d+)\s+(\d+)\s+(\S+)(\s+-?[\d.]+)?")
 _HTK_TICKS = 1e7
-_GRID_VALUE = re.compile(r'"(?P<text>[^"]*(?:""[^"]*)*)"|\[[^]\n]*\]|![^\n]*|(?<![\w.])(?P<number>-?\d+\.?\d*(?:[eE][-+]?\d+)?)')
+_GRID_VALUE = re.compile(
+    r'"(?P<text>[^"]*(?:""[^"]*)*)"|\[[^]\n]*\]|![^\n]*|(?<![\w.])(?P<number>-?\d+\.?\d*(?:[eE][-+]?\d+)?)'
+)
 _TIMIT_RATE = 16000
 _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
 

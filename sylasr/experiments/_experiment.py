@@ -17,6 +17,7 @@ from sylasr.features._cache import cache_folder
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._model import Model
 from sylasr.models._storage import check_destination, load_model
+from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.tasks._decode import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding
@@ -130,9 +131,15 @@ class Experiment:
     def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
         def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
             found, model = {}, self.model(name)
+            pronouncer = model._pronouncer
+            if self._config.train.guess:
+                texts = " ".join(text for each in self._texts().values() for text in each.values())
+                pronouncer = with_words(
+                    pronouncer, guess_unknown(pronouncer, pronouncer.words(texts))
+                )
             for title, utterances in self.tests.items():
                 store = model_features(model, utterances, self.cache, problems)
-                aligned = force_align(model, self.engine, store, problems).items()
+                aligned = force_align(model, self.engine, store, problems, pronouncer).items()
                 found[title] = {key: [p for p, _ in each.phones if p] for key, each in aligned}
             return found
 

@@ -10,11 +10,13 @@ import torch
 from sylasr._errors import require
 from sylasr._threads import map_threads
 from sylasr.corpus._corpus import Utterance
+from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
 from sylasr.features._mfcc import FeatureOptions, cepstra, frame_count, with_deltas
 
 Result = TypeVar("Result")
 BLOCK_SECONDS = 60
+_SAMPLE_SECONDS = 6
 
 
 def map_blocks(
@@ -52,3 +54,20 @@ def extract(utterance: Utterance, options: FeatureOptions) -> tuple[np.ndarray, 
     static, narrow = (torch.cat(each) for each in zip(*map_blocks(utterance, work), strict=True))
     require(static.isfinite().all(), "its samples are too large. Export it as 16-bit WAV.")
     return with_deltas(static, options).numpy(), narrow
+
+
+def holds_notes(utterance: Utterance) -> bool:
+    """Whether its pitch mostly stands still, as an instrument's does and a voice's does not."""
+    start = max(utterance.supervision.duration - _SAMPLE_SECONDS, 0) / 2
+    samples, rate = (
+        utterance.samples(start, start + _SAMPLE_SECONDS),
+        utterance.recording.sampling_rate,
+    )
+    narrow, frames = (
+        _pitch.narrow_band(torch.from_numpy(samples), rate),
+        100 * len(samples) // rate + 1,
+    )
+    (f0,) = _pitch.track_pitch([narrow], [frames], 10.0, get_engine("cpu"))
+    spans = np.lib.stride_tricks.sliding_window_view(np.pad(f0, 5), 7)
+    voiced = spans[spans.all(1)]
+    return bool(len(voiced) > 50 and np.mean(np.ptp(voiced, axis=1) < 0.006 * voiced[:, 0]) > 0.5)

@@ -117,12 +117,16 @@ def _matrices(rate: int, options: FeatureOptions) -> tuple[torch.Tensor, ...]:
     width = int(rate * options.window_ms / 1000)
     size = 1 << (width - 1).bit_length()
     filters, _ = kaldi.get_mel_banks(options.filters, size, rate, 20.0, 0.0, 100.0, -500.0, 1.0)
-    lifter = 1 + _LIFTER / 2 * torch.sin(math.pi * torch.arange(options.cepstra) / _LIFTER)
     return (
         torch.hann_window(width, periodic=False) ** 0.85,
         torch.nn.functional.pad(filters, (0, 1)).T.contiguous(),
-        create_dct(options.cepstra, options.filters, "ortho") * lifter,
+        create_dct(options.cepstra, options.filters, "ortho") * lifter(options),
     )
+
+
+def lifter(options: FeatureOptions) -> torch.Tensor:
+    """(cepstra,) the factors that even out their sizes."""
+    return 1 + _LIFTER / 2 * torch.sin(math.pi * torch.arange(options.cepstra) / _LIFTER)
 
 
 def with_deltas(static: torch.Tensor, options: FeatureOptions) -> torch.Tensor:

@@ -1,6 +1,7 @@
 """Features computed once, normalised, and read back one utterance at a time."""
 
 import copy
+import math
 import operator
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -217,10 +218,18 @@ class FeatureStore:
         width = self.options._spectral_dimensions
         return reread_array(item.path, width, item.first, item.first + item.frames)[:, 0].copy()
 
+    def audible(self, item: Stored, decibels: float) -> np.ndarray:
+        """(frames,) whether each comes within `decibels` of the loudest."""
+        nats = self._nats(item)
+        return nats > np.percentile(nats, 99.8) - decibels * math.log(10) / 10
+
+    def _nats(self, item: Stored) -> np.ndarray:
+        scale = 1 if self.options.energy else self.options.filters**0.5
+        return _running_mean(self.loudness(item), 2) / scale
+
     def is_steady(self, item: Stored) -> bool:
         """Whether its level stays within a few decibels, as no speech does."""
-        nats = np.ptp(np.percentile(_running_mean(self.loudness(item), 2), [2, 99.8]))
-        return bool(nats / (1 if self.options.energy else self.options.filters**0.5) < _STEADY_NATS)
+        return bool(np.ptp(np.percentile(self._nats(item), [2, 99.8])) < _STEADY_NATS)
 
     def pieces(self, item: Stored) -> list[Stored]:
         """A long utterance cut at its quietest places, so that no piece is too long to search."""

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -26,12 +27,22 @@ _LARGE_LEXICON, _ENOUGH_WORDS = 20_000, 1000
 _TIE_BREAK = 0.01  # nats; above float32's rounding once it is scaled by the grammar's weight
 
 
+class Mismatch(NamedTuple):
+    """Lets garbage stand for a word or come between words, in nats.
+
+    Garbage fits speech worse than wrong words do, so without a `bonus` for each frame, words
+    would stretch over speech that the transcript lacks.
+    """
+
+    penalty: float
+    bonus: float
+
+
 class GraphCompiler:
     """Builds H o C o L o G. Its graphs lack the transition weights until `with_transitions`.
 
     Word i of `vocabulary` has the output i + 1. The graphs that give phones have no outputs: their
-    phones are those of the HMMs that a path enters. With a `mismatch_penalty`, garbage may stand
-    for a word or come between words, at that cost.
+    phones are those of the HMMs that a path enters.
     """
 
     def __init__(
@@ -40,21 +51,21 @@ class GraphCompiler:
         engine: Engine,
         vocabulary: Sequence[str] = (),
         pronouncer: Pronouncer | None = None,
-        mismatch_penalty: float | None = None,
+        mismatch: Mismatch | None = None,
     ) -> None:
         self._model, self._engine, self._units = model, engine, model._units
         self._pronouncer = pronouncer or model._pronouncer
-        self.vocabulary, self._mismatch_penalty = list(vocabulary), mismatch_penalty
+        self.vocabulary, self._mismatch = list(vocabulary), mismatch
         self._word_labels = {word: label for label, word in enumerate(vocabulary, 1)}
 
     @cached_property
     def spellings(self) -> list[Spelling]:
         """A transcript's graph names them, from 1, in its attribute `piece`."""
         found = spellings(self.vocabulary, self._pronouncer, self._units)
-        if self._mismatch_penalty is not None:
+        if self._mismatch is not None:
             known = {0} | {each.piece.word for each in found}
             for word in range(len(self.vocabulary) + 1):
-                chance = math.exp(-self._mismatch_penalty * (word in known))
+                chance = math.exp(-self._mismatch.penalty * (word in known))
                 found.append(Spelling(Piece(word, (GARBAGE,), chance), (UNKNOWN,)))
         return found
 
@@ -148,7 +159,11 @@ class GraphCompiler:
 
     def _expand(self, network: Graph) -> Graph:
         hmms = self._units.expand(remove_epsilon(network), self._engine.compose)
-        return self._engine.compose(self._model.hmms.structure, hmms)
+        graph = self._engine.compose(self._model.hmms.structure, hmms)
+        if self._mismatch is None:
+            return graph
+        garbage = torch.from_numpy(graph.labels == self._units.garbage_column)
+        return graph.with_weights(graph.weights + self._mismatch.bonus * garbage)
 
 
 def _scaled(graph: Graph, weight: float, penalty: float) -> Graph:

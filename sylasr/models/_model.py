@@ -1,5 +1,6 @@
 """A trained recogniser: everything that decoding needs."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +31,8 @@ class Model(nn.Module):
         feature_prior: np.ndarray,
         pronouncer: Pronouncer,
         units: Units,
-        language_model: NgramModel,
-        syllable_model: NgramModel | None,
+        language_model: Callable[[], NgramModel],
+        syllable_model: Callable[[], NgramModel] | None,
         word_counts: dict[str, int],
         projection: np.ndarray | None = None,
         telephone: bool = False,

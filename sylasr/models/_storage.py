@@ -3,7 +3,9 @@
 import copy
 import json
 import shutil
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -78,9 +80,9 @@ def save_model(model: Model, folder: Path) -> None:
     }
     texts = {
         "lexicon.txt": pronouncer.lexicon.to_text(),
-        "lm.arpa": model._language_model.to_arpa(),
+        "lm.arpa": model._language_model().to_arpa(),
         "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model._word_counts.items()),
-        "syllables.arpa": model._syllable_model.to_arpa() if model._syllable_model else "",
+        "syllables.arpa": model._syllable_model().to_arpa() if model._syllable_model else "",
         "variants.txt": Lexicon(learned).to_text(),
         "variant_rules.txt": variation.rules.text if variation.rules else "",
         DESCRIPTION: "{\n" + ",\n".join(lines) + "\n}\n",
@@ -141,10 +143,10 @@ def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
         rules = read_rules(read_text(file := path / "variant_rules.txt"), file, phone_set)
         require(len(rules.rules) == len(rates), f"{file} was changed. Restore it, or train again.")
     if rates is not None:
-        learned = Lexicon.read(path / "variants.txt", may_be_empty=True).entries
+        learned = dict(Lexicon.read_saved(path / "variants.txt").entries)
     forms = {word: dict(each) for word, each in learned.items()}
     pronouncer = PRONOUNCERS[description["language"]](
-        Lexicon.read(path / "lexicon.txt", may_be_empty=description["language"] == "ko"),
+        Lexicon.read_saved(path / "lexicon.txt"),
         Syllabifier(phone_set, onsets),
         Variation(rules, rates and tuple(rates), description["variation"]["threshold"], forms),
         description["morphemes"],
@@ -158,8 +160,11 @@ def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
 
 
 def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.Tensor]) -> Model:
-    def ngrams(name: str) -> NgramModel:
-        return NgramModel.from_arpa(read_text(path / name), path / name)
+    def ngrams(name: str) -> Callable[[], NgramModel]:
+        """Parsed when it is used, since alignment needs none."""
+        text = read_text(path / name)
+        require("\\end\\" in text.lower(), f"{path / name} was cut short. Copy it again.")
+        return partial(NgramModel.from_arpa, text, path / name)
 
     pronouncer, stored = _pronouncer(path, description), description["hmm_options"]
     shapes = {name: Topology(**stored[name]) for name in ("speech", "silence", "demisyllable")}

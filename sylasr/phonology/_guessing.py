@@ -1,9 +1,11 @@
 """Pronunciations for the words that a lexicon lacks."""
 
 import unicodedata
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 from sylasr.phonology._letter_to_sound import LetterToSound
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
@@ -22,7 +24,7 @@ def with_words(pronouncer: Pronouncer, words: Mapping[str, list[Pronunciation]])
     learned = {key: each for key, each in pronouncer.variation.learned.items() if key not in added}
     return replace(
         pronouncer,
-        lexicon=Lexicon(pronouncer.lexicon.entries | added),
+        lexicon=Lexicon(ChainMap(added, cast(dict, pronouncer.lexicon.entries))),
         variation=replace(pronouncer.variation, learned=learned),
     )
 

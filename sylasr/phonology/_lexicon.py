@@ -1,18 +1,19 @@
 """Pronouncing dictionaries in the CMUdict, Sphinx and Kaldi forms."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 from sylasr._errors import SylasrError, require
-from sylasr._files import PathLike, read_lines
+from sylasr._files import PathLike, read_lines, read_text
 from sylasr.phonology._phone_set import DATA
 
 CMUDICT = DATA / "cmudict.dict.gz"
 SILENCE_LABELS = frozenset({"", "sil", "sp", "pau", "h#", "##", "<sil>", "<sp>", "<eps>", "epi"})
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_SAVED_LINE = re.compile(r"^([^\s#;]\S*) ((?:1\.0|0\.0*[1-9]\d*) [^\s\d#][^#\n]*)$", re.MULTILINE)
 _DECIMAL = re.compile(r"-?(\d*[.,]\d+|\d+\.|\d+(?=[eE][-+]\d))([eE][-+]?\d+)?")
 
 
@@ -21,15 +22,45 @@ class Pronunciation(NamedTuple):
     probability: float = 1.0
 
 
+class _SavedEntries(Mapping[str, list[Pronunciation]]):
+    """Lines as `to_text` writes them, parsed when asked for. Most of a dictionary never is."""
+
+    def __init__(self, lines: list[tuple[str, str]]) -> None:
+        self._lines: dict[str, str] = {}
+        for word, rest in lines:
+            self._lines[word] = f"{self._lines[word]}\n{rest}" if word in self._lines else rest
+
+    def __getitem__(self, word: str) -> list[Pronunciation]:
+        rows = map(str.split, self._lines[word].split("\n"))
+        return [Pronunciation(_spoken(row[1:]), float(row[0])) for row in rows]
+
+    def __contains__(self, word: object) -> bool:
+        return word in self._lines
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lines)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def symbols(self) -> set[str]:
+        found = set(" ".join(self._lines.values()).split())
+        return {each for each in found if _spoken([each]) and not _DECIMAL.fullmatch(each)}
+
+
+def _spoken(phones: list[str]) -> tuple[str, ...]:
+    return () if len(phones) == 1 and phones[0].lower() in SILENCE_LABELS else tuple(phones)
+
+
 class Lexicon:
     """Headwords and their pronunciations. A word that stands for silence has no phones."""
 
-    def __init__(self, entries: dict[str, list[Pronunciation]]) -> None:
+    def __init__(self, entries: Mapping[str, list[Pronunciation]]) -> None:
         self.entries = entries
 
     @cached_property
     def _by_folded(self) -> dict[str, str]:
-        return {word.casefold(): word for word in reversed(self.entries)}
+        return {word.casefold(): word for word in reversed(list(self.entries))}
 
     def find(self, word: str) -> str | None:
         """The headword spelt like `word`, or failing that, like it in another case."""
@@ -38,8 +69,21 @@ class Lexicon:
     def pronunciations(self) -> Iterator[Pronunciation]:
         return (each for variants in self.entries.values() for each in variants if each.phones)
 
+    def symbols(self) -> set[str]:
+        if isinstance(self.entries, _SavedEntries):
+            return self.entries.symbols()
+        return {symbol for each in self.pronunciations() for symbol in each.phones}
+
     @classmethod
-    def read(cls, path: PathLike, may_be_empty: bool = False) -> "Lexicon":
+    def read_saved(cls, path: PathLike) -> "Lexicon":
+        """A model's file, which may be empty. It is quick unless a user has added other forms."""
+        text = read_text(path)
+        lines = _SAVED_LINE.findall(text)
+        plain = text[-1:] in "\n" and len(lines) == text.count("\n") and ") " not in text
+        return cls(_SavedEntries(lines)) if plain else cls.read(path)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Lexicon":
         """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`."""
         rows = [
             (number, line.split(" # ")[0].split())
@@ -47,7 +91,7 @@ class Lexicon:
             if not line.startswith((";;;", "## ", "# "))
         ]
         require(
-            rows or may_be_empty,
+            rows,
             f"{path} holds no pronunciations. Give it lines of: word phone phone ...",
         )
         # A bare 1 may be a SAMPA vowel, so it is a probability only if every line has one.
@@ -68,10 +112,8 @@ class Lexicon:
                     f"{path}, line {number}: {word!r} {fault}. "
                     "A line is: word [probability] phone phone ..."
                 )
-            if len(phones) == 1 and phones[0].lower() in SILENCE_LABELS:
-                phones = []
             word = _VARIANT.sub("", word) if word.endswith(")") else word
-            entries.setdefault(word, []).append(Pronunciation(tuple(phones), probability))
+            entries.setdefault(word, []).append(Pronunciation(_spoken(phones), probability))
         return cls(entries)
 
     def to_text(self) -> str:

@@ -123,6 +123,6 @@ class Pronouncer:
 
     def strangers(self) -> list[str]:
         """The symbols of the lexicon that are not in the phone set."""
-        symbols = {symbol for each in self.lexicon.pronunciations() for symbol in each.phones}
+        symbols = self.lexicon.symbols()
         symbols |= {s for forms in self.variation.learned.values() for each in forms for s in each}
         return sorted({self.phone_set.base(each) for each in symbols} - set(self.phone_set.phones))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from pathlib import Path
@@ -11,17 +11,14 @@ import numpy as np
 
 from sylasr._errors import Problem, Problems, SylasrError, log, require
 from sylasr._files import PathLike, write_text
-from sylasr._progress import track
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._entry import Label
 from sylasr.corpus._layouts import choose_part, list_corpus
-from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._alignment import Alignment
-from sylasr.models._compiler import GraphCompiler
 from sylasr.models._model import Model
 from sylasr.models._storage import load_model
 from sylasr.phonology._guessing import guess_unknown, with_words
@@ -30,17 +27,16 @@ from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import NUCLEUS, phones_of
 from sylasr.phonology._transcription import read_transcription
 from sylasr.tasks import _tiers
-from sylasr.tasks._anchors import BEAM, Anchors
 from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
 from sylasr.tasks._recognition import model_features
-from sylasr.tasks._timing import Timing, time_paths
-from sylasr.training._data import Example, TranscribedSet
+from sylasr.tasks._timing import Timing
+from sylasr.tasks._transcript_search import search_transcripts
 from sylasr.units._inventory import QUIET, UNKNOWN
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"
 _NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[^<>]{0,40}>")
-_EVEN_MARGIN, _MARGIN_SCALE = 1.0, 0.8  # nats a frame over garbage that give 0.5, and 0.73
+_EVEN_MARGIN, _MARGIN_SCALE = 0.3, 0.08  # a confidence of 0.5, and the step to 0.73
 _LEAST_MEAN_CONFIDENCE = 0.4
 
 
@@ -60,7 +56,7 @@ class AlignOptions:
     tiers: list[str] = field(default_factory=lambda: list(TIERS[:3]))
     stress: bool = True
     formats: list[str] = field(default_factory=lambda: ["textgrid"])
-    mismatch_penalty: float = 50.0
+    mismatch_penalty: float = 70.0
 
     def __post_init__(self) -> None:
         require(self.input in ("words", "phones"), "align.input must be words or phones")
@@ -125,9 +121,8 @@ def align(
     usable = [each for each in utterances if each.id in texts]
     store = model_features(loaded, usable, cache_folder(cache_dir), problems)
     annotations, writer = {}, _Writer(pronouncer, options)
-    for item, stretches in _search(
-        loaded, get_engine(engine), pronouncer, store, texts, options, problems
-    ):
+    settings = pronouncer, store, texts, options.mismatch_penalty, problems
+    for item, stretches in search_transcripts(loaded, get_engine(engine), *settings):
         tiers, confidences = writer.tiers(stretches)
         said = [
             c
@@ -181,31 +176,6 @@ def _transcripts(
                     "Respell it, add it with --lexicon, or choose its language's model with -m.",
                 )
     return texts, added
-
-
-def _search(
-    model: Model,
-    engine: Engine,
-    pronouncer: Pronouncer,
-    store: FeatureStore,
-    texts: dict[str, list[str]],
-    options: AlignOptions,
-    problems: Problems,
-) -> Iterator[tuple[Stored, list[tuple[Alignment, Timing]]]]:
-    vocabulary = sorted({word for words in texts.values() for word in words})
-    compiler = GraphCompiler(model, engine, vocabulary, pronouncer, options.mismatch_penalty)
-    anchors = Anchors(model, engine, compiler, store)
-    stretches = {
-        i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")
-    }
-    examples: list[Example] = [each for own in stretches.values() for each in own]
-    found = TranscribedSet(model, engine, store, examples, problems, compiler).alignments(BEAM)
-    paths = {example.stored: (each.columns, each.starts) for example, each in found.items()}
-    timings = time_paths(model, engine, store, paths)
-    for item, own in stretches.items():
-        done = [(found[each], timings[each.stored]) for each in own if each in found]
-        if any(alignment.words for alignment, _ in done):
-            yield item, done
 
 
 def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:

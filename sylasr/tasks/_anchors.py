@@ -12,12 +12,15 @@ from sylasr.models._alignment import Alignment, read_alignment
 from sylasr.models._compiler import GraphCompiler, compact, with_transitions
 from sylasr.models._gaussian import Scorer
 from sylasr.models._model import Model
+from sylasr.tasks._timing import usual_margin
 from sylasr.training._data import Example
 
 BEAM = 1000.0  # wide enough to pass over a dozen words that were not said
 _WINDOW_SECONDS, _UNSURE_SECONDS, _SHORTEST_SECONDS = 30, 2, 4
 _WINDOW_WORDS, _LOST_WORDS = 110, 1200
-_ANCHOR_WORDS, _ANCHOR_MARGIN, _ANCHOR_SECONDS = 6, 2.5, 1.2
+# Words on each side of a cut, and their least margin. Noisy speech fits less well, so needs more.
+_ANCHORS = (3, 0.5), (8, 0.25)
+_SHORTEST_ANCHOR_SECONDS, _SLOWEST_WORD_SECONDS = 1.2, 1.0
 
 
 class Anchors:
@@ -32,7 +35,9 @@ class Anchors:
         self, model: Model, engine: Engine, compiler: GraphCompiler, store: FeatureStore
     ) -> None:
         self._model, self._engine, self._compiler, self._store = model, engine, compiler, store
-        self._scorer, self._hmms = Scorer(model.unadapted or model.emissions), model.hmms()
+        mixtures = model.unadapted or model.emissions
+        self._scorer, self._hmms = Scorer(mixtures), model.hmms()
+        self._usual = usual_margin(model, mixtures)
         self._second = round(1000 / store.options.shift_ms)
 
     def stretches(self, item: Stored, words: list[str]) -> list[Example]:
@@ -85,19 +90,25 @@ class Anchors:
             alignment.starts[[getattr(word, edge) for word in alignment.words]]
             for edge in ("first", "end")
         )
-        running = np.cumsum([0, *margins])
+        running = np.cumsum([0, *margins]) / self._usual
         gains, lengths = running[ends] - running[starts], ends - starts
-        last, half = len(margins) - _UNSURE_SECONDS * self._second, _ANCHOR_WORDS // 2
+        last = len(margins) - _UNSURE_SECONDS * self._second
+        said = np.array([bool(word.variant) for word in alignment.words])
 
-        def fits(words: slice) -> bool:
+        def fits(words: slice, least: float) -> bool:
+            frames = lengths[words].sum()
             return bool(
                 ends[words][-1] <= last
-                and (gains[words] > 0).all()
-                and gains[words].sum() > _ANCHOR_MARGIN * lengths[words].sum()
-                and lengths[words].sum() > _ANCHOR_SECONDS * self._second
+                and said[words].all()
+                and gains[words].sum() > least * frames
+                and frames > _SHORTEST_ANCHOR_SECONDS * self._second
+                and np.ptp(ends[words]) < _SLOWEST_WORD_SECONDS * self._second * len(said[words])
             )
 
-        sure = [i for i in range(half, len(places) - half + 1) if fits(slice(i - half, i + half))]
+        sure: list[int] = []
+        for half, least in _ANCHORS:
+            middles = range(half, len(places) - half + 1)
+            sure = sure or [i for i in middles if fits(slice(i - half, i + half), least)]
         cuts: list[tuple[int, int]] = []
         # A cut in a pause leaves both neighbours' contexts as they were.
         for i in [i for i in sure if starts[i] - ends[i - 1] >= self._second / 10] or sure[-1:]:

@@ -53,9 +53,10 @@ def annotate(
         name: [Label(symbol, placed(start), placed(end)) for symbol, start, end in labels]
         for name, labels in tiers.items()
     }
-    loose = entry.speaker in (entry.id, entry.recording_id) or (
-        entry.recording_id is None and source.resolve() in (audio.resolve(), audio.parent.resolve())
-    )
+    # Audio that lies directly in the corpus's folder, or has no speaker listed, names none.
+    loose = entry.speaker == entry.recording_id
+    if entry.recording_id is None:
+        loose = source.resolve() in (audio.resolve(), audio.parent.resolve())
     stem = Path(*([] if loose else [_file_name(entry.speaker)]), _file_name(entry.id))
     return Annotation(
         entry.id, entry.speaker, moved, [*confidences], utterance, stem, entry.textgrid

@@ -169,13 +169,13 @@ def _choose_language_model(
     )
     syllables = model._syllable_model if kind in ("auto", "syllables") else None
     if lm is None:
-        ngrams = syllables or model._language_model
+        ngrams = (syllables or model._language_model)()
     elif isinstance(lm, NgramModel):
         ngrams = lm
     else:
         ngrams = read_language_model(lm, model._pronouncer, syllables is not None)
     if kind == "auto":
-        single = syllables and all(len(word) == 1 for word in ngrams.vocabulary)
+        single = syllables is not None and all(len(word) == 1 for word in ngrams.vocabulary)
         kind = "syllables" if single else "words"
     return kind, ngrams
 

@@ -122,6 +122,7 @@ def _plot(vowels: Sequence[Vowel], path: Path) -> None:
         axes.set(
             title=f"Word-{position} syllables", xlabel="Normalised F0 after the consonant (Hz)"
         )
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="upper left")
+        axes.margins(y=0.3)
     with replacing(path) as draft:
         figure.savefig(draft, dpi=130)

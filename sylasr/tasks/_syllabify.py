@@ -19,6 +19,7 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
+from sylasr.features._extract import holds_notes
 from sylasr.features._hull import BANDS, hull_syllables
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._graph import Graph
@@ -32,12 +33,13 @@ from sylasr.phonology._syllables import phones_of
 from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
 from sylasr.tasks._recognition import Recogniser, model_features
 from sylasr.tasks._tiers import joined
-from sylasr.tasks._timing import time_paths
+from sylasr.tasks._timing import PhonePath, time_paths
 from sylasr.units._inventory import UNKNOWN
 
 METHODS = ("network", "template", *BANDS)
 _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation
-_LEAST_MARGIN = 1.0  # nats a frame by which speech beats garbage
+_INAUDIBLE_DB = 45
+_LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,10 @@ class SyllabifyOptions:
     """
 
     method: str = "network"
-    lm_weight: float = 8.0
+    lm_weight: float = 9.0
     insertion_penalty: float = 0.0
     beam: float = 100.0
-    max_active: int = 1000
+    max_active: int = 700
     iterations: int = 0
     formats: list[str] = field(default_factory=lambda: ["textgrid"])
 
@@ -167,20 +169,24 @@ class _Syllabifier:
             if path.labels
         }
         timed = {
-            p: (np.array(own[p].labels), read[p][1])
+            p: PhonePath(np.array(own[p].labels), read[p][1], read[p][0])
             for own in paths.values()
             for p in own
             if p in read
         }
         timings = time_paths(self._model, self._engine, store, timed)
         for item, own in paths.items():
-            syllables, margins = [], []
+            syllables, margins, audible = [], [], store.audible(item, _INAUDIBLE_DB)
             for piece in (each for each in own if each in read):
                 (phones, starts, spans), (times, fits) = read[piece], timings[piece]
+                frames = piece.first + starts
+                spans = [s for s in spans if audible[frames[s.start] : frames[s.stop]].any()]
                 syllables += [joined(phones, times.tolist(), span) for span in spans]
                 margins += [fits[starts[span.start] : starts[span.stop]] for span in spans]
             if syllables and (
-                store.is_steady(item) or np.concatenate(margins).mean() < _LEAST_MARGIN
+                store.is_steady(item)
+                or holds_notes(item.utterance)
+                or np.concatenate(margins).mean() < _LEAST_MARGIN
             ):
                 problems.report(
                     item.utterance.name,

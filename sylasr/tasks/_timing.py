@@ -1,55 +1,87 @@
 """Boundaries between frames, and how well each frame fits, for a path that a search has found."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from sylasr._threads import own_threads
+from sylasr._threads import map_threads, own_threads
 from sylasr.engines._interface import Engine
+from sylasr.features._edges import Edges
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._graph import FINAL, Graph
-from sylasr.models._gaussian import Scorer
+from sylasr.models._gaussian import GaussianMixtures, Scorer
 from sylasr.models._model import Model
 from sylasr.training._adaptation import mixtures_for
 
 # Frames overlap, so their likelihoods are far too sure. This is the usual correction.
 _ACOUSTIC_SCALE = 0.1
+_DRAWS = 8
 _BATCH_FRAMES = 24_000
 
 
 class Timing(NamedTuple):
-    """`times` is (phones + 1,) seconds in the utterance. `margins` is (frames,) nats by which the
-    path's state beats garbage."""
+    """`times` is (phones + 1,) seconds in the utterance. `margins` is (frames,) how far the
+    path's state beats garbage, as a share of `usual_margin`."""
 
     times: np.ndarray
     margins: np.ndarray
 
 
+class PhonePath(NamedTuple):
+    """(frames,) columns, (phones + 1,) first frames, and the phones. A pause is empty."""
+
+    columns: np.ndarray
+    starts: np.ndarray
+    phones: Sequence[str]
+
+
 @own_threads()
-@torch.no_grad()
 def time_paths(
+    model: Model, engine: Engine, store: FeatureStore, paths: Mapping[Stored, PhonePath]
+) -> dict[Stored, Timing]:
+    found, pieces = _mean_times(model, engine, store, paths), defaultdict(list)
+    for item in paths:
+        pieces[id(item.utterance)].append(item)
+    groups = list(pieces.values())
+
+    def sharpen(index: int) -> None:
+        edges = Edges(groups[index][0].utterance, store.options.sample_rate)
+        for item in groups[index]:
+            pauses = [not phone for phone in paths[item].phones]
+            found[item] = found[item]._replace(times=edges.sharpen(found[item].times, pauses))
+
+    map_threads(sharpen, [sum(item.frames for item in each) for each in groups])
+    return found
+
+
+@torch.no_grad()
+def _mean_times(
     model: Model,
     engine: Engine,
     store: FeatureStore,
-    paths: Mapping[Stored, tuple[np.ndarray, np.ndarray]],
+    paths: Mapping[Stored, PhonePath],
 ) -> dict[Stored, Timing]:
-    """From (frames,) columns and (phones + 1,) first frames.
-
-    A boundary is its mean over all ways to pass through the path's states, which is steadier than
-    its place in the best one, and finer than a frame.
-    """
+    """A boundary's mean over all ways to pass through the path's states is steadier than its place
+    in the best one, and finer than a frame."""
     found, seconds = {}, store.options.shift_ms / 1000
     for mixtures, group in mixtures_for(model, store, list(paths)):
         scorer = Scorer(mixtures)
+        usual = usual_margin(model, mixtures)
         for indexes in batches([item.frames for item in group], _BATCH_FRAMES):
             items = [group[index] for index in indexes]
-            used = [np.union1d(paths[item][0], [model._units.garbage_column]) for item in items]
+            used = [
+                np.union1d(paths[item].columns, [model._units.garbage_column]) for item in items
+            ]
             scores = scorer(store.load_all(items), [each.astype(np.int64) for each in used])
-            labels = [np.searchsorted(own, paths[i][0]) for i, own in zip(items, used, strict=True)]
+            labels = [
+                np.searchsorted(own, paths[i].columns) for i, own in zip(items, used, strict=True)
+            ]
             edges = [
-                np.union1d(np.flatnonzero(np.diff(paths[i][0])) + 1, paths[i][1]) for i in items
+                np.union1d(np.flatnonzero(np.diff(paths[i].columns)) + 1, paths[i].starts)
+                for i in items
             ]
             chains = [_chain(own[each[:-1]]) for own, each in zip(labels, edges, strict=True)]
             lengths = [item.frames for item in items]
@@ -60,12 +92,40 @@ def time_paths(
                 repeats = counts[row].cpu().numpy()[: len(edges[row]) - 1]
                 ends = np.cumsum([0, *(1 + repeats)])
                 ends = ends if abs(ends[-1] - item.frames) < 0.5 else edges[row]
-                times = ends[np.searchsorted(edges[row], paths[item][1])] * item.frames / ends[-1]
+                times = (
+                    ends[np.searchsorted(edges[row], paths[item].starts)] * item.frames / ends[-1]
+                )
                 table = scores[row, : item.frames].cpu().numpy()
                 garbage = table[:, np.searchsorted(used[row], model._units.garbage_column)]
                 margins = table[np.arange(item.frames), labels[row]] - garbage
-                found[item] = Timing((item.first + times) * seconds, margins)
+                found[item] = Timing((item.first + times) * seconds, margins / usual)
     return found
+
+
+@torch.no_grad()
+def usual_margin(model: Model, mixtures: GaussianMixtures) -> float:
+    """Nats by which speech states beat garbage on frames drawn from themselves.
+
+    It is about 11 for triphones and 5 for phones, so margins mean the same only as shares of it.
+    """
+    generator, own = torch.Generator().manual_seed(0), slice(model._units.first_speech_column, None)
+    tensors = (
+        mixtures.means,
+        mixtures.log_variances,
+        mixtures.log_weights(),
+        mixtures.coefficients(),
+    )
+    means, log_variances, weights, coefficients = (each.cpu() for each in tensors)
+    chosen = torch.multinomial(weights.exp(), _DRAWS, True, generator=generator)
+    places = torch.arange(len(chosen))[:, None], chosen
+    noise = torch.randn(means[places].shape, generator=generator)
+    frames = means[places] + noise * (log_variances[places] / 2).exp()
+    if mixtures.pitch:
+        frames[..., -3:] = 0
+    moments = torch.cat([torch.ones_like(frames[..., :1]), frames, frames**2], 2)
+    garbage = (moments @ coefficients[model._units.garbage_column].T).logsumexp(2)
+    margins = (moments @ coefficients.transpose(1, 2)).logsumexp(2) - garbage
+    return max(float(margins[own].median()), 1.0)
 
 
 def _chain(labels: np.ndarray) -> Graph:

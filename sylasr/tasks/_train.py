@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from sylasr._errors import Problem, Problems, log, require
@@ -131,8 +132,8 @@ def train_on(
     require(store.items, NOTHING_LEFT)
     sentences = one_spelling([spoken[id(item.utterance)] for item in store.items], pronouncer)
     word_counts = dict(Counter(word for words in sentences for word in words).most_common())
-    language_model = word_model(sentences, options.lm_order)
-    syllables = syllable_model(sentences, options.lm_order) if lang == "ko" else None
+    language_model = partial(word_model, sentences, options.lm_order)
+    syllables = partial(syllable_model, sentences, options.lm_order) if lang == "ko" else None
 
     def new_model(units: Units, own: Pronouncer) -> Model:
         return Model(

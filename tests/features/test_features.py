@@ -63,7 +63,9 @@ def test_each_speaker_has_zero_mean_and_unit_variance(tones, tmp_path):
 def test_features_are_computed_again_only_when_stale(tones, tmp_path, monkeypatch):
     corpus = shutil.copytree(tones.test, tmp_path / "corpus")
     store, reads, original = store_of(corpus, tmp_path), [], Utterance.samples
-    monkeypatch.setattr(Utterance, "samples", lambda self, *span: reads.append(self.id) or original(self, *span))
+    monkeypatch.setattr(
+        Utterance, "samples", lambda self, *span: reads.append(self.id) or original(self, *span)
+    )
     store_of(corpus, tmp_path)
     assert reads == []
     soundfile.write(corpus / "ann" / "u00.wav", say(["mat"], random.Random(9))[0], 8000)

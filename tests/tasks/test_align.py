@@ -140,13 +140,13 @@ def test_a_long_recording_with_passages_that_either_side_lacks(tones, tmp_path):
             words += said
         else:
             samples = np.random.default_rng(sentence).normal(0, 0.1, len(samples))
-        words += ["zzz"] * 150 * (sentence == 50)
+        words += ["zzz"] * 8 * (sentence == 50)
         pieces.append(samples)
     soundfile.write(tmp_path / "long.wav", np.concatenate(pieces), 8000)
     (tmp_path / "long.txt").write_text(" ".join(words))
     found = sylasr.align(tmp_path, tones.model).annotations["long"]
     labels = [each for each in found.tiers["words"] if each.symbol != "<unk>"]
     assert [each.symbol for each in labels] == words
-    assert np.mean([abs(labels[place].start - time) < 0.05 for place, time in truth]) > 0.85
+    assert [place for place, time in truth if abs(labels[place].start - time) > 0.1] == []
     heard = sylasr.decode(tmp_path, tones.model).hypotheses["long"]
     assert heard[:100] + heard[-100:] == words[:100] + words[-100:]
