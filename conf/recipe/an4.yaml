@@ -8,7 +8,12 @@ features: {window_ms: 30.0, filters: 40, energy: false}
 model:
   speech: {states: 4}
   short_pause: false
-train: {first_iterations: 10, split_iterations: 6, max_gaussians: 32, frames_per_gaussian: 40.0}
+train:
+  first_iterations: 10
+  split_iterations: 6
+  search_every: 1
+  max_gaussians: 32
+  frames_per_gaussian: 40.0
 decode: {lm_weight: 9.0}
 
 recipe:
