@@ -43,6 +43,8 @@ def read_text(path: PathLike, compose: bool = True) -> str:
 
 
 def decode_text(data: bytes, path: PathLike, compose: bool = True) -> str:
+    if data.startswith(b"ooBinaryFile"):
+        raise SylasrError(f"{path} is in Praat's binary form. In Praat, use Save as text file.")
     try:
         text = _decode(data, path)
     except UnicodeError:

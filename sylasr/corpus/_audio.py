@@ -73,4 +73,8 @@ def read_samples(
         raise _unreadable(source.source, error) from error
     require(len(samples), f"{source.source} holds no samples there. Record or copy it again.")
     require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
-    return samples.mean(1) if samples.shape[1] > 1 else np.ascontiguousarray(samples[:, 0])
+    if samples.shape[1] == 1:
+        return np.ascontiguousarray(samples[:, 0])
+    # A channel that is wired the other way round would cancel the first.
+    signs = np.where(samples[:, 0] @ samples < 0, -1, 1).astype(np.float32)
+    return samples @ signs / np.float32(len(signs))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from praatio.utilities import textgrid_io
 
-from sylasr._errors import SylasrError
-from sylasr._files import read_lines, read_text, write_text
+from sylasr._errors import SylasrError, log
+from sylasr._files import read_lines, read_text
 from sylasr.corpus._entry import Label
 
 _TIER_NAMES = {
@@ -67,8 +67,8 @@ def read_tiers(path: Path) -> list[Tier]:
     return tiers
 
 
-def write_textgrid(path: Path, tiers: Sequence[Tier], start: float, end: float) -> None:
-    """Long form, in UTF-8. Gaps become empty intervals, and repeated names gain a number."""
+def textgrid_text(tiers: Sequence[Tier], start: float, end: float) -> str:
+    """Long form. Gaps become empty intervals, and repeated names gain a number."""
     written: dict[str, dict] = {}
     end = max([end, *(label.end for tier in tiers for label in tier.labels)])
     start = min([start, *(label.start for tier in tiers for label in tier.labels)])
@@ -86,7 +86,7 @@ def write_textgrid(path: Path, tiers: Sequence[Tier], start: float, end: float) 
             "entries": entries,
         }
     grid = {"xmin": start, "xmax": end, "tiers": list(written.values())}
-    write_text(path, textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None))
+    return textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None)
 
 
 def read_textgrid(path: Path) -> dict[str, list[Label]]:
@@ -103,9 +103,13 @@ def read_textgrid(path: Path) -> dict[str, list[Label]]:
         if kind:
             found.setdefault(kind, labels)
         else:
-            others.append(labels)
-    if others:
-        found.setdefault("word", others[0])
+            others.append((name, labels))
+    if others and "word" not in found:
+        found["word"] = others[0][1]
+        if len(others) > 1:
+            log.warning(
+                "%s has no tier named words, so only its first, %r, is read.", path, others[0][0]
+            )
     found.pop("confidence", None)
     return found
 

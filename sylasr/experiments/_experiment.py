@@ -68,6 +68,7 @@ class Experiment:
         self.train_inputs = fingerprint(self.train)
         self._hashes: dict[str, str] = {}
         self._loaded: dict[str, Model] = {}
+        self._phones: dict[str, dict[str, dict[str, list[str]]]] = {}
 
     def _model_settings(self, name: str) -> Config:
         models = self._config.recipe.models
@@ -143,7 +144,10 @@ class Experiment:
                 found[title] = {key: [p for p, _ in each.phones if p] for key, each in aligned}
             return found
 
-        return self._recorded(f"phones_{name}", [self.trained(name), self.test_inputs], work)
+        if name not in self._phones:
+            inputs = [self.trained(name), self.test_inputs]
+            self._phones[name] = self._recorded(f"phones_{name}", inputs, work)
+        return self._phones[name]
 
     def _texts(self) -> dict[str, dict[str, str]]:
         """From the listing, so that an utterance whose audio failed counts as deleted."""

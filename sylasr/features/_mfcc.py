@@ -68,12 +68,6 @@ class FeatureOptions:
         return self._spectral_dimensions + 3 * self.pitch
 
 
-def mfcc(samples: torch.Tensor, sample_rate: int, options: FeatureOptions) -> torch.Tensor:
-    """(frames, cepstra with deltas) from (samples,) in [-1, 1]. It has a frame at least."""
-    frames = range(frame_count(len(samples) / sample_rate, options))
-    return with_deltas(cepstra(samples, sample_rate, options, frames), options)
-
-
 def frame_count(seconds: float, options: FeatureOptions) -> int:
     return max(math.floor(1000 * seconds / options.shift_ms + 0.5 + 1e-9), 1)
 
@@ -122,6 +116,15 @@ def _matrices(rate: int, options: FeatureOptions) -> tuple[torch.Tensor, ...]:
         torch.nn.functional.pad(filters, (0, 1)).T.contiguous(),
         create_dct(options.cepstra, options.filters, "ortho") * lifter(options),
     )
+
+
+@cache
+def digital_silence(options: FeatureOptions) -> float:
+    """The zeroth feature stays below this only where the samples are all but zero."""
+    rate = options.sample_rate or 16000
+    frames = range(frame_count(1, options))
+    dithered = cepstra(torch.zeros(rate), rate, options, frames)[:, 0]
+    return float(dithered.mean() + 6 * dithered.std())
 
 
 def lifter(options: FeatureOptions) -> torch.Tensor:

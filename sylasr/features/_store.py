@@ -20,7 +20,7 @@ from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
 from sylasr.features._extract import extract
-from sylasr.features._mfcc import FeatureOptions
+from sylasr.features._mfcc import FeatureOptions, digital_silence
 from sylasr.features._transforms import splice
 
 _LEAST_VARIANCE = 1e-6
@@ -66,6 +66,7 @@ class FeatureStore:
         prior: (2, cepstra with deltas) mean and within-group variance of the training set. If none
             is given, these utterances are taken to be the training set.
         projection: (outputs, inputs) from spliced cepstra, to take the place of cepstra and deltas.
+        silence: Features to stand in for digital silence, which is unlike any that a model heard.
         adaptations: For each speaker that has one, a (size, size + 1) affine transform of all but
             the pitch features.
     """
@@ -83,6 +84,7 @@ class FeatureStore:
         self._kept: dict[Stored, tuple[np.ndarray, tuple]] = {}
         self._kept_bytes = 0
         self.projection: np.ndarray | None = None
+        self.silence: np.ndarray | None = None
         self.adaptations: dict[object, np.ndarray] = {}
         seconds = [each.supervision.duration for each in utterances]
         found: dict[int, Stored | SylasrError] = {}
@@ -132,6 +134,8 @@ class FeatureStore:
         self, utterance: Utterance, path: Path, pitch_path: Path, features: np.ndarray
     ) -> Stored:
         counted = features[_near_sound(features[:, 0], self.options.shift_ms)]
+        sounding = counted[:, 0] >= digital_silence(self.options)
+        counted = counted[sounding] if sounding.any() else counted
         sums = np.stack([counted.sum(0, np.float64), (counted**2).sum(0, np.float64)])
         f0 = reread_array(pitch_path, 3)[:, 1].astype(float) if self.options.pitch else np.zeros(0)
         pitch_sums = np.array([np.count_nonzero(f0), f0.sum(), f0 @ f0])
@@ -200,6 +204,9 @@ class FeatureStore:
             features = spliced[before : before + item.frames] @ self.projection.T
         if (affine := self.adaptations.get(item.speaker)) is not None:
             features = features @ affine[:, :-1].T + affine[:, -1]
+        if self.silence is not None:
+            empty = rows[before : before + item.frames, 0] < digital_silence(self.options)
+            features[empty] = self.silence[: features.shape[1]]
         if not self.options.pitch:
             return features
         own = self._ranges[item.speaker]

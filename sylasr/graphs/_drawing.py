@@ -26,6 +26,11 @@ def draw(
     return picture
 
 
+def check_drawing(path: PathLike) -> None:
+    """Fail now, and not after the work, if no such picture can be made."""
+    _render(graphviz.Digraph(), Path(path))
+
+
 def save_drawing(picture: graphviz.Digraph, path: PathLike) -> None:
     content = _render(picture, Path(path))
     with replacing(path) as draft:

@@ -1,13 +1,14 @@
 """English as it is read aloud: numbers, signs and abbreviations."""
 
 import re
+from collections.abc import Callable
 
 from sylasr.phonology._phone_set import read_classes
 
 _WORDS = read_classes("english_readings.txt")
-_ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES = (
+_ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES, _MEASURES = (
     dict(each.rsplit("=", 1) for each in _WORDS[name])
-    for name in ("ordinals", "signs", "abbreviations", "currencies")
+    for name in ("ordinals", "signs", "abbreviations", "currencies", "measures")
 )
 _NUMBER = re.compile(
     r"(?P<minus>(?<![\w.])[-−])?(?P<currency>[$£€])?"
@@ -15,13 +16,36 @@ _NUMBER = re.compile(
     r"(?P<ending>(?:st|nd|rd|th|'?s)\b)?(?P<scale> (?:thousand|million|billion|trillion)\b)?",
     re.IGNORECASE,
 )
-_TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)\b")
+_TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)(?!\d)( ?[AaPp]\.?[Mm]\b)?")
+_ROMAN = {name: str(n) for n, name in enumerate(_WORDS["roman"], 2)}
+_OCLOCK = "o'clock"
+_FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
+_REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
+    (r"(?<![\d/])(1/[234]|3/4)(?![\d/])", lambda m: _FRACTIONS[m[0]]),
+    (r"\b(\d{3}-)+\d{4}\b", lambda m: _digits(m[0].replace("-", ""))),
+    (r"(?:\bNo\. ?|#)(?=\d)", "number "),
+    (r"([$£€][\d.,]+)(k|m|bn)\b", lambda m: f"{m[1]} {_MEASURES['$' + m[2]]}"),
+    (r"(?<=\d) ?(kg|km|cm|mm|mph|ml|lb)\b", lambda m: " " + _MEASURES[m[1]].replace("_", " ")),
+    (r"(?<=[a-z] )(?:[IVX]{2,5})\b", lambda m: _ROMAN.get(m[0], m[0])),
+    # After a name these are a street and a drive.
+    (
+        r"\b([A-Z][a-z]+ )(St|Dr)\.(?= [a-z]|$)",
+        lambda m: m[1] + {"St": "Street", "Dr": "Drive"}[m[2]],
+    ),
+    (r"\bSt\b\.?(?= +[A-Z])", "Saint"),
+    (r"\b(\w+)\.", lambda m: _ABBREVIATIONS.get(m[1].lower(), m[0])),
+]
+
+
+def _time(match: re.Match[str]) -> str:
+    half = f" {match[3].strip()[0].lower()}.m. " if match[3] else ""
+    return f"{match[1]} {_pair(match[2]) if int(match[2]) else '' if half else _OCLOCK}{half}"
 
 
 def read_out(text: str) -> str:
-    text = re.sub(r"\b(\w+)\.", lambda m: _ABBREVIATIONS.get(m[1].lower(), m[0]), text)
-    text = re.sub(r"\bSt\b\.?(?= +[A-Z])", "Saint", text)
-    text = _TIME.sub(lambda m: f"{m[1]} " + (_pair(m[2]) if int(m[2]) else "o'clock"), text)
+    text = _TIME.sub(_time, text)
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
     text = _NUMBER.sub(lambda match: f" {_number(match)} ", text)
     return "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text).replace(
         "_", " "
@@ -44,6 +68,8 @@ def _number(match: re.Match[str]) -> str:
     if unit and len(fractions) == 1 and len(fractions[0]) == 2 and not match["scale"]:
         hundredths = int(fractions.pop())
         cents = f" {_cardinal(hundredths)}" if hundredths else ""
+        if cents and not int(digits or 0):
+            return f"{cents} {'pence' if unit == 'pound' else 'cents'}"
     said += "".join(f" point {_digits(each)}" for each in fractions)
     *start, last = said.split()
     if ending.endswith("s"):

@@ -16,7 +16,7 @@ from sylasr.phonology._variants import Forms, Variation
 Phones = tuple[Placed, ...]
 _JOINS = re.compile(r"[-‐‑–—/…,;:.!?*\"“”()]+")
 _WITH_SIGN = re.compile(r"(?<!\S)(\S*[\d&+%@_=]\S*)")
-_DROPPED_G = re.compile(r"^[^']\w+in'$", re.IGNORECASE)
+_DROPPED_G = re.compile(r"^\w{2,}in'$", re.IGNORECASE)
 
 
 class Cut(NamedTuple):
@@ -79,14 +79,16 @@ class Pronouncer:
     def _readings(self, token: str) -> list[str]:
         bare = without_punctuation(token)
         unquoted = without_punctuation(bare.strip("'"))
-        for reading in (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted):
-            if self.lexicon.find(reading) and (
-                reading.endswith("'") or not _DROPPED_G.search(bare)
-            ):
+        # A closing quote looks the same, but "begin'" has no "beging".
+        dropped = _DROPPED_G.search(bare) and self.lexicon.find(bare[:-1] + "g")
+        for reading in (
+            [bare] if dropped else (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted)
+        ):
+            if dropped or self.lexicon.find(reading):
                 return [reading]
         if len(parts := _JOINS.split(bare)) > 1:
             return [word for part in parts for word in self._readings(part)]
-        return [bare] if _DROPPED_G.search(bare) else [unquoted] if unquoted else []
+        return [unquoted] if unquoted else []
 
     @cached_property
     def is_english(self) -> bool:

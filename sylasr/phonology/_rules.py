@@ -13,6 +13,7 @@ Decision = tuple[int, bool]  # a rule's number, and whether it was applied at on
 EDGE = "#"
 _ITEM = re.compile(r"\{[^{}]*\}\??|[^\s{}]+")
 _MOST_DERIVATIONS = 24
+_REACH = 200  # characters of left context, so that a long line takes linear time
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Rule:
         while place < len(text) and (match := self.target.search(text, place)):
             place = match.start() + 1
             inside = done <= match.start() and match.start() > 1 and match.end() < len(text)
-            if inside and self.left.search(text, 0, match.start()):
+            if inside and self.left.search(text, max(match.start() - _REACH, 0), match.start()):
                 pieces = (
                     each if isinstance(each, str) else each[1][match[each[0]]]
                     for each in self.replacement

@@ -31,6 +31,11 @@ def read_transcription(text: str, pronouncer: Pronouncer) -> list[tuple[str, lis
         readings = (single or choice or optional or "").split("|") + [""] * (optional is not None)
         words[-1].append([tuple(_phone(p, pronouncer) for p in each.split()) for each in readings])
     marked = "#" in text.split()
+    for n in reversed(range(len(words))):
+        # A word that may be left out whole goes with its neighbour.
+        if len(words) > 1 and not any(map(all, words[n])):
+            first = max(n - 1, 0)
+            words[first : first + 2] = [words[first] + words[first + 1]]
     groups = [g for word in words if word for g in _groups(word, pronouncer, marked)]
     forms = [list(dict.fromkeys(sum(each, ()) for each in product(*group))) for group in groups]
     said = [[form for form in own if form] for own in forms]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sylasr._errors import Problem, Problems, SylasrError, log, require
-from sylasr._files import PathLike, write_text
+from sylasr._files import PathLike, read_lines, write_text
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._entry import Label
@@ -26,6 +26,7 @@ from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import NUCLEUS, phones_of
 from sylasr.phonology._transcription import read_transcription
+from sylasr.phonology.korean._hangul import BLOCKS
 from sylasr.tasks import _tiers
 from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
 from sylasr.tasks._recognition import model_features
@@ -35,7 +36,7 @@ from sylasr.units._inventory import QUIET, UNKNOWN
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"
-_NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[^<>]{0,40}>")
+_NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
 _EVEN_MARGIN, _MARGIN_SCALE = 0.3, 0.08  # a confidence of 0.5, and the step to 0.73
 _LEAST_MEAN_CONFIDENCE = 0.4
 
@@ -60,7 +61,7 @@ class AlignOptions:
 
     def __post_init__(self) -> None:
         require(self.input in ("words", "phones"), "align.input must be words or phones")
-        known = self.tiers and set(self.tiers) <= set(TIERS)
+        known = self.tiers and set(self.tiers) <= {*TIERS, "confidence"}
         require(known, f"align.tiers is a list from {', '.join(TIERS)}")
         require(0 <= self.mismatch_penalty <= 600, "align.mismatch_penalty must be 0 to 600")
 
@@ -131,16 +132,25 @@ def align(
         ]
         if np.mean(said) < _LEAST_MEAN_CONFIDENCE:
             problems.report(item.utterance.name, _mismatch(store, item, float(np.mean(said))))
-        name, chosen = item.utterance.id, {tier: tiers[tier] for tier in options.tiers}
+        name, chosen = (
+            item.utterance.id,
+            {tier: tiers[tier] for tier in options.tiers if tier in tiers},
+        )
         annotations[name] = annotate(
             item.utterance, entries[name], Path(corpus), chosen, confidences
         )
     if output is not None and annotations:
         problems += write_annotations(list(annotations.values()), Path(output), options.formats)
-        if guessed:
-            lines = (f"{word} {' '.join(phones)}\n" for word, phones in guessed.items())
-            write_text(Path(output) / "dictionary_of_guesses.txt", "".join(lines))
+        _list_guesses(Path(output) / "dictionary_of_guesses.txt", guessed)
     return Aligning(annotations, guessed, list(problems))
+
+
+def _list_guesses(path: Path, guessed: dict[str, tuple[str, ...]]) -> None:
+    """Added to what is there, which the user may have corrected."""
+    lines = [line for _, line in read_lines(path)] if path.exists() else []
+    listed = {line.split()[0].casefold() for line in lines}
+    if new := [" ".join([w, *said]) for w, said in guessed.items() if w.casefold() not in listed]:
+        write_text(path, "".join(f"{line}\n" for line in lines + new))
 
 
 def _transcripts(
@@ -158,10 +168,17 @@ def _transcripts(
                 tokens = [
                     (f"/{name}/", forms) for name, forms in read_transcription(text, pronouncer)
                 ]
-                words, added = [name for name, _ in tokens], added | dict(tokens)
+                words = [name for name, _ in tokens]
+                added.update(tokens)
             else:
                 words = pronouncer.words(_NOISE_TAG.sub(" ", text))
             require(words, "its transcript has no words. Write them in, or use `sylasr syllabify`.")
+            require(
+                options.input == "phones"
+                or pronouncer.language == "ko"
+                or not all(BLOCKS.search(w) and not pronouncer.base_forms(w) for w in words),
+                "its transcript is Korean. Give -m a model from `sylasr train --lang ko`.",
+            )
             texts[utterance.id] = words
         except SylasrError as error:
             problems.report(utterance.name, error)

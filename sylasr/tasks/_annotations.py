@@ -3,15 +3,16 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 
 from lhotse.supervision import AlignmentItem
 
 from sylasr._errors import Problem, Problems, SylasrError, require
-from sylasr._files import write_csv, write_text
+from sylasr._files import replacing, write_csv, write_text
 from sylasr.corpus._corpus import Utterance, write_manifests
 from sylasr.corpus._entry import Entry, Label
-from sylasr.corpus._labels import Tier, read_tiers, write_textgrid
+from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
 
 FORMATS = ("textgrid", "ctm", "csv", "lhotse")
 
@@ -57,7 +58,12 @@ def annotate(
     loose = entry.speaker == entry.recording_id
     if entry.recording_id is None:
         loose = source.resolve() in (audio.resolve(), audio.parent.resolve())
-    stem = Path(*([] if loose else [_file_name(entry.speaker)]), _file_name(entry.id))
+    # Ids have no spaces, but Praat scripts pair a TextGrid with its audio by name.
+    speaker, name = (
+        _file_name(own if "_".join(own.split()) == listed else listed)
+        for own, listed in ((audio.parent.name, entry.speaker), (audio.stem, entry.id))
+    )
+    stem = Path(name) if loose else Path(speaker, name)
     return Annotation(
         entry.id, entry.speaker, moved, [*confidences], utterance, stem, entry.textgrid
     )
@@ -111,13 +117,20 @@ def write_annotations(
 
 
 def _write_grid(annotation: Annotation, path: Path) -> None:
+    """One that is there and differs may have been corrected by hand, so it is kept as a backup."""
     tiers = [Tier(name, labels) for name, labels in annotation.tiers.items()]
     if "words" in annotation.tiers:
         words = zip(annotation.tiers["words"], annotation.confidences, strict=True)
         tiers.append(Tier("confidence", [word._replace(symbol=f"{c:.2f}") for word, c in words]))
     tiers += read_tiers(annotation._own_grid) if annotation._own_grid else []
     segment = annotation._utterance.supervision
-    write_textgrid(path, tiers, segment.start, segment.start + segment.duration)
+    text = textgrid_text(tiers, segment.start, segment.start + segment.duration)
+    if path.is_file() and (old := path.read_bytes()) != text.encode():
+        names = (path.with_name(f"{path.name}.~{number}~") for number in count(1))
+        backup = next(name for name in names if not name.exists() or name.read_bytes() == old)
+        with replacing(backup) as draft:
+            draft.write_bytes(old)
+    write_text(path, text)
 
 
 def _ctm_line(annotation: Annotation, label: Label, confidence: float | None) -> str:

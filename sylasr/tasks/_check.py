@@ -48,7 +48,7 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
     pronouncer = (model if isinstance(model, Model) else load_model(model))._pronouncer
     phone_set, problems, found = pronouncer.phone_set, Problems(), []
     spellings = {form(p): p for form in (str.lower, str.upper, str) for p in phone_set.phones}
-    source = Path(textgrids)
+    source, strange = Path(textgrids), []
     require(source.exists(), f"{source} does not exist. Give a TextGrid, or a folder of them.")
     for path in (
         [p for p in walk(source) if p.suffix.lower() == ".textgrid"]
@@ -82,7 +82,13 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
                     if own
                     else "no phones"
                 )
-                problems.report(path, f"the syllable at {start:.3f} s has {fault}. Correct it.")
+                strange.append((path, f"the syllable at {start:.3f} s has {fault}. Correct it."))
+    require(
+        len(strange) <= len(found),
+        f"most syllables of {source} have phones that the model lacks. Give -m their model.",
+    )
+    for name, cause in strange:
+        problems.report(name, cause)
     require(found, f"{source} has no labelled syllable to check.")
     scores = _scores(Template(pronouncer.language, phone_set), Counter(each[3] for each in found))
     rows = [

@@ -55,6 +55,8 @@ def plot(
     )
     beside = (each for each in map(path.with_suffix, (".TextGrid", ".textgrid")) if each.is_file())
     tiers = read_tiers(Path(grid)) if (grid := textgrid or next(beside, None)) else []
+    if any(label.end > recording.duration + 0.5 for tier in tiers for label in tier.labels):
+        log.warning("%s is longer than %s. Check that they belong together.", grid, path)
     samples = torch.from_numpy(read_samples(recording, recording.channel_ids, start, end - start))
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
@@ -73,7 +75,7 @@ def plot(
             log.warning("No Korean font is installed, so Hangul is romanised. An .svg keeps it.")
         tiers = latin
     with rc_context(settings), warnings.catch_warnings(), replacing(output) as draft:
-        warnings.filterwarnings("ignore", "Glyph")
+        warnings.filterwarnings("ignore" if kind == ".svg" else "once", "Glyph")
         size = min(max(4.5 * (end - start), 7), 60), 3 + 0.4 * len(tiers)
         figure = Figure(size, layout="constrained")
         shares = {"height_ratios": [7] + [1] * len(tiers)}

@@ -18,6 +18,7 @@ from sylasr.models._gaussian import Scorer
 from sylasr.models._model import Model
 from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtures_for
 from sylasr.training._statistics import along
+from sylasr.units._inventory import PAUSE
 
 _BATCH_FRAMES = 24_000
 _RETRY = Pruning(800.0, 20_000)
@@ -34,7 +35,9 @@ def model_features(
             *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
         )
     store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior)
-    store.projection = model._projection
+    store.projection, middle = model._projection, model._units.hmms[PAUSE - 1].columns[0]
+    commonest = model.emissions.log_weights()[middle].argmax()
+    store.silence = model.emissions.means[middle, commonest].detach().cpu().numpy()
     return store
 
 

@@ -22,6 +22,7 @@ from sylasr.features._cache import cache_folder
 from sylasr.features._extract import holds_notes
 from sylasr.features._hull import BANDS, hull_syllables
 from sylasr.features._store import FeatureStore, Stored
+from sylasr.graphs._drawing import check_drawing
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._syllable_network import SYLLABLE
 from sylasr.models._alignment import phone_starts
@@ -39,6 +40,8 @@ from sylasr.units._inventory import UNKNOWN
 METHODS = ("network", "template", *BANDS)
 _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation
 _INAUDIBLE_DB = 45
+_LONGEST_SYLLABLE = 1.0  # seconds, on average
+_NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
 
 
@@ -106,6 +109,8 @@ def syllabify(
         drawing is None or options.method == "template",
         "only the template can be drawn. Add syllabify.method=template.",
     )
+    if drawing is not None:
+        check_drawing(drawing)
     entries = {entry.id: entry for entry in choose_part(list_corpus(corpus), corpus, part, None)}
     if output is not None:
         check_output(Path(output), list(entries.values()), options.formats)
@@ -120,7 +125,7 @@ def syllabify(
     for utterance, syllables in found:
         if not syllables:
             problems.report(
-                utterance.name, "no syllable was found. It may be silent. Listen to it."
+                utterance.name, "no syllable was found. It may be silent, or noise. Listen to it."
             )
         tiers = {"syllables": syllables}
         annotations[utterance.id] = annotate(utterance, entries[utterance.id], Path(corpus), tiers)
@@ -150,6 +155,8 @@ def _by_hull(
         except SylasrError as error:
             problems.report(utterance.id, error)
             continue
+        if spans and (holds_notes(utterance) or np.diff(spans).mean() > _LONGEST_SYLLABLE):
+            problems.report(utterance.name, _NOT_SPEECH)
         yield utterance, [Label(str(number), *span) for number, span in enumerate(spans, 1)]
 
 
@@ -188,11 +195,7 @@ class _Syllabifier:
                 or holds_notes(item.utterance)
                 or np.concatenate(margins).mean() < _LEAST_MARGIN
             ):
-                problems.report(
-                    item.utterance.name,
-                    "it does not sound like the model's speech, so its syllables may be false. "
-                    "It may be music or noise. Listen to it.",
-                )
+                problems.report(item.utterance.name, _NOT_SPEECH)
             yield item.utterance, syllables
 
     def _search(

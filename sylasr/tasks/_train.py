@@ -172,7 +172,7 @@ def spoken_words(utterance: Utterance, pronouncer: Pronouncer, problems: Problem
             remedy = "For Korean, pass --lang ko"
         problems.report(
             utterance.name,
-            f"no pronunciation for {', '.join(map(repr, unknown))}. "
+            f"no pronunciation for {', '.join(map(repr, unknown))}, so it is left out. "
             f"{remedy}, or give a lexicon that has it with --lexicon.",
         )
     elif not words:

@@ -46,7 +46,8 @@ def search_transcripts(
     ) -> dict[Example, Alignment]:
         own = compiler([each.words for each in examples], mismatch) if mismatch != usual else shared
         data = TranscribedSet(model, engine, store, examples, problems, own)
-        return data.alignments(beam) if data.examples else {}
+        # Adapting to words that were forced on the speech would make them seem to fit.
+        return data.alignments(beam, adapt=mismatch != _STRICT) if data.examples else {}
 
     usual = Mismatch(penalty, 0.0)
     shared = compiler(list(texts.values()), usual)

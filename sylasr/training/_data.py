@@ -121,13 +121,12 @@ class TranscribedSet:
             weighted = [with_transitions(graph, hmm_graph) for graph in graphs]
             yield Batch(examples, weighted, lengths, features, list(used), scorer(features, used))
 
-    def alignments(self, beam: float) -> dict[Example, Alignment]:
+    def alignments(self, beam: float, adapt: bool = True) -> dict[Example, Alignment]:
         """Forced alignment. A speaker-adaptive model first adapts to speakers new to it."""
         examples, found = {each.stored: each for each in self.examples}, {}
-        if self.model.unadapted is not None and not self.store.adaptations:
-            first = dict(
-                self._aligned({i: examples[i] for i in adaptation_sample([*examples])}, beam)
-            )
+        new = [item for item in examples if item.speaker not in self.store.adaptations]
+        if self.model.unadapted is not None and new and adapt:
+            first = dict(self._aligned({i: examples[i] for i in adaptation_sample(new)}, beam))
             heard = {example.stored: along(each.columns) for example, each in first.items()}
             adapt_speakers(self.model, self.store, heard, rounds=2)
             found = {

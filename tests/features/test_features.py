@@ -12,8 +12,13 @@ from sylasr import FeatureOptions
 from sylasr._errors import Problems
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._layouts import list_corpus
-from sylasr.features._mfcc import mfcc
+from sylasr.features._mfcc import cepstra, frame_count, with_deltas
 from sylasr.features._store import FeatureStore
+
+
+def mfcc(samples, rate, options):
+    frames = range(frame_count(len(samples) / rate, options))
+    return with_deltas(cepstra(samples, rate, options, frames), options)
 
 
 def store_of(folder, cache, prior=None, **options):

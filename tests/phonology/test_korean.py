@@ -58,6 +58,11 @@ def test_every_pair_of_coda_and_onset_can_be_said():
         ("13,000km 64.5% 100000000 0 010", "만삼천킬로미터 육십사점오퍼센트 일억 영 공일공"),
         ("“KBS”와 ＴＶ, ㄱ과 \u1161", "케이비에스와 티브이 기역과 아"),
         (unicodedata.normalize("NFD", "한글(을)…"), "한글을"),
+        (
+            "어제 3명 -5도 1/2 3:30 $5 1만큼",
+            "어제 세명 마이너스 오도 이분의 일 세시 삼십분 오달러 일만큼",
+        ),
+        ("010-1234-5678 3~4명", "공일공 일이삼사 오육칠팔 삼 사명"),
         ("hello 좋아😀", "hello 좋아😀"),
     ],
 )
@@ -67,7 +72,7 @@ def test_text_is_read_out(text, expected):
 
 def test_exceptions_hold_before_particles(tmp_path):
     (tmp_path / "mine").write_text("효과 효꽈\n꽃잎 꼰닙\n불세출 불세출\nTED 테드\n햇 h e t\n")
-    words = ["효과가", "꽃잎이", "불세출", "TED를"]
+    words = ["효과가", "꽃잎이", "불세출", "ted를"]
     found = sylasr.g2p(words, "ko", form="hangul", lexicon=tmp_path / "mine").rows
     assert [said for _, said in found] == ["효꽈가", "꼰니피", "불세출", "테드를"]
     (tmp_path / "mine").write_text("햇 HH EH T\n")

@@ -106,6 +106,10 @@ def test_vowels_are_recognised(symbols, vowels):
             "the nineteen nineties two thousand five three point one four percent",
         ),
         ("1,200,015 at 10:05", "one million two hundred thousand fifteen at ten oh five"),
+        ("‘try again’ be\xadgin’", "try again begin"),
+        ("5:05pm, 10:00 PM, #1", "five oh five p.m. ten p.m. number one"),
+        ("£3m, $0.50, 1/2, 5kg", "three million pounds fifty cents a half five kilograms"),
+        ("Elm Dr. is 555-0123", "Elm Drive is five five five zero one two three"),
         ("-5 007 $2 million", "minus five zero zero seven two million dollars"),
     ],
 )

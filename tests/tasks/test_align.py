@@ -13,7 +13,7 @@ from speech import WORDS, say
 import sylasr
 from sylasr import AlignOptions
 from sylasr.corpus._entry import Label
-from sylasr.corpus._labels import Tier, read_tiers, write_textgrid
+from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
 
 
 def record(folder, said, written=None, name="take", seed=0):
@@ -75,6 +75,7 @@ def test_every_tier_and_format(cli, tones, tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("m a t # [m] # i s a", ["m a t", "i s a"]),
         ("m a t i s a", ["m a", "t i", "s a"]),
         ("m {i | a} t [s] # [m] i {s a | t}", ["m a t", "i s a"]),
     ],
@@ -103,7 +104,7 @@ def test_a_users_tiers_are_kept_and_praat_opens_the_grid(cli, tones, tmp_path):
     need(shutil.which("praat_nogui"), "Praat", "SYLASR_REQUIRE_PEERS")
     record(tmp_path / "in", "mat")
     own = [Tier("words", [Label('"mat"', 0, 0.3)]), Tier("톤", [Label('H*"', 0.2, 0.2)], True)]
-    write_textgrid(tmp_path / "in/take.TextGrid", own, 0, 0.3)
+    (tmp_path / "in/take.TextGrid").write_text(textgrid_text(own, 0, 0.3))
     before = (tmp_path / "in/take.TextGrid").read_bytes()
     assert cli("align", tmp_path / "in", "-m", tones.model, "-o", tmp_path / "in").status == 2
     assert (tmp_path / "in/take.TextGrid").read_bytes() == before
@@ -115,6 +116,22 @@ def test_a_users_tiers_are_kept_and_praat_opens_the_grid(cli, tones, tmp_path):
     )
     shown = subprocess.run(["praat_nogui", "--run", tmp_path / "show.praat"], capture_output=True)
     assert shown.stdout.decode().split() == ["mat", '"mat"', 'H*"']
+
+
+def test_a_grid_that_was_corrected_is_kept_and_names_keep_their_spaces(tones, tmp_path):
+    record(tmp_path / "in/a b", "mat", name="my take")
+    grid = tmp_path / "out/a b/my take.TextGrid"
+    for corrected in (False, True, False):
+        sylasr.align(tmp_path / "in", tones.model, output=tmp_path / "out")
+        if corrected:
+            grid.write_text("mine")
+    assert [path.read_text() for path in grid.parent.iterdir() if path != grid] == ["mine"]
+
+
+def test_channels_wired_against_each_other(tones, tmp_path):
+    samples, _ = say(["mat"], random.Random(0))
+    soundfile.write(tmp_path / "a.wav", np.stack([samples, -samples], 1), 8000)
+    assert sylasr.decode(tmp_path, tones.model).hypotheses == {"a": ["mat"]}
 
 
 def test_an_id_cannot_lead_outside_the_output(tones, tmp_path):
@@ -130,7 +147,8 @@ def test_an_id_cannot_lead_outside_the_output(tones, tmp_path):
     assert tmp_path / "a/b/out" in written.parents
 
 
-def test_a_long_recording_with_passages_that_either_side_lacks(tones, tmp_path):
+@pytest.mark.parametrize("gap", [40, 150])
+def test_a_long_recording_with_passages_that_either_side_lacks(tones, tmp_path, gap):
     rng, pieces, truth, words = random.Random(0), [], [], []
     for sentence in range(70):
         said = rng.choices(sorted(WORDS), k=8)
@@ -139,7 +157,7 @@ def test_a_long_recording_with_passages_that_either_side_lacks(tones, tmp_path):
             truth += [(len(words), sum(map(len, pieces)) / 8000 + labels[1][1])]
             words += said
         else:
-            samples = np.random.default_rng(sentence).normal(0, 0.1, len(samples))
+            samples = np.random.default_rng(sentence).normal(0, 0.1, gap * 8000 // 15)
         words += ["zzz"] * 8 * (sentence == 50)
         pieces.append(samples)
     soundfile.write(tmp_path / "long.wav", np.concatenate(pieces), 8000)

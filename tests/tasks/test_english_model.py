@@ -78,6 +78,15 @@ def test_a_misspelt_word_is_guessed_and_listed(aligned):
     assert not found.problems
 
 
+def test_corrected_guesses_survive_another_run(english, tmp_path):
+    shutil.copy(AUDIO, tmp_path)
+    (listed := tmp_path / "out/dictionary_of_guesses.txt").parent.mkdir()
+    listed.write_text("blorf B L AO1 R F\n")
+    (tmp_path / CLIP.name).write_text("blorf zzyzzx")
+    sylasr.align(tmp_path / AUDIO.name, english, output=listed.parent, lexicon=listed)
+    assert listed.read_text().startswith("blorf B L AO1 R F\nzzyzzx ")
+
+
 def test_bad_files_are_named_and_cost_the_others_nothing(cli, tmp_path):
     (folder := tmp_path / "in").mkdir()
     seconds, speech = np.arange(48000) / 16000, soundfile.read(AUDIO)[0]

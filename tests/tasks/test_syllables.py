@@ -7,7 +7,7 @@ import soundfile
 import sylasr
 from sylasr import SyllabifyOptions
 from sylasr.corpus._entry import Label
-from sylasr.corpus._labels import Tier, write_textgrid
+from sylasr.corpus._labels import Tier, textgrid_text
 from sylasr.models._template import Template
 from sylasr.phonology._phone_set import PhoneSet
 
@@ -57,8 +57,8 @@ def test_the_checker_puts_mislabelled_syllables_first(cli, tmp_path):
         first = len(phones)
         phones += [Label(phone, n, n + 1) for n, phone in enumerate(syllable.split(), first)]
         labels.append(Label("s", first, len(phones)))
-    write_textgrid(
-        tmp_path / "a.TextGrid", [Tier("syllables", labels), Tier("phones", phones)], 0, 1
+    (tmp_path / "a.TextGrid").write_text(
+        textgrid_text([Tier("syllables", labels), Tier("phones", phones)], 0, 1)
     )
     assert cli("check", tmp_path, "-o", tmp_path / "list.csv").status == 0
     with (tmp_path / "list.csv").open() as table:

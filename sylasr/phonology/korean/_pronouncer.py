@@ -42,7 +42,7 @@ class KoreanPronouncer(Pronouncer):
     @cached_property
     def _respellings(self) -> dict[str, str]:
         firsts = {word: "".join(each[0].phones) for word, each in self.lexicon.entries.items()}
-        return {word: said for word, said in firsts.items() if BLOCKS.fullmatch(said)}
+        return {word.casefold(): said for word, said in firsts.items() if BLOCKS.fullmatch(said)}
 
     def spoken(self, text: str) -> str | None:
         """The pronounced spelling of words. None if one has no reading."""

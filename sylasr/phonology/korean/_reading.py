@@ -11,12 +11,26 @@ from sylasr.phonology.korean._hangul import LETTERS
 _WORDS = read_classes("korean_readings.txt")
 _UNITS = dict(each.split("=") for each in _WORDS["units"])
 _NUMBER = re.compile(
-    r"(?P<ordinal>제 ?)?(?P<whole>\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?P<fraction>(?:\.\d+)*)"
+    r"(?P<ordinal>(?<![가-힣])제 ?)?(?P<whole>\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?P<fraction>(?:\.\d+)*)"
     rf"(?: ?(?P<unit>{'|'.join(map(re.escape, _UNITS))})(?![A-Za-z]))?"
 )
 _NATIVE_COUNTER = re.compile(
     rf" ?(?!{'|'.join(_WORDS['sino_counters'])})(?:{'|'.join(_WORDS['native_counters'])})"
 )
+_REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
+    (
+        r"(?<!\d)\d{2,3}-\d{3,4}-\d{4}(?!\d)",
+        lambda m: " ".join(_digits(n, "공") for n in m[0].split("-")),
+    ),
+    (r"(?<!\S)[-−](?=\d)", "마이너스 "),
+    (r"(?<![\d/])(\d{1,2})/(\d{1,3})(?![\d/])", r"\2분의 \1"),
+    (
+        r"(?<!\d)(\d{1,2}):([0-5]\d)(?!\d)",
+        lambda m: f"{int(m[1])}시" + f" {int(m[2])}분" * bool(int(m[2])),
+    ),
+    (r"(?<!\d)(\d{1,4})~(\d{1,4})(?=[가-힣])", lambda m: f"{_sino(int(m[1]))} {_sino(int(m[2]))}"),
+    (r"([₩$€])(\d[\d,.]*\d|\d)", lambda m: m[2] + {"₩": "원", "$": "달러", "€": "유로"}[m[1]]),
+]
 _INITIALS = re.compile(r"(?<![A-Za-z])(?:[A-Z]{1,5}|[a-z])(?![A-Za-z])")
 _SILENT = str.maketrans(dict.fromkeys("'\"“”‘’「」『』《》〈〉<>()[]"))
 _PAUSING = re.compile(r"[.,;:!?…·•~～\-—–/。、]+")
@@ -39,7 +53,10 @@ def _spelt(text: str, is_listed: Callable[[str], object]) -> str:
 
     # Names first, since the compatibility form of a letter would join its neighbours.
     text = re.sub("[ㄱ-ㅣᄀ-ᇂ]", _letter_name, text)
-    text = _NUMBER.sub(_number, unicodedata.normalize("NFKC", text))
+    text = unicodedata.normalize("NFKC", text)
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    text = _NUMBER.sub(_number, text)
     return _PAUSING.sub(" ", _INITIALS.sub(initials, text).translate(_SILENT))
 
 
@@ -66,7 +83,7 @@ def _number(match: re.Match[str]) -> str:
         said = "유" if int(whole) == 6 else "시"
     elif plain and int(whole) == 1 and rest.lstrip().startswith("번째"):
         said = "첫"
-    elif plain and int(whole) == 1 and rest.startswith(("만", "천", "백")):
+    elif plain and int(whole) == 1 and re.match("만(?!큼)|천|백", rest):
         said = ""
     elif plain and 0 < int(whole) < 100 and _NATIVE_COUNTER.match(rest):
         tens, ones = divmod(int(whole), 10)

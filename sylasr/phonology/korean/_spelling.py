@@ -32,7 +32,7 @@ def pronounce(
     """The pronounced spelling of words that are said in one breath. None if one is not Hangul.
 
     Args:
-        exceptions: The pronounced spelling of words, which also holds before a particle.
+        exceptions: The pronounced spelling of words in lower case. It holds before a particle too.
         marked: Whether the text may have one of the marks above between two blocks.
     """
     words = [_respelt(word, exceptions or {}) for word in text.split()]
@@ -51,7 +51,7 @@ def _by_rule(text: str) -> str:
 
 def _respelt(word: str, exceptions: Mapping[str, str]) -> str:
     for end in range(len(word), 0, -1):
-        if said := exceptions.get(word[:end]):
+        if said := exceptions.get(word[:end].casefold()):
             # The written coda comes back before a vowel: 꽃잎 is 꼰닙, but 꽃잎이 is 꼰니피.
             onset, vowel, coda = letters(said[-1])
             if (alone := pronounce(word[end - 1])) and letters(alone)[2] == coda:
