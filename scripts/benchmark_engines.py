@@ -26,7 +26,7 @@ from sylasr.tasks._recognition import model_features
 
 BATCH = 32
 OUTPUT_BEAM = 30.0
-REPEATS = 7
+REPEATS = 5
 AIMS = {"transcripts": 8, "shared loop": 25}
 Outputs = tuple[torch.Tensor, torch.Tensor]
 
@@ -36,7 +36,7 @@ def workload(cache: Path) -> tuple[dict[str, list[sylasr.Graph]], torch.Tensor, 
     corpus = Path(__file__).resolve().parents[1] / "recipes/demo/corpus/train"
     if os.environ.get("SYLASR_CORPORA"):
         corpus = Path(os.environ["SYLASR_CORPORA"]) / "an4"
-    model = sylasr.train(corpus, cache_dir=cache).model
+    model = sylasr.train(corpus, units=sylasr.UnitOptions("phone"), cache_dir=cache).model
     entries = choose_part(list_corpus(corpus), corpus, None, "train")
     utterances = open_utterances(entries[:: len(entries) // BATCH][:BATCH], Problems(), True)
     store = model_features(model, utterances, cache, Problems())

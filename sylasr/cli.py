@@ -3,6 +3,7 @@
 import argparse
 import ctypes
 import gc
+import io
 import logging
 import os
 import re
@@ -31,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 all done, 1 some utterances failed, 2 nothing could be done."""
     options = _parse(sys.argv[1:] if arguments is None else arguments)
     _tune_memory()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8, as in a file, in any locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     handler = _ToStandardError()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -6,17 +6,19 @@ from typing import TypeVar
 
 import numpy as np
 import torch
+from scipy.ndimage import uniform_filter1d
 
 from sylasr._errors import require
 from sylasr._threads import map_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
-from sylasr.features._mfcc import FeatureOptions, cepstra, frame_count, with_deltas
+from sylasr.features._mfcc import FeatureOptions, cepstra, digital_silence, frame_count, with_deltas
 
 Result = TypeVar("Result")
 BLOCK_SECONDS = 60
 _SAMPLE_SECONDS = 6
+_LONG_SECONDS, _LEVEL_SECONDS, _LEAST_SHARE = 180, 15, 0.03
 
 
 def map_blocks(
@@ -54,6 +56,19 @@ def extract(utterance: Utterance, options: FeatureOptions) -> tuple[np.ndarray, 
     static, narrow = (torch.cat(each) for each in zip(*map_blocks(utterance, work), strict=True))
     require(static.isfinite().all(), "its samples are too large. Export it as 16-bit WAV.")
     return with_deltas(static, options).numpy(), narrow
+
+
+def levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
+    """In a long recording voices and microphones change, so the mean of speech is held steady."""
+    if len(features) * options.shift_ms < 1000 * _LONG_SECONDS:
+        return features
+    static, width = features[:, : options.cepstra], round(1000 * _LEVEL_SECONDS / options.shift_ms)
+    sounding = static[:, 0] >= digital_silence(options)
+    loud = static[:, 0] >= np.percentile(static[sounding | ~sounding.any(), 0], [2, 99.8]).mean()
+    offsets = (static - static[loud].mean(0)) * loud[:, None]
+    share = uniform_filter1d(loud.astype(np.float32), width) + _LEAST_SHARE
+    static -= uniform_filter1d(offsets, width, axis=0) / share[:, None] * sounding[:, None]
+    return features
 
 
 def holds_notes(utterance: Utterance) -> bool:

@@ -19,13 +19,12 @@ from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
-from sylasr.features._extract import extract
+from sylasr.features._extract import extract, levelled
 from sylasr.features._mfcc import FeatureOptions, digital_silence
 from sylasr.features._transforms import splice
 
 _LEAST_VARIANCE = 1e-6
 _BATCH_SECONDS = 300
-_LONGEST_PIECE_SECONDS = 30
 _QUIET_REACH_MS = 1500
 _STEADY_NATS = 1.2
 _KEPT_BYTES = 2**28  # of features in memory; the rest are read again for each pass
@@ -111,7 +110,7 @@ class FeatureStore:
                 features = read_array(path, options._spectral_dimensions)
                 if features is None or (options.pitch and read_array(pitch_path, 3) is None):
                     features, narrow = extract(utterances[index], options)
-                    fresh[path] = features
+                    fresh[path] = features = levelled(features, options)
                     if options.pitch:
                         untracked[pitch_path] = narrow, len(features)
             except SylasrError as error:
@@ -238,12 +237,12 @@ class FeatureStore:
         """Whether its level stays within a few decibels, as no speech does."""
         return bool(np.ptp(np.percentile(self._nats(item), [2, 99.8])) < _STEADY_NATS)
 
-    def pieces(self, item: Stored) -> list[Stored]:
-        """A long utterance cut at its quietest places, so that no piece is too long to search."""
-        longest = round(1000 * _LONGEST_PIECE_SECONDS / self.options.shift_ms)
+    def pieces(self, item: Stored, seconds: float) -> list[Stored]:
+        """A long utterance cut at its quietest places, so that no piece lasts over `seconds`."""
+        longest = round(1000 * seconds / self.options.shift_ms)
         if item.frames <= longest:
             return [item]
-        level, cuts = _running_mean(self.loudness(item), longest // 200), [0]
+        level, cuts = _running_mean(self.loudness(item), round(150 / self.options.shift_ms)), [0]
         while item.frames - cuts[-1] > longest:
             first, last = (
                 cuts[-1] + longest // 4,

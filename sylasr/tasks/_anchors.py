@@ -20,6 +20,7 @@ from sylasr.units._inventory import UNKNOWN
 BEAM = 1000.0  # wide enough to pass over a dozen words that were not said
 _WINDOW_SECONDS, _UNSURE_SECONDS, _SHORTEST_SECONDS = 30, 2, 4
 _MOST_WORD_SECONDS = 50_000  # words times seconds, for one search
+_QUICK = Pruning(300.0, 1500)
 _WINDOW_WORDS, _LOST_WORDS = 110, 1200
 # Words on each side of a cut, and their least margin. Noisy speech fits less well, so needs more.
 _ANCHORS = (3, 0.55), (8, 0.25)
@@ -120,8 +121,12 @@ class Anchors:
             graph, columns = compact(self._compiler.excerpt(words, any_start=lost))
             self._last = (words, lost), with_transitions(graph, self._hmms), columns
         _, graph, columns = self._last
-        scores = self._scorer([self._store.load(item)], [columns])
-        (path,) = self._engine.best_paths([graph], scores, [item.frames], Pruning(BEAM, 20_000))
+        # A cut needs no precision, so two frames share their scores.
+        scores = self._scorer([self._store.load(item)[::2].copy()], [columns])
+        scores = scores.repeat_interleave(2, 1)
+        (path,) = self._engine.best_paths(
+            [graph], scores, [item.frames], Pruning(BEAM, 20_000) if lost else _QUICK
+        )
         if not path.labels:
             return None
         alignment = read_alignment(self._model, self._compiler, graph, path.arcs)

@@ -58,9 +58,9 @@ class Recogniser:
 
     @own_threads()
     @torch.no_grad()
-    def run(self, store: FeatureStore) -> dict[Stored, dict[Stored, BestPath]]:
-        """Each item's pieces and their paths. The speakers' transforms are left in `store`."""
-        pieces = {item: store.pieces(item) for item in store.items}
+    def run(self, store: FeatureStore, seconds: float = 30) -> dict[Stored, dict[Stored, BestPath]]:
+        """Each item's pieces of at most `seconds`, and their paths. It adapts `store`."""
+        pieces = {item: store.pieces(item, seconds) for item in store.items}
         everything = [piece for own in pieces.values() for piece in own]
         paths: dict[Stored, BestPath] = {}
         if self._model.unadapted is not None and not store.adaptations:

@@ -42,6 +42,7 @@ _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation
 _INAUDIBLE_DB = 45
 _LONGEST_SYLLABLE = 1.0  # seconds, on average
 _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
+_PIECE_SECONDS = 12  # a syllable needs little context, and short pieces are quicker to time
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
 
 
@@ -207,7 +208,7 @@ class _Syllabifier:
         def search(graph: Graph) -> tuple[Graph, dict[Stored, dict[Stored, BestPath]]]:
             pruning = Pruning(options.beam, options.max_active)
             recogniser = Recogniser(self._model, graph, self._engine, pruning, lambda p: p.labels)
-            return graph, recogniser.run(store)
+            return graph, recogniser.run(store, _PIECE_SECONDS)
 
         if options.method == "network":
             require(

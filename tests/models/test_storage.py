@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 from safetensors.torch import load_file, save_file
+from speech import ROOT
 
 import sylasr
 from sylasr import SylasrError
@@ -45,6 +46,14 @@ def test_impossible_weights_are_refused(folder, name, value):
     save_file(tensors, folder / "weights.safetensors")
     with pytest.raises(SylasrError, match="damaged"):
         sylasr.load_model(folder)
+
+
+@pytest.mark.parametrize("kind", ["triphone", "demisyllable"])
+def test_models_of_format_1_open_whole(tones, kind):
+    """These were saved once, from the tone corpus. Never write them again."""
+    model = sylasr.load_model(ROOT / "tests/models/format_1" / kind)
+    assert sylasr.decode(tones.test, model).hypotheses == tones.truth
+    assert model._pronouncer.variation.rules is not None
 
 
 def test_a_newer_format_says_so(folder):
