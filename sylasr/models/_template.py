@@ -87,7 +87,9 @@ class Template:
         graph, table = self._slot_graph(), torch.tensor(log_fillers, requires_grad=True)
         with torch.enable_grad():
             graph.weights.requires_grad_()
-            totals = total_score(graph, table.T[numbers], list(map(len, syllables)), "cpu")
+            totals = total_score(
+                graph, table.T[torch.from_numpy(numbers)], list(map(len, syllables)), "cpu"
+            )
             steps, fillers = torch.autograd.grad(
                 totals, [graph.weights, table], torch.tensor(counts)
             )

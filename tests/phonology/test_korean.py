@@ -116,7 +116,7 @@ def test_the_lexicon_graph_joins_neighbours(engine, tokens, allowed, barred):
     lexicon = lexicon_graph((each.piece for each in spellings(tokens.split(), KOREAN, units)), {})
     grammar = transcript_graph(range(1, len(tokens.split()) + 1))
     strings = relation(sylasr.compose(lexicon, grammar, engine), 60)
-    found = {tuple(units.placements[n - 3][0] for n in labels) for labels, *_ in strings}
+    found = {tuple(units.placements[n - 4][0] for n in labels) for labels, *_ in strings}
     assert set(map(phones, allowed)) <= found
     assert not set(map(phones, barred)) & found
 

@@ -166,5 +166,13 @@ def test_a_long_recording_with_passages_that_either_side_lacks(tones, tmp_path, 
     labels = [each for each in found.tiers["words"] if each.symbol != "<unk>"]
     assert [each.symbol for each in labels] == words
     assert [place for place, time in truth if abs(labels[place].start - time) > 0.1] == []
-    heard = sylasr.decode(tmp_path, tones.model).hypotheses["long"]
-    assert heard[:100] + heard[-100:] == words[:100] + words[-100:]
+
+
+def test_a_long_recording_is_decoded_and_syllabified_in_pieces(tones, tmp_path):
+    rng = random.Random(0)
+    sentences = [rng.choices(sorted(WORDS), k=5) for _ in range(110)]
+    soundfile.write(tmp_path / "a.wav", np.concatenate([say(s, rng)[0] for s in sentences]), 8000)
+    words = [word for sentence in sentences for word in sentence]
+    assert sylasr.decode(tmp_path, tones.model).hypotheses == {"a": words}
+    found = sylasr.syllabify(tmp_path, tones.model).annotations["a"].tiers["syllables"]
+    assert len(found) == len(words) + words.count("isa")

@@ -46,11 +46,11 @@ def test_phones_split_where_there_is_data(options, expected):
 def test_the_short_pause_is_the_middle_of_silence():
     options = HmmOptions(speech=Topology(2), silence=Topology(5))
     units = Phones.choose(PhoneSet.infer("a"), options, UnitOptions(), [])
-    assert [hmm.columns for hmm in units.hmms] == [(0, 1, 2, 3, 4), (2,), (5, 6)]
+    assert [hmm.columns for hmm in units.hmms] == [(0, 1, 2, 3, 4), (2,), (5,), (6, 7)]
 
 
 def random_triphones(rng):
-    columns = iter(range(3, 9999))
+    columns = iter(range(4, 9999))
 
     def tree(depth):
         if not depth:
@@ -67,12 +67,12 @@ def test_triphones_follow_their_trees_across_words(engine):
     units = random_triphones(rng)
 
     def by_hand(labels):
-        phones = [QUIET, *(units.placements[n - 3] if n > 2 else QUIET for n in labels), QUIET]
+        phones = [QUIET, *(units.placements[n - 4] if n > 3 else QUIET for n in labels), QUIET]
         for label, left, (phone, position), right in zip(
             labels, phones, phones[1:], phones[2:], strict=False
         ):
             columns, facts = [], {"left": left[0], "position": position, "right": right[0]}
-            for node in units.description.get(phone, units.hmms[min(label, 2) - 1].columns):
+            for node in units.description.get(phone, units.hmms[min(label, 3) - 1].columns):
                 while isinstance(node, list):
                     node = node[2] if facts[node[0]] in node[1] else node[3]
                 columns.append(node)
@@ -80,7 +80,7 @@ def test_triphones_follow_their_trees_across_words(engine):
 
     for _ in range(60):
         graph = random_graph(rng, labels=5, outputs=3)
-        chosen = np.array([1, 2, *rng.sample(range(3, 31), 3), -1], np.int32)
+        chosen = np.array([*rng.sample([1, 2, 3], 2), *rng.sample(range(4, 32), 3), -1], np.int32)
         graph = replace(graph, labels=chosen[graph.labels])
         found = relation(units.expand(graph, lambda a, b: sylasr.compose(a, b, engine)), 3)
         assert_same_relation(
