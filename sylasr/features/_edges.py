@@ -8,11 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sylasr.corpus._corpus import Utterance
-from sylasr.features._extract import extract
 from sylasr.features._mfcc import FeatureOptions, lifter
 
 _SHIFT = 0.005
+FINE = FeatureOptions(None, 12.0, 1000 * _SHIFT, filters=12, cepstra=8, energy=False, deltas=0)
 _SIDE = 3  # frames compared on each side of a place
 _SPREAD = 0.012  # seconds by which an HMM's boundary usually errs
 _SHARPNESS = 3
@@ -23,9 +22,9 @@ _SHORTEST_PAUSE, _SHORTEST_PHONE, _NEAR = 0.05, 0.03, 0.5
 class Edges:
     """An utterance's spectrum, in shorter and closer frames than a model's."""
 
-    def __init__(self, utterance: Utterance, sample_rate: int | None) -> None:
-        options = FeatureOptions(sample_rate, 12.0, 1000 * _SHIFT, 12, 8, False, 0)
-        self._frames = extract(utterance, options)[0] / lifter(options).numpy()
+    def __init__(self, frames: np.ndarray) -> None:
+        """From (frames, cepstra) by the options `FINE`."""
+        self._frames = frames / lifter(FINE).numpy()
         padded = np.pad(self._frames, ((_SIDE + 1, _SIDE), (0, 0)), "edge")
         sums = padded.cumsum(0, np.float64)
         # Place i is the start of frame i.

@@ -1,8 +1,9 @@
 """An utterance's features, a minute at a time, so that an hour's samples are never in memory."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -13,12 +14,13 @@ from sylasr._threads import map_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
+from sylasr.features._edges import FINE
 from sylasr.features._mfcc import FeatureOptions, cepstra, digital_silence, frame_count, with_deltas
 
 Result = TypeVar("Result")
 BLOCK_SECONDS = 60
-_SAMPLE_SECONDS = 6
-_LONG_SECONDS, _LEVEL_SECONDS, _LEAST_SHARE = 180, 15, 0.03
+_SAMPLE_SECONDS = 3
+LONG_SECONDS, _LEVEL_SECONDS, _LEAST_SHARE = 180, 15, 0.03
 
 
 def map_blocks(
@@ -43,24 +45,53 @@ def block_frames(begin: int, seconds: float, options: FeatureOptions) -> range:
     return range(min(frame_count(begin, options), end) if begin else 0, end)
 
 
-def extract(utterance: Utterance, options: FeatureOptions) -> tuple[np.ndarray, torch.Tensor]:
-    """(frames, cepstra with deltas), and if `options` has pitch, the signal for the tracker."""
-    rate = utterance.recording.sampling_rate
+class Extracted(NamedTuple):
+    """All that one reading of the audio gives. What was not asked for is empty.
 
-    def work(samples: torch.Tensor, start: int, begin: int) -> tuple[torch.Tensor, torch.Tensor]:
-        frames = block_frames(begin, start + len(samples) / rate, options)
-        static = cepstra(samples, rate, options, frames, start) if frames else torch.zeros(0)
-        narrow = _pitch.narrow_band(samples, rate) if options.pitch else torch.zeros(0)
-        return static, narrow[(begin - start) * _pitch.RATE :][: BLOCK_SECONDS * _pitch.RATE]
+    Attributes:
+        features: (frames, cepstra with deltas).
+        narrow: The signal for the pitch tracker.
+        fine: (frames, cepstra) for `Edges`.
+        notes: (1, 1), and 1 if it `holds_notes`.
+    """
 
-    static, narrow = (torch.cat(each) for each in zip(*map_blocks(utterance, work), strict=True))
+    features: np.ndarray
+    narrow: torch.Tensor
+    fine: np.ndarray
+    notes: np.ndarray
+
+
+def extract(
+    utterance: Utterance, options: FeatureOptions, extras: Collection[str] = ()
+) -> Extracted:
+    """`extras` are of `fine` and `notes`."""
+    rate, nothing = utterance.recording.sampling_rate, torch.zeros(0)
+
+    def work(samples: torch.Tensor, start: int, begin: int) -> tuple[torch.Tensor, ...]:
+        def spectra(own: FeatureOptions) -> torch.Tensor:
+            frames = block_frames(begin, start + len(samples) / rate, own)
+            return cepstra(samples, rate, own, frames, start) if frames else nothing
+
+        narrow = _pitch.narrow_band(samples, rate) if options.pitch else nothing
+        listen = "notes" in extras and not begin
+        return (
+            spectra(options),
+            narrow[(begin - start) * _pitch.RATE :][: BLOCK_SECONDS * _pitch.RATE],
+            spectra(replace(FINE, sample_rate=options.sample_rate))
+            if "fine" in extras
+            else nothing,
+            torch.tensor([[float(holds_notes(samples, rate))]]) if listen else nothing,
+        )
+
+    static, narrow, fine, notes = map(torch.cat, zip(*map_blocks(utterance, work), strict=True))
     require(static.isfinite().all(), "its samples are too large. Export it as 16-bit WAV.")
-    return with_deltas(static, options).numpy(), narrow
+    features = _levelled(with_deltas(static, options).numpy(), options)
+    return Extracted(features, narrow, fine.numpy(), notes.numpy())
 
 
-def levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
+def _levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """In a long recording voices and microphones change, so the mean of speech is held steady."""
-    if len(features) * options.shift_ms < 1000 * _LONG_SECONDS:
+    if len(features) * options.shift_ms < 1000 * LONG_SECONDS:
         return features
     static, width = features[:, : options.cepstra], round(1000 * _LEVEL_SECONDS / options.shift_ms)
     sounding = static[:, 0] >= digital_silence(options)
@@ -71,17 +102,10 @@ def levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
     return features
 
 
-def holds_notes(utterance: Utterance) -> bool:
-    """Whether its pitch mostly stands still, as an instrument's does and a voice's does not."""
-    start = max(utterance.supervision.duration - _SAMPLE_SECONDS, 0) / 2
-    samples, rate = (
-        utterance.samples(start, start + _SAMPLE_SECONDS),
-        utterance.recording.sampling_rate,
-    )
-    narrow, frames = (
-        _pitch.narrow_band(torch.from_numpy(samples), rate),
-        100 * len(samples) // rate + 1,
-    )
+def holds_notes(samples: torch.Tensor, rate: int) -> bool:
+    """Whether the pitch in the middle stands still, as an instrument's does but not a voice's."""
+    middle = samples[max(len(samples) - _SAMPLE_SECONDS * rate, 0) // 2 :][: _SAMPLE_SECONDS * rate]
+    narrow, frames = _pitch.narrow_band(middle, rate), 100 * len(middle) // rate + 1
     (f0,) = _pitch.track_pitch([narrow], [frames], 10.0, get_engine("cpu"))
     spans = np.lib.stride_tricks.sliding_window_view(np.pad(f0, 5), 7)
     voiced = spans[spans.all(1)]

@@ -19,7 +19,8 @@ from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
-from sylasr.features._extract import extract, levelled
+from sylasr.features._edges import FINE, Edges
+from sylasr.features._extract import extract
 from sylasr.features._mfcc import FeatureOptions, digital_silence
 from sylasr.features._transforms import splice
 
@@ -61,6 +62,9 @@ class Stored:
 class FeatureStore:
     """Normalised features of the utterances that could be read. The others are reported.
 
+    `extras` are those of `extract`. They are computed here, since decoding audio can take longer
+    than all the rest.
+
     Attributes:
         prior: (2, cepstra with deltas) mean and within-group variance of the training set. If none
             is given, these utterances are taken to be the training set.
@@ -78,8 +82,9 @@ class FeatureStore:
         cache: Path,
         problems: Problems,
         prior: np.ndarray | None = None,
+        extras: Sequence[str] = (),
     ) -> None:
-        self.options, self._cache = options, cache
+        self.options, self._cache, self._extras = options, cache, extras
         self._kept: dict[Stored, tuple[np.ndarray, tuple]] = {}
         self._kept_bytes = 0
         self.projection: np.ndarray | None = None
@@ -108,11 +113,16 @@ class FeatureStore:
                 path = cache_path(self._cache, utterances[index], settings)
                 pitch_path = path.with_suffix(".f0")
                 features = read_array(path, options._spectral_dimensions)
-                if features is None or (options.pitch and read_array(pitch_path, 3) is None):
-                    features, narrow = extract(utterances[index], options)
-                    fresh[path] = features = levelled(features, options)
+                beside = [*self._extras, *["f0"] * options.pitch]
+                lacking = (read_array(path.with_suffix(f".{each}"), 1) is None for each in beside)
+                if features is None or any(lacking):
+                    found = extract(utterances[index], options, self._extras)
+                    fresh[path] = features = found.features
+                    fresh.update(
+                        {path.with_suffix(f".{e}"): getattr(found, e) for e in self._extras}
+                    )
                     if options.pitch:
-                        untracked[pitch_path] = narrow, len(features)
+                        untracked[pitch_path] = found.narrow, len(features)
             except SylasrError as error:
                 return error
             return path, pitch_path, features
@@ -232,6 +242,14 @@ class FeatureStore:
     def _nats(self, item: Stored) -> np.ndarray:
         scale = 1 if self.options.energy else self.options.filters**0.5
         return _running_mean(self.loudness(item), 2) / scale
+
+    def edges(self, item: Stored) -> Edges:
+        """Of its whole utterance. It needs the extra `fine`."""
+        return Edges(reread_array(item.path.with_suffix(".fine"), FINE.cepstra))
+
+    def holds_notes(self, item: Stored) -> bool:
+        """It needs the extra `notes`."""
+        return bool(reread_array(item.path.with_suffix(".notes"), 1).any())
 
     def is_steady(self, item: Stored) -> bool:
         """Whether its level stays within a few decibels, as no speech does."""

@@ -79,13 +79,17 @@ class Scorer:
         self.sizes = mixtures.sizes.cpu().numpy().copy()
 
     def __call__(
-        self, features: Sequence[np.ndarray], columns: Sequence[np.ndarray] | None = None
+        self,
+        features: Sequence[np.ndarray],
+        columns: Sequence[np.ndarray] | None = None,
+        halved: bool = False,
     ) -> torch.Tensor:
         """Zero-padded (batch, frames, columns) scores, on the mixtures' device.
 
         Args:
             features: For each utterance, (frames, dimensions) float32.
             columns: For each utterance, the int64 columns to score. By default all.
+            halved: Whether, on a CPU, every other frame takes the mean of its neighbours' scores.
         """
         chosen = [np.arange(len(self.sizes))] * len(features) if columns is None else columns
         shape = len(features), max(map(len, features)), max(map(len, chosen))
@@ -104,7 +108,14 @@ class Scorer:
 
         def work(job: int) -> None:
             row, span = jobs[job]
-            _gaussian_kernels.score(*mixtures, features[row][span], chosen[row], scores[row, span])
+            frames, out = features[row][span], scores[row, span]
+            if not halved or len(frames) < 3:
+                _gaussian_kernels.score(*mixtures, frames, chosen[row], out)
+                return
+            some = np.concatenate([frames[::2], frames[-1:]])
+            sparse = np.zeros((len(some), out.shape[1]), np.float32)
+            _gaussian_kernels.score(*mixtures, some, chosen[row], sparse)
+            _gaussian_kernels.interpolate(sparse, out[: len(frames)])
 
         map_threads(work, [len(features[row][span]) * len(chosen[row]) for row, span in jobs])
         return torch.from_numpy(scores)

@@ -135,6 +135,15 @@ def score(
 
 
 @_summing
+def interpolate(rows: np.ndarray, out: np.ndarray) -> None:
+    """Row i becomes row 2 * i of `out`, and the rows between become means."""
+    for t in range(len(out)):
+        before, after, target = rows[t // 2], rows[(t + 1) // 2], out[t]
+        for k in range(len(target)):
+            target[k] = (before[k] + after[k]) * np.float32(0.5)
+
+
+@_summing
 def _set_moments(frame: np.ndarray, moments: np.ndarray) -> None:
     for d in range(len(frame)):
         moments[np.uint64(1 + d)] = frame[d]

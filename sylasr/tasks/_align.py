@@ -120,7 +120,7 @@ def align(
         )
 
     usable = [each for each in utterances if each.id in texts]
-    store = model_features(loaded, usable, cache_folder(cache_dir), problems)
+    store = model_features(loaded, usable, cache_folder(cache_dir), problems, ["fine"])
     annotations, writer = {}, _Writer(pronouncer, options)
     settings = pronouncer, store, texts, options.mismatch_penalty, problems
     for item, stretches in search_transcripts(loaded, get_engine(engine), *settings):

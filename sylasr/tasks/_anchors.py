@@ -121,9 +121,7 @@ class Anchors:
             graph, columns = compact(self._compiler.excerpt(words, any_start=lost))
             self._last = (words, lost), with_transitions(graph, self._hmms), columns
         _, graph, columns = self._last
-        # A cut needs no precision, so two frames share their scores.
-        scores = self._scorer([self._store.load(item)[::2].copy()], [columns])
-        scores = scores.repeat_interleave(2, 1)
+        scores = self._scorer([self._store.load(item)], [columns], halved=True)
         (path,) = self._engine.best_paths(
             [graph], scores, [item.frames], Pruning(BEAM, 20_000) if lost else _QUICK
         )

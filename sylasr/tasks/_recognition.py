@@ -11,6 +11,7 @@ from sylasr._progress import track
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._interface import BestPath, Engine, Pruning
+from sylasr.features._extract import LONG_SECONDS
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._graph import Graph
 from sylasr.models._compiler import with_transitions
@@ -21,11 +22,16 @@ from sylasr.training._statistics import along
 from sylasr.units._inventory import PAUSE
 
 _BATCH_FRAMES = 24_000
+_PIECE_SECONDS = {False: 30, True: 12}
 _RETRY = Pruning(800.0, 20_000)
 
 
 def model_features(
-    model: Model, utterances: Sequence[Utterance], cache: Path, problems: Problems
+    model: Model,
+    utterances: Sequence[Utterance],
+    cache: Path,
+    problems: Problems,
+    extras: Sequence[str] = (),
 ) -> FeatureStore:
     rate = 8000 if model._heard_telephone else model._features.sample_rate or 0
     if narrow := [each for each in utterances if each.recording.sampling_rate < rate]:
@@ -34,7 +40,7 @@ def model_features(
             "errors. A model trained with features.sample_rate=%d suits them.",
             *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
         )
-    store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior)
+    store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior, extras)
     store.projection, middle = model._projection, model._units.hmms[PAUSE - 1].columns[0]
     commonest = model.emissions.log_weights()[middle].argmax()
     store.silence = model.emissions.means[middle, commonest].detach().cpu().numpy()
@@ -42,7 +48,11 @@ def model_features(
 
 
 class Recogniser:
-    """`graph` is from `GraphCompiler`. A whole utterance for which `found` is false is retried."""
+    """`graph` is from `GraphCompiler`. A whole utterance for which `found` is false is retried.
+
+    A `quick` one adapts on less speech and cuts shorter pieces. In its first pass, and in long
+    recordings, it scores every other frame, which costs about half a point of syllable F1.
+    """
 
     @torch.no_grad()
     def __init__(
@@ -52,22 +62,29 @@ class Recogniser:
         engine: Engine,
         pruning: Pruning,
         found: Callable[[BestPath], object],
+        quick: bool = False,
     ) -> None:
+        self._quick = quick
         self.graph = with_transitions(graph, model.hmms())
         self._model, self._engine, self._pruning, self._found = model, engine, pruning, found
 
     @own_threads()
     @torch.no_grad()
-    def run(self, store: FeatureStore, seconds: float = 30) -> dict[Stored, dict[Stored, BestPath]]:
-        """Each item's pieces of at most `seconds`, and their paths. It adapts `store`."""
-        pieces = {item: store.pieces(item, seconds) for item in store.items}
+    def run(self, store: FeatureStore) -> dict[Stored, dict[Stored, BestPath]]:
+        """Each item's pieces and their paths. The speakers' transforms are left in `store`."""
+        pieces = {item: store.pieces(item, _PIECE_SECONDS[self._quick]) for item in store.items}
         everything = [piece for own in pieces.values() for piece in own]
         paths: dict[Stored, BestPath] = {}
         if self._model.unadapted is not None and not store.adaptations:
-            first = self._pass(store, adaptation_sample(everything))
+            first = self._pass(
+                store, adaptation_sample(everything, self._quick), halved=self._quick
+            )
             heard = {piece: along(np.array(path.labels)) for piece, path in first.items()}
             adapt_speakers(self._model, store, heard, rounds=3)
             paths = {p: path for p, path in first.items() if p.speaker not in store.adaptations}
+        if self._quick:
+            long = (p for p in everything if p.utterance.supervision.duration > LONG_SECONDS)
+            paths = self._pass(store, list(long), halved=True)
         paths |= self._pass(store, [piece for piece in everything if piece not in paths])
         again = [
             p for p in everything if not (self._found(paths[p]) if p in pieces else paths[p].labels)
@@ -77,7 +94,11 @@ class Recogniser:
         return {item: {piece: paths[piece] for piece in own} for item, own in pieces.items()}
 
     def _pass(
-        self, store: FeatureStore, items: list[Stored], pruning: Pruning | None = None
+        self,
+        store: FeatureStore,
+        items: list[Stored],
+        pruning: Pruning | None = None,
+        halved: bool = False,
     ) -> dict[Stored, BestPath]:
         found: dict[Stored, BestPath] = {}
         for mixtures, group in mixtures_for(self._model, store, items):
@@ -87,7 +108,7 @@ class Recogniser:
             )
             for indexes in track(list(groups), "Searching"):
                 own = [group[index] for index in indexes]
-                inputs = scorer(store.load_all(own)), [item.frames for item in own]
+                inputs = scorer(store.load_all(own), halved=halved), [item.frames for item in own]
                 paths = self._engine.best_paths(
                     [self.graph] * len(own), *inputs, pruning or self._pruning
                 )

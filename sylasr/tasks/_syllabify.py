@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike, write_csv
@@ -19,7 +20,7 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
-from sylasr.features._extract import holds_notes
+from sylasr.features._extract import BLOCK_SECONDS, holds_notes
 from sylasr.features._hull import BANDS, hull_syllables
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._drawing import check_drawing
@@ -42,7 +43,6 @@ _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation
 _INAUDIBLE_DB = 45
 _LONGEST_SYLLABLE = 1.0  # seconds, on average
 _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
-_PIECE_SECONDS = 12  # a syllable needs little context, and short pieces are quicker to time
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
 
 
@@ -120,7 +120,9 @@ def syllabify(
         found = _by_hull(utterances, BANDS[options.method], problems)
     else:
         loaded = model if isinstance(model, Model) else load_model(model)
-        store = model_features(loaded, utterances, cache_folder(cache_dir), problems)
+        store = model_features(
+            loaded, utterances, cache_folder(cache_dir), problems, ["fine", "notes"]
+        )
         found = _Syllabifier(loaded, get_engine(engine), options).run(store, drawing, problems)
     annotations = {}
     for utterance, syllables in found:
@@ -153,10 +155,12 @@ def _by_hull(
     for utterance in track(utterances, "Syllabifying"):
         try:
             spans = hull_syllables(utterance, band)
+            opening = torch.from_numpy(utterance.samples(0, BLOCK_SECONDS))
+            notes = holds_notes(opening, utterance.recording.sampling_rate)
         except SylasrError as error:
             problems.report(utterance.id, error)
             continue
-        if spans and (holds_notes(utterance) or np.diff(spans).mean() > _LONGEST_SYLLABLE):
+        if spans and (notes or np.diff(spans).mean() > _LONGEST_SYLLABLE):
             problems.report(utterance.name, _NOT_SPEECH)
         yield utterance, [Label(str(number), *span) for number, span in enumerate(spans, 1)]
 
@@ -193,7 +197,7 @@ class _Syllabifier:
                 margins += [fits[starts[span.start] : starts[span.stop]] for span in spans]
             if syllables and (
                 store.is_steady(item)
-                or holds_notes(item.utterance)
+                or store.holds_notes(item)
                 or np.concatenate(margins).mean() < _LEAST_MARGIN
             ):
                 problems.report(item.utterance.name, _NOT_SPEECH)
@@ -207,8 +211,10 @@ class _Syllabifier:
 
         def search(graph: Graph) -> tuple[Graph, dict[Stored, dict[Stored, BestPath]]]:
             pruning = Pruning(options.beam, options.max_active)
-            recogniser = Recogniser(self._model, graph, self._engine, pruning, lambda p: p.labels)
-            return graph, recogniser.run(store, _PIECE_SECONDS)
+            recogniser = Recogniser(
+                self._model, graph, self._engine, pruning, lambda p: p.labels, quick=True
+            )
+            return graph, recogniser.run(store)
 
         if options.method == "network":
             require(

@@ -9,7 +9,6 @@ import torch
 
 from sylasr._threads import map_threads, own_threads
 from sylasr.engines._interface import Engine
-from sylasr.features._edges import Edges
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._graph import FINAL, Graph
 from sylasr.models._gaussian import GaussianMixtures, Scorer
@@ -48,7 +47,7 @@ def time_paths(
     groups = list(pieces.values())
 
     def sharpen(index: int) -> None:
-        edges = Edges(groups[index][0].utterance, store.options.sample_rate)
+        edges = store.edges(groups[index][0])
         for item in groups[index]:
             pauses = [not phone for phone in paths[item].phones]
             found[item] = found[item]._replace(times=edges.sharpen(found[item].times, pauses))

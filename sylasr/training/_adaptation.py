@@ -17,7 +17,7 @@ from sylasr.training._statistics import GaussianStatistics, Occupancy
 SPLICE_REACH = 4
 LEAST_SPEAKER_FRAMES = 100
 _PRIOR_FRAMES = 200.0
-_MOST_SPEAKER_FRAMES = 12_000
+_MOST_SPEAKER_FRAMES, _QUICK_SPEAKER_FRAMES = 12_000, 5_000
 _MOST_MLLT_FRAMES = 300_000
 
 
@@ -109,14 +109,12 @@ def _prior(mixtures: GaussianMixtures, size: int) -> tuple[np.ndarray, np.ndarra
     return quadratic, (precisions * means).T @ extended
 
 
-def adaptation_sample(items: Sequence[Stored]) -> list[Stored]:
+def adaptation_sample(items: Sequence[Stored], quick: bool = False) -> list[Stored]:
     """As much of each speaker as a transform needs, so that a first pass can skip the rest."""
-    speakers = defaultdict(list)
+    most, speakers = _QUICK_SPEAKER_FRAMES if quick else _MOST_SPEAKER_FRAMES, defaultdict(list)
     for item in items:
         speakers[item.speaker].append(item)
-    steps = (
-        (own, sum(item.frames for item in own) // _MOST_SPEAKER_FRAMES) for own in speakers.values()
-    )
+    steps = ((own, sum(item.frames for item in own) // most) for own in speakers.values())
     return [item for own, step in steps for item in own[:: 1 + step]]
 
 

@@ -126,7 +126,9 @@ class TranscribedSet:
         examples, found = {each.stored: each for each in self.examples}, {}
         new = [item for item in examples if item.speaker not in self.store.adaptations]
         if self.model.unadapted is not None and new and adapt:
-            first = dict(self._aligned({i: examples[i] for i in adaptation_sample(new)}, beam))
+            first = dict(
+                self._aligned({i: examples[i] for i in adaptation_sample(new, quick=True)}, beam)
+            )
             heard = {example.stored: along(each.columns) for example, each in first.items()}
             adapt_speakers(self.model, self.store, heard, rounds=2)
             found = {

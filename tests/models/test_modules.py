@@ -33,6 +33,9 @@ def test_mixtures_equal_torch_distributions(components):
     expected, close = torch.stack(columns, 1), {"atol": 1e-4, "rtol": 1e-5}
     torch.testing.assert_close(mixtures(features[None])[0], expected, **close)
     torch.testing.assert_close(Scorer(mixtures)([features.numpy()])[0], expected, **close)
+    halved = Scorer(mixtures)([features.numpy()], halved=True)[0]
+    torch.testing.assert_close(halved[::2], expected[::2], **close)
+    torch.testing.assert_close(halved[1:-1:2], (expected[:-2:2] + expected[2::2]) / 2, **close)
     some = Scorer(mixtures)(
         [features.numpy(), features[:3].numpy()], [np.array([9]), np.array([4, 2])]
     )
