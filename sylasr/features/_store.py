@@ -25,7 +25,7 @@ from sylasr.features._mfcc import FeatureOptions, digital_silence
 from sylasr.features._transforms import splice
 
 _LEAST_VARIANCE = 1e-6
-_BATCH_SECONDS = 300
+_BATCH_FRAMES, _BATCH_SECONDS = 24_000, 300
 _QUIET_REACH_MS = 1500
 _STEADY_NATS = 1.2
 _KEPT_BYTES = 2**28  # of features in memory; the rest are read again for each pass
@@ -291,7 +291,7 @@ def _near_sound(loudness: np.ndarray, shift_ms: float) -> np.ndarray | slice:
     return _running_mean(loud, reach) > 0
 
 
-def batches(sizes: Sequence[float], budget: float) -> Iterator[list[int]]:
+def batches(sizes: Sequence[float], budget: float = _BATCH_FRAMES) -> Iterator[list[int]]:
     """Indexes of utterances of like size, about `budget` at a time with padding."""
     batch: list[int] = []
     for index in sorted(range(len(sizes)), key=sizes.__getitem__):

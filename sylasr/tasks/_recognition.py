@@ -21,7 +21,6 @@ from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtu
 from sylasr.training._statistics import along
 from sylasr.units._inventory import PAUSE
 
-_BATCH_FRAMES = 24_000
 _PIECE_SECONDS = {False: 30, True: 12}
 _RETRY = Pruning(800.0, 20_000)
 
@@ -102,11 +101,8 @@ class Recogniser:
     ) -> dict[Stored, BestPath]:
         found: dict[Stored, BestPath] = {}
         for mixtures, group in mixtures_for(self._model, store, items):
-            scorer, groups = (
-                Scorer(mixtures),
-                batches([each.frames for each in group], _BATCH_FRAMES),
-            )
-            for indexes in track(list(groups), "Searching"):
+            scorer = Scorer(mixtures)
+            for indexes in track(list(batches([each.frames for each in group])), "Searching"):
                 own = [group[index] for index in indexes]
                 inputs = scorer(store.load_all(own), halved=halved), [item.frames for item in own]
                 paths = self._engine.best_paths(

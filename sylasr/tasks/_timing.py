@@ -18,7 +18,6 @@ from sylasr.training._adaptation import mixtures_for
 # Frames overlap, so their likelihoods are far too sure. This is the usual correction.
 _ACOUSTIC_SCALE = 0.1
 _DRAWS = 8
-_BATCH_FRAMES = 24_000
 
 
 class Timing(NamedTuple):
@@ -69,7 +68,7 @@ def _mean_times(
     for mixtures, group in mixtures_for(model, store, list(paths)):
         scorer = Scorer(mixtures)
         usual = usual_margin(model, mixtures)
-        for indexes in batches([item.frames for item in group], _BATCH_FRAMES):
+        for indexes in batches([item.frames for item in group]):
             items = [group[index] for index in indexes]
             used = [
                 np.union1d(paths[item].columns, [model._units.garbage_column]) for item in items

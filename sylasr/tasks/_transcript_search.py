@@ -55,11 +55,15 @@ def search_transcripts(
     stretches = {
         i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")
     }
-    ordinary, sparse, crowded = groups = [list[Example]() for _ in range(3)]
+    ordinary, sparse, crowded = list[Example](), list[Example](), list[Example]()
     for each in (example for own in stretches.values() for example in own):
         seconds, words = each.stored.frames * store.options.shift_ms / 1000, len(each.words)
-        too_many = words > 10 + _MOST_WORDS_A_SECOND * seconds
-        groups[2 if too_many else words < _FEWEST_WORDS_A_SECOND * seconds - 5].append(each)
+        if words > 10 + _MOST_WORDS_A_SECOND * seconds:
+            crowded.append(each)
+        elif words < _FEWEST_WORDS_A_SECOND * seconds - 5:
+            sparse.append(each)
+        else:
+            ordinary.append(each)
 
     found = search(ordinary, usual, BEAM)
     # In heavy noise garbage fits as well as words do, and the transcript is the better guide.

@@ -21,7 +21,6 @@ from sylasr.training._statistics import along
 
 _KEPT_ARCS = 12_000_000  # about 1 GB; past it, graphs are compiled again on each pass
 _MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
-_BATCH_FRAMES = 24_000
 NOTHING_LEFT = "no utterance is left to train on. Mend the problems above."
 
 
@@ -32,7 +31,7 @@ class Example:
 
 
 def _batched(examples: Sequence[Example]) -> list[list[Example]]:
-    groups = batches([each.stored.frames for each in examples], _BATCH_FRAMES)
+    groups = batches([each.stored.frames for each in examples])
     return [[examples[index] for index in group] for group in groups]
 
 
