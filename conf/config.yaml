@@ -10,6 +10,15 @@ defaults:
   - engine: auto
   - recipe: null
 
+modular:
+  segmenter: free
+  segment_penalty: 8.0
+  sharpness: 5.0
+  confusions: null
+  lm_weight: 1.0
+  word_penalty: -1.0
+  beam: 30.0
+  max_active: 2000
 align:
   input: words
   tiers: [words, syllables, phones]

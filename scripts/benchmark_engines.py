@@ -21,7 +21,6 @@ from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
 from sylasr.models._compiler import GraphCompiler, with_transitions
-from sylasr.models._gaussian import Scorer
 from sylasr.tasks._recognition import model_features
 
 BATCH = 32
@@ -50,7 +49,7 @@ def workload(cache: Path) -> tuple[dict[str, list[sylasr.Graph]], torch.Tensor, 
         "shared loop": [loop] * BATCH,
     }
     print(f"{BATCH} utterances of {corpus.name}; the loop is {loop}")
-    scores = Scorer(model.emissions)([store.load(item) for item in items])
+    scores = model.emissions.scorer()([store.load(item) for item in items])
     return graphs, scores, [item.frames for item in items]
 
 

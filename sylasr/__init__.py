@@ -8,30 +8,35 @@ if TYPE_CHECKING:
     from sylasr.engines._interface import BestPath
     from sylasr.engines._search import best_path, compose, nbest, total_score
     from sylasr.experiments._run import run
-    from sylasr.features._mfcc import FeatureOptions
+    from sylasr.features._options import FeatureOptions
     from sylasr.graphs._graph import Graph
     from sylasr.graphs._topology import Topology
     from sylasr.models._model import Model
     from sylasr.models._storage import load_model
     from sylasr.tasks._align import AlignOptions, align
     from sylasr.tasks._check import check_syllables
-    from sylasr.tasks._decode import DecodeOptions, decode
+    from sylasr.tasks._decode import decode
+    from sylasr.tasks._decode_options import DecodeOptions
     from sylasr.tasks._g2p import g2p
     from sylasr.tasks._plot import plot
     from sylasr.tasks._prepare import prepare
     from sylasr.tasks._score import score
     from sylasr.tasks._syllabify import SyllabifyOptions, syllabify
     from sylasr.tasks._train import train
+    from sylasr.tasks.modular._lattice import PhoneLattice
+    from sylasr.tasks.modular._options import ModularOptions
     from sylasr.training._options import TrainOptions
     from sylasr.units._options import HmmOptions, UnitOptions
 
 # Imported on first use, so that the command line starts without torch.
 _HOMES = {
+    "tasks.modular._options": ["ModularOptions"],
+    "tasks.modular._lattice": ["PhoneLattice"],
     "_errors": ["Problem", "SylasrError"],
     "engines._interface": ["BestPath"],
     "engines._search": ["best_path", "compose", "nbest", "total_score"],
     "experiments._run": ["run"],
-    "features._mfcc": ["FeatureOptions"],
+    "features._options": ["FeatureOptions"],
     "graphs._graph": ["Graph"],
     "graphs._topology": ["Topology"],
     "models._model": ["Model"],
@@ -40,7 +45,8 @@ _HOMES = {
     "tasks._check": ["check_syllables"],
     "tasks._plot": ["plot"],
     "tasks._syllabify": ["SyllabifyOptions", "syllabify"],
-    "tasks._decode": ["DecodeOptions", "decode"],
+    "tasks._decode": ["decode"],
+    "tasks._decode_options": ["DecodeOptions"],
     "tasks._g2p": ["g2p"],
     "tasks._prepare": ["prepare"],
     "tasks._score": ["score"],
@@ -57,6 +63,8 @@ __all__ = [
     "Graph",
     "HmmOptions",
     "Model",
+    "ModularOptions",
+    "PhoneLattice",
     "Problem",
     "SylasrError",
     "SyllabifyOptions",

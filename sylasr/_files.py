@@ -4,19 +4,22 @@ import codecs
 import csv
 import gzip
 import io
+import json
 import math
 import os
 import shutil
 import unicodedata
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 from sylasr._errors import SylasrError, log
 
 PathLike = str | os.PathLike[str]
+Parsed = TypeVar("Parsed")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = [
@@ -122,6 +125,31 @@ def write_text(path: PathLike, text: str) -> None:
         return
     with replacing(target) as draft:
         draft.write_bytes(text.encode())
+
+
+def write_record(path: PathLike, kind: str, version: int, fields: dict[str, Any]) -> None:
+    """JSON that names its format, with a line for each field."""
+    named = {"format": f"sylasr-{kind}", "format_version": version, **fields}
+    lines = (f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in named.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_record(
+    path: PathLike, kind: str, version: int, parse: Callable[[dict[str, Any]], Parsed]
+) -> Parsed:
+    """`parse` raises ValueError, or the like, at fields that make no sense."""
+    text = read_text(path)
+    try:
+        fields = json.loads(text)
+        if fields["format"] != f"sylasr-{kind}":
+            raise ValueError(f"it holds {fields['format']}")
+        if (found := fields["format_version"]) <= version:
+            return parse(fields)
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
+        raise SylasrError(f"{path} is no whole {kind} file ({error}). Write it again.") from error
+    raise SylasrError(
+        f"{path} has {kind} format {found}, and this sylasr reads up to {version}. Upgrade sylasr."
+    )
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -9,6 +9,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["main"]
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_OVERRIDE = re.compile(r"[+~]*[\w.]+=")
+_OVERRIDE = re.compile(r"\+*[\w./]+=|~[\w.]+(=|$)")
 _MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
     "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts), "
@@ -99,6 +100,9 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
     decode.add_argument("--lm", metavar="ARPA_OR_TEXT", help="default: the model's own bigram")
     decode.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    decode.add_argument("--nbest", type=int, metavar="N", help="lines of: ID RANK SCORE words")
+    decode.add_argument("--modular", action="store_true", help="use the modular recogniser")
+    decode.add_argument("--lattices", metavar="DIR", help="save its phoneme lattices")
 
     align = command(
         _align,
@@ -207,9 +211,14 @@ def _train(options: argparse.Namespace) -> list[Problem]:
 
 def _decode(options: argparse.Namespace) -> list[Problem]:
     from sylasr._files import write_text
+    from sylasr.tasks._annotations import file_name
     from sylasr.tasks._decode import decode
 
-    config = _config(options, "decode", "engine", "corpus.part", "cache_dir")
+    modular = options.modular or options.lattices is not None
+    config = _config(
+        options, "decode", *["modular"] * modular, "engine", "corpus.part", "cache_dir"
+    )
+    search = config.decode if options.nbest is None else replace(config.decode, nbest=options.nbest)
     if options.output:
         output = Path(options.output)
         inputs = [Path(each).resolve() for each in (options.corpus, options.lm) if each]
@@ -220,15 +229,19 @@ def _decode(options: argparse.Namespace) -> list[Problem]:
         options.model,
         lm=options.lm,
         part=config.corpus.part,
-        options=config.decode,
+        options=search,
+        modular=config.modular if modular else None,
         engine=config.engine.name,
         cache_dir=config.cache_dir,
     )
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
+    for name, lattice in decoded.lattices.items() if options.lattices else []:
+        lattice.save(Path(options.lattices, f"{file_name(name)}.json"))
+    text = decoded.nbest_text() if options.nbest or search.nbest > 1 else decoded.to_text()
     if options.output:
-        write_text(options.output, decoded.to_text())
+        write_text(options.output, text)
     else:
-        print(decoded.to_text(), end="", flush=True)
+        print(text, end="", flush=True)
     return decoded.problems
 
 

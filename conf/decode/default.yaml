@@ -4,3 +4,6 @@ lm_weight: null
 insertion_penalty: 0.0
 beam: 200.0
 max_active: 5000
+nbest: 1
+look_up: 0
+classes: 100

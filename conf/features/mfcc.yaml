@@ -8,3 +8,7 @@ deltas: 2
 normalise: speaker
 prior_frames: 100.0
 pitch: false
+kind: mfcc
+lpc_order: 14
+formants: 0
+endpoints: false

@@ -19,3 +19,5 @@ rounds: null
 lm_order: 2
 augment: []
 guess: false
+lda_reach: 4
+transcripts: words

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -22,18 +22,23 @@ from sylasr._errors import Problems, SylasrError, require
 from sylasr._files import replacing
 from sylasr.corpus._audio import open_recording, read_samples
 from sylasr.corpus._augment import augment
-from sylasr.corpus._entry import Entry
+from sylasr.corpus._entry import Entry, Label
 
 _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
 
 
 @dataclass(frozen=True)
 class Utterance:
-    """`augmentation` names a change that its samples undergo when they are read."""
+    """`augmentation` names a change that its samples undergo when they are read.
+
+    `labels` and `phone_string` are the entry's, and know their files.
+    """
 
     recording: Recording
     supervision: SupervisionSegment
     augmentation: str | None = None
+    labels: dict[str, list[Label]] = field(default_factory=dict, repr=False)
+    phone_string: list[Label] | None = field(default=None, repr=False)
 
     @property
     def id(self) -> str:
@@ -76,7 +81,8 @@ def open_utterances(
                 audio = recordings[key] = recordings.get(key) or open_recording(*key)
             if need_text and isinstance(entry.text, SylasrError):
                 raise entry.text
-            utterances.append(Utterance(audio, _supervision(entry, audio)))
+            segment = _supervision(entry, audio)
+            utterances.append(Utterance(audio, segment, None, entry.labels, entry.phone_string))
         except SylasrError as error:
             problems.report(entry.id, error)
     return utterances

@@ -38,12 +38,32 @@ class Label(NamedTuple):
     end: Seconds
 
 
+class Labels(list[Label]):
+    """Labels that know their file and their lines in it."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path, self.lines = path, list[int]()
+
+    def add(self, label: Label, line: int) -> None:
+        self.append(label)
+        self.lines.append(line)
+
+
+def place_of(labels: list[Label], index: int) -> str:
+    """For messages."""
+    if isinstance(labels, Labels):
+        return f"{labels.path}, line {labels.lines[index]}"
+    return f"its label number {index + 1}"
+
+
 @dataclass(frozen=True)
 class Entry:
     """`audio` and `text` hold an error where the layout could not provide them.
 
     Attributes:
         labels: Timed labels by tier: `word`, `syllable` or `phone`.
+        phone_string: Phones with no times. Their starts and ends are 0.
         textgrid: The user's own, whose tiers are kept when it is aligned.
     """
 
@@ -57,6 +77,7 @@ class Entry:
     recording_id: str | None = None
     labels: dict[str, list[Label]] = field(default_factory=dict)
     textgrid: Path | None = None
+    phone_string: list[Label] | None = None
 
 
 @dataclass(frozen=True)

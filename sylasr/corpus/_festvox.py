@@ -27,7 +27,7 @@ def read_festvox(source: Path) -> Listing:
         text: str | SylasrError = match[2].replace('\\"', '"')
         try:
             if (path := source / "lab" / f"{name}.lab").is_file():
-                timed = parse_xlabel(content := read_text(path), path) or parse_htk(content)
+                timed = parse_xlabel(content := read_text(path), path) or parse_htk(content, path)
                 labels = {"phone": timed} if timed else {}
         except SylasrError as error:
             text = error

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from praatio.utilities import textgrid_io
 
 from sylasr._errors import SylasrError, log
 from sylasr._files import read_lines, read_text
-from sylasr.corpus._entry import Label
+from sylasr.corpus._entry import Label, Labels, place_of
 
 _TIER_NAMES = {
     "word": ("words", "word", "ort", "ort-mau"),
@@ -19,12 +19,13 @@ _TIER_NAMES = {
     "confidence": ("confidence",),
     "phone": ("phones", "phone", "phonemes", "phoneme", "segments", "mau"),
 }
-_HTK_LINE = re.compile(r"(\d+)\s+(\d+)\s+(\S+)(\s+-?[\d.]+)?")
+_HTK_LINE = re.compile(r"(\d{1,18})\s+(\d{1,18})\s+(\S+)(\s+-?[\d.]+)?")
 _HTK_TICKS = 1e7
 _GRID_VALUE = re.compile(
     r'"(?P<text>[^"]*(?:""[^"]*)*)"|\[[^]\n]*\]|![^\n]*|(?<![\w.])(?P<number>-?\d+\.?\d*(?:[eE][-+]?\d+)?)'
 )
 _TIMIT_RATE = 16000
+_OVERLAP, _OVERRUN = 0.001, 0.05  # seconds that rounding may account for
 _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
 
 
@@ -40,7 +41,17 @@ def read_tiers(path: Path) -> list[Tier]:
     As in Praat, only numbers and quoted text count, so long and short forms read alike. praatio's
     reader doubles the quotes in a point's label.
     """
-    values = (m for m in _GRID_VALUE.finditer(read_text(path)) if m.lastgroup)
+    content, line = read_text(path), 1
+
+    def matches() -> Iterator[re.Match[str]]:
+        nonlocal line
+        counted = 0
+        for match in _GRID_VALUE.finditer(content):
+            if match.lastgroup:
+                line, counted = line + content.count("\n", counted, match.start()), match.start()
+                yield match
+
+    values = matches()
 
     def text() -> str:
         return next(values)["text"].replace('""', '"')
@@ -53,12 +64,13 @@ def read_tiers(path: Path) -> list[Tier]:
             raise ValueError
         tiers = []
         for _ in range(int(number())):
-            points, name, _, _, labels = text() != "IntervalTier", text(), number(), number(), []
+            points, name, _, _ = text() != "IntervalTier", text(), number(), number()
+            labels = Labels(path)
             for _ in range(int(number())):
                 start, end = 2 * [number()] if points else [number(), number()]
                 if not start <= end < math.inf:
                     raise ValueError
-                labels.append(Label(text().strip(), start, end))
+                labels.add(Label(text().strip(), start, end), line)
             tiers.append(Tier(name, labels, points))
     except SylasrError:
         raise
@@ -119,11 +131,11 @@ def parse_xlabel(text: str, path: Path) -> list[Label] | None:
     lines = [line.strip() for line in text.split("\n")]
     if "#" not in lines:
         return None
-    labels: list[Label] = []
+    labels = Labels(path)
     for number, line in list(enumerate(lines, 1))[lines.index("#") + 1 :]:
         start, match = labels[-1].end if labels else 0.0, _XLABEL_LINE.fullmatch(line)
         if match and float(match[1]) >= start:
-            labels.append(Label((match[2] or "").strip(), start, float(match[1])))
+            labels.add(Label((match[2] or "").strip(), start, float(match[1])), number)
         elif line:
             fault = "ends before the label above it" if match else "is not: seconds colour label"
             raise SylasrError(f"{path}, line {number}: {line[:40]!r} {fault}. Correct it.")
@@ -132,17 +144,54 @@ def parse_xlabel(text: str, path: Path) -> list[Label] | None:
 
 def read_timit_labels(path: Path) -> list[Label]:
     """Lines of `start end label`, in samples at 16 kHz."""
-    labels = []
+    labels = Labels(path)
     for number, line in read_lines(path):
         if (match := _HTK_LINE.fullmatch(line)) is None or int(match[1]) > int(match[2]):
             raise SylasrError(f"{path}, line {number} is not: start end label. Correct it.")
-        labels.append(Label(match[3], int(match[1]) / _TIMIT_RATE, int(match[2]) / _TIMIT_RATE))
+        labels.add(Label(match[3], *(int(match[i]) / _TIMIT_RATE for i in (1, 2))), number)
     return labels
 
 
-def parse_htk(text: str) -> list[Label] | None:
+def parse_htk(text: str, path: Path) -> list[Label] | None:
     """Lines of `start end label`, in units of 100 ns. None if the text is anything else."""
-    matches = [_HTK_LINE.fullmatch(line.strip()) for line in text.split("\n") if line.strip()]
-    labels = [Label(m[3], int(m[1]) / _HTK_TICKS, int(m[2]) / _HTK_TICKS) for m in matches if m]
+    labels, others = Labels(path), []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if match := _HTK_LINE.fullmatch(line):
+            labels.add(Label(match[3], *(int(match[i]) / _HTK_TICKS for i in (1, 2))), number)
+        elif line not in ("", "."):
+            others.append(number)
     # A millisecond at least: "1 2 3" is a transcript.
-    return labels if labels and all(matches) and labels[-1].end > 1e-3 else None
+    if len(others) >= len(labels) or labels[-1].end <= 1e-3:
+        return None
+    if others:
+        raise SylasrError(f"{path}, line {others[0]} is not: start end label. Correct it.")
+    return labels
+
+
+def parse_phone_string(text: str, path: Path) -> list[Label]:
+    """Symbols with no times, between any spaces or line ends."""
+    labels = Labels(path)
+    for number, line in enumerate(text.split("\n"), 1):
+        for symbol in line.split():
+            labels.add(Label(symbol, 0.0, 0.0), number)
+    return labels
+
+
+def check_times(labels: list[Label], start: float, end: float) -> None:
+    """Refuse labels that run backward, overlap, or leave the audio from `start` to `end`."""
+    reached = -math.inf
+    for index, label in enumerate(labels):
+        if label.end < label.start:
+            fault = "ends before it starts"
+        elif label.start < reached - _OVERLAP:
+            fault = (
+                f"starts at {label.start:g} s, and overlaps the label that ends at {reached:g} s"
+            )
+        elif label.start < start - _OVERRUN or label.end > end + _OVERRUN:
+            fault = f"lies at {label.start:g} to {label.end:g} s, outside the audio's {end:g} s"
+        else:
+            reached = label.end
+            continue
+        raise SylasrError(
+            f"{place_of(labels, index)}: {label.symbol!r} {fault}. Correct its times."
+        )

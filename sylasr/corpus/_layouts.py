@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sylasr._errors import SylasrError, log, require
 from sylasr._files import PathLike
+from sylasr.corpus._asterisk import is_asterisk, read_asterisk
 from sylasr.corpus._entry import Entry, Listing
 from sylasr.corpus._festvox import is_festvox, read_festvox
 from sylasr.corpus._kaldi import is_kaldi, read_kaldi
@@ -20,6 +21,7 @@ LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
     "sphinx": (is_sphinx, read_sphinx),
     "lhotse": (is_manifest, read_manifests),
     "festvox": (is_festvox, read_festvox),
+    "asterisk": (is_asterisk, read_asterisk),
     "librispeech": (is_librispeech, read_librispeech),
     "tree": (lambda source: True, read_tree),
 }
@@ -29,6 +31,8 @@ _ALIASES = {
     "emotiontts": "tree",
     "kaist": "tree",
     "timit": "tree",
+    "atr": "tree",
+    "cyt": "tree",
     "arctic": "festvox",
 }
 

@@ -3,17 +3,25 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from sylasr._errors import Problem, SylasrError
 from sylasr._files import read_text
 from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, walk
-from sylasr.corpus._labels import parse_htk, parse_xlabel, read_textgrid, read_timit_labels
+from sylasr.corpus._labels import (
+    parse_htk,
+    parse_phone_string,
+    parse_xlabel,
+    read_textgrid,
+    read_timit_labels,
+)
 from sylasr.phonology._lexicon import SILENCE_LABELS
 
 _TEXT_SUFFIXES = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
 # Listed so that they are reported as unreadable, and not passed over in silence.
 _UNREADABLE_AUDIO = (".m4a", ".aac", ".wma", ".amr", ".webm")
+_UNTIMED = "untimed"
 _NOT_TRANSCRIPTS = ("readme", "licen", "copying", "lexicon", "dict", "hyp", "ref", "notes")
 
 
@@ -37,7 +45,8 @@ def read_tree(source: Path) -> Listing:
         except SylasrError as error:
             text, labels = error, {}
         grid = texts.get(_key(path), {}).get(".textgrid")
-        entries.append(Entry(name, _speaker(path), path, text, labels=labels, textgrid=grid))
+        entry = Entry(name, _speaker(path), path, text, labels=labels, textgrid=grid)
+        entries.append(replace(entry, phone_string=labels.pop(_UNTIMED, None)))
     paired, folders = {_key(path) for path in audio}, {path.parent for path in audio}
     strays = [
         Problem(str(path), "no audio file has its name. Restore the audio, or remove this file.")
@@ -88,10 +97,12 @@ def _transcript(audio: Path, files: dict[str, Path]) -> tuple[str, dict[str, lis
             text = text and re.sub(r"^\s*0+\s+\d{4,}\s", "", text)
     if ".lab" in files:
         content = read_text(files[".lab"])
-        if timed := parse_xlabel(content, files[".lab"]) or parse_htk(content):
+        if timed := parse_xlabel(content, files[".lab"]) or parse_htk(content, files[".lab"]):
             labels.setdefault("word" if text is None else "phone", timed)
         elif text is None:
             text = content
+        else:
+            labels[_UNTIMED] = parse_phone_string(content, files[".lab"])
     if text is None and "word" in labels:
         spoken = (label.symbol for label in labels["word"])
         text = " ".join(word for word in spoken if word.lower() not in SILENCE_LABELS)

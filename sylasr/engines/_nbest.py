@@ -12,7 +12,7 @@ from sylasr.graphs._algebra import group_by
 from sylasr.graphs._graph import Graph
 
 _FIRST_BEAM = 8.0
-_WIDEST_BEAM = 1e4
+_WIDE_BEAM, _WIDEST_BEAM = 250.0, 1e4
 _ROUNDING = 0.5  # k2 prunes in float32, so the edge of a lattice is not trusted
 
 
@@ -27,7 +27,7 @@ def distinct_paths(
         origin, weights = lattice.attributes["arc"], lattice._numpy_weights
         starts, order = group_by(lattice.sources, lattice.num_states)
         found = _enumerate(
-            starts, lattice.destinations[order], symbols[origin[order]], weights[order], n
+            starts, lattice.destinations[order], symbols[origin[order]], weights[order], n, beam
         )
         paths = [
             path_along(graph, origin[order[arcs]], float(weights[order[arcs]].sum()))
@@ -37,13 +37,24 @@ def distinct_paths(
         spread = paths[0].score - paths[-1].score if len(paths) == n else math.inf
         if beam == math.inf or spread + _ROUNDING <= beam:
             return paths
-        beam = min(spread + 2 * _ROUNDING, 2 * beam) if beam < _WIDEST_BEAM else math.inf
+        # Strings grow about exponentially with the beam, and the lattice with them.
+        growth = (
+            min(max(math.log(n + 1) / math.log(len(paths) + 1), 1.1), 2.0)
+            if beam < _WIDE_BEAM
+            else 4
+        )
+        beam = min(spread + 2 * _ROUNDING, growth * beam) if beam < _WIDEST_BEAM else math.inf
     return []
 
 
 @numba.njit(cache=True, nogil=True)
 def _enumerate(
-    starts: np.ndarray, destinations: np.ndarray, symbols: np.ndarray, weights: np.ndarray, n: int
+    starts: np.ndarray,
+    destinations: np.ndarray,
+    symbols: np.ndarray,
+    weights: np.ndarray,
+    n: int,
+    beam: float,
 ) -> list[np.ndarray]:
     """A* over (state, string so far), with the exact best completion as its estimate.
 
@@ -83,7 +94,7 @@ def _enumerate(
         for arc in range(starts[state], starts[state + 1]):
             target = numba.int64(destinations[arc])
             best = weights[arc] + ahead[target]
-            if best == -np.inf or visits[target] == n:
+            if best == -np.inf or visits[target] == n or loss + (ahead[state] - best) > beam:
                 continue
             longer = string
             if symbols[arc] > 0:

@@ -13,10 +13,11 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sylasr._errors import SylasrError, require
-from sylasr.features._mfcc import FeatureOptions
+from sylasr.features._options import FeatureOptions
 from sylasr.tasks._align import AlignOptions
-from sylasr.tasks._decode import DecodeOptions
+from sylasr.tasks._decode_options import DecodeOptions
 from sylasr.tasks._syllabify import SyllabifyOptions
+from sylasr.tasks.modular._options import ModularOptions
 from sylasr.training._options import TrainOptions
 from sylasr.units._options import HmmOptions, UnitOptions
 
@@ -31,7 +32,7 @@ _PATH_KEYS: tuple[str, ...] = (
     "corpus.lexicon",
     "corpus.lm",
 )
-_PATH_KEYS += ("train.align_with", "train.variant_rules", "recipe.model")
+_PATH_KEYS += ("train.align_with", "train.variant_rules", "recipe.model", "modular.confusions")
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,22 @@ class Study:
     exclude: list[str] = field(default_factory=list)
 
 
+@dataclass
+class ModularStudy:
+    """The modular recogniser's measures, with the back end on the lattices of `model`.
+
+    Attributes:
+        open: Whether the test is on `cyt`, and not on the training speech.
+        shares: Of the training sentences, for confusion matrices with less data.
+        stand_in: The first and last ids of `atr` and of `cyt`, in a corpus with no phone labels.
+    """
+
+    model: str = "stdp"
+    open: bool = False
+    shares: list[float] = field(default_factory=list)
+    stand_in: dict[str, list[str]] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """`systems` change keys of `decode`, and `models` those of the other groups.
@@ -74,6 +91,7 @@ class Recipe:
     study: Study | None = None
     segmenters: dict[str, Any] = field(default_factory=dict)
     model: str | None = None
+    modular: ModularStudy | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +102,7 @@ class Config:
     model: HmmOptions = field(default_factory=HmmOptions)
     train: TrainOptions = field(default_factory=TrainOptions)
     decode: DecodeOptions = field(default_factory=DecodeOptions)
+    modular: ModularOptions = field(default_factory=ModularOptions)
     align: AlignOptions = field(default_factory=AlignOptions)
     syllabify: SyllabifyOptions = field(default_factory=SyllabifyOptions)
     engine: EngineOptions = field(default_factory=EngineOptions)

@@ -30,7 +30,9 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     """
     require(options.dir or options.url, "this recipe needs its corpus: add corpus.dir=DIR")
     folder = Path(options.dir) if options.dir else download(str(options.url), cache)
-    if not any((folder / Path(name).parts[0]).exists() for name in options.train):
+    if options.train != ["train"] and not any(
+        (folder / Path(name).parts[0]).exists() for name in options.train
+    ):
         options = replace(options, train=["train"], test={})
     lexicons = set()
 

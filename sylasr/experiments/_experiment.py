@@ -1,18 +1,17 @@
 """A recipe's stages: its models, and their output on its test sets."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sylasr._errors import Problems, require
-from sylasr._files import read_text, write_text
+from sylasr._files import write_text
 from sylasr.corpus._corpus import open_utterances
 from sylasr.engines._search import get_engine
 from sylasr.experiments._config import Config, changed
-from sylasr.experiments._data import fingerprint, recipe_data
-from sylasr.experiments._stages import content_hash, run_stage
+from sylasr.experiments._data import RecipeData, fingerprint, recipe_data
+from sylasr.experiments._stages import content_hash, recorded_stage, run_stage
 from sylasr.features._cache import cache_folder
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._model import Model
@@ -20,7 +19,8 @@ from sylasr.models._storage import check_destination, load_model
 from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
-from sylasr.tasks._decode import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding
+from sylasr.tasks._decode import Decoder, Decoding
+from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
 from sylasr.tasks._forced import force_align
 from sylasr.tasks._language_models import word_model
 from sylasr.tasks._recognition import model_features
@@ -43,21 +43,27 @@ class System:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`counts` and `perplexities` are by test set. `unit` is `word`, `syllable` or `phone`."""
+    """`counts` and `perplexities` are by test set. `unit` is `word`, `syllable` or `phone`.
+
+    So are `ranks`: the place of each isolated word in its list from 1, or 0 if it is not there.
+    """
 
     unit: str
     hypotheses: str
     counts: dict[str, dict[str, ErrorCounts]]
     perplexities: dict[str, float]
+    ranks: dict[str, dict[str, int]]
 
 
 class Experiment:
-    def __init__(self, config: Config, problems: Problems) -> None:
+    def __init__(self, config: Config, problems: Problems, data: RecipeData | None = None) -> None:
         self._config, self.engine = config, get_engine(config.engine.name)
         self.folder, self.problems = Path(str(config.exp_dir)), problems
         self.cache = Path(config.cache_dir or self.folder / "cache")
-        self._settings = {name: self._model_settings(name) for name in config.recipe.models}
-        self.data = recipe_data(config.corpus, cache_folder(config.cache_dir), self.problems)
+        self.settings = {name: self._model_settings(name) for name in config.recipe.models}
+        self.data = data or recipe_data(
+            config.corpus, cache_folder(config.cache_dir), self.problems
+        )
         self.tests = {
             name: open_utterances(entries, self.problems, need_text=True)
             for name, entries in self.data.tests.items()
@@ -94,7 +100,7 @@ class Experiment:
         """Trains the model if need be. Returns its hash."""
         if name in self._hashes:
             return self._hashes[name]
-        config, output = self._settings.get(name, self._config), self._model_folder(name)
+        config, output = self.settings.get(name, self._config), self._model_folder(name)
         check_destination(output)
         options, lexicon = config.train, self.data.lexicon
         if first := config.recipe.models.get(name, {}).get("align_with"):
@@ -119,15 +125,8 @@ class Experiment:
             self._loaded = {name: load_model(self._model_folder(name))}
         return self._loaded[name]
 
-    def _recorded(self, name: str, inputs: object, work: Callable[[Problems], Any]) -> Any:
-        """A stage whose result is JSON."""
-        output = self.folder / "stages" / f"{name}.result.json"
-
-        def write(problems: Problems) -> None:
-            write_text(output, json.dumps(work(problems), ensure_ascii=False))
-
-        self.stage(name, inputs, output, write)
-        return json.loads(read_text(output))
+    def recorded(self, name: str, inputs: object, work: Callable[[Problems], Any]) -> Any:
+        return recorded_stage(self.folder / "stages", name, inputs, work, self.problems)
 
     def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
         def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
@@ -146,7 +145,7 @@ class Experiment:
 
         if name not in self._phones:
             inputs = [self.trained(name), self.test_inputs]
-            self._phones[name] = self._recorded(f"phones_{name}", inputs, work)
+            self._phones[name] = self.recorded(f"phones_{name}", inputs, work)
         return self._phones[name]
 
     def _texts(self) -> dict[str, dict[str, str]]:
@@ -169,23 +168,27 @@ class Experiment:
             vocabulary = (word for each in sentences.values() for line in each for word in line)
             lm = word_model([words(each.supervision.text) for each in self.train], 2, vocabulary)
         decoder = Decoder(model, system.options, self.engine, lm)
-        unit = "phone" if decoder.ngrams is None else "word"
-        if decoder.kind == "syllables":
+        grammar = decoder.grammar
+        unit = "word" if grammar or system.options.look_up else "phone"
+        if grammar is not None and grammar.kind == "syllables":
             unit = "syllable"
             sentences = {key: list(map(syllable_blocks, each)) for key, each in sentences.items()}
-        heard, perplexities = {}, {}
+        heard, perplexities, ranks = {}, {}, {}
         for title, utterances in self.tests.items():
             store = model_features(model, utterances, self.cache, problems)
-            heard[title] = decoder.decode(store, problems)
-            if decoder.ngrams is not None and decoder.kind != "word_loop":
-                perplexities[title] = decoder.ngrams.perplexity(sentences[title])
-        return {"unit": unit, "heard": heard, "perplexities": perplexities}
+            decoded = decoder.decode(store, problems)
+            heard[title] = decoded.hypotheses
+            if grammar is not None and grammar.ngrams is not None:
+                perplexities[title] = grammar.ngrams.perplexity(sentences[title])
+            if system.options.look_up:
+                ranks[title] = _ranks(model, self._texts()[title], decoded)
+        return {"unit": unit, "heard": heard, "perplexities": perplexities, "ranks": ranks}
 
     def evaluate(self, system: System) -> Outcome:
         name = system.search if system.model == BASE_MODEL else f"{system.model}_{system.search}"
         inputs = [self.trained(system.model), self.test_inputs, self._texts(), system]
         inputs.append(self.data.lm and content_hash(self.data.lm))
-        found = self._recorded(f"decode_{name}", inputs, lambda own: self._decode(system, own))
+        found = self.recorded(f"decode_{name}", inputs, lambda own: self._decode(system, own))
         unit, heard = found["unit"], found["heard"]
         text = "".join(Decoding(each, []).to_text() for each in heard.values())
         write_text(self.folder / "systems" / f"{name}.txt", text)
@@ -201,4 +204,17 @@ class Experiment:
             all(any(each.tokens for each in own.values()) for own in counts.values()),
             "no test transcript can be used. Mend the problems above.",
         )
-        return Outcome(unit, text, counts, found["perplexities"])
+        return Outcome(unit, text, counts, found["perplexities"], found["ranks"])
+
+
+def _ranks(model: Model, texts: dict[str, str], decoded: Decoding) -> dict[str, int]:
+    """Of the words that the lexicon has. Any that can be said alike is right."""
+    pronouncer, ranks = model._pronouncer, {}
+    for name, text in texts.items():
+        words = pronouncer.words(text)
+        if len(words) == 1 and pronouncer.base_forms(words[0]):
+            listed = ((*each.tokens, *each.homophones) for each in decoded.nbest.get(name, []))
+            right = (n for n, own in enumerate(listed, 1) if pronouncer.headword(words[0]) in own)
+            ranks[name] = next(right, 0)
+    require(ranks, "no test utterance is one word of the lexicon, as decode.look_up needs.")
+    return ranks

@@ -11,10 +11,13 @@ from sylasr._errors import Problem, Problems, require
 from sylasr._files import write_text
 from sylasr.experiments._config import Config, changed, load_config
 from sylasr.experiments._experiment import BASE_MODEL, Experiment, Outcome, System
+from sylasr.experiments._modular import run_modular
 from sylasr.experiments._segmentation import run_segmenters
 from sylasr.experiments._study import run_study
 from sylasr.scoring._error_rate import ErrorCounts
 from sylasr.scoring._significance import bootstrap_interval, sign_test
+
+_TOPS = (1, 5, 20, 100)
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,15 @@ def run(overrides: Sequence[str]) -> Run:
     config = load_config(overrides)
     recipe = config.recipe
     require(
-        recipe.systems or recipe.segmenters,
+        recipe.systems or recipe.segmenters or recipe.modular,
         "choose a recipe, as in: sylasr run recipe=an4 exp_dir=exp/an4",
     )
     require(config.exp_dir, "say where the results go: add exp_dir=DIR")
     for name in [*recipe.systems, *recipe.models, *recipe.segmenters]:
         require(re.fullmatch(r"\w+", name), f"name the system {name!r} with letters, digits and _")
     folder, problems = Path(str(config.exp_dir)), Problems()
-    rows, hypotheses = (run_segmenters if recipe.segmenters else _run_recognisers)(config, problems)
+    runner = run_segmenters if recipe.segmenters else _run_recognisers
+    rows, hypotheses = (run_modular if recipe.modular else runner)(config, problems)
     results = [dict(zip(("system", "set", "metric", "value"), row, strict=True)) for row in rows]
     write_text(folder / "config.yaml", config.to_yaml())
     write_text(folder / "hyp.txt", hypotheses)
@@ -79,6 +83,9 @@ def _systems(config: Config) -> Iterator[System]:
 
 
 def _figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str, float]]:
+    if outcome.ranks:
+        yield from _rank_figures(outcome, rival)
+        return
     metric = {"word": "wer", "phone": "per", "syllable": "syllable_error_rate"}[outcome.unit]
     for name, counts in outcome.counts.items():
         total, (low, high) = sum(counts.values(), ErrorCounts()), bootstrap_interval(counts)
@@ -91,3 +98,23 @@ def _figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str
         if name in outcome.perplexities:
             figures[f"{outcome.unit}_perplexity"] = outcome.perplexities[name]
         yield from ((name, *each) for each in figures.items())
+
+
+def _rank_figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str, float]]:
+    def misses(ranks: dict[str, int], top: int) -> dict[str, ErrorCounts]:
+        return {
+            key: ErrorCounts(int(0 < n <= top), int(not 0 < n <= top)) for key, n in ranks.items()
+        }
+
+    for name, ranks in outcome.ranks.items():
+        for top in _TOPS:
+            yield (
+                name,
+                f"top{top}",
+                100 - sum(misses(ranks, top).values(), ErrorCounts()).error_rate,
+            )
+        if rival is not None:
+            for top in (_TOPS[0], _TOPS[-1]):
+                _, _, p = sign_test(misses(ranks, top), misses(rival.ranks[name], top))
+                yield name, f"top{top}_sign_test_p", p
+        yield name, "words", len(ranks)

@@ -5,9 +5,10 @@ import json
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from sylasr._errors import Problems, log
-from sylasr._files import write_text
+from sylasr._files import read_text, write_text
 
 
 def content_hash(path: Path, pattern: str = "*") -> str:
@@ -53,3 +54,16 @@ def run_stage(
         record = {"inputs": key, "output": content_hash(output), "problems": listed}
         write_text(stamp, json.dumps(record, indent=1) + "\n")
     return record["output"]
+
+
+def recorded_stage(
+    folder: Path, name: str, inputs: object, work: Callable[[Problems], Any], problems: Problems
+) -> Any:
+    """A stage whose result is JSON."""
+    output = folder / f"{name}.result.json"
+
+    def write(own: Problems) -> None:
+        write_text(output, json.dumps(work(own), ensure_ascii=False))
+
+    run_stage(folder / f"{name}.json", inputs, output, write, problems)
+    return json.loads(read_text(output))

@@ -14,8 +14,10 @@ from sylasr._threads import map_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
+from sylasr.features._cepstra import cepstra, digital_silence, frame_count, with_deltas
 from sylasr.features._edges import FINE
-from sylasr.features._mfcc import FeatureOptions, cepstra, digital_silence, frame_count, with_deltas
+from sylasr.features._endpoints import levels
+from sylasr.features._options import FeatureOptions
 
 Result = TypeVar("Result")
 BLOCK_SECONDS = 60
@@ -53,18 +55,20 @@ class Extracted(NamedTuple):
         narrow: The signal for the pitch tracker.
         fine: (frames, cepstra) for `Edges`.
         notes: (1, 1), and 1 if it `holds_notes`.
+        levels: (steps, 2) for `endpoints`.
     """
 
     features: np.ndarray
     narrow: torch.Tensor
     fine: np.ndarray
     notes: np.ndarray
+    levels: np.ndarray
 
 
 def extract(
     utterance: Utterance, options: FeatureOptions, extras: Collection[str] = ()
 ) -> Extracted:
-    """`extras` are of `fine` and `notes`."""
+    """`extras` are of `fine`, `notes` and `levels`."""
     rate, nothing = utterance.recording.sampling_rate, torch.zeros(0)
 
     def work(samples: torch.Tensor, start: int, begin: int) -> tuple[torch.Tensor, ...]:
@@ -73,6 +77,7 @@ def extract(
             return cepstra(samples, rate, own, frames, start) if frames else nothing
 
         narrow = _pitch.narrow_band(samples, rate) if options.pitch else nothing
+        block = samples[(begin - start) * rate :][: BLOCK_SECONDS * rate].numpy()
         listen = "notes" in extras and not begin
         return (
             spectra(options),
@@ -81,19 +86,20 @@ def extract(
             if "fine" in extras
             else nothing,
             torch.tensor([[float(holds_notes(samples, rate))]]) if listen else nothing,
+            torch.from_numpy(levels(block, rate)) if "levels" in extras and len(block) else nothing,
         )
 
-    static, narrow, fine, notes = map(torch.cat, zip(*map_blocks(utterance, work), strict=True))
+    static, narrow, *others = map(torch.cat, zip(*map_blocks(utterance, work), strict=True))
     require(static.isfinite().all(), "its samples are too large. Export it as 16-bit WAV.")
     features = _levelled(with_deltas(static, options).numpy(), options)
-    return Extracted(features, narrow, fine.numpy(), notes.numpy())
+    return Extracted(features, narrow, *(each.numpy() for each in others))
 
 
 def _levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """In a long recording voices and microphones change, so the mean of speech is held steady."""
     if len(features) * options.shift_ms < 1000 * LONG_SECONDS:
         return features
-    static, width = features[:, : options.cepstra], round(1000 * _LEVEL_SECONDS / options.shift_ms)
+    static, width = features[:, : options._statics], round(1000 * _LEVEL_SECONDS / options.shift_ms)
     sounding = static[:, 0] >= digital_silence(options)
     loud = static[:, 0] >= np.percentile(static[sounding | ~sounding.any(), 0], [2, 99.8]).mean()
     offsets = (static - static[loud].mean(0)) * loud[:, None]

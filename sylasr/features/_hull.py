@@ -6,7 +6,7 @@ from scipy.ndimage import binary_closing, gaussian_filter1d, maximum_filter1d
 
 from sylasr.corpus._corpus import Utterance
 from sylasr.features._extract import block_frames, map_blocks
-from sylasr.features._mfcc import FeatureOptions
+from sylasr.features._options import FeatureOptions
 
 BANDS = {"hull": (500, 4000), "hull_f1": (0, 650)}
 _FRAMES = FeatureOptions(window_ms=20.0, shift_ms=5.0)

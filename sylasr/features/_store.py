@@ -19,9 +19,11 @@ from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
+from sylasr.features._cepstra import digital_silence
 from sylasr.features._edges import FINE, Edges
+from sylasr.features._endpoints import endpoints
 from sylasr.features._extract import extract
-from sylasr.features._mfcc import FeatureOptions, digital_silence
+from sylasr.features._options import FeatureOptions
 from sylasr.features._transforms import splice
 
 _LEAST_VARIANCE = 1e-6
@@ -63,7 +65,7 @@ class FeatureStore:
     """Normalised features of the utterances that could be read. The others are reported.
 
     `extras` are those of `extract`. They are computed here, since decoding audio can take longer
-    than all the rest.
+    than all the rest. With `fine`, which is for timing, items are never cut to their endpoints.
 
     Attributes:
         prior: (2, cepstra with deltas) mean and within-group variance of the training set. If none
@@ -84,7 +86,9 @@ class FeatureStore:
         prior: np.ndarray | None = None,
         extras: Sequence[str] = (),
     ) -> None:
-        self.options, self._cache, self._extras = options, cache, extras
+        trimmed = options.endpoints and "fine" not in extras
+        self.options, self._cache = options, cache
+        self._extras = [*extras, *["levels"] * trimmed]
         self._kept: dict[Stored, tuple[np.ndarray, tuple]] = {}
         self._kept_bytes = 0
         self.projection: np.ndarray | None = None
@@ -97,14 +101,16 @@ class FeatureStore:
         self.items: list[Stored] = []
         for index, utterance in enumerate(utterances):
             if isinstance(item := found[index], Stored):
-                self.items.append(item)
+                self.items.append(self._trimmed(item) if trimmed else item)
             else:
                 problems.report(utterance.id, item)
         self._normalise(prior)
 
     def _compute(self, utterances: list[Utterance]) -> list[Stored | SylasrError]:
         options = self.options
-        settings = asdict(options) | dict.fromkeys(("normalise", "prior_frames", "pitch"))
+        settings = asdict(options) | dict.fromkeys(
+            ("normalise", "prior_frames", "pitch", "endpoints")
+        )
         fresh: dict[Path, np.ndarray] = {}
         untracked: dict[Path, tuple[torch.Tensor, int]] = {}
 
@@ -149,6 +155,11 @@ class FeatureStore:
         f0 = reread_array(pitch_path, 3)[:, 1].astype(float) if self.options.pitch else np.zeros(0)
         pitch_sums = np.array([np.count_nonzero(f0), f0.sum(), f0 @ f0])
         return Stored(utterance, path, len(features), len(counted), sums, pitch_path, pitch_sums)
+
+    def _trimmed(self, item: Stored) -> Stored:
+        times = endpoints(reread_array(item.path.with_suffix(".levels"), 2))
+        start, end = (min(round(1000 * t / self.options.shift_ms), item.frames) for t in times)
+        return item.stretch(start, end) if start < end else item
 
     def _group(self, item: Stored) -> object:
         groups = {"speaker": item.speaker, "utterance": item.path}
@@ -202,7 +213,7 @@ class FeatureStore:
 
     def _read(self, item: Stored) -> np.ndarray:
         mean, scale = self._transforms[self._group(item)]
-        cepstra, end = self.options.cepstra, item.first + item.frames
+        cepstra, end = self.options._statics, item.first + item.frames
         reach = 0 if self.projection is None else self.projection.shape[1] // cepstra // 2
         before = min(reach, item.first)
         rows = reread_array(item.path, len(mean), item.first - before, end + reach)

@@ -1,7 +1,8 @@
 """G: acceptors of word labels, which count from 1."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
 from sylasr.graphs._ngram import END, START, Ngram, NgramModel
@@ -32,6 +33,47 @@ def free_loop(size: int) -> Graph:
     for label in range(1, size + 1):
         builder.arc(0, 0, label, weight=-math.log(size))
     builder.final(0)
+    return builder.graph(acceptor=True)
+
+
+def pair_graph(sentences: Iterable[Sequence[int]], classes: Mapping[int, Hashable]) -> Graph:
+    """A word may follow another if their classes do so in some sentence. None is likelier.
+
+    A word that `classes` lacks is a class of its own.
+    """
+    members: dict[Hashable, dict[int, None]] = defaultdict(dict)
+    followers: dict[Hashable, dict[Hashable, None]] = defaultdict(dict)
+    for label, name in classes.items():
+        members["class", name][label] = None
+    for labels in sentences:
+        own = [("class", classes[label]) if label in classes else label for label in labels]
+        for label, before, after in zip([*labels, 0], [START, *own], [*own, END], strict=True):
+            followers[before][after] = members[after][label] = None
+    builder = GraphBuilder()
+    states = {name: 0 if name == START else builder.state() for name in followers}
+    for name, allowed in followers.items():
+        weight = -math.log(sum(len(members[each]) for each in allowed))
+        for follower in allowed:
+            if follower == END:
+                builder.final(states[name], weight)
+                continue
+            for label in members[follower]:
+                builder.arc(states[name], states[follower], label, weight=weight)
+    return builder.graph(acceptor=True)
+
+
+def sentence_graph(sentences: Iterable[Sequence[int]]) -> Graph:
+    """All and only these sentences, equally likely, as a prefix tree."""
+    builder, distinct = GraphBuilder(), dict.fromkeys(map(tuple, sentences))
+    children: dict[tuple[int, int], int] = {}
+    for labels in distinct:
+        state = 0
+        for label in labels:
+            if (state, label) not in children:
+                children[state, label] = builder.state()
+                builder.arc(state, children[state, label], label)
+            state = children[state, label]
+        builder.final(state, -math.log(len(distinct)))
     return builder.graph(acceptor=True)
 
 

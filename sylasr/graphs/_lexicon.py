@@ -85,3 +85,15 @@ def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
     weights = torch.cat([graph.weights, graph.weights.new_tensor([*choices.values(), 0.0])])
     attributes = {name: np.pad(each, (0, len(added))) for name, each in graph.attributes.items()}
     return Graph(graph.num_states + 1, sources, destinations, labels, weights, outputs, attributes)
+
+
+def between_pauses(graph: Graph, pause: int) -> Graph:
+    """One pass through a transducer, with an optional pause before it and after it."""
+    end, ends = graph.num_states, graph.labels == FINAL
+    added = [(a, a + 1, label, EPSILON) for a in (0, end) for label in (pause, EPSILON)]
+    added.append((end + 1, end + 2, FINAL, FINAL))
+    inner = (np.where(ends, EPSILON, each) for each in (graph.labels, graph._outputs))
+    moved = [graph.sources + 1, graph.destinations + 1, *inner]
+    *arcs, outputs = np.hstack([moved, np.transpose(added)]).astype(np.int32, order="C")
+    weights = torch.nn.functional.pad(graph.weights, (0, len(added)))
+    return Graph(end + 3, arcs[0], arcs[1], arcs[2], weights, outputs)

@@ -31,6 +31,7 @@ class Alignment:
         starts: (phones + 1,) the first frame of each, and the frame count.
         states: (frames,) the state of its HMM that each frame is in.
         columns: (frames,) the column that each frame reads.
+        unreleased: The places of the stops that labels mark so.
     """
 
     phones: list[Placed]
@@ -38,6 +39,7 @@ class Alignment:
     words: list[AlignedWord]
     states: np.ndarray
     columns: np.ndarray
+    unreleased: frozenset[int] = frozenset()
 
 
 def phone_starts(model: Model, graph: Graph, arcs: np.ndarray) -> tuple[list[str], np.ndarray]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,14 +14,14 @@ from sylasr.engines._interface import Engine
 from sylasr.graphs._algebra import concatenate, merge_prefixes, remove_epsilon
 from sylasr.graphs._grammar import excerpt_graph, free_loop, transcript_graph
 from sylasr.graphs._graph import FINAL, Graph, take_weights
-from sylasr.graphs._lexicon import Piece, lexicon_graph, looped
+from sylasr.graphs._lexicon import Piece, between_pauses, lexicon_graph, looped
 from sylasr.graphs._syllable_network import Labeller, syllable_network
 from sylasr.graphs._topology import HMM_ARC
 from sylasr.models._model import Model
 from sylasr.models._spelling import Spelling, spellings
 from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.phonology._syllables import INITIAL, ONSET, POSITIONS, Word
-from sylasr.units._inventory import FIRST_PHONE, GARBAGE, UNKNOWN
+from sylasr.phonology._syllables import INITIAL, ONSET, POSITIONS, Placed, Word
+from sylasr.units._inventory import FIRST_PHONE, GARBAGE, SILENCE, UNKNOWN
 
 _LARGE_LEXICON, _ENOUGH_WORDS = 20_000, 1000
 _TIE_BREAK = 0.01  # nats; above float32's rounding once it is scaled by the grammar's weight
@@ -77,6 +77,27 @@ class GraphCompiler:
         grammar = transcript_graph([self._word_labels[word] for word in words])
         return self._expand(self._engine.compose(self._lexicon, grammar))
 
+    def phone_string(self, phones: Sequence[Placed]) -> Graph:
+        return self._expand(transcript_graph(self._units.labels(phones)))
+
+    def unit_string(self, labels: Sequence[int]) -> Graph:
+        """Of HMM labels."""
+        return self._engine.compose(self._model.hmms.structure, transcript_graph(labels))
+
+    def unit_loop(self, penalty: float) -> Graph:
+        """Any unit after any other, as far as their contexts allow. Each costs `penalty`."""
+        if not self._units.free_order:
+            return self.phone_loop(0.0, penalty)
+        loop = _scaled(free_loop(len(self._units.hmms)), 0.0, penalty)
+        kept = (loop.labels <= SILENCE) | (loop.labels >= FIRST_PHONE)
+        return self._engine.compose(self._model.hmms.structure, loop._take(np.flatnonzero(kept)))
+
+    def word_loop_by_phone(self, penalty: float) -> Graph:
+        """Any string of the vocabulary, in which each phone costs `penalty` and a word nothing."""
+        lexicon = merge_prefixes(replace(self._lexicon, attributes={}))
+        spelt = replace(lexicon, aux_labels=lexicon.labels * (lexicon.labels != SILENCE))
+        return self._phones(spelt, 0.0, penalty)
+
     def excerpt(self, words: Sequence[str], any_start: bool) -> Graph:
         """Like `transcript`, for part of one. The outputs are the words' places, from 1."""
         grammar = excerpt_graph([self._word_labels[word] for word in words], any_start)
@@ -122,14 +143,23 @@ class GraphCompiler:
 
     def loop(self, build: Callable[[Labeller], Graph], weight: float, penalty: float) -> Graph:
         """Of a network of syllables, in which any onset may also be a word's."""
-        network = build(self._label)
+        network = self._with_initials(build(self._label))
+        return self._phones(looped(network, self._units.pauses), weight, penalty)
+
+    def one_word(self, kind: str, words: Mapping[Word, float], weight: float) -> Graph:
+        """Syllables of `words` with no pause among them. Its weights are the network's alone."""
+        network = syllable_network(kind, words, self._label, weight > 0)
+        network = self._with_initials(network if kind == "position" else looped(network, {}))
+        network = _scaled(network, weight, 0.0)
+        return self._phones(between_pauses(network, SILENCE), 1.0, 0.0)
+
+    def _with_initials(self, network: Graph) -> Graph:
         initial = np.arange(FIRST_PHONE + len(self._units.placements) + 1, dtype=np.int32)
         for phone in self._pronouncer.phone_set.phones:
             initial[self._label(phone, ONSET)[0]] = self._label(phone, INITIAL)[0]
         initial[FINAL] = FINAL
         twins = network._take(np.flatnonzero(initial[network.labels] != network.labels))
-        network = concatenate(network, replace(twins, labels=initial[twins.labels]))
-        return self._phones(looped(network, self._units.pauses), weight, penalty)
+        return concatenate(network, replace(twins, labels=initial[twins.labels]))
 
     def _label(self, phone: str, position: str) -> tuple[int, int]:
         phones = self._pronouncer.phone_set.phones
@@ -184,6 +214,15 @@ def compact(graph: Graph) -> tuple[Graph, np.ndarray]:
     places = np.full(columns.max(initial=0) + 2, FINAL, np.int32)
     places[columns] = np.arange(len(columns))
     return replace(graph, labels=places[graph.labels]), columns
+
+
+def with_phone_outputs(model: Model, graph: Graph) -> tuple[Graph, list[tuple[str, ...]]]:
+    """For N-best lists of phones: the output i + 1 stands for the phones at i in the list."""
+    begun = [tuple(filter(None, hmm.phones)) for hmm in model.hmms.hmms]
+    numbers = {phones: number for number, phones in enumerate(dict.fromkeys([(), *begun]))}
+    outputs = np.array([0, *map(numbers.get, begun), FINAL], np.int32)
+    entered = entered_hmms(model, graph, np.arange(graph.num_arcs))
+    return replace(graph, aux_labels=outputs[entered]), list(numbers)[1:]
 
 
 def entered_hmms(model: Model, graph: Graph, arcs: np.ndarray) -> np.ndarray:

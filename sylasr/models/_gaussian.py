@@ -11,6 +11,7 @@ from sylasr._threads import map_threads
 from sylasr.models import _gaussian_kernels
 
 _JOB_FRAMES = 768
+_DRAWS = 8
 _UNUSED = -1e30  # finite, so that a matrix product with it gives no NaN
 
 
@@ -64,6 +65,25 @@ class GaussianMixtures(nn.Module):
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """(..., columns) log likelihoods of (..., dimensions) features."""
         return _log_likelihoods(self.coefficients(), features)
+
+    def scorer(self) -> "Scorer":
+        return Scorer(self)
+
+    @torch.no_grad()
+    def margins_over(self, rival: int) -> torch.Tensor:
+        """(columns, draws) nats by which each beats the column `rival` on frames drawn from it."""
+        generator = torch.Generator().manual_seed(0)
+        tensors = self.means, self.log_variances, self.log_weights(), self.coefficients()
+        means, log_variances, weights, coefficients = (each.cpu() for each in tensors)
+        chosen = torch.multinomial(weights.exp(), _DRAWS, True, generator=generator)
+        places = torch.arange(len(chosen))[:, None], chosen
+        noise = torch.randn(means[places].shape, generator=generator)
+        frames = means[places] + noise * (log_variances[places] / 2).exp()
+        if self.pitch:
+            frames[..., -3:] = 0
+        moments = torch.cat([torch.ones_like(frames[..., :1]), frames, frames**2], 2)
+        theirs = (moments @ coefficients[rival].T).logsumexp(2)
+        return (moments @ coefficients.transpose(1, 2)).logsumexp(2) - theirs
 
 
 def _log_likelihoods(coefficients: torch.Tensor, features: torch.Tensor) -> torch.Tensor:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import nn
 
@@ -32,10 +33,14 @@ class HmmSet(nn.Module):
         """(rows, 3) log probabilities to repeat, go on and skip."""
         return self.logits.masked_fill(~self.allowed, -torch.inf).log_softmax(1)
 
-    def forward(self) -> Graph:
+    def weights(self, taken: np.ndarray | torch.Tensor) -> torch.Tensor:
+        """(arcs,) for the (arcs, 2) transitions that `hmm_graph` gives."""
         # The index -1, for no transition, reads the appended zero.
         table = nn.functional.pad(self.log_transitions().flatten(), (0, 1))
-        return self.structure.with_weights(table[self._taken].sum(1))
+        return table[torch.as_tensor(taken)].sum(1)
+
+    def forward(self) -> Graph:
+        return self.structure.with_weights(self.weights(self._taken))
 
     def transition_counts(self, arc_counts: torch.Tensor) -> torch.Tensor:
         """(rows, 3) uses of each transition, from the (arcs,) uses of the arcs of H."""

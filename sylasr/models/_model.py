@@ -8,12 +8,15 @@ import torch
 from torch import nn
 
 from sylasr._files import PathLike
-from sylasr.features._mfcc import FeatureOptions
+from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
+from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._hmm import HmmSet
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.units._inventory import Units
+
+Emissions = GaussianMixtures | DiscreteEmissions
 
 
 class Model(nn.Module):
@@ -41,8 +44,11 @@ class Model(nn.Module):
         super().__init__()
         self.hmms = HmmSet(units.hmms)
         size = features.dimensions if projection is None else len(projection) + 3 * features.pitch
-        shape = units.num_columns, size, components
-        self.emissions = GaussianMixtures(*shape, pitch=features.pitch)
+        self.emissions: Emissions
+        if units.options.codebook:
+            self.emissions = DiscreteEmissions(units.num_columns, size, units.options.codebook)
+        else:
+            self.emissions = GaussianMixtures(units.num_columns, size, components, features.pitch)
         # A speaker-adaptive model's first pass, before it knows the speaker.
         self.unadapted: GaussianMixtures | None = None
         self._features = features
@@ -54,6 +60,11 @@ class Model(nn.Module):
         self._language_model = language_model
         self._syllable_model = syllable_model
         self._word_counts = word_counts
+
+    @property
+    def _gaussians(self) -> GaussianMixtures:
+        assert isinstance(self.emissions, GaussianMixtures)
+        return self.emissions
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """(..., columns) scores for (..., dimensions) normalised features."""

@@ -15,7 +15,7 @@ from safetensors.torch import load, save
 
 from sylasr._errors import SylasrError, require
 from sylasr._files import PathLike, read_lines, read_text, replacing
-from sylasr.features._mfcc import FeatureOptions
+from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
 from sylasr.graphs._topology import Topology
 from sylasr.models._model import Model
@@ -169,7 +169,7 @@ def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.
     pronouncer, stored = _pronouncer(path, description), description["hmm_options"]
     shapes = {name: Topology(**stored[name]) for name in ("speech", "silence", "demisyllable")}
     options = HmmOptions(**(stored | shapes))
-    components = int(tensors["emissions.sizes"].max())
+    components = 1 if options.codebook else int(tensors["emissions.sizes"].max())
     if components > len(tensors["emissions.logits"]):
         raise ValueError("its mixtures are larger than its weights")
     for name in _padded_names(tensors):
@@ -191,14 +191,14 @@ def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.
         components=components,
     )
     if "unadapted.logits" in tensors:
-        model.unadapted = copy.deepcopy(model.emissions)
+        model.unadapted = copy.deepcopy(model._gaussians)
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
-    sizes = torch.cat([each for name, each in tensors.items() if name.endswith(".sizes")])
+    sizes = [each for name, each in tensors.items() if name.endswith(".sizes")]
     if (
         model._feature_prior.shape != (2, model._features._spectral_dimensions)
         or model.hmms.structure.labels[:-1].min() < 0
-        or not 1 <= sizes.min() <= sizes.max() <= model.emissions.logits.shape[1]
+        or not all(1 <= each.min() <= each.max() <= components for each in sizes)
         or not all(each.isfinite().all() for each in tensors.values())
     ):
         raise ValueError("its weights do not fit its description")

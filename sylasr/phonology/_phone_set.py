@@ -11,6 +11,7 @@ from sylasr._files import read_lines
 
 DATA = Path(__file__).parent / "data"
 MANNERS = ("vowel", "stop", "affricate", "fricative", "nasal", "liquid", "glide")
+_MRPA_MARKS = "012="  # stress, and a syllabic consonant
 _SYLLABIC_MARK = "\u0329"
 
 
@@ -29,6 +30,14 @@ class PhoneSet:
 
     def base(self, symbol: str) -> str:
         return symbol.rstrip(self.stress_marks)
+
+    def find(self, symbol: str) -> str | None:
+        """The phone that a label names, in any case and with any stress."""
+        spellings = map(self.base, (symbol, symbol.upper(), symbol.lower()))
+        return next((each for each in spellings if each in self.phones), None)
+
+    def manner(self, phone: str) -> str:
+        return next((name for name in MANNERS if phone in self.classes.get(name, ())), "")
 
     def members(self, *classes: str) -> frozenset[str]:
         return frozenset(phone for name in classes for phone in self.classes.get(name, ()))
@@ -53,16 +62,20 @@ class PhoneSet:
 
     @classmethod
     def infer(cls, symbols: Iterable[str], vowels: Sequence[str] | None = None) -> "PhoneSet":
-        """ARPAbet is recognised. Otherwise classes are guessed from letters, but for `vowels`."""
+        """ARPAbet and MRPA are recognised. Other classes are guessed from letters or `vowels`."""
         symbols, arpabet = set(symbols), cls.from_data("arpabet.txt")
         marked = {symbol.rstrip("012").upper() for symbol in symbols}
         # Noise phones such as SPN may stand beside it; plain consonant letters prove nothing.
         known = marked & set(arpabet.phones)
         is_arpabet = len(known) > 0.8 * len(marked) and not marked & set("AEIOU")
-        marks = "012" if is_arpabet else ""
+        mrpa, bare = cls.from_data("mrpa.txt"), {each.rstrip(_MRPA_MARKS) for each in symbols}
+        is_mrpa = "@" in bare and len(bare & set(mrpa.phones)) > 0.9 * len(bare)
+        marks = _MRPA_MARKS if is_mrpa else "012" if is_arpabet else ""
         phones = sorted({symbol.rstrip(marks) for symbol in symbols})
         key: Callable[[str], str]
-        if is_arpabet:
+        if is_mrpa:
+            table, key = dict(mrpa.classes), str
+        elif is_arpabet:
             table, key = dict(arpabet.classes), str.upper
         else:
             letters = [each for row in read_classes("vowel_letters.txt").values() for each in row]

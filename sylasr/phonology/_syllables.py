@@ -15,6 +15,7 @@ Placed = tuple[str, str]  # a phone and its position
 
 # In a large dictionary, rarer clusters come from foreign names, and would give "A-ndy".
 _RAREST_ONSET = 3e-4
+_SCHWAS = ("AH0", "AX", "@")
 
 
 class Syllable(NamedTuple):
@@ -87,3 +88,16 @@ class Syllabifier:
     @cached_property
     def _vocalic(self) -> frozenset[str]:
         return self.phone_set.members("vowel", "glide")
+
+
+def absorbed_schwas(symbols: Sequence[str], phone_set: PhoneSet) -> list[int]:
+    """Where a word's unstressed schwa gives way to a syllabic consonant, as in "bottle"."""
+    phones, sonorants = [*map(phone_set.base, symbols), ""], phone_set.members("nasal", "liquid")
+    return [
+        i
+        for i in range(1, len(symbols) - 1)
+        if symbols[i] in _SCHWAS
+        and phones[i - 1] in phone_set.obstruents
+        and phones[i + 1] in sonorants
+        and phones[i + 2] not in phone_set.members("vowel", "glide")
+    ]

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import numba
 import numpy as np
 
-_GAP_COST, _SUBSTITUTION_COST = 3, 4
+_SCLITE_COSTS = 3, 4
 
 
 @dataclass(frozen=True)
@@ -41,35 +41,44 @@ class ErrorCounts:
         return 100 * self.sentence_errors / max(self.sentences, 1)
 
 
-def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCounts:
+def weighted_error(reference: Sequence[str], hypothesis: Sequence[str]) -> float:
+    """The least cost of edits, at 1 for a substitution and a half for the others."""
+    counts = count_errors(reference, hypothesis, (1, 2))
+    return counts.substitutions + (counts.deletions + counts.insertions) / 2
+
+
+def count_errors(
+    reference: Sequence[str], hypothesis: Sequence[str], costs: tuple[int, int] = _SCLITE_COSTS
+) -> ErrorCounts:
+    """`costs` are those of a deletion or an insertion, and of a substitution."""
     numbers: dict[str, int] = {}
     ours, theirs = (
         np.array([numbers.setdefault(token, len(numbers)) for token in side], np.int64)
         for side in (reference, hypothesis)
     )
-    correct, substitutions = _align(ours, theirs)
+    correct, substitutions = _align(ours, theirs, *costs)
     deletions, insertions = (len(side) - correct - substitutions for side in (ours, theirs))
     wrong = int(substitutions + deletions + insertions > 0)
     return ErrorCounts(correct, substitutions, deletions, insertions, 1, wrong)
 
 
 @numba.njit(cache=True)
-def _align(reference: np.ndarray, hypothesis: np.ndarray) -> tuple[int, int]:
+def _align(reference: np.ndarray, hypothesis: np.ndarray, gap: int, change: int) -> tuple[int, int]:
     """Correct and substituted tokens. Ties go to a pairing, then an insertion, as in sclite.
 
     kaldialign's sclite mode has the same costs but breaks ties otherwise, which changes counts.
     """
     # Each cell holds a cost, correct tokens and substitutions.
-    row = [(_GAP_COST * j, 0, 0) for j in range(len(hypothesis) + 1)]
+    row = [(gap * j, 0, 0) for j in range(len(hypothesis) + 1)]
     for token in reference:
-        diagonal, row[0] = row[0], (row[0][0] + _GAP_COST, 0, 0)
+        diagonal, row[0] = row[0], (row[0][0] + gap, 0, 0)
         for j, guess in enumerate(hypothesis):
             wrong = int(token != guess)
             cost, correct, substitutions = diagonal
-            best = (cost + _SUBSTITUTION_COST * wrong, correct + 1 - wrong, substitutions + wrong)
+            best = (cost + change * wrong, correct + 1 - wrong, substitutions + wrong)
             for cost, correct, substitutions in (row[j], row[j + 1]):
-                if cost + _GAP_COST < best[0]:
-                    best = (cost + _GAP_COST, correct, substitutions)
+                if cost + gap < best[0]:
+                    best = (cost + gap, correct, substitutions)
             diagonal, row[j + 1] = row[j + 1], best
     return row[-1][1], row[-1][2]
 

@@ -7,6 +7,7 @@ import numpy as np
 from sylasr.scoring._error_rate import ErrorCounts
 
 _RESAMPLES = 2000
+_GROUP_LEVEL = 0.1
 
 
 def bootstrap_interval(counts: Mapping[str, ErrorCounts]) -> tuple[float, float]:
@@ -29,3 +30,24 @@ def sign_test(
     gaps = [counts.errors - theirs[key].errors for key, counts in ours.items()]
     better, worse = sum(gap < 0 for gap in gaps), sum(gap > 0 for gap in gaps)
     return better, worse, float(binomtest(better, better + worse).pvalue) if any(gaps) else 1.0
+
+
+def t_test(ours: Mapping[str, float], theirs: Mapping[str, float]) -> float:
+    """The two-sided p of a paired t-test, over the utterances that both have."""
+    from scipy.stats import t
+
+    gaps = np.array([value - theirs[key] for key, value in ours.items() if key in theirs])
+    if len(gaps) < 2 or not gaps.any():
+        return 1.0
+    error = max(gaps.std(ddof=1) / len(gaps) ** 0.5, 1e-12)
+    return float(2 * t.sf(abs(gaps.mean()) / error, len(gaps) - 1))
+
+
+def rank_groups(systems: Mapping[str, Mapping[str, float]]) -> dict[str, int]:
+    """Groups from 1, the lowest mean first. No two in a group differ at the 90% level."""
+    groups: list[list[str]] = []
+    for name in sorted(systems, key=lambda name: np.mean([*systems[name].values()])):
+        if not groups or any(t_test(systems[name], systems[o]) < _GROUP_LEVEL for o in groups[-1]):
+            groups.append([])
+        groups[-1].append(name)
+    return {name: number for number, group in enumerate(groups, 1) for name in group}

@@ -47,13 +47,22 @@ def score_table(
     )
 
 
+def like_results(
+    results: Sequence[Mapping[str, Any]],
+) -> dict[tuple[str, str], dict[tuple[str, str], float]]:
+    """Values by system and metric, for each set and each metric that systems lead with."""
+    groups: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
+    leading: dict[tuple[str, str], str] = {}
+    for row in results:
+        first = leading.setdefault((row["set"], row["system"]), row["metric"])
+        groups.setdefault((row["set"], first), {})[row["system"], row["metric"]] = row["value"]
+    return groups
+
+
 def results_table(results: Sequence[Mapping[str, Any]]) -> str:
     """For each set, systems against metrics, with whichever are fewer across the top."""
-    sets: dict[str, dict[tuple[str, str], float]] = {}
-    for result in results:
-        sets.setdefault(result["set"], {})[result["system"], result["metric"]] = result["value"]
     tables = []
-    for name, values in sets.items():
+    for (name, _), values in like_results(results).items():
         systems, metrics = (list(dict.fromkeys(each)) for each in zip(*values, strict=True))
         rows = [
             [name, *metrics],

@@ -13,8 +13,9 @@ from sylasr._errors import Problem, Problems, SylasrError, log, require
 from sylasr._files import PathLike, read_lines, write_text
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
-from sylasr.corpus._entry import Label
+from sylasr.corpus._entry import Entry, Label
 from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._store import FeatureStore, Stored
@@ -78,7 +79,6 @@ class Aligning:
     problems: list[Problem]
 
 
-@own_threads()
 def align(
     corpus: PathLike,
     model: Model | PathLike | None = None,
@@ -100,15 +100,36 @@ def align(
         cache_dir: As for `train`.
     """
     options, problems, listing = options or AlignOptions(), Problems(), list_corpus(corpus)
-    entries = {entry.id: entry for entry in choose_part(listing, corpus, part, None)}
+    entries = choose_part(listing, corpus, part, None)
     if output is not None:
-        check_output(Path(output), list(entries.values()), options.formats)
+        check_output(Path(output), entries, options.formats)
     loaded = model if isinstance(model, Model) else load_model(model)
-    pronouncer = with_words(loaded._pronouncer, Lexicon.read(lexicon).entries if lexicon else {})
-    if lexicon and (strangers := pronouncer.strangers()):
-        raise SylasrError(f"{lexicon} uses phones that the model lacks: {' '.join(strangers)}.")
     for stray in listing.strays:
         problems.report(stray.name, stray.cause)
+    settings = loaded, lexicon, options, get_engine(engine), cache_folder(cache_dir), problems
+    done = align_entries(entries, Path(corpus), *settings)
+    if output is not None and done.annotations:
+        annotations = list(done.annotations.values())
+        done.problems.extend(write_annotations(annotations, Path(output), options.formats))
+        _list_guesses(Path(output) / "dictionary_of_guesses.txt", done.guessed)
+    return done
+
+
+@own_threads()
+def align_entries(
+    listed: Sequence[Entry],
+    corpus: Path,
+    model: Model,
+    lexicon: PathLike | None,
+    options: AlignOptions,
+    engine: Engine,
+    cache: Path,
+    problems: Problems,
+) -> Aligning:
+    entries = {entry.id: entry for entry in listed}
+    pronouncer = with_words(model._pronouncer, Lexicon.read(lexicon).entries if lexicon else {})
+    if lexicon and (strangers := pronouncer.strangers()):
+        raise SylasrError(f"{lexicon} uses phones that the model lacks: {' '.join(strangers)}.")
     utterances = open_utterances(entries.values(), problems, need_text=True)
     texts, added = _transcripts(utterances, pronouncer, options, problems)
     pronouncer = with_words(pronouncer, added)
@@ -120,10 +141,10 @@ def align(
         )
 
     usable = [each for each in utterances if each.id in texts]
-    store = model_features(loaded, usable, cache_folder(cache_dir), problems, ["fine"])
+    store = model_features(model, usable, cache, problems, ["fine"])
     annotations, writer = {}, _Writer(pronouncer, options)
     settings = pronouncer, store, texts, options.mismatch_penalty, problems
-    for item, stretches in search_transcripts(loaded, get_engine(engine), *settings):
+    for item, stretches in search_transcripts(model, engine, *settings):
         tiers, confidences = writer.tiers(stretches)
         said = [
             c
@@ -136,12 +157,7 @@ def align(
             item.utterance.id,
             {tier: tiers[tier] for tier in options.tiers if tier in tiers},
         )
-        annotations[name] = annotate(
-            item.utterance, entries[name], Path(corpus), chosen, confidences
-        )
-    if output is not None and annotations:
-        problems += write_annotations(list(annotations.values()), Path(output), options.formats)
-        _list_guesses(Path(output) / "dictionary_of_guesses.txt", guessed)
+        annotations[name] = annotate(item.utterance, entries[name], corpus, chosen, confidences)
     return Aligning(annotations, guessed, list(problems))
 
 

@@ -11,7 +11,6 @@ from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import Alignment, read_alignment
 from sylasr.models._compiler import GraphCompiler, compact, with_transitions
-from sylasr.models._gaussian import Scorer
 from sylasr.models._model import Model
 from sylasr.tasks._timing import usual_margin
 from sylasr.training._data import Example
@@ -41,7 +40,7 @@ class Anchors:
     ) -> None:
         self._model, self._engine, self._compiler, self._store = model, engine, compiler, store
         mixtures = model.unadapted or model.emissions
-        self._scorer, self._hmms = Scorer(mixtures), model.hmms()
+        self._scorer, self._hmms = mixtures.scorer(), model.hmms()
         self._usual = usual_margin(model, mixtures)
         self._last: tuple[object, Graph, np.ndarray] | None = None
         self._second = round(1000 / store.options.shift_ms)

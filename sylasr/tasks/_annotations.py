@@ -60,7 +60,7 @@ def annotate(
         loose = source.resolve() in (audio.resolve(), audio.parent.resolve())
     # Ids have no spaces, but Praat scripts pair a TextGrid with its audio by name.
     speaker, name = (
-        _file_name(own if "_".join(own.split()) == listed else listed)
+        file_name(own if "_".join(own.split()) == listed else listed)
         for own, listed in ((audio.parent.name, entry.speaker), (audio.stem, entry.id))
     )
     stem = Path(name) if loose else Path(speaker, name)
@@ -69,7 +69,7 @@ def annotate(
     )
 
 
-def _file_name(name: str) -> str:
+def file_name(name: str) -> str:
     """An id from a manifest must not lead outside the output folder."""
     return re.sub(r"^\.|[/\\:\0%]", lambda match: f"%{ord(match[0]):02X}", name)
 

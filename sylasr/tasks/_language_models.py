@@ -48,6 +48,10 @@ def read_language_model(path: PathLike, pronouncer: Pronouncer, syllables: bool)
     text = read_text(path)
     if is_arpa(text):
         return NgramModel.from_arpa(text, path)
+    return (syllable_model if syllables else word_model)(text_sentences(text, path, pronouncer))
+
+
+def text_sentences(text: str, name: object, pronouncer: Pronouncer) -> list[list[str]]:
     sentences = [words for line in text.split("\n") if (words := pronouncer.words(line))]
-    require(sentences, f"{path} holds no words. Give an ARPA file, or a sentence on each line.")
-    return (syllable_model if syllables else word_model)(one_spelling(sentences, pronouncer))
+    require(sentences, f"{name} holds no words. Give an ARPA file, or a sentence on each line.")
+    return one_spelling(sentences, pronouncer)

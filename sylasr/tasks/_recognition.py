@@ -1,6 +1,6 @@
 """Best paths through one graph for a corpus: in pieces, in two passes, and retried if empty."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +8,15 @@ import torch
 
 from sylasr._errors import Problems, log
 from sylasr._progress import track
-from sylasr._threads import own_threads
+from sylasr._threads import map_threads, own_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._interface import BestPath, Engine, Pruning
+from sylasr.engines._nbest import distinct_paths
 from sylasr.features._extract import LONG_SECONDS
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._graph import Graph
 from sylasr.models._compiler import with_transitions
-from sylasr.models._gaussian import Scorer
+from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._model import Model
 from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtures_for
 from sylasr.training._statistics import along
@@ -41,9 +42,23 @@ def model_features(
         )
     store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior, extras)
     store.projection, middle = model._projection, model._units.hmms[PAUSE - 1].columns[0]
-    commonest = model.emissions.log_weights()[middle].argmax()
-    store.silence = model.emissions.means[middle, commonest].detach().cpu().numpy()
+    if isinstance(emissions := model.emissions, GaussianMixtures):
+        typical = emissions.means[middle, emissions.log_weights()[middle].argmax()]
+    else:
+        typical = emissions.codebook[emissions.logits[middle].argmax()]
+    store.silence = typical.detach().cpu().numpy()
     return store
+
+
+def scored_batches(
+    model: Model, store: FeatureStore, items: Sequence[Stored], halved: bool = False
+) -> Iterator[tuple[list[Stored], torch.Tensor]]:
+    """Items of like length, and their (batch, frames, columns) scores."""
+    for mixtures, group in mixtures_for(model, store, items):
+        scorer = mixtures.scorer()
+        for indexes in track(list(batches([each.frames for each in group])), "Searching"):
+            own = [group[index] for index in indexes]
+            yield own, scorer(store.load_all(own), halved=halved)
 
 
 class Recogniser:
@@ -71,16 +86,9 @@ class Recogniser:
     @torch.no_grad()
     def run(self, store: FeatureStore) -> dict[Stored, dict[Stored, BestPath]]:
         """Each item's pieces and their paths. The speakers' transforms are left in `store`."""
-        pieces = {item: store.pieces(item, _PIECE_SECONDS[self._quick]) for item in store.items}
+        pieces = self._pieces(store)
         everything = [piece for own in pieces.values() for piece in own]
-        paths: dict[Stored, BestPath] = {}
-        if self._model.unadapted is not None and not store.adaptations:
-            first = self._pass(
-                store, adaptation_sample(everything, self._quick), halved=self._quick
-            )
-            heard = {piece: along(np.array(path.labels)) for piece, path in first.items()}
-            adapt_speakers(self._model, store, heard, rounds=3)
-            paths = {p: path for p, path in first.items() if p.speaker not in store.adaptations}
+        paths = self._adapt(store, everything)
         if self._quick:
             long = (p for p in everything if p.utterance.supervision.duration > LONG_SECONDS)
             paths = self._pass(store, list(long), halved=True)
@@ -92,6 +100,36 @@ class Recogniser:
             paths |= self._pass(store, again, _RETRY)
         return {item: {piece: paths[piece] for piece in own} for item, own in pieces.items()}
 
+    @own_threads()
+    @torch.no_grad()
+    def lists(self, store: FeatureStore, n: int) -> dict[Stored, list[list[BestPath]]]:
+        """For each item, the best `n` distinct paths of each of its pieces."""
+        pieces, found = self._pieces(store), dict[Stored, list[BestPath]]()
+        everything = [piece for own in pieces.values() for piece in own]
+        self._adapt(store, everything)
+        for items, scores in scored_batches(self._model, store, everything):
+            tables = [own[: item.frames] for item, own in zip(items, scores, strict=True)]
+            found.update(zip(items, self._lists(tables, n), strict=True))
+        return {item: [found[piece] for piece in own] for item, own in pieces.items()}
+
+    def _lists(self, tables: list[torch.Tensor], n: int) -> list[list[BestPath]]:
+        def work(row: int) -> list[BestPath]:
+            return distinct_paths(self._engine, self.graph, tables[row], n, self._pruning)
+
+        return map_threads(work, list(map(len, tables)))
+
+    def _pieces(self, store: FeatureStore) -> dict[Stored, list[Stored]]:
+        return {item: store.pieces(item, _PIECE_SECONDS[self._quick]) for item in store.items}
+
+    def _adapt(self, store: FeatureStore, pieces: list[Stored]) -> dict[Stored, BestPath]:
+        """Returns the paths that stand, since their speakers said too little to adapt to."""
+        if self._model.unadapted is None or store.adaptations:
+            return {}
+        first = self._pass(store, adaptation_sample(pieces, self._quick), halved=self._quick)
+        heard = {piece: along(np.array(path.labels)) for piece, path in first.items()}
+        adapt_speakers(self._model, store, heard, rounds=3)
+        return {p: path for p, path in first.items() if p.speaker not in store.adaptations}
+
     def _pass(
         self,
         store: FeatureStore,
@@ -100,13 +138,8 @@ class Recogniser:
         halved: bool = False,
     ) -> dict[Stored, BestPath]:
         found: dict[Stored, BestPath] = {}
-        for mixtures, group in mixtures_for(self._model, store, items):
-            scorer = Scorer(mixtures)
-            for indexes in track(list(batches([each.frames for each in group])), "Searching"):
-                own = [group[index] for index in indexes]
-                inputs = scorer(store.load_all(own), halved=halved), [item.frames for item in own]
-                paths = self._engine.best_paths(
-                    [self.graph] * len(own), *inputs, pruning or self._pruning
-                )
-                found.update(zip(own, paths, strict=True))
+        for own, scores in scored_batches(self._model, store, items, halved):
+            inputs = [self.graph] * len(own), scores, [item.frames for item in own]
+            paths = self._engine.best_paths(*inputs, pruning or self._pruning)
+            found.update(zip(own, paths, strict=True))
         return found

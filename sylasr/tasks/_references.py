@@ -6,14 +6,11 @@ from itertools import accumulate, groupby, pairwise
 import numpy as np
 
 from sylasr.corpus._entry import Entry, Label
+from sylasr.corpus._timit import SYLLABIC, UNRELEASED, broad_labels, is_timit
 from sylasr.phonology._lexicon import SILENCE_LABELS
-from sylasr.phonology._phone_set import read_classes
 from sylasr.phonology._syllables import Syllabifier
 from sylasr.scoring._boundaries import SyllableScore, matched_errors
 
-_TIMIT = {
-    name: dict(each.split("=") for each in row) for name, row in read_classes("timit.txt").items()
-}
 Tiers = Mapping[str, Sequence[Label]]
 
 
@@ -24,11 +21,10 @@ def reference_tiers(entry: Entry, syllabifier: Syllabifier) -> dict[str, list[La
         [each for each in entry.labels.get(tier, []) if each.symbol.lower() not in SILENCE_LABELS]
         for tier in ("word", "phone", "syllable")
     )
-    said = (
-        _timit_phones(phones)
-        if any(each.symbol == "h#" for each in entry.labels["phone"])
-        else phones
-    )
+    said = phones
+    if is_timit(entry.labels["phone"]):
+        broad = broad_labels(phones).values()
+        said = [each._replace(symbol=each.symbol.removeprefix(UNRELEASED)) for each in broad]
 
     def word_of(phone: Label) -> int:
         """A phone that two words share is the later one's."""
@@ -39,8 +35,7 @@ def reference_tiers(entry: Entry, syllabifier: Syllabifier) -> dict[str, list[La
         own = list(group)
         # A syllabic consonant is a vowel here.
         symbols = [
-            "AH" if p.symbol in _TIMIT["syllabic"] else syllabifier.phone_set.base(p.symbol)
-            for p in own
+            "AH" if p.symbol in SYLLABIC else syllabifier.phone_set.base(p.symbol) for p in own
         ]
         sizes = (len(list(syllable.placed())) for syllable in syllabifier.split(symbols))
         if not syllabifier.phone_set.vowels.isdisjoint(symbols) or not syllables:
@@ -50,22 +45,8 @@ def reference_tiers(entry: Entry, syllabifier: Syllabifier) -> dict[str, list[La
             ]
         else:
             syllables[-1] = syllables[-1]._replace(end=own[-1].end)
-    plain = [
-        each._replace(symbol=_TIMIT["syllabic"].get(each.symbol, each.symbol)) for each in said
-    ]
+    plain = [each._replace(symbol=SYLLABIC.get(each.symbol, each.symbol)) for each in said]
     return {"words": words, "phones": plain, "syllables": syllables}
-
-
-def _timit_phones(labels: Sequence[Label]) -> list[Label]:
-    """In CMUdict's phones, with each closure joined to its release, and glottal stops left out."""
-    found: list[Label] = []
-    for before, (symbol, start, end) in pairwise([Label("", 0, 0), *labels]):
-        if symbol in _TIMIT["closures"].get(before.symbol, "").split(",") and start == before.end:
-            start = found.pop().start
-        symbol = _TIMIT["closures"].get(symbol, symbol).split(",")[0]
-        if symbol != "q":
-            found.append(Label(_TIMIT["phones"].get(symbol, symbol).upper(), start, end))
-    return found
 
 
 def alignment_figures(

@@ -11,13 +11,11 @@ from sylasr._threads import map_threads, own_threads
 from sylasr.engines._interface import Engine
 from sylasr.features._store import FeatureStore, Stored, batches
 from sylasr.graphs._graph import FINAL, Graph
-from sylasr.models._gaussian import GaussianMixtures, Scorer
-from sylasr.models._model import Model
+from sylasr.models._model import Emissions, Model
 from sylasr.training._adaptation import mixtures_for
 
 # Frames overlap, so their likelihoods are far too sure. This is the usual correction.
 _ACOUSTIC_SCALE = 0.1
-_DRAWS = 8
 
 
 class Timing(NamedTuple):
@@ -66,7 +64,7 @@ def _mean_times(
     in the best one, and finer than a frame."""
     found, seconds = {}, store.options.shift_ms / 1000
     for mixtures, group in mixtures_for(model, store, list(paths)):
-        scorer = Scorer(mixtures)
+        scorer = mixtures.scorer()
         usual = usual_margin(model, mixtures)
         for indexes in batches([item.frames for item in group]):
             items = [group[index] for index in indexes]
@@ -100,30 +98,13 @@ def _mean_times(
     return found
 
 
-@torch.no_grad()
-def usual_margin(model: Model, mixtures: GaussianMixtures) -> float:
+def usual_margin(model: Model, emissions: Emissions) -> float:
     """Nats by which speech states beat garbage on frames drawn from themselves.
 
     It is about 11 for triphones and 5 for phones, so margins mean the same only as shares of it.
     """
-    generator, own = torch.Generator().manual_seed(0), slice(model._units.first_speech_column, None)
-    tensors = (
-        mixtures.means,
-        mixtures.log_variances,
-        mixtures.log_weights(),
-        mixtures.coefficients(),
-    )
-    means, log_variances, weights, coefficients = (each.cpu() for each in tensors)
-    chosen = torch.multinomial(weights.exp(), _DRAWS, True, generator=generator)
-    places = torch.arange(len(chosen))[:, None], chosen
-    noise = torch.randn(means[places].shape, generator=generator)
-    frames = means[places] + noise * (log_variances[places] / 2).exp()
-    if mixtures.pitch:
-        frames[..., -3:] = 0
-    moments = torch.cat([torch.ones_like(frames[..., :1]), frames, frames**2], 2)
-    garbage = (moments @ coefficients[model._units.garbage_column].T).logsumexp(2)
-    margins = (moments @ coefficients.transpose(1, 2)).logsumexp(2) - garbage
-    return max(float(margins[own].median()), 1.0)
+    margins = emissions.margins_over(model._units.garbage_column)
+    return max(float(margins[model._units.first_speech_column :].median()), 1.0)
 
 
 def _chain(labels: np.ndarray) -> Graph:

@@ -13,7 +13,7 @@ from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
-from sylasr.features._mfcc import FeatureOptions
+from sylasr.features._options import FeatureOptions
 from sylasr.features._store import FeatureStore
 from sylasr.models._model import Model
 from sylasr.models._storage import load_model
@@ -188,7 +188,7 @@ def _augmented(utterances: Sequence[Utterance], kinds: list[str]) -> list[Uttera
         turns[speaker] += 1
         if (turn := turns[speaker] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
             segment = replace(each.supervision, speaker=f"{speaker}/{kinds[turn]}")
-            each = Utterance(each.recording, segment, kinds[turn])
+            each = replace(each, supervision=segment, augmentation=kinds[turn])
         found.append(each)
     return found
 

@@ -11,10 +11,9 @@ from sylasr.features._store import FeatureStore, Stored
 from sylasr.features._transforms import best_transform, lda, splice
 from sylasr.models._gaussian import GaussianMixtures, Scorer
 from sylasr.models._gaussian_kernels import expect
-from sylasr.models._model import Model
+from sylasr.models._model import Emissions, Model
 from sylasr.training._statistics import GaussianStatistics, Occupancy
 
-SPLICE_REACH = 4
 LEAST_SPEAKER_FRAMES = 100
 _PRIOR_FRAMES = 200.0
 _MOST_SPEAKER_FRAMES, _QUICK_SPEAKER_FRAMES = 12_000, 5_000
@@ -22,16 +21,18 @@ _MOST_MLLT_FRAMES = 300_000
 
 
 def estimate_lda(
-    store: FeatureStore, aligned: Iterable[tuple[Stored, np.ndarray]], classes: int, dimensions: int
+    store: FeatureStore,
+    aligned: Iterable[tuple[Stored, np.ndarray]],
+    classes: int,
+    dimensions: int,
+    reach: int,
 ) -> np.ndarray:
-    """A projection for `store`, from each frame's class."""
-    size = store.options.cepstra * (2 * SPLICE_REACH + 1)
+    """A projection for `store`, from each frame's class. `reach` frames join it on each side."""
+    size = store.options._statics * (2 * reach + 1)
     counts, products = np.zeros(classes), torch.zeros(size, size, dtype=torch.float64)
     sums = torch.zeros(classes, size, dtype=torch.float64)
     for item, columns in aligned:
-        frames = torch.from_numpy(
-            splice(store.load(item)[:, : store.options.cepstra], SPLICE_REACH)
-        )
+        frames = torch.from_numpy(splice(store.load(item)[:, : store.options._statics], reach))
         counts += np.bincount(columns, minlength=classes)
         sums.index_add_(0, torch.from_numpy(columns).long(), frames.double())
         products += frames.T @ frames
@@ -76,7 +77,7 @@ def _weighted_products(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def update_mllt(model: Model, store: FeatureStore, occupancies: Mapping[Stored, Occupancy]) -> None:
     """Turn the projection, and the means with it, so that diagonal variances fit best."""
     assert store.projection is not None
-    mixtures, size = model.emissions, len(store.projection)
+    mixtures, size = model._gaussians, len(store.projection)
     moments, statistics = _Moments(Scorer(mixtures), size), GaussianStatistics(mixtures)
     step = 1 + sum(item.frames for item in occupancies) // _MOST_MLLT_FRAMES
     for item, occupancy in list(occupancies.items())[::step]:
@@ -120,7 +121,7 @@ def adaptation_sample(items: Sequence[Stored], quick: bool = False) -> list[Stor
 
 def mixtures_for(
     model: Model, store: FeatureStore, items: Sequence[Stored]
-) -> list[tuple[GaussianMixtures, list[Stored]]]:
+) -> list[tuple[Emissions, list[Stored]]]:
     """The items in groups, by whether their speakers have been adapted to."""
     groups = defaultdict(list)
     for item in items:
@@ -137,7 +138,7 @@ def adapt_speakers(
     A speaker with little is drawn toward no change, and one with almost none gets no transform.
     """
     size = store.dimensions - 3 * store.options.pitch
-    scorer, (quadratic, linear) = Scorer(model.emissions), _prior(model.emissions, size)
+    scorer, (quadratic, linear) = Scorer(model._gaussians), _prior(model._gaussians, size)
     speakers: dict[object, list[tuple[Stored, Occupancy]]] = defaultdict(list)
     for item in adaptation_sample(list(occupancies)):
         frames, columns, weights = occupancies[item]

@@ -14,8 +14,7 @@ from sylasr.graphs._algebra import frames_to_finish
 from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import Alignment, read_alignment
 from sylasr.models._compiler import GraphCompiler, compact, with_transitions
-from sylasr.models._gaussian import GaussianMixtures, Scorer
-from sylasr.models._model import Model
+from sylasr.models._model import Emissions, Model
 from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtures_for
 from sylasr.training._statistics import along
 
@@ -26,8 +25,11 @@ NOTHING_LEFT = "no utterance is left to train on. Mend the problems above."
 
 @dataclass(frozen=True, eq=False)
 class Example:
+    """`units` are HMM labels that take the place of the words."""
+
     stored: Stored
     words: list[str]
+    units: tuple[int, ...] = ()
 
 
 def _batched(examples: Sequence[Example]) -> list[list[Example]]:
@@ -71,7 +73,7 @@ class TranscribedSet:
     ) -> None:
         self.model, self.engine, self.store = model, engine, store
         self._compiler = compiler or GraphCompiler(model, engine, vocabulary_of(examples))
-        self._kept: dict[tuple[str, ...], tuple[Graph, np.ndarray]] = {}
+        self._kept: dict[tuple, tuple[Graph, np.ndarray]] = {}
         self._kept_arcs = 0
         self.examples = []
         for example in examples:
@@ -94,10 +96,13 @@ class TranscribedSet:
         return None
 
     def _graph(self, example: Example) -> tuple[Graph, np.ndarray]:
-        key = tuple(example.words)
+        key = (*example.units, *example.words)
         if key in self._kept:
             return self._kept[key]
-        compiled = compact(self._compiler.transcript(key))
+        if example.units:
+            compiled = compact(self._compiler.unit_string(example.units))
+        else:
+            compiled = compact(self._compiler.transcript(example.words))
         if self._kept_arcs < _KEPT_ARCS:
             self._kept[key] = compiled
             self._kept_arcs += compiled[0].num_arcs
@@ -109,10 +114,10 @@ class TranscribedSet:
     def __iter__(self) -> Iterator[Batch]:
         return self._scored(self.model.emissions, self.batches)
 
-    def _scored(self, mixtures: GaussianMixtures, groups: list[list[Example]]) -> Iterator[Batch]:
+    def _scored(self, mixtures: Emissions, groups: list[list[Example]]) -> Iterator[Batch]:
         """Batches scored by the model as it stands now."""
         with torch.no_grad():
-            hmm_graph, scorer = self.model.hmms(), Scorer(mixtures)
+            hmm_graph, scorer = self.model.hmms(), mixtures.scorer()
         for examples in groups:
             graphs, used = zip(*map(self._graph, examples), strict=True)
             lengths = [example.stored.frames for example in examples]

@@ -15,14 +15,15 @@ from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._topology import HMM_ARC
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import sparse
+from sylasr.models._model import Emissions
 from sylasr.training._data import Batch, TranscribedSet
 from sylasr.training._options import TrainOptions
 from sylasr.training._statistics import (
-    GaussianStatistics,
     Occupancy,
+    Statistics,
     along,
     split_gaussians,
-    update_gaussians,
+    statistics_for,
     update_transitions,
 )
 
@@ -57,8 +58,8 @@ def fit(
         some = np.arange(0, example.stored.frames, _GARBAGE_STEP)
         garbage[example.stored] = along(np.full(len(some), garbage_column), some)
 
-    def update(mixtures: GaussianMixtures, store: FeatureStore, search: bool) -> torch.Tensor:
-        statistics = GaussianStatistics(mixtures)
+    def update(mixtures: Emissions, store: FeatureStore, search: bool) -> torch.Tensor:
+        statistics = statistics_for(mixtures)
         if search:
             # Every path through a flat model ties, so its best one means nothing.
             viterbi = options.algorithm == "viterbi" and (aligned or len(history) > 1)
@@ -68,13 +69,16 @@ def fit(
                 items = [each.stored for each in examples if each.stored in kept]
                 if items:
                     statistics.add(store.load_all(items), [kept[item] for item in items])
-        update_gaussians(mixtures, statistics, options.variance_floor)
+        statistics.update(options.variance_floor)
         return statistics.occupancy
 
     while True:
         for left in reversed(range(passes)):
             # The last of a run searches, so that it sees the new Gaussians at their best.
             frames = update(emissions, data.store, left % search_every == 0)
+        if not isinstance(emissions, GaussianMixtures):
+            log.info("Discrete HMMs: log likelihood %.3f a frame.", history[-1])
+            return history
         log.info(
             "%d Gaussians: log likelihood %.3f a frame.", int(emissions.sizes.sum()), history[-1]
         )
@@ -102,7 +106,7 @@ def _search(
     data: TranscribedSet,
     beam: float,
     viterbi: bool,
-    statistics: GaussianStatistics,
+    statistics: Statistics,
     occupancies: dict[Stored, Occupancy],
 ) -> float:
     """Fills the last two and updates the transitions. Returns the log likelihood for a frame."""

@@ -31,7 +31,8 @@ class TrainOptions:
         speaker_adaptive: Whether each speaker gets an fMLLR transform, so that decoding and
             alignment take two passes. None, here and for `lda`, is true for triphones and
             demisyllables.
-        lda_dimensions: Features after the projection.
+        lda_dimensions, lda_reach: Features after the projection, and frames spliced on each side.
+        transcripts: `words`, or `phones` to train on the corpus's timed phone labels alone.
         rounds: How often units are chosen from alignments and trained. Each round but the last
             is small, and aligns for the next. None is 2 with either transform, and otherwise 1.
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
@@ -61,6 +62,8 @@ class TrainOptions:
     lm_order: int = 2
     augment: list[str] = field(default_factory=list)
     guess: bool = False
+    lda_reach: int = 4
+    transcripts: str = "words"
 
     def __post_init__(self) -> None:
         require(
@@ -76,6 +79,13 @@ class TrainOptions:
         require(
             set(self.augment) <= set(AUGMENTATIONS),
             f"train.augment is a list of {', '.join(AUGMENTATIONS)}",
+        )
+        require(
+            self.transcripts in ("words", "phones"), "train.transcripts must be words or phones"
+        )
+        require(
+            self.transcripts == "words" or not (self.variants or self.align_with),
+            "train.transcripts=phones aligns nothing. Leave out train.variants and align_with.",
         )
         require(2 <= self.lm_order <= 5, "train.lm_order must be 2 to 5")
         require(self.variant_threshold <= 1, "train.variant_threshold must be 1 at most")

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sylasr._errors import Problems, log, require
+from sylasr._errors import Problems, SylasrError, log, require
 from sylasr.engines._interface import Engine
 from sylasr.features._store import FeatureStore
 from sylasr.models._alignment import Alignment
 from sylasr.models._compiler import GraphCompiler
+from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._model import Model
 from sylasr.phonology._languages import optional_rules
 from sylasr.phonology._pronouncer import Pronouncer
@@ -19,15 +20,18 @@ from sylasr.phonology._syllables import phones_of, placed
 from sylasr.phonology._variants import Variation
 from sylasr.training._adaptation import adapt_speakers, estimate_lda, update_mllt
 from sylasr.training._clusters import cluster_demisyllables
+from sylasr.training._codebook import train_codebook
 from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._data import NOTHING_LEFT, Example, TranscribedSet, vocabulary_of
+from sylasr.training._labelled import read_labelled
 from sylasr.training._loop import Occupancies, fit
 from sylasr.training._options import TrainOptions
 from sylasr.training._start import aligned_columns, start_from_alignments, start_from_corpus
 from sylasr.training._trees import grow_triphones
 from sylasr.units._inventory import Units
-from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr.units._options import TIED_KINDS, UNIT_SETS, HmmOptions, UnitOptions
 from sylasr.units._phones import Phones
+from sylasr.units._unit_sets import UnitSet, needs_releases
 
 _TRIPHONE_MINUTES = 10
 _FIRST_MODEL_MINUTES = 60
@@ -63,12 +67,20 @@ class Trainer:
         variation = Variation()
         if self.options.variants:
             variation = Variation(optional_rules(self.pronouncer, self.options.variant_rules))
-        tied, options = self.units.kind in ("triphone", "demisyllable"), self.options
+        tied, options, discrete = self.units.kind in TIED_KINDS, self.options, self.hmms.codebook
+        require(
+            not (discrete and options.speaker_adaptive),
+            "discrete HMMs cannot adapt to speakers. Leave out train.speaker_adaptive.",
+        )
         lda = tied if options.lda is None else options.lda
-        adaptive = tied if options.speaker_adaptive is None else options.speaker_adaptive
-        if not (aligner or options.variants or tied or lda or adaptive):
+        adaptive = (
+            tied and not discrete if options.speaker_adaptive is None else options.speaker_adaptive
+        )
+        if options.transcripts == "phones" or needs_releases(self.units.kind):
+            return self._round(self._labelled(), options, lda, adaptive)
+        plain = self.units.kind in ("phone", "allophone") and not discrete
+        if plain and not (aligner or options.variants or lda or adaptive):
             return self._from_corpus(self.units, options, self.examples, self.problems)
-
         model, features = aligner or (self._first_model(minutes), self.store)
         rounds = options.rounds or (2 if (lda or adaptive) and not aligner else 1)
         for left in reversed(range(rounds)):
@@ -90,12 +102,21 @@ class Trainer:
         turns = 0
         if lda and store.projection is None:
             classes = ((e.stored, aligned_columns(units, each)) for e, each in alignments.items())
-            store.projection = estimate_lda(
-                store, classes, units.num_columns, options.lda_dimensions
-            )
+            sizes = units.num_columns, options.lda_dimensions, options.lda_reach
+            store.projection = estimate_lda(store, classes, *sizes)
             turns = _MLLT_UPDATES
-        log.info("Training %ss with %d states.", self.units.kind, units.num_columns)
-        data = self._data(self.new_model(units, self.pronouncer), list(alignments), self.problems)
+        log.info("Training %s units with %d states.", self.units.kind, units.num_columns)
+        model = self.new_model(units, self.pronouncer)
+        if isinstance(model.emissions, DiscreteEmissions):
+            items = [each.stored for each in alignments]
+            model.emissions.codebook.copy_(train_codebook(store, items, self.hmms.codebook))
+        alignments = {
+            e
+            if own.words
+            else replace(e, units=tuple(units.spell_heard(own.phones, own.unreleased))): own
+            for e, own in alignments.items()
+        }
+        data = self._data(model, list(alignments), self.problems)
 
         def transform(occupancies: Occupancies) -> None:
             nonlocal turns
@@ -129,7 +150,9 @@ class Trainer:
         counts = Counter(word for example in examples for word in example.words)
         usual = {word: placed(next(iter(self.pronouncer.variants(word)))) for word in counts}
         spoken = (phone for word in counts.elements() for phone in usual[word])
-        phones = Phones.choose(self.pronouncer.phone_set, self.hmms, units, spoken)
+        phones = Phones.choose(
+            self.pronouncer.phone_set, replace(self.hmms, codebook=0), units, spoken
+        )
         data = self._data(self.new_model(phones, self.pronouncer), examples, problems)
         labelled = start_from_corpus(data, options)
         return data.model, fit(data, options, aligned=labelled)
@@ -144,6 +167,26 @@ class Trainer:
         names = {problem.name for problem in left_out}
         self.examples = [each for each in self.examples if each.stored.utterance.name not in names]
         return model
+
+    def _labelled(self) -> dict[Example, Alignment]:
+        """Alignments from the corpus's own labels. They have no words."""
+        kind, found = self.units.kind, {}
+        timed = [each for each in self.examples if each.stored.utterance.labels.get("phone")]
+        for each in self.examples if timed else []:
+            try:
+                labelled = read_labelled(each.stored.utterance, self.pronouncer.syllabifier)
+                require(labelled.starts is not None, "its phone labels have no times. Add them.")
+                found[each] = labelled.alignment(each.stored, self.store.options.shift_ms)
+            except SylasrError as error:
+                self.problems.report(each.stored.utterance.name, error)
+        require(
+            not needs_releases(kind) or any(each.unreleased for each in found.values()),
+            f"units={kind} needs timed phone labels that mark unreleased stops, as TIMIT's do or "
+            "as in u-t, and this corpus has none. Choose std, stdp, ext02, ext05, ext07 or ext08.",
+        )
+        require(timed, "train.transcripts=phones needs timed phone labels. See docs/corpora.md.")
+        require(found, NOTHING_LEFT)
+        return found
 
     def _align(
         self, model: Model, features: FeatureStore, pronouncer: Pronouncer
@@ -176,8 +219,12 @@ class Trainer:
         untied = UntiedStatistics(
             self.store.dimensions, features.pitch, self.options.variance_floor
         )
-        if self.units.kind == "triphone":
+        if self.units.kind in ("triphone", "demidiphone"):
             return grow_triphones(*settings, aligned(), untied)
         if self.units.kind == "demisyllable":
             return cluster_demisyllables(*settings, aligned, untied)
+        if self.units.kind in UNIT_SETS:
+            return UnitSet.choose(
+                *settings, ((a.phones, a.unreleased) for a in alignments.values())
+            )
         return Phones.choose(*settings, (p for each in alignments.values() for p in each.phones))

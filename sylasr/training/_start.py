@@ -7,12 +7,13 @@ import numpy as np
 from sylasr._errors import log, require
 from sylasr.features._store import Stored
 from sylasr.models._alignment import Alignment
+from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._model import Model
 from sylasr.phonology._lexicon import SILENCE_LABELS
 from sylasr.phonology._syllables import POSITIONS, placed
 from sylasr.training._data import Example, TranscribedSet
 from sylasr.training._options import TrainOptions
-from sylasr.training._statistics import GaussianStatistics, Occupancy, along, update_gaussians
+from sylasr.training._statistics import Occupancy, Statistics, along, statistics_for
 from sylasr.units._demisyllables import Demisyllables
 from sylasr.units._inventory import QUIET, SILENCE, Units
 
@@ -26,8 +27,11 @@ def _has_time_labels(example: Example) -> bool:
     return bool({"phone", "word"} & (example.stored.utterance.supervision.alignment or {}).keys())
 
 
-def _flat_statistics(model: Model) -> GaussianStatistics:
-    statistics, dimensions = GaussianStatistics(model.emissions), model.emissions.means.shape[2]
+def _flat_statistics(model: Model) -> Statistics:
+    statistics = statistics_for(model.emissions)
+    if not isinstance(model.emissions, GaussianMixtures):
+        return statistics
+    dimensions = model.emissions.means.shape[2]
     statistics.sums[..., 0] = statistics.sums[..., 1 + dimensions :] = _FLAT_PRIOR_FRAMES
     if model.emissions.pitch:
         statistics.sums[..., dimensions] = statistics.sums[..., -3:] = _FLAT_PRIOR_FRAMES / 2
@@ -54,7 +58,7 @@ def start_from_alignments(
                 steady[example.stored] = along(columns[wanted], np.flatnonzero(wanted))
                 statistics.add(features, [steady[example.stored]])
                 heard += np.bincount(columns[wanted], minlength=len(heard))
-    update_gaussians(data.model.emissions, statistics, variance_floor)
+    statistics.update(variance_floor)
     return steady
 
 
@@ -63,7 +67,7 @@ def aligned_columns(
 ) -> np.ndarray:
     """(frames,) columns of other units, for a phone alignment. A nucleus is cut at its middle."""
     own: list[list[int]] = []
-    for label in labels or units.spell(alignment.phones):
+    for label in labels or units.spell_heard(alignment.phones, alignment.unreleased):
         hmm, before = units.hmms[label - 1], len(own) - 1
         own += [[] for _ in hmm.phones]
         if not hmm.owners:
@@ -121,7 +125,7 @@ def start_from_corpus(data: TranscribedSet, options: TrainOptions) -> bool:
         log.warning(
             "Time labels outside the lexicon were ignored: %s", " ".join(sorted(unknown)[:20])
         )
-    update_gaussians(model.emissions, statistics, options.variance_floor)
+    statistics.update(options.variance_floor)
     return labelled
 
 
@@ -136,7 +140,8 @@ def _labelled(
     tier = "phone" if "phone" in segment.alignment else "word"
     for label in segment.alignment[tier]:
         times = np.array([label.start, label.end]) - segment.start
-        first, end = np.rint(times * 1000 / model._features.shift_ms).clip(0, example.stored.frames)
+        places = np.rint(times * 1000 / model._features.shift_ms) - example.stored.first
+        first, end = places.clip(0, example.stored.frames)
         frames = np.arange(int(first), int(end))
         readings = _readings(model, label.symbol, tier)
         if not readings:
@@ -149,11 +154,9 @@ def _labelled(
 def _readings(model: Model, symbol: str, tier: str) -> list[list[int]]:
     """The strings of HMMs that a label trains."""
     pronouncer, units = model._pronouncer, model._units
-    if tier == "phone":
-        for phone in map(pronouncer.phone_set.base, (symbol, symbol.upper(), symbol.lower())):
-            if phone in pronouncer.phone_set.phones:
-                allophones = units.spell([(phone, position) for position in POSITIONS])
-                return [[label] for label in sorted(set(allophones))]
+    if tier == "phone" and (phone := pronouncer.phone_set.find(symbol)):
+        allophones = units.spell([(phone, position) for position in POSITIONS])
+        return [[label] for label in sorted(set(allophones))]
     if symbol.lower() in SILENCE_LABELS:
         return [units.spell([QUIET])]
     variants = [pronouncer.variants(word) for word in pronouncer.words(symbol)]

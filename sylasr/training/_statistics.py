@@ -10,6 +10,8 @@ from sylasr._threads import map_threads, thread_count
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import accumulate
 from sylasr.models._hmm import HmmSet
+from sylasr.models._model import Emissions
+from sylasr.training._codebook import DiscreteStatistics
 
 _LEAST_COUNT = 1e-3
 _LEAST_WEIGHT = 1e-5
@@ -29,6 +31,7 @@ class GaussianStatistics:
     """`sums` is (columns, components, 2 * dimensions + 1): counts, features and their squares."""
 
     def __init__(self, mixtures: GaussianMixtures) -> None:
+        self._mixtures = mixtures
         self._coefficients = mixtures.coefficients().detach().float().cpu().numpy()
         self._sizes = mixtures.sizes.cpu().numpy().copy()
         self.sums = torch.zeros(self._coefficients.shape, dtype=torch.float64)
@@ -49,6 +52,18 @@ class GaussianStatistics:
                 accumulate(*mixtures, frames, own, (thread, threads), sums)
 
         map_threads(work, [1] * threads)
+
+    def update(self, variance_floor: float) -> None:
+        update_gaussians(self._mixtures, self, variance_floor)
+
+
+Statistics = GaussianStatistics | DiscreteStatistics
+
+
+def statistics_for(emissions: Emissions) -> Statistics:
+    if isinstance(emissions, GaussianMixtures):
+        return GaussianStatistics(emissions)
+    return DiscreteStatistics(emissions)
 
 
 @torch.no_grad()

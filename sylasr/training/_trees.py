@@ -24,7 +24,11 @@ def grow_triphones(
     aligned: Iterable[tuple[Alignment, np.ndarray]],
     statistics: UntiedStatistics,
 ) -> Triphones:
-    """Split whichever leaf of any tree gains the most, until none gains enough."""
+    """Split whichever leaf of any tree gains the most, until none gains enough.
+
+    In a demi-diphone, the first half of the states may ask only about the left neighbour, and the
+    second half only about the right.
+    """
     values, states = subject_values(phone_set), hmms.speech.states
     numbers = {phone: number for number, phone in enumerate(values[0])}
     sizes = len(numbers), states, *map(len, values)
@@ -53,6 +57,9 @@ def grow_triphones(
         total = sums[rows].sum(0)
         best = (options.min_gain + float(statistics.log_likelihood(total)), -1, 0)
         for axis, asked in enumerate(questions if total[0] >= 2 * options.min_frames else []):
+            side = np.sign(2 * state[rows[0]] + 1 - states)
+            if options.kind == "demidiphone" and (not side or axis != 1 + side):
+                continue
             one_hot = contexts[axis][rows] == np.arange(asked.shape[1])[:, None]
             yes = asked @ (one_hot @ sums[rows])
             scores = statistics.log_likelihood(yes) + statistics.log_likelihood(total - yes)

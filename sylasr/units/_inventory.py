@@ -1,8 +1,10 @@
 """What every kind of unit provides: labels for phones, HMMs, and the way from one to the other."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ClassVar
+
+import numpy as np
 
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._topology import Hmm, Topology
@@ -27,6 +29,8 @@ class Units(ABC):
     """
 
     kind: ClassVar[str]
+    # Whether a segmenter may follow any HMM with any other.
+    free_order: ClassVar[bool] = False
 
     def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
         self.phone_set, self.options, self.description = phone_set, options, description
@@ -58,6 +62,19 @@ class Units(ABC):
     @abstractmethod
     def spell(self, phones: Sequence[Placed]) -> list[int]:
         """The HMM labels of one string."""
+
+    def spell_heard(self, phones: Sequence[Placed], unreleased: Collection[int]) -> list[int]:
+        """Like `spell`, for labelled speech: `unreleased` are the places of such stops."""
+        return self.spell(phones)
+
+    def candidates(self, phones: Sequence[str]) -> np.ndarray:
+        """(candidates, segments) labels of the HMMs that a classifier tries on each segment.
+
+        `phones` are the segmenter's. A row keeps to one phone, and the first is silence.
+        """
+        speech = enumerate(self.hmms[FIRST_PHONE - 1 :], FIRST_PHONE)
+        labels = [SILENCE, *(label for label, hmm in speech if not hmm.owners)]
+        return np.repeat(np.array(labels)[:, None], len(phones), 1)
 
     def _add(
         self,

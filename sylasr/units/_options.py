@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 
 from sylasr._errors import require
 from sylasr.graphs._topology import Topology
+from sylasr.phonology._phone_set import read_classes
 
-KINDS = ("phone", "allophone", "triphone", "demisyllable")
+TIED_KINDS = ("triphone", "demidiphone", "demisyllable")
+UNIT_SETS = read_classes("unit_sets.txt")
+KINDS = ("phone", "allophone", *TIED_KINDS, *UNIT_SETS)
 
 
 @dataclass(frozen=True)
@@ -13,9 +16,10 @@ class UnitOptions:
     """What the HMMs model.
 
     Attributes:
-        kind: `phone`, `allophone` (split by onset, nucleus and coda), `triphone`, `demisyllable`,
-            or `auto`: triphones with ten minutes of speech or more, and otherwise phones.
-        min_count: An allophone with fewer training tokens shares its phone's commonest one.
+        kind: `phone`, `allophone` (split by onset, nucleus and coda), `triphone`,
+            `demidiphone`, `demisyllable`, a unit set (`std`, `stdp`, `ext02` to `ext08`), or
+            `auto`: triphones with ten minutes of speech or more, and otherwise phones.
+        min_count: An allophone with fewer training tokens joins another of its phone.
         vowels: The lexicon's vowels, if they are neither ARPAbet nor plain from their letters.
         word_initial: Whether a stop or affricate that begins a word has units of its own. A
             triphone's tree may always ask about that.
@@ -49,6 +53,7 @@ class HmmOptions:
         pause_probability: Of a pause between two words, or at either end. Otherwise it is skipped.
         demisyllable: The topology of a half with one consonant. Each further one adds two states,
             and a half with none has the topology `speech`.
+        codebook: Entries of a vector quantiser, for discrete HMMs. 0 is for Gaussian mixtures.
     """
 
     speech: Topology = field(default_factory=Topology)
@@ -56,7 +61,9 @@ class HmmOptions:
     short_pause: bool = True
     pause_probability: float = 0.5
     demisyllable: Topology = field(default_factory=lambda: Topology(5, skips=True))
+    codebook: int = 0
 
     def __post_init__(self) -> None:
         require(0 <= self.pause_probability < 1, "model.pause_probability must be in [0, 1)")
+        require(0 <= self.codebook <= 2**14, "model.codebook must be 0 to 16384")
         require(self.demisyllable.states >= 3, "model.demisyllable.states must be 3 or more")

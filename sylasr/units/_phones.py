@@ -17,6 +17,7 @@ class Phones(Units):
     """`description` gives each phone's unit in each position."""
 
     kind = "phone"
+    free_order = True
 
     def __init__(
         self, phone_set: PhoneSet, options: HmmOptions, description: dict[str, dict[str, str]]

@@ -7,7 +7,7 @@ import numpy as np
 from sylasr.graphs._context import SILENT, in_context
 from sylasr.graphs._graph import Graph
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import POSITIONS, Placed
+from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, POSITIONS, Placed
 from sylasr.units._inventory import FIRST_PHONE, SILENCE, Compose, Units
 from sylasr.units._options import HmmOptions
 
@@ -70,6 +70,17 @@ class Triphones(Units):
 
     def expand(self, network: Graph, compose: Compose) -> Graph:
         return in_context(network, self._contexts, self._table)
+
+    def candidates(self, phones: Sequence[str]) -> np.ndarray:
+        """Each phone, between the neighbours that the segmenter heard."""
+        vowels, numbers = self.phone_set.vowels, {p: n for n, p in enumerate(self._values[0])}
+        contexts = np.array([SILENT, *(numbers[phone] for phone in phones), SILENT])
+        sides = [ONSET if after in vowels else CODA for after in [*phones[1:], ""]]
+        labels = [
+            [self._labels[phone, NUCLEUS if phone in vowels else side] for side in sides]
+            for phone in self.phone_set.phones
+        ]
+        return self._table[contexts[:-2], np.array([[SILENCE] * len(sides), *labels]), contexts[2:]]
 
     def spell(self, phones: Sequence[Placed]) -> list[int]:
         labels = np.array([SILENCE, *self.labels(phones), SILENCE])

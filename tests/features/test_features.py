@@ -12,7 +12,7 @@ from sylasr import FeatureOptions
 from sylasr._errors import Problems
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._layouts import list_corpus
-from sylasr.features._mfcc import cepstra, frame_count, with_deltas
+from sylasr.features._cepstra import cepstra, frame_count, with_deltas
 from sylasr.features._store import FeatureStore
 
 

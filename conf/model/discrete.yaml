@@ -1,0 +1,3 @@
+defaults:
+  - gmm
+codebook: 256

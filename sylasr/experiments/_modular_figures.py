@@ -1,0 +1,84 @@
+"""The modular experiments' figures and their significance, from what each utterance gave."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sylasr.scoring._error_rate import ErrorCounts, weighted_error
+from sylasr.scoring._significance import rank_groups, t_test
+from sylasr.tasks._score import count_texts, scored_words
+
+Measures = dict[str, tuple[float, int]]  # by id, a sum and what it is divided by
+Row = tuple[str, str, str, float]
+Figures = Iterator[tuple[str, str, float]]
+
+
+def modular_figures(
+    title: str, fronts: Mapping[str, Any], back: Mapping[str, Any], texts: Mapping[str, str]
+) -> list[Row]:
+    rows = [*_unit_sets(fronts, texts), *_segmenters(back["segmenters"])]
+    rows += _back_ends(back["words"], texts)
+    return [(system, title, metric, value) for system, metric, value in rows]
+
+
+def _overall(measures: Measures) -> float:
+    return sum(each[0] for each in measures.values()) / max(sum(n for _, n in measures.values()), 1)
+
+
+def _sums(measures: Measures) -> dict[str, float]:
+    return {key: each[0] for key, each in measures.items()}
+
+
+def _counts(found: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
+    heard = {key: " ".join(words) for key, words in found["heard"].items()}
+    return sum(count_texts(texts, heard, "word").values(), ErrorCounts())
+
+
+def _weighted_errors(found: Mapping[str, Any], texts: Mapping[str, str]) -> dict[str, float]:
+    return {
+        key: weighted_error(scored_words(text), scored_words(" ".join(found["heard"].get(key, []))))
+        for key, text in texts.items()
+    }
+
+
+def _unit_sets(fronts: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
+    groups = {
+        metric: rank_groups({name: _sums(own["measures"][metric]) for name, own in fronts.items()})
+        for metric in next(iter(fronts.values()))["measures"]
+    }
+    for name, own in fronts.items():
+        yield name, "units", own["units"]
+        yield name, "network_perplexity", own["network_perplexity"]
+        for metric, measures in own["measures"].items():
+            yield name, metric, _overall(measures)
+            yield name, f"{metric}_group", groups[metric][name]
+        for decoder in ("modular", "integrated"):
+            yield name, f"{decoder}_wer", _counts(own[decoder], texts).error_rate
+
+
+def _segmenters(segmenters: Mapping[str, dict[str, Measures]]) -> Figures:
+    for name, own in segmenters.items():
+        for metric, measures in own.items():
+            yield name, metric, _overall(measures)
+            if name != "free":
+                yield (
+                    name,
+                    f"{metric}_p",
+                    t_test(_sums(measures), _sums(segmenters["free"][metric])),
+                )
+
+
+def _back_ends(systems: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
+    """Each is tested against its grammar's single matrix, trained on as much."""
+    errors = {name: _weighted_errors(own, texts) for name, own in systems.items()}
+    for name, own in systems.items():
+        counts = _counts(own, texts)
+        yield name, "words_correct", 100 * counts.correct / max(counts.tokens, 1)
+        yield name, "wer", counts.error_rate
+        yield name, "sentences_correct", 100 - counts.sentence_error_rate
+        yield name, "weighted_error", sum(errors[name].values()) / len(texts)
+        rival = re.sub("_(position|assisted|integrated|single_.*)", "_single", name)
+        if rival != name:
+            yield name, "weighted_error_p", t_test(errors[name], errors[rival])
+        if "repair_interval" in own:
+            yield name, "repair_interval", own["repair_interval"]

@@ -1,0 +1,109 @@
+"""The grammar that a word search goes through, from the model's own or from a user's file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sylasr._errors import log, require
+from sylasr._files import PathLike, read_text
+from sylasr.corpus._entry import read_table
+from sylasr.graphs._grammar import free_loop, ngram_graph, pair_graph, sentence_graph
+from sylasr.graphs._graph import Graph
+from sylasr.graphs._ngram import NgramModel, is_arpa
+from sylasr.graphs._word_classes import induce_classes
+from sylasr.models._model import Model
+from sylasr.phonology.korean._morphemes import BOUND, join_particles
+from sylasr.tasks._decode_options import LIST_GRAPHS, DecodeOptions
+from sylasr.tasks._language_models import read_language_model, text_sentences
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """`graph` accepts strings of `words`, from 1. `ngrams` is its language model, if it has one."""
+
+    kind: str
+    words: list[str]
+    graph: Graph
+    ngrams: NgramModel | None = None
+
+    @property
+    def tokens(self) -> list[str]:
+        """The words as the pronouncer takes them."""
+        return [BOUND + word for word in self.words] if self.kind == "syllables" else self.words
+
+    def read(self, labels: Sequence[int], model: Model) -> list[str]:
+        words = [self.words[label - 1] for label in labels]
+        return join_particles(words) if model._pronouncer.morphemes else words
+
+
+def choose_grammar(
+    model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None
+) -> Grammar:
+    name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
+    if options.graph in LIST_GRAPHS:
+        text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
+        require(
+            text and not is_arpa(text),
+            f"decode.graph={options.graph} needs --lm to be text with a sentence on each line.",
+        )
+        return listed_grammar(model, options, text_sentences(text, name, model._pronouncer), name)
+    kind, ngrams = _choose_language_model(model, options.graph, lm)
+    words = _known_words(model, ngrams.vocabulary, name)
+    if kind == "word_loop":
+        return Grammar(kind, words, free_loop(len(words)))
+    return Grammar(kind, words, ngram_graph(ngrams, words), ngrams)
+
+
+def listed_grammar(
+    model: Model, options: DecodeOptions, sentences: Sequence[Sequence[str]], name: object
+) -> Grammar:
+    """One of `LIST_GRAPHS`. It allows what the sentences show, and counts nothing."""
+    headword, classes = model._pronouncer.headword, {}
+    spellings = {headword(word): word for each in sentences for word in each}
+    if options.graph == "word_classes" and isinstance(options.classes, str):
+        table = read_table(Path(options.classes))
+        classes = {spellings.setdefault(headword(word), word): own for word, own in table.items()}
+    words = _known_words(model, list(spellings.values()), name)
+    labels = {word: label for label, word in enumerate(words, 1)}
+    strings = [[labels.get(spellings[headword(w)], 0) for w in each] for each in sentences]
+    strings = [each for each in strings if all(each)]
+    if options.graph == "sentences":
+        return Grammar(options.graph, words, sentence_graph(strings))
+    numbered: dict = {labels[word]: own for word, own in classes.items() if word in labels and own}
+    if options.graph == "word_classes" and isinstance(options.classes, int):
+        numbered = induce_classes(strings, options.classes)
+    return Grammar(options.graph, words, pair_graph(strings, numbered))
+
+
+def _choose_language_model(
+    model: Model, kind: str, lm: PathLike | NgramModel | None
+) -> tuple[str, NgramModel]:
+    require(
+        kind != "syllables" or model._syllable_model,
+        "decode.graph=syllables is for a model trained with --lang ko. Use decode.graph=words.",
+    )
+    syllables = model._syllable_model if kind in ("auto", "syllables") else None
+    if lm is None:
+        ngrams = (syllables or model._language_model)()
+    elif isinstance(lm, NgramModel):
+        ngrams = lm
+    else:
+        ngrams = read_language_model(lm, model._pronouncer, syllables is not None)
+    if kind == "auto":
+        single = syllables is not None and all(len(word) == 1 for word in ngrams.vocabulary)
+        kind = "syllables" if single else "words"
+    return kind, ngrams
+
+
+def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[str]:
+    pronouncer = model._pronouncer
+    words = [word for word in vocabulary if pronouncer.base_forms(word)]
+    require(words, f"no word of {name} is in the model's lexicon. Check its language and spelling.")
+    others = set(vocabulary) - set(words)
+    if unknown := sorted(word for word in others if pronouncer.lexicon.find(word) is None):
+        log.warning(
+            "%d word(s) of %s have no pronunciation and cannot be recognised: %s. "
+            "Add them to the model's lexicon.txt.",
+            *(len(unknown), name, " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")),
+        )
+    return words

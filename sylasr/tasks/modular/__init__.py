@@ -1,0 +1,1 @@
+"""The modular recogniser: segmenter, classifier, phoneme lattice and lexical access."""
