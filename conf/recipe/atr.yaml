@@ -5,7 +5,7 @@ defaults:
   - override /model: discrete
 
 model: {short_pause: false}
-train: {transcripts: phones, lda: true, lda_dimensions: 12, lda_reach: 6, speaker_adaptive: false}
+train: {transcripts: phones, lda: true, lda_dimensions: 20, lda_reach: 6, speaker_adaptive: false}
 decode: {lm_weight: 4.0, beam: 110.0}
 modular: {segment_penalty: 0.0}
 
