@@ -6,6 +6,7 @@ defaults:
   - units: auto
   - model: gmm
   - train: baum_welch
+  - neural: null
   - decode: default
   - engine: auto
   - recipe: null
@@ -33,5 +34,7 @@ syllabify:
   max_active: 700
   iterations: 0
   formats: [textgrid]
+device: cpu
 exp_dir: null
 cache_dir: null
+share_stages: false

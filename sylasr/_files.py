@@ -3,6 +3,7 @@
 import codecs
 import csv
 import gzip
+import hashlib
 import io
 import json
 import math
@@ -13,6 +14,7 @@ import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -167,3 +169,17 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
     write_text(path, text.getvalue())
+
+
+def content_hash(path: Path, pattern: str = "*") -> str:
+    """Of a file, or of the files in a folder that match. A missing one has a hash too."""
+    digest = hashlib.sha256()
+    for each in sorted(path.rglob(pattern)) if path.is_dir() else [path]:
+        if each.is_file():
+            digest.update(hashlib.sha256(each.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+@cache
+def code_hash() -> str:
+    return content_hash(Path(__file__).parent, "*.py")

@@ -35,6 +35,17 @@ def own_threads() -> Iterator[None]:
         _taken.reset(token)
 
 
+@contextmanager
+def torch_threads() -> Iterator[None]:
+    """Within `own_threads`, give torch its threads back, for a network's large products."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(thread_count())
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 @cache
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
     """Keyed by the process, since a fork leaves the threads behind."""

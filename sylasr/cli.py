@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sylasr._errors import Problem, SylasrError, log, require
+from sylasr._errors import Problem, Problems, SylasrError, log, require
 
 if TYPE_CHECKING:
     from sylasr.experiments._config import Config
@@ -22,6 +22,7 @@ __all__ = ["main"]
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _OVERRIDE = re.compile(r"\+*[\w./]+=|~[\w.]+(=|$)")
+_PLACES = "engine", "device", "corpus.part", "cache_dir"
 _MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
     "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts), "
@@ -40,6 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
+        require(
+            os.environ.get("WORLD_SIZE", "1") == "1" or options.work in (_train, _decode),
+            "only train and decode share their work among processes. Run this without torchrun.",
+        )
         if problems := options.work(options):
             log.warning("%d problem(s), listed above. The rest was done.", len(problems))
         return 1 if problems else 0
@@ -94,6 +99,9 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
     train.add_argument("--lang", choices=["en", "ko"], default="en", help="ko needs no lexicon")
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
+    train.add_argument(
+        "--from", dest="source", metavar="MODEL", help="a model to adapt, or english"
+    )
 
     decode = command(_decode, "decode", "Recognise speech.", "decode.graph=exact_syllables")
     decode.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
@@ -154,7 +162,12 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     prepare.add_argument("source", metavar="SOURCE")
     prepare.add_argument("-o", "--output", required=True, metavar="DIR")
 
-    command(_run, "run", "Run a recipe.", "recipe=an4 corpus.dir=DIR exp_dir=DIR")
+    run = command(_run, "run", "Run a recipe.", "recipe=an4 corpus.dir=DIR exp_dir=DIR")
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over each key=a,b,c")
+
+    report = command(_report, "report", "Make one HTML page of a run or a sweep.")
+    report.add_argument("folder", metavar="DIR", help="its exp_dir")
+    report.add_argument("-o", "--output", metavar="FILE", help="default: DIR/report.html")
 
     options, rest = parser.parse_known_args(arguments)
     if "corpora" in options:
@@ -165,6 +178,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         options.parser.error(f"unrecognised arguments: {' '.join(strays)}")
     options.overrides = list(dict.fromkeys(rest))
     return options
+
+
+def _rank() -> int:
+    """Under torchrun, the first process writes the results."""
+    return int(os.environ.get("RANK", "0")) if "WORLD_SIZE" in os.environ else 0
 
 
 def _is_override(argument: str) -> bool:
@@ -189,8 +207,13 @@ def _train(options: argparse.Namespace) -> list[Problem]:
     from sylasr.models._storage import check_destination
     from sylasr.tasks._train import train
 
-    groups = "features", "units", "model", "train", "engine", "corpus.part", "cache_dir"
-    config = _config(options, *groups)
+    shapes = () if options.source else ("features", "units", "model")
+    config = _config(options, *shapes, "train", "neural", *_PLACES)
+    source = options.source or config.train.adapt
+    require(
+        not source or Path(source).resolve() != Path(options.output).resolve(),
+        f"{source} is an input. Give -o another folder.",
+    )
     check_destination(Path(options.output))
     trained = train(
         options.corpora,
@@ -200,10 +223,15 @@ def _train(options: argparse.Namespace) -> list[Problem]:
         features=config.features,
         units=config.units,
         hmms=config.model,
-        options=config.train,
+        options=replace(config.train, adapt=source),
+        neural=config.neural,
+        distributed=True,
         engine=config.engine.name,
+        device=config.device,
         cache_dir=config.cache_dir,
     )
+    if _rank():
+        return []
     trained.model.save(options.output)
     log.info("Saved. Next: sylasr decode CORPUS -m %s", options.output)
     return trained.problems
@@ -215,9 +243,7 @@ def _decode(options: argparse.Namespace) -> list[Problem]:
     from sylasr.tasks._decode import decode
 
     modular = options.modular or options.lattices is not None
-    config = _config(
-        options, "decode", *["modular"] * modular, "engine", "corpus.part", "cache_dir"
-    )
+    config = _config(options, "decode", *["modular"] * modular, *_PLACES)
     search = config.decode if options.nbest is None else replace(config.decode, nbest=options.nbest)
     if options.output:
         output = Path(options.output)
@@ -230,10 +256,14 @@ def _decode(options: argparse.Namespace) -> list[Problem]:
         lm=options.lm,
         part=config.corpus.part,
         options=search,
+        distributed=True,
         modular=config.modular if modular else None,
         engine=config.engine.name,
+        device=config.device,
         cache_dir=config.cache_dir,
     )
+    if _rank():
+        return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
     for name, lattice in decoded.lattices.items() if options.lattices else []:
         lattice.save(Path(options.lattices, f"{file_name(name)}.json"))
@@ -248,7 +278,7 @@ def _decode(options: argparse.Namespace) -> list[Problem]:
 def _align(options: argparse.Namespace) -> list[Problem]:
     from sylasr.tasks._align import align
 
-    config = _config(options, "align", "engine", "corpus.part", "cache_dir")
+    config = _config(options, "align", *_PLACES)
     done = align(
         options.corpus,
         options.model,
@@ -257,6 +287,7 @@ def _align(options: argparse.Namespace) -> list[Problem]:
         part=config.corpus.part,
         options=config.align,
         engine=config.engine.name,
+        device=config.device,
         cache_dir=config.cache_dir,
     )
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
@@ -267,7 +298,7 @@ def _align(options: argparse.Namespace) -> list[Problem]:
 def _syllabify(options: argparse.Namespace) -> list[Problem]:
     from sylasr.tasks._syllabify import syllabify
 
-    config = _config(options, "syllabify", "engine", "corpus.part", "cache_dir")
+    config = _config(options, "syllabify", *_PLACES)
     done = syllabify(
         options.corpus,
         options.model,
@@ -276,6 +307,7 @@ def _syllabify(options: argparse.Namespace) -> list[Problem]:
         part=config.corpus.part,
         options=config.syllabify,
         engine=config.engine.name,
+        device=config.device,
         cache_dir=config.cache_dir,
     )
     require(done.annotations, "no utterance could be read. Mend the problems above.")
@@ -352,6 +384,25 @@ def _run(options: argparse.Namespace) -> list[Problem]:
     from sylasr.experiments._run import run
     from sylasr.scoring._tables import results_table
 
-    finished = run(options.overrides)
-    print(results_table(finished.results), flush=True)
-    return finished.problems
+    if not options.multirun:
+        finished = run(options.overrides)
+        print(results_table(finished.results), flush=True)
+        return finished.problems
+    from sylasr.experiments._sweep import sweep
+
+    runs, problems = sweep(options.overrides), Problems()
+    for problem in dict.fromkeys(each for own in runs.values() for each in own.problems):
+        problems.report(problem.name, problem.cause)
+    rows = [
+        r | {"system": f"{r['system']} {name}"} for name, own in runs.items() for r in own.results
+    ]
+    require(rows, "no run of the sweep finished. Mend the problems above.")
+    print(results_table(rows), flush=True)
+    return problems
+
+
+def _report(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.experiments._report import report
+
+    log.info("Wrote %s.", report(options.folder, options.output))
+    return []

@@ -9,3 +9,4 @@ lang: en
 train: [train]
 test: {}
 unseen_text: false
+one_in: 1

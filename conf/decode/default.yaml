@@ -7,3 +7,5 @@ max_active: 5000
 nbest: 1
 look_up: 0
 classes: 100
+network_weight: 1.5
+gaussian_weight: 0.0

@@ -21,3 +21,13 @@ augment: []
 guess: false
 lda_reach: 4
 transcripts: words
+speeds: []
+mmi_iterations: 0
+mmi_boost: 0.1
+mmi_smoothing: 50.0
+denominator: phone_bigram
+acoustic_scale: 0.1
+adapt: null
+adapt_iterations: 3
+adapt_frames: 20.0
+checkpoint_seconds: 60.0

@@ -1,4 +1,6 @@
-"""Speech as a telephone or a noisy room would give it."""
+"""Speech at another speed, or as a telephone or a noisy room would give it."""
+
+from fractions import Fraction
 
 import numpy as np
 import torch
@@ -6,6 +8,12 @@ from torchaudio.functional import mu_law_decoding, mu_law_encoding, resample
 
 AUGMENTATIONS = ("telephone", "noise")
 _TELEPHONE_RATE = 8000
+
+
+def at_speed(samples: np.ndarray, speed: float) -> np.ndarray:
+    """Played faster, so that pitch and formants rise too."""
+    ratio = Fraction(speed).limit_denominator(100)
+    return resample(torch.from_numpy(samples), ratio.numerator, ratio.denominator).numpy()
 
 
 def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 import math
 import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,9 @@ from lhotse.supervision import AlignmentItem
 
 from sylasr._errors import Problems, SylasrError, require
 from sylasr._files import replacing
+from sylasr._processes import own_speakers
 from sylasr.corpus._audio import open_recording, read_samples
-from sylasr.corpus._augment import augment
+from sylasr.corpus._augment import at_speed, augment
 from sylasr.corpus._entry import Entry, Label
 
 _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
@@ -39,10 +41,31 @@ class Utterance:
     augmentation: str | None = None
     labels: dict[str, list[Label]] = field(default_factory=dict, repr=False)
     phone_string: list[Label] | None = field(default=None, repr=False)
+    speed: float = 1.0
+
+    def played_at(self, speed: float) -> "Utterance":
+        """A copy by another speaker. Its duration and labels are as played, from the same start."""
+        old, ending = self.supervision, f"@{speed:g}"
+
+        def moved(time: float) -> float:
+            return old.start + (time - old.start) / speed
+
+        labels = {
+            tier: [Label(symbol, moved(start), moved(end)) for symbol, start, end in own]
+            for tier, own in self.labels.items()
+        }
+        names = {"id": old.id + ending, "speaker": old.speaker + ending}
+        segment = replace(old, duration=old.duration / speed, alignment=_items(labels), **names)
+        return replace(self, supervision=segment, labels=labels, speed=speed)
 
     @property
     def id(self) -> str:
         return self.supervision.id
+
+    @property
+    def lot(self) -> int:
+        """A number by chance, the same in every process, for taking samples."""
+        return zlib.crc32(f"{self.supervision.speaker} {self.id}".encode(errors="replace"))
 
     @property
     def name(self) -> str:
@@ -57,8 +80,10 @@ class Utterance:
     def samples(self, start: float = 0.0, end: float = math.inf) -> np.ndarray:
         """(samples,) float32 mono at the recording's rate, between two times in the utterance."""
         segment = self.supervision
-        span = segment.start + start, min(end, segment.duration) - start
+        span = segment.start + start * self.speed, (min(end, segment.duration) - start) * self.speed
         samples = read_samples(self.recording, self.channels, *span)
+        if self.speed != 1:
+            samples = at_speed(samples, self.speed)
         if self.augmentation is None:
             return samples
         seeds = (zlib.crc32(each.encode()) for each in (segment.speaker, f"{self.id} {start}"))
@@ -96,10 +121,6 @@ def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
         f"{recording.sources[0].source}. Correct them.",
     )
     channels = entry.channels or recording.channel_ids
-    alignment = {
-        tier: [AlignmentItem(symbol, start, stop - start) for symbol, start, stop in labels]
-        for tier, labels in entry.labels.items()
-    }
     return SupervisionSegment(
         entry.id,
         recording.id,
@@ -108,8 +129,24 @@ def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
         channels[0] if len(channels) == 1 else channels,
         entry.text if isinstance(entry.text, str) else None,
         speaker=entry.speaker,
-        alignment=alignment or None,
+        alignment=_items(entry.labels),
     )
+
+
+def _items(tiers: dict[str, list[Label]]) -> dict[str, list[AlignmentItem]] | None:
+    return {
+        tier: [AlignmentItem(symbol, start, end - start) for symbol, start, end in labels]
+        for tier, labels in tiers.items()
+    } or None
+
+
+def own_share(utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Those that this process works on."""
+    seconds: dict[str, float] = defaultdict(float)
+    for each in utterances:
+        seconds[each.supervision.speaker] += each.supervision.duration
+    speakers = own_speakers(seconds)
+    return [each for each in utterances if each.supervision.speaker in speakers]
 
 
 def write_manifests(utterances: Sequence[Utterance], folder: Path, part: str) -> None:

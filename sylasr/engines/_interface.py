@@ -69,6 +69,8 @@ class Posteriors:
 class Engine(ABC):
     """Searches take one graph for each utterance, and `scores` (batch, frames, columns)."""
 
+    name: str
+
     @abstractmethod
     def totals(
         self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]

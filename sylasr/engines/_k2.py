@@ -71,6 +71,8 @@ def from_k2(fsa: "k2.Fsa") -> Graph:
 
 
 class K2Engine(Engine):
+    name = "k2"
+
     def totals(
         self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
     ) -> torch.Tensor:
@@ -210,7 +212,7 @@ def _searchable(graph: Graph) -> "k2.Fsa | None":
 def _vector(graphs: Sequence[Graph], device: torch.device) -> "k2.Fsa":
     fsas = [graph._derive(_searchable) for graph in graphs]
     weights = [
-        graph.weights.detach()[fsa.arc.long()].to(device, torch.float32)
+        graph.weights.detach().cpu()[fsa.arc.long()].to(device, torch.float32)
         for graph, fsa in zip(graphs, fsas, strict=True)
         if fsa is not None
     ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch.autograd.function import once_differentiable
 
-from sylasr._errors import SylasrError, require
+from sylasr._errors import SylasrError, log, require
 from sylasr._threads import map_threads
 from sylasr.engines._cpu._engine import CpuEngine
 from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
@@ -25,9 +25,20 @@ Lengths = torch.Tensor | Sequence[int] | None
 def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine:
     """`auto` is k2 for CUDA tensors when k2 is installed, and otherwise `cpu`."""
     if name == "auto":
-        name = "k2" if device is not None and device.type == "cuda" and find_spec("k2") else "cpu"
+        name = _for_cuda() if device is not None and device.type == "cuda" else "cpu"
     require(name in ("cpu", "k2"), f"unknown engine {name!r}; choose cpu, k2 or auto")
     return CpuEngine() if name == "cpu" else import_module("sylasr.engines._k2").K2Engine()
+
+
+@cache
+def _for_cuda() -> str:
+    if find_spec("k2"):
+        return "k2"
+    log.warning(
+        "k2 is not installed, so searches run on the CPU. For the GPU, install the wheel for your "
+        "torch from https://k2-fsa.github.io/k2/cuda.html"
+    )
+    return "cpu"
 
 
 def compose(left: Graph, right: Graph, engine: str = "auto") -> Graph:

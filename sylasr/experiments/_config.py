@@ -3,17 +3,20 @@
 import difflib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sylasr._errors import SylasrError, require
 from sylasr.features._options import FeatureOptions
+from sylasr.models._network import NeuralOptions
 from sylasr.tasks._align import AlignOptions
 from sylasr.tasks._decode_options import DecodeOptions
 from sylasr.tasks._syllabify import SyllabifyOptions
@@ -32,7 +35,13 @@ _PATH_KEYS: tuple[str, ...] = (
     "corpus.lexicon",
     "corpus.lm",
 )
-_PATH_KEYS += ("train.align_with", "train.variant_rules", "recipe.model", "modular.confusions")
+_PATH_KEYS += (
+    "train.align_with",
+    "train.variant_rules",
+    "recipe.model",
+    "modular.confusions",
+    "train.adapt",
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,7 @@ class CorpusOptions:
     train: list[str] = field(default_factory=lambda: ["train"])
     test: dict[str, str] = field(default_factory=dict)
     unseen_text: bool = False
+    one_in: int = 1
 
 
 @dataclass(frozen=True)
@@ -101,14 +111,17 @@ class Config:
     units: UnitOptions = field(default_factory=UnitOptions)
     model: HmmOptions = field(default_factory=HmmOptions)
     train: TrainOptions = field(default_factory=TrainOptions)
+    neural: NeuralOptions | None = None
     decode: DecodeOptions = field(default_factory=DecodeOptions)
     modular: ModularOptions = field(default_factory=ModularOptions)
     align: AlignOptions = field(default_factory=AlignOptions)
     syllabify: SyllabifyOptions = field(default_factory=SyllabifyOptions)
     engine: EngineOptions = field(default_factory=EngineOptions)
     recipe: Recipe = field(default_factory=Recipe)
+    device: str = "cpu"
     exp_dir: str | None = None
     cache_dir: str | None = None
+    share_stages: bool = False
 
     def to_yaml(self) -> str:
         return OmegaConf.to_yaml(OmegaConf.structured(self))
@@ -120,9 +133,9 @@ def load_config(overrides: Sequence[str]) -> Config:
         if key and key in _groups():
             choices = _groups()[key]
             require(value in choices, f"{override}: choose {key} from {', '.join(choices)}.")
-    with initialize_config_dir(str(CONF), version_base="1.3"):
+    with _own_hydra():
         try:
-            composed = compose("config", [_quoted(override) for override in overrides])
+            composed = compose("config", [quoted(override) for override in overrides])
         except HydraException as error:
             groups = [each for each in overrides if each.partition("=")[0] in _groups()]
             known = [*_groups(), *_keys(OmegaConf.to_container(compose("config", groups)))]
@@ -130,8 +143,22 @@ def load_config(overrides: Sequence[str]) -> Config:
     return changed(Config(), composed)
 
 
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Hydra is one for the process, and a sweep or the user's program may hold it."""
+    theirs = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = theirs
+
+
 def changed(options: Any, changes: Mapping[Any, Any]) -> Any:
     """A copy of a dataclass with some keys changed, their types checked."""
+    if isinstance(options, Config) and changes.get("neural") is not None:
+        options = replace(options, neural=options.neural or NeuralOptions())
     try:
         return OmegaConf.to_object(OmegaConf.merge(_thawed(OmegaConf.structured(options)), changes))
     except OmegaConfBaseException as error:
@@ -153,7 +180,7 @@ def _groups() -> dict[str, list[str]]:
     return {each.name: sorted(path.stem for path in each.glob("*.yaml")) for each in folders}
 
 
-def _quoted(override: str) -> str:
+def quoted(override: str) -> str:
     """Hydra's grammar rejects many a path unless it is quoted."""
     key, _, value = override.partition("=")
     if key not in _PATH_KEYS or value == "null" or re.fullmatch(r"""(["']).*\1""", value):

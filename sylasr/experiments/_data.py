@@ -3,13 +3,11 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sylasr._errors import Problems, SylasrError, log, require
-from sylasr.corpus._corpus import Utterance
+from sylasr._errors import Problems, log, require
 from sylasr.corpus._entry import Entry
 from sylasr.corpus._layouts import list_corpus
 from sylasr.experiments._config import CorpusOptions
 from sylasr.experiments._download import download
-from sylasr.features._cache import audio_identity
 from sylasr.tasks._score import scored_words
 
 FOLDS = 4
@@ -76,6 +74,8 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     if options.unseen_text:
         train = _without_sentences(train, [entry for each in tests.values() for entry in each])
     lexicon = locate(options.lexicon) if options.lexicon else own
+    require(options.one_in >= 1, "corpus.one_in must be 1 or more")
+    train = train[:: options.one_in]
     return RecipeData(train, tests, lexicon, locate(options.lm) if options.lm else None)
 
 
@@ -87,14 +87,3 @@ def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:
     kept = [entry for entry in train if sentence(entry) not in barred]
     log.info("Left out %d training utterances that say a test sentence.", len(train) - len(kept))
     return kept
-
-
-def fingerprint(utterances: list[Utterance]) -> list[object]:
-    """All that a stage's result can depend on."""
-    found: list[object] = []
-    for utterance in utterances:
-        try:
-            found.append([audio_identity(utterance), utterance.supervision.to_dict()])
-        except SylasrError as error:
-            found.append(str(error))
-    return found

@@ -1,21 +1,23 @@
 """A recipe's stages: its models, and their output on its test sets."""
 
+import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sylasr._errors import Problems, require
-from sylasr._files import write_text
+from sylasr._files import content_hash, write_text
+from sylasr._processes import choose_device
 from sylasr.corpus._corpus import open_utterances
 from sylasr.engines._search import get_engine
 from sylasr.experiments._config import Config, changed
-from sylasr.experiments._data import RecipeData, fingerprint, recipe_data
-from sylasr.experiments._stages import content_hash, recorded_stage, run_stage
-from sylasr.features._cache import cache_folder
+from sylasr.experiments._data import RecipeData, recipe_data
+from sylasr.experiments._stages import recorded_stage, run_stage
+from sylasr.features._cache import cache_folder, fingerprint
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._model import Model
-from sylasr.models._storage import check_destination, load_model
+from sylasr.models._storage import check_destination, open_model, save_model
 from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
@@ -24,21 +26,27 @@ from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
 from sylasr.tasks._forced import force_align
 from sylasr.tasks._language_models import word_model
 from sylasr.tasks._recognition import model_features
-from sylasr.tasks._score import count_texts
-from sylasr.tasks._train import train_on
+from sylasr.tasks._score import scored_tokens
+from sylasr.tasks._train import Settings, train_on
 
 BASE_MODEL = "model"
+CURVES, DETAILS = "curves.json", "details.json"
+_SOURCES = ("align_with", "adapt")
 
 
 @dataclass(frozen=True)
 class System:
-    """A model and a search. A closed vocabulary has the test sets' words, but not their counts."""
+    """A model and a search. A closed vocabulary has the test sets' words, but not their counts.
+
+    `reference_model` chooses the pronunciations that phones are scored against.
+    """
 
     name: str
     model: str
     search: str
     options: DecodeOptions
     closed_vocabulary: bool
+    reference_model: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Outcome:
     """`counts` and `perplexities` are by test set. `unit` is `word`, `syllable` or `phone`.
 
     So are `ranks`: the place of each isolated word in its list from 1, or 0 if it is not there.
+    And `tokens`: the references and the hypotheses, by id.
     """
 
     unit: str
@@ -53,11 +62,15 @@ class Outcome:
     counts: dict[str, dict[str, ErrorCounts]]
     perplexities: dict[str, float]
     ranks: dict[str, dict[str, int]]
+    tokens: dict[str, tuple[dict[str, list[str]], dict[str, list[str]]]]
 
 
 class Experiment:
     def __init__(self, config: Config, problems: Problems, data: RecipeData | None = None) -> None:
-        self._config, self.engine = config, get_engine(config.engine.name)
+        self._config, self.engine = (
+            config,
+            get_engine(config.engine.name, choose_device(config.device)),
+        )
         self.folder, self.problems = Path(str(config.exp_dir)), problems
         self.cache = Path(config.cache_dir or self.folder / "cache")
         self.settings = {name: self._model_settings(name) for name in config.recipe.models}
@@ -72,6 +85,7 @@ class Experiment:
         self.train = open_utterances(self.data.train, self.problems, need_text=True)
         self.test_inputs = [list(map(fingerprint, self.tests.values())), config.engine]
         self.train_inputs = fingerprint(self.train)
+        self._shared = self.cache / "stages" if config.share_stages else None
         self._hashes: dict[str, str] = {}
         self._loaded: dict[str, Model] = {}
         self._phones: dict[str, dict[str, dict[str, list[str]]]] = {}
@@ -79,7 +93,7 @@ class Experiment:
     def _model_settings(self, name: str) -> Config:
         models = self._config.recipe.models
         own, earlier = dict(models[name]), list(models)[: list(models).index(name)]
-        for key in ("align_with", "against"):
+        for key in (*_SOURCES, "against"):
             require(
                 own.pop(key, None) in (None, BASE_MODEL, *earlier),
                 f"recipe.models.{name}.{key} must name a model above it",
@@ -90,7 +104,12 @@ class Experiment:
         self, name: str, inputs: object, output: Path, work: Callable[[Problems], None]
     ) -> str:
         return run_stage(
-            self.folder / "stages" / f"{name}.json", inputs, output, work, self.problems
+            self.folder / "stages" / f"{name}.json",
+            inputs,
+            output,
+            work,
+            self.problems,
+            self._shared,
         )
 
     def _model_folder(self, name: str) -> Path:
@@ -103,30 +122,31 @@ class Experiment:
         config, output = self.settings.get(name, self._config), self._model_folder(name)
         check_destination(output)
         options, lexicon = config.train, self.data.lexicon
-        if first := config.recipe.models.get(name, {}).get("align_with"):
-            self.trained(first)
-            options = replace(options, align_with=str(self._model_folder(first)))
-        settings = config.features, config.units, config.model, options, config.engine.name
+        for key in _SOURCES:
+            if first := config.recipe.models.get(name, {}).get(key):
+                self.trained(first)
+                options = changed(options, {key: str(self._model_folder(first))})
+        shapes = config.features, config.units, config.model, options, config.neural
+        settings = Settings(config.corpus.lang, *shapes, config.engine.name, config.device)
 
         def work(problems: Problems) -> None:
-            lang = config.corpus.lang
-            train_on(self.train, lang, lexicon, *settings, self.cache, problems).model.save(output)
+            trained = train_on(self.train, lexicon, settings, self.cache, problems)
+            save_model(trained.model, output, {CURVES: json.dumps(trained.curves).encode()})
 
-        files = [
-            content_hash(Path(p)) for p in (lexicon, options.align_with, options.variant_rules) if p
-        ]
-        inputs = [self.train_inputs, config.corpus.lang, files, settings]
+        inputs = [self.train_inputs, settings.identity(lexicon)]
         self._hashes[name] = self.stage(f"train_{name}", inputs, output, work)
         return self._hashes[name]
 
     def model(self, name: str) -> Model:
         if name not in self._loaded:
             self.trained(name)
-            self._loaded = {name: load_model(self._model_folder(name))}
+            self._loaded = {name: open_model(self._model_folder(name), self._config.device)}
         return self._loaded[name]
 
     def recorded(self, name: str, inputs: object, work: Callable[[Problems], Any]) -> Any:
-        return recorded_stage(self.folder / "stages", name, inputs, work, self.problems)
+        return recorded_stage(
+            self.folder / "stages", name, inputs, work, self.problems, self._shared
+        )
 
     def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
         def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
@@ -186,25 +206,27 @@ class Experiment:
 
     def evaluate(self, system: System) -> Outcome:
         name = system.search if system.model == BASE_MODEL else f"{system.model}_{system.search}"
-        inputs = [self.trained(system.model), self.test_inputs, self._texts(), system]
+        inputs = [self.trained(system.model), self.test_inputs, self._texts(), system.options]
+        inputs += [system.closed_vocabulary, system.closed_vocabulary and self.train_inputs]
         inputs.append(self.data.lm and content_hash(self.data.lm))
         found = self.recorded(f"decode_{name}", inputs, lambda own: self._decode(system, own))
         unit, heard = found["unit"], found["heard"]
         text = "".join(Decoding(each, []).to_text() for each in heard.values())
         write_text(self.folder / "systems" / f"{name}.txt", text)
         if unit == "phone":
-            references = self._phone_references(system.model)
-            counts = {title: count_all(references[title], each) for title, each in heard.items()}
+            references = self._phone_references(system.reference_model)
+            tokens = {title: (references[title], each) for title, each in heard.items()}
         else:
-            counts = {
-                title: count_texts(texts, {k: " ".join(v) for k, v in heard[title].items()}, unit)
+            tokens = {
+                title: scored_tokens(texts, {k: " ".join(v) for k, v in heard[title].items()}, unit)
                 for title, texts in self._texts().items()
             }
+        counts = {title: count_all(*sides) for title, sides in tokens.items()}
         require(
             all(any(each.tokens for each in own.values()) for own in counts.values()),
             "no test transcript can be used. Mend the problems above.",
         )
-        return Outcome(unit, text, counts, found["perplexities"], found["ranks"])
+        return Outcome(unit, text, counts, found["perplexities"], found["ranks"], tokens)
 
 
 def _ranks(model: Model, texts: dict[str, str], decoded: Decoding) -> dict[str, int]:

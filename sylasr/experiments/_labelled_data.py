@@ -6,14 +6,15 @@ from itertools import chain
 from pathlib import Path
 
 from sylasr._errors import Problems, SylasrError, log, require
-from sylasr._files import write_text
+from sylasr._files import content_hash, write_text
 from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._entry import Entry, Label
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
 from sylasr.experiments._config import Config, ModularStudy
-from sylasr.experiments._data import RecipeData, fingerprint
-from sylasr.experiments._stages import content_hash, recorded_stage
+from sylasr.experiments._data import RecipeData
+from sylasr.experiments._stages import recorded_stage
+from sylasr.features._cache import fingerprint
 from sylasr.models._storage import ENGLISH, load_model
 from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology._languages import make_pronouncer

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from sylasr._errors import Problems, log, require
+from sylasr._files import content_hash
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.experiments._config import Config, ModularStudy
 from sylasr.experiments._experiment import Experiment
 from sylasr.experiments._labelled_data import labelled_data
 from sylasr.experiments._modular_figures import Measures, Row, modular_figures
-from sylasr.experiments._stages import content_hash
 from sylasr.features._store import FeatureStore
 from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import phone_starts

@@ -10,13 +10,14 @@ from typing import Any
 from sylasr._errors import Problem, Problems, require
 from sylasr._files import write_text
 from sylasr.experiments._config import Config, changed, load_config
-from sylasr.experiments._experiment import BASE_MODEL, Experiment, Outcome, System
+from sylasr.experiments._experiment import BASE_MODEL, DETAILS, Experiment, Outcome, System
 from sylasr.experiments._modular import run_modular
 from sylasr.experiments._segmentation import run_segmenters
 from sylasr.experiments._study import run_study
 from sylasr.scoring._error_rate import ErrorCounts
 from sylasr.scoring._significance import bootstrap_interval, sign_test
 
+_CLOSED = "closed_vocabulary"
 _TOPS = (1, 5, 20, 100)
 
 
@@ -62,6 +63,18 @@ def _run_recognisers(
         rival = recipe.models.get(system.model, {}).get("against")
         rivals = (o for s, o in outcomes.items() if (s.model, s.search) == (rival, system.search))
         rows += [(system.name, *row) for row in _figures(outcome, next(rivals, None))]
+    details = [
+        {
+            "system": system.name,
+            "set": title,
+            "unit": outcome.unit,
+            "references": said,
+            "hypotheses": heard,
+        }
+        for system, outcome in outcomes.items()
+        for title, (said, heard) in outcome.tokens.items()
+    ]
+    write_text(experiment.folder / DETAILS, json.dumps(details, ensure_ascii=False))
     if recipe.study is not None:
         rows += run_study(experiment, recipe.study)
     final = next(outcome for system, outcome in outcomes.items() if system.name == recipe.final)
@@ -73,13 +86,21 @@ def _systems(config: Config) -> Iterator[System]:
     recipe = config.recipe
     searches = {}
     for search, keys in recipe.systems.items():
-        own = {key: value for key, value in keys.items() if key != "closed_vocabulary"}
-        searches[search] = changed(config.decode, own), bool(keys.get("closed_vocabulary"))
+        own = {key: value for key, value in keys.items() if key != _CLOSED}
+        searches[search] = changed(config.decode, own), bool(keys.get(_CLOSED))
     unlike = len({options.graph for options, _ in searches.values()} & {"words", "syllables"})
-    for model in recipe.models or [BASE_MODEL]:
-        for search, settings in searches.items():
+    models = list(recipe.models or [BASE_MODEL])
+    for model in models:
+        for search, (_, closed) in searches.items():
+            own = {key: value for key, value in recipe.systems[search].items() if key != _CLOSED}
+            # A model's own keys of `decode` come first, and a system's change them.
+            options = changed(
+                changed(config.decode, recipe.models.get(model, {}).get("decode", {})), own
+            )
             name = model if len(searches) in (1, unlike) else f"{model}_{search}"
-            yield System(name if recipe.models else search, model, search, *settings)
+            yield System(
+                name if recipe.models else search, model, search, options, closed, models[0]
+            )
 
 
 def _figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str, float]]:

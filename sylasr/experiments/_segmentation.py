@@ -8,13 +8,13 @@ from shutil import which
 from typing import Any
 
 from sylasr._errors import Problems, require
-from sylasr._files import read_text, write_text
+from sylasr._files import content_hash, read_text, write_text
 from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.experiments._config import Config, changed
-from sylasr.experiments._data import fingerprint
-from sylasr.experiments._stages import content_hash, run_stage
-from sylasr.models._storage import ENGLISH, load_model
+from sylasr.experiments._stages import run_stage
+from sylasr.features._cache import fingerprint
+from sylasr.models._storage import ENGLISH, open_model
 from sylasr.tasks._align import TIERS, Aligning, AlignOptions, align
 from sylasr.tasks._references import alignment_figures, reference_tiers, syllable_figures
 from sylasr.tasks._syllabify import Syllabifying, SyllabifyOptions, syllabify
@@ -29,7 +29,7 @@ def run_segmenters(
     require(
         recipe.final in recipe.segmenters, f"recipe.final must be one of {[*recipe.segmenters]}"
     )
-    folder, model = Path(str(config.exp_dir)), load_model(recipe.model)
+    folder, model = Path(str(config.exp_dir)), open_model(recipe.model, config.device)
     entries = [
         e for e in choose_part(list_corpus(source), source, part, None) if "phone" in e.labels
     ]

@@ -2,27 +2,15 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
+
 from sylasr._errors import Problems, log
-from sylasr._files import read_text, write_text
-
-
-def content_hash(path: Path, pattern: str = "*") -> str:
-    """Of a file, or of the files in a folder that match. A missing one has a hash too."""
-    digest = hashlib.sha256()
-    for each in sorted(path.rglob(pattern)) if path.is_dir() else [path]:
-        if each.is_file():
-            digest.update(hashlib.sha256(each.read_bytes()).digest())
-    return digest.hexdigest()
-
-
-@cache
-def _code_hash() -> str:
-    return content_hash(Path(__file__).parents[1], "*.py")
+from sylasr._files import code_hash, content_hash, read_text, replacing, write_text
 
 
 def run_stage(
@@ -31,12 +19,14 @@ def run_stage(
     output: Path,
     work: Callable[[Problems], None],
     problems: Problems,
+    shared: Path | None = None,
 ) -> str:
     """Call `work`, which writes `output`, unless `stamp` shows it done. Returns the output's hash.
 
-    `inputs` is compared by its `repr`. A reused stage reports its problems again.
+    `inputs` is compared by its `repr`. A reused stage reports its problems again. Runs with the
+    same `shared` folder do each stage once: the others wait, and copy it.
     """
-    key = hashlib.sha256(repr([_code_hash(), inputs]).encode()).hexdigest()
+    key = hashlib.sha256(repr([code_hash(), inputs]).encode()).hexdigest()
     try:
         record = json.loads(stamp.read_bytes())
         done = (record["inputs"], record["output"]) == (key, content_hash(output))
@@ -48,7 +38,10 @@ def run_stage(
             problems.report(name, cause)
     else:
         found = Problems()
-        work(found)
+        if shared is None:
+            work(found)
+        else:
+            _once(shared / key[:32], output, work, found)
         problems.extend(found)
         listed = [[problem.name, problem.cause] for problem in found]
         record = {"inputs": key, "output": content_hash(output), "problems": listed}
@@ -56,8 +49,36 @@ def run_stage(
     return record["output"]
 
 
+def _once(kept: Path, output: Path, work: Callable[[Problems], None], problems: Problems) -> None:
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{kept}.lock"):
+        if kept.is_dir():
+            log.info("Taking %s from another run.", output.name)
+            with replacing(output) as draft:
+                _copy(kept / "output", draft)
+            for name, cause in json.loads((kept / "problems.json").read_bytes()):
+                problems.report(name, cause)
+            return
+        work(problems)
+        with replacing(kept) as draft:
+            write_text(draft / "problems.json", json.dumps([[p.name, p.cause] for p in problems]))
+            _copy(output, draft / "output")
+
+
+def _copy(source: Path, target: Path) -> None:
+    if source.is_dir():
+        shutil.copytree(source, target)
+    else:
+        shutil.copyfile(source, target)
+
+
 def recorded_stage(
-    folder: Path, name: str, inputs: object, work: Callable[[Problems], Any], problems: Problems
+    folder: Path,
+    name: str,
+    inputs: object,
+    work: Callable[[Problems], Any],
+    problems: Problems,
+    shared: Path | None = None,
 ) -> Any:
     """A stage whose result is JSON."""
     output = folder / f"{name}.result.json"
@@ -65,5 +86,5 @@ def recorded_stage(
     def write(own: Problems) -> None:
         write_text(output, json.dumps(work(own), ensure_ascii=False))
 
-    run_stage(folder / f"{name}.json", inputs, output, write, problems)
+    run_stage(folder / f"{name}.json", inputs, output, write, problems, shared)
     return json.loads(read_text(output))

@@ -33,6 +33,7 @@ def audio_identity(utterance: Utterance) -> list[object]:
     )
     segment = utterance.supervision
     changes = [transforms, utterance.augmentation, utterance.augmentation and segment.speaker]
+    changes += [utterance.speed] * (utterance.speed != 1)
     return [files, changes, utterance.channels, segment.start, segment.duration]
 
 
@@ -68,3 +69,14 @@ def write_array(path: Path, array: np.ndarray) -> None:
             draft.write_bytes(array.size.to_bytes(8, "little") + array.astype("<f4").tobytes())
     except SylasrError as error:
         raise SylasrError(f"{error} Set the cache's place with cache_dir=DIR.") from error
+
+
+def fingerprint(utterances: list[Utterance]) -> list[object]:
+    """All that a stage's result can depend on."""
+    found: list[object] = []
+    for utterance in utterances:
+        try:
+            found.append([audio_identity(utterance), utterance.supervision.to_dict()])
+        except SylasrError as error:
+            found.append(str(error))
+    return found

@@ -66,7 +66,10 @@ class Extracted(NamedTuple):
 
 
 def extract(
-    utterance: Utterance, options: FeatureOptions, extras: Collection[str] = ()
+    utterance: Utterance,
+    options: FeatureOptions,
+    extras: Collection[str] = (),
+    device: torch.device | str = "cpu",
 ) -> Extracted:
     """`extras` are of `fine`, `notes` and `levels`."""
     rate, nothing = utterance.recording.sampling_rate, torch.zeros(0)
@@ -74,7 +77,9 @@ def extract(
     def work(samples: torch.Tensor, start: int, begin: int) -> tuple[torch.Tensor, ...]:
         def spectra(own: FeatureOptions) -> torch.Tensor:
             frames = block_frames(begin, start + len(samples) / rate, own)
-            return cepstra(samples, rate, own, frames, start) if frames else nothing
+            return (
+                cepstra(samples.to(device), rate, own, frames, start).cpu() if frames else nothing
+            )
 
         narrow = _pitch.narrow_band(samples, rate) if options.pitch else nothing
         block = samples[(begin - start) * rate :][: BLOCK_SECONDS * rate].numpy()

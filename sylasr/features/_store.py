@@ -13,6 +13,7 @@ import numpy as np
 import torch
 
 from sylasr._errors import Problems, SylasrError
+from sylasr._processes import gathered
 from sylasr._progress import track
 from sylasr._threads import map_threads, own_threads, thread_count
 from sylasr.corpus._corpus import Utterance
@@ -85,9 +86,10 @@ class FeatureStore:
         problems: Problems,
         prior: np.ndarray | None = None,
         extras: Sequence[str] = (),
+        device: torch.device | str = "cpu",
     ) -> None:
         trimmed = options.endpoints and "fine" not in extras
-        self.options, self._cache = options, cache
+        self.options, self.cache, self._device = options, cache, device
         self._extras = [*extras, *["levels"] * trimmed]
         self._kept: dict[Stored, tuple[np.ndarray, tuple]] = {}
         self._kept_bytes = 0
@@ -116,13 +118,13 @@ class FeatureStore:
 
         def work(index: int) -> tuple[Path, Path, np.ndarray] | SylasrError:
             try:
-                path = cache_path(self._cache, utterances[index], settings)
+                path = cache_path(self.cache, utterances[index], settings)
                 pitch_path = path.with_suffix(".f0")
                 features = read_array(path, options._spectral_dimensions)
                 beside = [*self._extras, *["f0"] * options.pitch]
                 lacking = (read_array(path.with_suffix(f".{each}"), 1) is None for each in beside)
                 if features is None or any(lacking):
-                    found = extract(utterances[index], options, self._extras)
+                    found = extract(utterances[index], options, self._extras, self._device)
                     fresh[path] = features = found.features
                     fresh.update(
                         {path.with_suffix(f".{e}"): getattr(found, e) for e in self._extras}
@@ -171,19 +173,25 @@ class FeatureStore:
             groups[self._group(item)].append(item)
             speakers[item.speaker].append(item.pitch_sums)
         self._ranges = {key: _pitch.speaker_range(*np.sum(s, 0)) for key, s in speakers.items()}
-        frames, statistics = {}, {}
-        for group, items in groups.items():
-            frames[group] = sum(item.counted for item in items)
-            mean, square = np.sum([item.sums for item in items], 0) / frames[group]
-            statistics[group] = np.stack([mean, square - mean**2])
-        if prior is None and groups:
-            prior = np.average(list(statistics.values()), 0, list(frames.values()))
+        sums = {
+            group: (sum(item.counted for item in items), np.sum([item.sums for item in items], 0))
+            for group, items in groups.items()
+        }
+        if prior is None:
+            pooled = defaultdict(list)
+            for group, own in (each for theirs in gathered(sums) for each in theirs.items()):
+                pooled[group].append(own)
+            totals = [
+                (sum(n for n, _ in own), np.sum([s for _, s in own], 0)) for own in pooled.values()
+            ]
+            if totals:
+                prior = np.average([_moments(*each) for each in totals], 0, [n for n, _ in totals])
         self.prior = np.zeros((2, 0)) if prior is None else prior
         self._transforms = {}
-        for group, own in statistics.items():
-            share = frames[group] / (frames[group] + self.options.prior_frames)
+        for group, (frames, own) in sums.items():
+            share = frames / (frames + self.options.prior_frames)
             share = 0.0 if self.options.normalise == "global" else share
-            mean, variance = share * own + (1 - share) * self.prior
+            mean, variance = share * _moments(frames, own) + (1 - share) * self.prior
             scale = np.maximum(variance, _LEAST_VARIANCE) ** -0.5
             self._transforms[group] = mean.astype(np.float32), scale.astype(np.float32)
 
@@ -286,6 +294,11 @@ class FeatureStore:
         mean, spread = self._ranges[item.speaker]
         scaled = _pitch.SCALED_MEAN_HZ + _pitch.SCALED_SPREAD_HZ * (level - mean) / spread
         return np.where(heard > 0, heard, np.nan), np.where(heard > 0, scaled, np.nan)
+
+
+def _moments(frames: int, sums: np.ndarray) -> np.ndarray:
+    mean, square = sums / frames
+    return np.stack([mean, square - mean**2])
 
 
 def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:

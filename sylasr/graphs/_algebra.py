@@ -88,6 +88,8 @@ def remove_epsilon(graph: Graph) -> Graph:
     arcs. Those are replaced by copies of the arcs before them.
     """
     empty = graph.labels == EPSILON
+    if not empty.any():
+        return connect(graph)
     hubs = np.bincount(graph.destinations[empty], minlength=graph.num_states) >= _HUB_EPSILONS
 
     def into_hubs(each: Graph) -> np.ndarray:

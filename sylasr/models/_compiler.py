@@ -74,11 +74,10 @@ class GraphCompiler:
         return lexicon_graph((each.piece for each in self.spellings), self._units.pauses)
 
     def transcript(self, words: Sequence[str]) -> Graph:
-        grammar = transcript_graph([self._word_labels[word] for word in words])
-        return self._expand(self._engine.compose(self._lexicon, grammar))
+        return self.expand(self.spoken(words))
 
     def phone_string(self, phones: Sequence[Placed]) -> Graph:
-        return self._expand(transcript_graph(self._units.labels(phones)))
+        return self.expand(transcript_graph(self._units.labels(phones)))
 
     def unit_string(self, labels: Sequence[int]) -> Graph:
         """Of HMM labels."""
@@ -101,13 +100,16 @@ class GraphCompiler:
     def excerpt(self, words: Sequence[str], any_start: bool) -> Graph:
         """Like `transcript`, for part of one. The outputs are the words' places, from 1."""
         grammar = excerpt_graph([self._word_labels[word] for word in words], any_start)
-        return self._expand(self._engine.compose(self._lexicon, grammar))
+        return self.expand(self._engine.compose(self._lexicon, grammar))
 
     def words(self, grammar: Graph, weight: float, penalty: float) -> Graph:
         """`weight` scales everything but the HMMs, and each word costs `penalty` more."""
+        return self.expand(self.word_phones(grammar, weight, penalty))
+
+    def word_phones(self, grammar: Graph, weight: float, penalty: float) -> Graph:
+        """Like `words`, for `expand`."""
         lexicon = replace(lexicon_graph(self._untied(), self._units.pauses), attributes={})
-        network = _scaled(self._engine.compose(lexicon, grammar), weight, penalty)
-        return self._expand(merge_prefixes(network))
+        return merge_prefixes(_scaled(self._engine.compose(lexicon, grammar), weight, penalty))
 
     def _untied(self) -> Iterator[Piece]:
         """Of homophones that a grammar scores alike, the commonest in training wins."""
@@ -153,6 +155,16 @@ class GraphCompiler:
         network = _scaled(network, weight, 0.0)
         return self._phones(between_pauses(network, SILENCE), 1.0, 0.0)
 
+    def spoken(self, words: Sequence[str]) -> Graph:
+        """A transcript's phones, with no epsilons, for `expand`."""
+        grammar = transcript_graph([self._word_labels[word] for word in words])
+        return remove_epsilon(self._engine.compose(self._lexicon, grammar))
+
+    def syllables(self, kind: str, words: Mapping[Word, float]) -> Graph:
+        """A weighted loop of their syllables' phones, for `expand`."""
+        network = self._with_initials(syllable_network(kind, words, self._label, weighted=True))
+        return looped(network, self._units.pauses)
+
     def _with_initials(self, network: Graph) -> Graph:
         initial = np.arange(FIRST_PHONE + len(self._units.placements) + 1, dtype=np.int32)
         for phone in self._pronouncer.phone_set.phones:
@@ -167,7 +179,7 @@ class GraphCompiler:
 
     def _phones(self, network: Graph, weight: float, penalty: float) -> Graph:
         scaled = _scaled(network, weight, penalty)
-        return self._expand(replace(scaled, aux_labels=np.minimum(scaled.labels, 0)))
+        return self.expand(replace(scaled, aux_labels=np.minimum(scaled.labels, 0)))
 
     def pronunciation_counts(self, whole_lexicon: bool = True) -> dict[Word, float]:
         """Training counts, and as many more as it had distinct words, spread over the lexicon.
@@ -187,7 +199,8 @@ class GraphCompiler:
                 counts[pronouncer.syllabifier.split(phones)] += count * chance / sum(forms.values())
         return counts
 
-    def _expand(self, network: Graph) -> Graph:
+    def expand(self, network: Graph) -> Graph:
+        """From a network of phones to one of columns."""
         hmms = self._units.expand(remove_epsilon(network), self._engine.compose)
         graph = self._engine.compose(self._model.hmms.structure, hmms)
         if self._mismatch is None:

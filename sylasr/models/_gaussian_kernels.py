@@ -26,7 +26,7 @@ from sylasr._simd import (
     wide_exp,
 )
 
-_LEAST_OCCUPANCY = 1e-5
+LEAST_OCCUPANCY = 1e-5
 _FUSED = ["contract"]
 _FRAMES = 64
 _TILE_ROWS = 6
@@ -195,7 +195,7 @@ def accumulate(
         _share(coefficients[column], sizes[column], moments, weights[entry], shares)
         totals = sums[column]
         for component in range(sizes[column]):
-            if shares[component] >= _LEAST_OCCUPANCY:
+            if shares[component] >= LEAST_OCCUPANCY:
                 for d in range(len(moments)):
                     totals[component, d] += np.float64(shares[component]) * moments[d]
 
@@ -217,24 +217,26 @@ def expect(
         _set_moments(features[frames[entry]], moments)
         _share(mixture, sizes[column], moments, weights[entry], shares)
         for component in range(sizes[column]):
-            if shares[component] >= _LEAST_OCCUPANCY:
+            if shares[component] >= LEAST_OCCUPANCY:
                 for d in range(len(moments)):
                     totals[d] += shares[component] * mixture[component, d]
     return expected
 
 
 @numba.njit(cache=True, nogil=True)
-def sparse(occupancy: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sparse(
+    occupancy: np.ndarray, columns: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Frames, columns and weights, from (frames, at least len(columns)) occupancy."""
     count = 0
     for t in range(len(occupancy)):
         for k in range(len(columns)):
-            count += occupancy[t, k] >= _LEAST_OCCUPANCY
+            count += occupancy[t, k] >= least
     frames, chosen = np.empty(count, np.int32), np.empty(count, np.int32)
     weights, count = np.empty(count, np.float32), 0
     for t in range(len(occupancy)):
         for k in range(len(columns)):
-            if occupancy[t, k] >= _LEAST_OCCUPANCY:
+            if occupancy[t, k] >= least:
                 frames[count], chosen[count], weights[count] = t, columns[k], occupancy[t, k]
                 count += 1
     return frames, chosen, weights

@@ -1,6 +1,7 @@
 """A trained recogniser: everything that decoding needs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ from sylasr.graphs._ngram import NgramModel
 from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._hmm import HmmSet
+from sylasr.models._network import Network
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.units._inventory import Units
 
+_NEVER = -30.0  # a logit
 Emissions = GaussianMixtures | DiscreteEmissions
 
 
@@ -25,6 +28,7 @@ class Model(nn.Module):
     Attributes:
         hmms: A module with the transitions. `hmms()` is the graph H, from columns to units.
         emissions: A module from (..., dimensions) features to (..., columns) log likelihoods.
+        network: None, or what scores the columns when it decodes. Its `module` is the network.
     """
 
     def __init__(
@@ -51,6 +55,7 @@ class Model(nn.Module):
             self.emissions = GaussianMixtures(units.num_columns, size, components, features.pitch)
         # A speaker-adaptive model's first pass, before it knows the speaker.
         self.unadapted: GaussianMixtures | None = None
+        self.network: Network | None = None
         self._features = features
         self._projection = projection
         self._heard_telephone = telephone
@@ -65,6 +70,22 @@ class Model(nn.Module):
     def _gaussians(self) -> GaussianMixtures:
         assert isinstance(self.emissions, GaussianMixtures)
         return self.emissions
+
+    @property
+    def _device(self) -> torch.device:
+        return self.hmms.logits.device
+
+    @torch.no_grad()
+    def _allow_skips(self) -> None:
+        """Lets a network pass through a phone in fewer frames. The Gaussians take no new skip."""
+        units, old = self._units, self.hmms
+        shapes = {
+            name: getattr(units.options, name) for name in ("speech", "silence", "demisyllable")
+        }
+        options = replace(units.options, **{k: replace(v, skips=True) for k, v in shapes.items()})
+        self._units = type(units)(units.phone_set, options, units.description)
+        self.hmms = HmmSet(self._units.hmms).to(self._device)
+        self.hmms.logits.copy_(old.log_transitions().clamp(min=_NEVER))
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """(..., columns) scores for (..., dimensions) normalised features."""

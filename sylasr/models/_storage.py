@@ -15,10 +15,12 @@ from safetensors.torch import load, save
 
 from sylasr._errors import SylasrError, require
 from sylasr._files import PathLike, read_lines, read_text, replacing
+from sylasr._processes import choose_device
 from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
 from sylasr.graphs._topology import Topology
 from sylasr.models._model import Model
+from sylasr.models._network import Network, NetworkFactory, NeuralOptions
 from sylasr.phonology._languages import PRONOUNCERS, read_rules
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._phone_set import PhoneSet
@@ -31,6 +33,7 @@ from sylasr.units._options import HmmOptions
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
+_MOST_INPUTS = 8192
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
 
 
@@ -50,7 +53,7 @@ def _is_model(folder: Path) -> bool:
     return path.is_file() and b'"sylasr-model"' in path.read_bytes()
 
 
-def save_model(model: Model, folder: Path) -> None:
+def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = None) -> None:
     check_destination(folder)
     pronouncer, variation = model._pronouncer, model._pronouncer.variation
     description = {
@@ -67,6 +70,9 @@ def save_model(model: Model, folder: Path) -> None:
         "unit_kind": model._units.kind,
         "units": model._units.description,
     }
+    if (network := model.network) is not None:
+        sizes = {"inputs": network.inputs, "users_own": network.is_users}
+        description["network"] = {**sizes, "options": asdict(network.options)}
     lines = (
         f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in description.items()
     )
@@ -87,8 +93,10 @@ def save_model(model: Model, folder: Path) -> None:
         "variant_rules.txt": variation.rules.text if variation.rules else "",
         DESCRIPTION: "{\n" + ",\n".join(lines) + "\n}\n",
     }
-    files = {name: text.encode() for name, text in texts.items()}
-    files["weights.safetensors"] = save({k: v.cpu().contiguous() for k, v in tensors.items()})
+    files = {name: text.encode() for name, text in texts.items()} | (extras or {})
+    files["weights.safetensors"] = save(
+        {k: v.cpu().contiguous().clone() for k, v in tensors.items()}
+    )
     with replacing(folder) as draft:
         if folder.exists():  # whatever the user has put beside the old model stays
             shutil.copytree(folder, draft, symlinks=True)
@@ -101,7 +109,7 @@ def save_model(model: Model, folder: Path) -> None:
 
 def _padded_names(tensors: dict[str, torch.Tensor]) -> list[str]:
     """On disk these have a row for each Gaussian, with no padding."""
-    owners = [name.removesuffix("sizes") for name in tensors if name.endswith(".sizes")]
+    owners = [owner for owner in ("emissions.", "unadapted.") if f"{owner}sizes" in tensors]
     return [owner + name for owner in owners for name in ("means", "log_variances", "logits")]
 
 
@@ -110,9 +118,26 @@ def _used(tensors: dict[str, torch.Tensor], name: str, components: int) -> torch
     return torch.arange(components, device=sizes.device) < sizes[:, None]
 
 
-def load_model(folder: PathLike | None = None) -> Model:
-    """Read a model folder, onto the CPU. By default, the English model that comes with sylasr."""
-    path = ENGLISH if folder is None else Path(folder)
+def model_folder(name: PathLike | None) -> Path:
+    """With no name, or `english` where there is no such folder, the one that comes with sylasr."""
+    return (
+        ENGLISH if name is None or (name == "english" and not Path(name).exists()) else Path(name)
+    )
+
+
+def open_model(model: Model | PathLike | None, device: str | None) -> Model:
+    """With no `device`, a model stays where it is."""
+    loaded = model if isinstance(model, Model) else load_model(model)
+    return loaded if device is None else loaded.to(choose_device(device))
+
+
+def load_model(folder: PathLike | None = None, *, network: NetworkFactory | None = None) -> Model:
+    """Read a model folder, onto the CPU. By default, the English model that comes with sylasr.
+
+    Args:
+        network: For a model trained with a network of your own, the function given to `train`.
+    """
+    path = model_folder(folder)
     require(
         (path / DESCRIPTION).is_file(),
         f"{path} is not a model: it has no {DESCRIPTION}. Make one with `sylasr train`.",
@@ -124,7 +149,8 @@ def load_model(folder: PathLike | None = None) -> Model:
             f"{path} has model format {description['format_version']}, and this sylasr reads up "
             f"to {FORMAT_VERSION}. Upgrade sylasr.",
         )
-        return _assemble(path, description, load((path / "weights.safetensors").read_bytes()))
+        tensors = load((path / "weights.safetensors").read_bytes())
+        return _assemble(path, description, tensors, network)
     except SylasrError:
         raise
     except (OSError, ValueError, LookupError, TypeError, RuntimeError, SafetensorError) as error:
@@ -159,7 +185,12 @@ def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
     return pronouncer
 
 
-def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.Tensor]) -> Model:
+def _assemble(
+    path: Path,
+    description: dict[str, Any],
+    tensors: dict[str, torch.Tensor],
+    factory: NetworkFactory | None,
+) -> Model:
     def ngrams(name: str) -> Callable[[], NgramModel]:
         """Parsed when it is used, since alignment needs none."""
         text = read_text(path / name)
@@ -192,9 +223,19 @@ def _assemble(path: Path, description: dict[str, Any], tensors: dict[str, torch.
     )
     if "unadapted.logits" in tensors:
         model.unadapted = copy.deepcopy(model._gaussians)
+    if stored := description.get("network"):
+        require(
+            factory or not stored["users_own"],
+            f"{path} has a network of its user's own. Open it with load_model(folder, "
+            "network=...).",
+        )
+        if not 0 < stored["inputs"] <= _MOST_INPUTS:
+            raise ValueError("its network's size makes no sense")
+        neural, own = NeuralOptions(**stored["options"]), factory if stored["users_own"] else None
+        model.network = Network(neural, stored["inputs"], model._units.hmms, own).eval()
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
-    sizes = [each for name, each in tensors.items() if name.endswith(".sizes")]
+    sizes = [tensors[key] for key in ("emissions.sizes", "unadapted.sizes") if key in tensors]
     if (
         model._feature_prior.shape != (2, model._features._spectral_dimensions)
         or model.hmms.structure.labels[:-1].min() < 0

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
+from sylasr._errors import require
+from sylasr._files import PathLike
 from sylasr.phonology._letter_to_sound import LetterToSound
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._pronouncer import Pronouncer
@@ -27,6 +29,16 @@ def with_words(pronouncer: Pronouncer, words: Mapping[str, list[Pronunciation]])
         lexicon=Lexicon(ChainMap(added, cast(dict, pronouncer.lexicon.entries))),
         variation=replace(pronouncer.variation, learned=learned),
     )
+
+
+def with_lexicon(pronouncer: Pronouncer, path: PathLike | None) -> Pronouncer:
+    """A trained model's pronouncer, with a user's words."""
+    if not path:
+        return pronouncer
+    extended = with_words(pronouncer, Lexicon.read(path).entries)
+    strangers = " ".join(extended.strangers())
+    require(not strangers, f"{path} uses phones that the model lacks: {strangers}. Respell them.")
+    return extended
 
 
 def guess_unknown(pronouncer: Pronouncer, words: Iterable[str]) -> dict[str, list[Pronunciation]]:

@@ -51,34 +51,57 @@ def count_errors(
     reference: Sequence[str], hypothesis: Sequence[str], costs: tuple[int, int] = _SCLITE_COSTS
 ) -> ErrorCounts:
     """`costs` are those of a deletion or an insertion, and of a substitution."""
-    numbers: dict[str, int] = {}
-    ours, theirs = (
-        np.array([numbers.setdefault(token, len(numbers)) for token in side], np.int64)
-        for side in (reference, hypothesis)
+    correct, substitutions = _align(
+        *_numbered(reference, hypothesis), *costs, np.zeros((0, 0), np.int8)
     )
-    correct, substitutions = _align(ours, theirs, *costs)
-    deletions, insertions = (len(side) - correct - substitutions for side in (ours, theirs))
+    deletions, insertions = (
+        len(side) - correct - substitutions for side in (reference, hypothesis)
+    )
     wrong = int(substitutions + deletions + insertions > 0)
     return ErrorCounts(correct, substitutions, deletions, insertions, 1, wrong)
 
 
+def mistakes(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
+    """The errors that `count_errors` counts, as pairs. What one side lacks is empty."""
+    moves = np.zeros((len(reference), len(hypothesis)), np.int8)
+    _align(*_numbered(reference, hypothesis), *_SCLITE_COSTS, moves)
+    pairs, (i, j) = [], moves.shape
+    while i or j:
+        move = int(moves[i - 1, j - 1]) if i and j else 2 if i else 1
+        i, j = i - (move != 1), j - (move != 2)
+        pairs.append((reference[i] if move != 1 else "", hypothesis[j] if move != 2 else ""))
+    return [(said, heard) for said, heard in reversed(pairs) if said != heard]
+
+
+def _numbered(*sides: Sequence[str]) -> list[np.ndarray]:
+    numbers: dict[str, int] = {}
+    return [
+        np.array([numbers.setdefault(t, len(numbers)) for t in side], np.int64) for side in sides
+    ]
+
+
 @numba.njit(cache=True)
-def _align(reference: np.ndarray, hypothesis: np.ndarray, gap: int, change: int) -> tuple[int, int]:
+def _align(
+    reference: np.ndarray, hypothesis: np.ndarray, gap: int, change: int, moves: np.ndarray
+) -> tuple[int, int]:
     """Correct and substituted tokens. Ties go to a pairing, then an insertion, as in sclite.
 
     kaldialign's sclite mode has the same costs but breaks ties otherwise, which changes counts.
+    Unless it is empty, `moves` receives 0 for a pairing, 1 for an insertion and 2 for a deletion.
     """
     # Each cell holds a cost, correct tokens and substitutions.
     row = [(gap * j, 0, 0) for j in range(len(hypothesis) + 1)]
-    for token in reference:
+    for i, token in enumerate(reference):
         diagonal, row[0] = row[0], (row[0][0] + gap, 0, 0)
         for j, guess in enumerate(hypothesis):
             wrong = int(token != guess)
             cost, correct, substitutions = diagonal
             best = (cost + change * wrong, correct + 1 - wrong, substitutions + wrong)
-            for cost, correct, substitutions in (row[j], row[j + 1]):
+            for move, (cost, correct, substitutions) in enumerate((row[j], row[j + 1]), 1):
                 if cost + gap < best[0]:
                     best = (cost + gap, correct, substitutions)
+                    if moves.size:
+                        moves[i, j] = move
             diagonal, row[j + 1] = row[j + 1], best
     return row[-1][1], row[-1][2]
 

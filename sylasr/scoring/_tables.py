@@ -6,16 +6,14 @@ from typing import Any
 from sylasr.scoring._error_rate import ErrorCounts
 
 
+def cell(value: object) -> str:
+    return (
+        f"{value:.2{'g' if 0 < value < 0.1 else 'f'}}" if isinstance(value, float) else str(value)
+    )
+
+
 def _table(rows: Sequence[Sequence[object]]) -> str:
-    cells = [
-        [
-            f"{each:.2{'f' if not 0 < each < 0.1 else 'g'}}"
-            if isinstance(each, float)
-            else str(each)
-            for each in row
-        ]
-        for row in rows
-    ]
+    cells = [list(map(cell, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()

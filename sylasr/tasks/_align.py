@@ -21,9 +21,9 @@ from sylasr.features._cache import cache_folder
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._alignment import Alignment
 from sylasr.models._model import Model
-from sylasr.models._storage import load_model
-from sylasr.phonology._guessing import guess_unknown, with_words
-from sylasr.phonology._lexicon import Lexicon, Pronunciation
+from sylasr.models._storage import open_model
+from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
+from sylasr.phonology._lexicon import Pronunciation
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import NUCLEUS, phones_of
 from sylasr.phonology._transcription import read_transcription
@@ -88,6 +88,7 @@ def align(
     part: str | None = None,
     options: AlignOptions | None = None,
     engine: str = "auto",
+    device: str | None = None,
     cache_dir: PathLike | None = None,
 ) -> Aligning:
     """Align recordings of any length with their transcripts.
@@ -97,16 +98,24 @@ def align(
         output: A folder for the files. By default none are written.
         lexicon: Words to add to the model's lexicon, or to say otherwise.
         part: Of a corpus that has parts. By default all of them.
+        device: `cpu` or `cuda`, to move the model to.
         cache_dir: As for `train`.
     """
     options, problems, listing = options or AlignOptions(), Problems(), list_corpus(corpus)
     entries = choose_part(listing, corpus, part, None)
     if output is not None:
         check_output(Path(output), entries, options.formats)
-    loaded = model if isinstance(model, Model) else load_model(model)
+    loaded = open_model(model, device)
     for stray in listing.strays:
         problems.report(stray.name, stray.cause)
-    settings = loaded, lexicon, options, get_engine(engine), cache_folder(cache_dir), problems
+    settings = (
+        loaded,
+        lexicon,
+        options,
+        get_engine(engine, loaded._device),
+        cache_folder(cache_dir),
+        problems,
+    )
     done = align_entries(entries, Path(corpus), *settings)
     if output is not None and done.annotations:
         annotations = list(done.annotations.values())
@@ -127,9 +136,7 @@ def align_entries(
     problems: Problems,
 ) -> Aligning:
     entries = {entry.id: entry for entry in listed}
-    pronouncer = with_words(model._pronouncer, Lexicon.read(lexicon).entries if lexicon else {})
-    if lexicon and (strangers := pronouncer.strangers()):
-        raise SylasrError(f"{lexicon} uses phones that the model lacks: {' '.join(strangers)}.")
+    pronouncer = with_lexicon(model._pronouncer, lexicon)
     utterances = open_utterances(entries.values(), problems, need_text=True)
     texts, added = _transcripts(utterances, pronouncer, options, problems)
     pronouncer = with_words(pronouncer, added)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike
-from sylasr.corpus._corpus import open_utterances
+from sylasr._processes import merged, share_problems, together
+from sylasr.corpus._corpus import open_utterances, own_share
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
@@ -13,7 +14,7 @@ from sylasr.features._cache import cache_folder
 from sylasr.features._store import FeatureStore
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._model import Model
-from sylasr.models._storage import load_model
+from sylasr.models._storage import open_model
 from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
 from sylasr.tasks._decoders import (
     Hypothesis,
@@ -64,6 +65,8 @@ def decode(
     options: DecodeOptions | None = None,
     modular: ModularOptions | None = None,
     engine: str = "auto",
+    device: str | None = None,
+    distributed: bool = False,
     cache_dir: PathLike | None = None,
 ) -> Decoding:
     """Recognise a corpus, which needs no transcripts.
@@ -73,15 +76,24 @@ def decode(
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
         part: Of a corpus that has parts. By default `test`.
         modular: Given, it chooses the modular recogniser.
-        cache_dir: As for `train`.
+        device: `cpu` or `cuda`, to move the model to.
+        distributed, cache_dir: As for `train`.
     """
     problems = Problems()
     entries = choose_part(list_corpus(corpus), corpus, part, "test")
-    loaded = model if isinstance(model, Model) else load_model(model)
-    decoder = Decoder(loaded, options or DecodeOptions(), get_engine(engine), lm, modular)
-    utterances = open_utterances(entries, problems, need_text=False)
-    store = model_features(loaded, utterances, cache_folder(cache_dir), problems)
-    return decoder.decode(store, problems)
+    loaded = open_model(model, device)
+    decoder = Decoder(
+        loaded, options or DecodeOptions(), get_engine(engine, loaded._device), lm, modular
+    )
+    with together(distributed):
+        utterances = own_share(open_utterances(entries, problems, need_text=False))
+        store = model_features(loaded, utterances, cache_folder(cache_dir), problems)
+        own = decoder.decode(store, problems)
+        lists, lattices = merged(own.nbest), merged(own.lattices)
+        share_problems(problems)
+    lists = {entry.id: lists[entry.id] for entry in entries if entry.id in lists}
+    best = {name: each[0].tokens for name, each in lists.items()}
+    return Decoding(best, list(problems), lists, lattices)
 
 
 class Decoder:

@@ -26,6 +26,7 @@ class DecodeOptions:
         insertion_penalty: Nats that each word or phone costs, besides.
         beam: Nats by which a path may fall behind before it is dropped.
         max_active: About the most states kept at a frame.
+        network_weight, gaussian_weight: Of the two kinds of score, in a model with a network.
         nbest: How many distinct hypotheses are given for each utterance.
         look_up: For words said alone: so many of the best phone strings through a syllable network
             are looked up in the lexicon, with no language model.
@@ -41,6 +42,8 @@ class DecodeOptions:
     nbest: int = 1
     look_up: int = 0
     classes: int | str = 100
+    network_weight: float = 1.5
+    gaussian_weight: float = 0.0
 
     def __post_init__(self) -> None:
         names = ("auto", "syllables", *WORD_GRAPHS, *PHONE_GRAPHS)
@@ -48,6 +51,11 @@ class DecodeOptions:
         require(self.beam > 0 and self.max_active > 0, "decode.beam and max_active must be above 0")
         require(0 <= (self.lm_weight or 0) < math.inf, "decode.lm_weight must be 0 or more")
         require(math.isfinite(self.insertion_penalty), "decode.insertion_penalty must be finite")
+        weights = self.network_weight, self.gaussian_weight
+        require(
+            min(weights) >= 0 and sum(weights) < math.inf,
+            "decode.network_weight and gaussian_weight must be 0 or more",
+        )
         require(
             1 <= self.nbest <= _MOST_ALTERNATIVES and 0 <= self.look_up <= _MOST_ALTERNATIVES,
             f"decode.nbest must be 1 to {_MOST_ALTERNATIVES}, and decode.look_up no more than that",

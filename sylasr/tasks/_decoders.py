@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from sylasr.tasks.modular._lexical_access import EditCompiler
 from sylasr.tasks.modular._options import ModularOptions
 
 _WORD_WEIGHT, _PHONE_WEIGHT = 14.0, 8.0
+_LOOK_UP_WEIGHT, _RANKING_WEIGHT = 24.0, 4.0
 _NO_VOWELS = "the model knows no vowels. Train it with units.vowels=[a,e,...]."
 
 
@@ -42,6 +43,20 @@ Lists = dict[str, list[Hypothesis]]  # by utterance id, the best first
 
 def _weight(options: DecodeOptions, usual: float) -> float:
     return usual if options.lm_weight is None else options.lm_weight
+
+
+def _recogniser(
+    model: Model,
+    graph: Graph,
+    engine: Engine,
+    options: DecodeOptions,
+    found: Callable[[BestPath], object],
+) -> Recogniser:
+    pruning, mix = (
+        Pruning(options.beam, options.max_active),
+        (options.network_weight, options.gaussian_weight),
+    )
+    return Recogniser(model, graph, engine, pruning, found, mix=mix)
 
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
@@ -67,8 +82,7 @@ class IntegratedDecoder:
                 _weight(options, _WORD_WEIGHT),
             )
             graph = _word_graph(compiler, grammar, weight, options.insertion_penalty)
-        pruning = Pruning(options.beam, options.max_active)
-        self._recogniser = Recogniser(model, graph, engine, pruning, self._read)
+        self._recogniser = _recogniser(model, graph, engine, options, self._read)
 
     def _phone_graph(self, engine: Engine, options: DecodeOptions) -> Graph:
         compiler = GraphCompiler(self._model, engine)
@@ -108,7 +122,8 @@ class IntegratedDecoder:
 
 
 class LookUpDecoder:
-    """The network's weights only choose the phone strings. The words are ranked by sound alone."""
+    """Heavy weights keep the phone strings close to the lexicon's syllables. Light ones rank
+    them."""
 
     @own_threads()
     @torch.no_grad()
@@ -122,12 +137,11 @@ class LookUpDecoder:
             for phones in pronouncer.base_forms(word):
                 self._words[phones].append(word)
         counts: dict[Word, float] = dict.fromkeys(map(pronouncer.syllabifier.split, self._words), 1)
-        kind, weight = options.graph.removesuffix("_syllables"), _weight(options, _PHONE_WEIGHT)
+        kind, weight = options.graph.removesuffix("_syllables"), _weight(options, _LOOK_UP_WEIGHT)
         graph = GraphCompiler(model, engine).one_word(kind, counts, weight * options.weighted)
         graph, self._phones = with_phone_outputs(model, graph)
-        self._network_weights = graph._numpy_weights
-        pruning = Pruning(options.beam, options.max_active)
-        self._recogniser = Recogniser(model, graph, engine, pruning, lambda path: path.labels)
+        self._excess = graph._numpy_weights * (1 - _RANKING_WEIGHT / max(weight, _RANKING_WEIGHT))
+        self._recogniser = _recogniser(model, graph, engine, options, lambda path: path.labels)
 
     def __call__(self, store: FeatureStore) -> Lists:
         lists = self._recogniser.lists(store, self._options.look_up)
@@ -138,7 +152,7 @@ class LookUpDecoder:
 
     def _look_up(self, paths: Iterable[BestPath]) -> list[Hypothesis]:
         found, listed = [], set[str]()
-        scored = [(p.score - float(self._network_weights[p.arcs].sum()), p) for p in paths]
+        scored = [(p.score - float(self._excess[p.arcs].sum()), p) for p in paths]
         for score, path in sorted(scored, key=lambda each: -each[0]):
             phones = tuple(phone for label in path.aux_labels for phone in self._phones[label - 1])
             if words := [word for word in self._words.get(phones, ()) if word not in listed]:

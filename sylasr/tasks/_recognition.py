@@ -8,7 +8,7 @@ import torch
 
 from sylasr._errors import Problems, log
 from sylasr._progress import track
-from sylasr._threads import map_threads, own_threads
+from sylasr._threads import map_threads, own_threads, torch_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._nbest import distinct_paths
@@ -18,6 +18,7 @@ from sylasr.graphs._graph import Graph
 from sylasr.models._compiler import with_transitions
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._model import Model
+from sylasr.models._network import network_inputs
 from sylasr.training._adaptation import adapt_speakers, adaptation_sample, mixtures_for
 from sylasr.training._statistics import along
 from sylasr.units._inventory import PAUSE
@@ -40,7 +41,9 @@ def model_features(
             "errors. A model trained with features.sample_rate=%d suits them.",
             *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
         )
-    store = FeatureStore(utterances, model._features, cache, problems, model._feature_prior, extras)
+    store = FeatureStore(
+        utterances, model._features, cache, problems, model._feature_prior, extras, model._device
+    )
     store.projection, middle = model._projection, model._units.hmms[PAUSE - 1].columns[0]
     if isinstance(emissions := model.emissions, GaussianMixtures):
         typical = emissions.means[middle, emissions.log_weights()[middle].argmax()]
@@ -66,6 +69,9 @@ class Recogniser:
 
     A `quick` one adapts on less speech and cuts shorter pieces. In its first pass, and in long
     recordings, it scores every other frame, which costs about half a point of syllable F1.
+
+    `mix` weighs the scores of the model's network and of its Gaussians. Where the network takes
+    part, paths are at its frame rate.
     """
 
     @torch.no_grad()
@@ -77,9 +83,12 @@ class Recogniser:
         pruning: Pruning,
         found: Callable[[BestPath], object],
         quick: bool = False,
+        mix: tuple[float, float] = (0.0, 1.0),
     ) -> None:
-        self._quick = quick
-        self.graph = with_transitions(graph, model.hmms())
+        self._quick, self._mix, self._network = quick, mix, model.network if mix[0] else None
+        self._graph = self._first_graph = with_transitions(graph, model.hmms())
+        if self._network is not None:
+            self._graph = with_transitions(graph, self._network.hmms())
         self._model, self._engine, self._pruning, self._found = model, engine, pruning, found
 
     @own_threads()
@@ -107,14 +116,14 @@ class Recogniser:
         pieces, found = self._pieces(store), dict[Stored, list[BestPath]]()
         everything = [piece for own in pieces.values() for piece in own]
         self._adapt(store, everything)
-        for items, scores in scored_batches(self._model, store, everything):
-            tables = [own[: item.frames] for item, own in zip(items, scores, strict=True)]
+        for items, scores, lengths in self._scored(store, everything):
+            tables = [own[:length] for length, own in zip(lengths, scores, strict=True)]
             found.update(zip(items, self._lists(tables, n), strict=True))
         return {item: [found[piece] for piece in own] for item, own in pieces.items()}
 
     def _lists(self, tables: list[torch.Tensor], n: int) -> list[list[BestPath]]:
         def work(row: int) -> list[BestPath]:
-            return distinct_paths(self._engine, self.graph, tables[row], n, self._pruning)
+            return distinct_paths(self._engine, self._graph, tables[row], n, self._pruning)
 
         return map_threads(work, list(map(len, tables)))
 
@@ -125,10 +134,39 @@ class Recogniser:
         """Returns the paths that stand, since their speakers said too little to adapt to."""
         if self._model.unadapted is None or store.adaptations:
             return {}
-        first = self._pass(store, adaptation_sample(pieces, self._quick), halved=self._quick)
+        first = self._pass(
+            store, adaptation_sample(pieces, self._quick), halved=self._quick, first=True
+        )
         heard = {piece: along(np.array(path.labels)) for piece, path in first.items()}
         adapt_speakers(self._model, store, heard, rounds=3)
+        if self._network is not None:
+            return {}
         return {p: path for p, path in first.items() if p.speaker not in store.adaptations}
+
+    def _scored(
+        self, store: FeatureStore, items: list[Stored], halved: bool = False, first: bool = False
+    ) -> Iterator[tuple[list[Stored], torch.Tensor, list[int]]]:
+        """Batches, their scores and their lengths."""
+        if first or (network := self._network) is None:
+            for own, scores in scored_batches(self._model, store, items, halved):
+                yield own, scores, [item.frames for item in own]
+            return
+        inputs, step = (
+            network_inputs(network.options, store, self._model._device),
+            network.options.subsampling,
+        )
+        plain = (
+            ([items[i] for i in own], None) for own in batches([each.frames for each in items])
+        )
+        for own, others in scored_batches(self._model, store, items) if self._mix[1] else plain:
+            features = network.batch([inputs.load(item) for item in own])
+            with torch_threads():
+                scores = (network(features) - network.log_priors) * (step * self._mix[0])
+            if others is not None:
+                for offset in range(step):
+                    part = others[:, offset::step]
+                    scores[:, : part.shape[1]].add_(part, alpha=self._mix[1])
+            yield own, scores, list(map(network.length, own))
 
     def _pass(
         self,
@@ -136,10 +174,13 @@ class Recogniser:
         items: list[Stored],
         pruning: Pruning | None = None,
         halved: bool = False,
+        first: bool = False,
     ) -> dict[Stored, BestPath]:
         found: dict[Stored, BestPath] = {}
-        for own, scores in scored_batches(self._model, store, items, halved):
-            inputs = [self.graph] * len(own), scores, [item.frames for item in own]
-            paths = self._engine.best_paths(*inputs, pruning or self._pruning)
+        graph = self._first_graph if first else self._graph
+        for own, scores, lengths in self._scored(store, items, halved, first):
+            paths = self._engine.best_paths(
+                [graph] * len(own), scores, lengths, pruning or self._pruning
+            )
             found.update(zip(own, paths, strict=True))
         return found

@@ -103,10 +103,18 @@ def score(
 def count_texts(
     references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
 ) -> dict[str, ErrorCounts]:
+    return count_all(*scored_tokens(references, hypotheses, unit))
+
+
+def scored_tokens(
+    references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
+) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
     korean = any(map(BLOCKS.search, references.values()))
     split: Callable[[str], list[str]] = _korean_words if korean else scored_words
     split = _syllables if unit == "syllable" else split
-    return count_all(*({k: split(v) for k, v in side.items()} for side in (references, hypotheses)))
+    return {k: split(v) for k, v in references.items()}, {
+        k: split(v) for k, v in hypotheses.items()
+    }
 
 
 def _korean_words(text: str) -> list[str]:

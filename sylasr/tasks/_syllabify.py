@@ -29,7 +29,7 @@ from sylasr.graphs._syllable_network import SYLLABLE
 from sylasr.models._alignment import phone_starts
 from sylasr.models._compiler import GraphCompiler
 from sylasr.models._model import Model
-from sylasr.models._storage import load_model
+from sylasr.models._storage import open_model
 from sylasr.models._template import GARBAGE_MARK, Template
 from sylasr.phonology._syllables import phones_of
 from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
@@ -98,6 +98,7 @@ def syllabify(
     part: str | None = None,
     options: SyllabifyOptions | None = None,
     engine: str = "auto",
+    device: str | None = None,
     cache_dir: PathLike | None = None,
 ) -> Syllabifying:
     """Find the syllables in recordings of any length. The other arguments are those of `align`.
@@ -119,11 +120,13 @@ def syllabify(
     if options.method in BANDS:
         found = _by_hull(utterances, BANDS[options.method], problems)
     else:
-        loaded = model if isinstance(model, Model) else load_model(model)
+        loaded = open_model(model, device)
         store = model_features(
             loaded, utterances, cache_folder(cache_dir), problems, ["fine", "notes"]
         )
-        found = _Syllabifier(loaded, get_engine(engine), options).run(store, drawing, problems)
+        found = _Syllabifier(loaded, get_engine(engine, loaded._device), options).run(
+            store, drawing, problems
+        )
     annotations = {}
     for utterance, syllables in found:
         if not syllables:

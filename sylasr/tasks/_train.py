@@ -1,31 +1,38 @@
 """From corpora to a model."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+import torch
+
 from sylasr._errors import Problem, Problems, log, require
-from sylasr._files import PathLike
+from sylasr._files import PathLike, code_hash, content_hash
+from sylasr._processes import choose_device, merged, share_problems, together, total
 from sylasr._threads import own_threads
-from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._corpus import Utterance, open_utterances, own_share
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
-from sylasr.features._cache import cache_folder
+from sylasr.features._cache import cache_folder, fingerprint
 from sylasr.features._options import FeatureOptions
 from sylasr.features._store import FeatureStore
 from sylasr.models._model import Model
-from sylasr.models._storage import load_model
-from sylasr.phonology._guessing import guess_unknown, with_words
+from sylasr.models._network import NetworkFactory, NeuralOptions
+from sylasr.models._storage import load_model, model_folder
+from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
 from sylasr.phonology._languages import make_pronouncer
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology.korean._hangul import BLOCKS
 from sylasr.tasks._language_models import one_spelling, syllable_model, word_model
 from sylasr.tasks._recognition import model_features
+from sylasr.training._checkpoints import Checkpoints
 from sylasr.training._data import NOTHING_LEFT, Example
 from sylasr.training._options import TrainOptions
-from sylasr.training._stages import Trainer
+from sylasr.training._rounds import Rounds
+from sylasr.training._schedule import Schedule
 from sylasr.units._inventory import Units
 from sylasr.units._options import HmmOptions, UnitOptions
 
@@ -35,11 +42,37 @@ _AUGMENTED_ONE_IN = 5
 
 @dataclass(frozen=True)
 class Training:
-    """The model, each search's log likelihood for a frame, and the utterances left out."""
+    """The model, each search's log likelihood for a frame, and the utterances left out.
+
+    `curves` has each step's figures by its name. `log_likelihoods` are those of the last round.
+    """
 
     model: Model
     log_likelihoods: list[float]
     problems: list[Problem]
+    curves: dict[str, list[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All but the speech that a model depends on."""
+
+    lang: str
+    features: FeatureOptions
+    units: UnitOptions
+    hmms: HmmOptions
+    options: TrainOptions
+    neural: NeuralOptions | None
+    engine: str
+    device: str
+
+    def identity(self, lexicon: PathLike | None) -> list[object]:
+        """With files by their contents, and without what cannot change the result."""
+        options = self.options
+        models = (each and model_folder(each) for each in (options.align_with, options.adapt))
+        files = lexicon, options.variant_rules, *models
+        plain = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
+        return [replace(self, options=plain), [each and content_hash(Path(each)) for each in files]]
 
 
 def train(
@@ -52,7 +85,11 @@ def train(
     units: UnitOptions | None = None,
     hmms: HmmOptions | None = None,
     options: TrainOptions | None = None,
+    neural: NeuralOptions | None = None,
+    network: NetworkFactory | None = None,
     engine: str = "auto",
+    device: str = "cpu",
+    distributed: bool = False,
     cache_dir: PathLike | None = None,
 ) -> Training:
     """Train a recogniser on one corpus or several.
@@ -63,14 +100,34 @@ def train(
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
             For Korean, a list of exceptions.
         part: Of a corpus that has parts. By default `train`.
-        cache_dir: Where features are kept. By default $SYLASR_CACHE, else ~/.cache/sylasr.
+        neural: Given, a network is trained after the Gaussians.
+        network: In place of the TDNN, a function from the sizes of the input and the output to a
+            module. That maps (batch, frames, inputs) to (batch, frames / `neural.subsampling`
+            rounded up, outputs).
+        distributed: Whether the processes that torchrun started share the work.
+        cache_dir: For features and checkpoints. By default $SYLASR_CACHE, else ~/.cache/sylasr.
     """
     sources = (
         [corpora] if isinstance(corpora, str) or not isinstance(corpora, Sequence) else corpora
     )
     require(sources, "train needs at least one corpus")
-    get_engine(engine)
-    problems, utterances = Problems(), []
+    shapes = features or FeatureOptions(), units or UnitOptions(), hmms or HmmOptions()
+    neural = neural or (network and NeuralOptions())
+    settings = Settings(lang, *shapes, options or TrainOptions(), neural, engine, device)
+    get_engine(engine, choose_device(device))
+    with together(distributed):
+        problems = Problems()
+        utterances, own = _open(sources, part, problems)
+        if lexicon is None and (lexicon := own):
+            log.info("Using the corpus's lexicon, %s.", lexicon)
+        return train_on(utterances, lexicon, settings, cache_folder(cache_dir), problems, network)
+
+
+def _open(
+    sources: Sequence[PathLike], part: str | None, problems: Problems
+) -> tuple[list[Utterance], Path | None]:
+    """The utterances, and the lexicon that the corpora share."""
+    utterances = []
     listings = [list_corpus(source) for source in sources]
     for number, (source, listing) in enumerate(zip(sources, listings, strict=True)):
         # Two corpora may use one name for different speakers.
@@ -80,87 +137,128 @@ def train(
         for stray in listing.strays:
             problems.report(stray.name, stray.cause)
     own = {listing.lexicon for listing in listings}
-    if lexicon is None and len(own) == 1 and (lexicon := own.pop()):
-        log.info("Using the corpus's lexicon, %s.", lexicon)
-    return train_on(
-        utterances,
-        lang,
-        lexicon,
-        features or FeatureOptions(),
-        units or UnitOptions(),
-        hmms or HmmOptions(),
-        options or TrainOptions(),
-        engine,
-        cache_folder(cache_dir),
-        problems,
-    )
+    return utterances, own.pop() if len(own) == 1 else None
 
 
 @own_threads()
 def train_on(
     utterances: Sequence[Utterance],
-    lang: str,
     lexicon: PathLike | None,
-    features: FeatureOptions,
-    unit_options: UnitOptions,
-    hmm_options: HmmOptions,
-    options: TrainOptions,
-    engine: str,
+    settings: Settings,
     cache: Path,
     problems: Problems,
+    factory: NetworkFactory | None = None,
 ) -> Training:
-    pronouncer = make_pronouncer(lang, lexicon, unit_options.vowels, options.morphemes)
-    first = load_model(options.align_with) if options.align_with else None
+    options, device = settings.options, choose_device(settings.device)
+    source = load_model(options.adapt, network=factory).to(device) if options.adapt else None
+    pronouncer = _pronouncer(utterances, lexicon, settings, source)
+    first = load_model(options.align_with).to(device) if options.align_with else None
     if first is not None:
         require(
             first._pronouncer.phone_set.phones == pronouncer.phone_set.phones
-            and first._features.shift_ms == features.shift_ms,
+            and first._features.shift_ms == settings.features.shift_ms,
             f"{options.align_with} has other phones or another frame shift, so it cannot align "
             "for this model. Leave out train.align_with.",
         )
-    utterances = _augmented(utterances, options.augment)
-    if options.guess:
-        heard = (word for each in utterances for word in pronouncer.words(each.supervision.text))
-        guesses = guess_unknown(pronouncer, heard)
-        log.info("Guessed %d pronunciations. They end the model's lexicon.txt.", len(guesses))
-        pronouncer = with_words(pronouncer, guesses)
-    spoken = {id(each): spoken_words(each, pronouncer, problems) for each in utterances}
-    usable = [each for each in utterances if spoken[id(each)]]
-    require(usable, NOTHING_LEFT)
-    features = replace(features, sample_rate=features.sample_rate or _sample_rate(usable))
-    store = FeatureStore(usable, features, cache, problems)
-    require(store.items, NOTHING_LEFT)
-    sentences = one_spelling([spoken[id(item.utterance)] for item in store.items], pronouncer)
-    word_counts = dict(Counter(word for words in sentences for word in words).most_common())
-    language_model = partial(word_model, sentences, options.lm_order)
-    syllables = partial(syllable_model, sentences, options.lm_order) if lang == "ko" else None
-
-    def new_model(units: Units, own: Pronouncer) -> Model:
-        return Model(
-            features=features,
-            feature_prior=store.prior,
-            pronouncer=own,
-            units=units,
-            language_model=language_model,
-            syllable_model=syllables,
-            word_counts=word_counts,
-            projection=store.projection,
-            telephone="telephone" in options.augment,
+    utterances = [
+        u for u in _augmented(utterances, options.augment) if spoken_words(u, pronouncer, problems)
+    ]
+    require(utterances, NOTHING_LEFT)
+    texts = one_spelling([pronouncer.words(u.supervision.text) for u in utterances], pronouncer)
+    copies = [each.played_at(speed) for speed in options.speeds for each in utterances]
+    said = dict(zip(map(id, utterances + copies), texts * (1 + len(options.speeds)), strict=True))
+    share = own_share(utterances + copies)
+    if source is None:
+        rate = settings.features.sample_rate or _sample_rate(utterances)
+        store = FeatureStore(
+            share, replace(settings.features, sample_rate=rate), cache, problems, device=device
         )
-
-    minutes = sum(item.frames for item in store.items) * features.shift_ms / 60_000
+    else:
+        store = model_features(source, share, cache, problems)
+    places = {id(each): place for place, each in enumerate(utterances)}
+    read = merged({places.get(id(item.utterance), -1): True for item in store.items})
+    sentences = [words for place, words in enumerate(texts) if place in read]
+    require(sentences, NOTHING_LEFT)
+    new_model = partial(_new_model, store, sentences, options, device)
     log.info(
         "Training on %d utterances: %.1f minutes at %d Hz, %d distinct words.",
-        *(len(store.items), minutes, features.sample_rate, len(word_counts)),
+        total(len(store.items)),
+        total(sum(item.frames for item in store.items)) * store.options.shift_ms / 60_000,
+        store.options.sample_rate,
+        len({word for words in sentences for word in words}),
     )
-    aligner = None
-    if first is not None:
-        readable = [item.utterance for item in store.items]
-        aligner = first, model_features(first, readable, cache, problems)
-    examples = [Example(*pair) for pair in zip(store.items, sentences, strict=True)]
-    settings = unit_options, hmm_options, options, get_engine(engine), problems
-    model, history = Trainer(new_model, pronouncer, store, examples, *settings).run(aligner)
-    return Training(model, history, list(problems))
+    readable = [item.utterance for item in store.items]
+    aligner = (first, model_features(first, readable, cache, problems)) if first else None
+    examples = [Example(item, said[id(item.utterance)]) for item in store.items]
+    shapes = settings.units, source._units.options if source else settings.hmms
+    engine = get_engine(settings.engine, device)
+    rounds = Rounds(new_model, pronouncer, store, examples, *shapes, options, engine, problems)
+    name = getattr(factory, "__qualname__", type(factory).__qualname__)
+    identity = repr([code_hash(), fingerprint(utterances), settings.identity(lexicon), name])
+    folder = (
+        cache / "checkpoints" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:16]
+    )
+    checkpoints = Checkpoints(folder, options.checkpoint_seconds, factory)
+    source = source and _relearnt(source, new_model(source._units, pronouncer))
+    model, curves = Schedule(rounds, settings.neural, factory, checkpoints).run(
+        aligner, source, device
+    )
+    share_problems(problems)
+    last = [each for name, each in curves.items() if name.startswith(("round", "adapt", "label"))][
+        -1
+    ]
+    return Training(model, last, list(dict.fromkeys(problems)), curves)
+
+
+def _pronouncer(
+    utterances: Sequence[Utterance],
+    lexicon: PathLike | None,
+    settings: Settings,
+    source: Model | None,
+) -> Pronouncer:
+    options = settings.options
+    if source is None:
+        pronouncer = make_pronouncer(
+            settings.lang, lexicon, settings.units.vowels, options.morphemes
+        )
+    else:
+        pronouncer = with_lexicon(source._pronouncer, lexicon)
+    if not options.guess:
+        return pronouncer
+    heard = (word for each in utterances for word in pronouncer.words(each.supervision.text))
+    guesses = guess_unknown(pronouncer, heard)
+    log.info("Guessed %d pronunciations. They end the model's lexicon.txt.", len(guesses))
+    return with_words(pronouncer, guesses)
+
+
+def _new_model(
+    store: FeatureStore,
+    sentences: list[list[str]],
+    options: TrainOptions,
+    device: torch.device,
+    units: Units,
+    pronouncer: Pronouncer,
+) -> Model:
+    syllables = partial(syllable_model, sentences, options.lm_order)
+    return Model(
+        features=store.options,
+        feature_prior=store.prior,
+        pronouncer=pronouncer,
+        units=units,
+        language_model=partial(word_model, sentences, options.lm_order),
+        syllable_model=syllables if pronouncer.language == "ko" else None,
+        word_counts=dict(Counter(word for words in sentences for word in words).most_common()),
+        projection=store.projection,
+        telephone="telephone" in options.augment,
+    ).to(device)
+
+
+def _relearnt(source: Model, new: Model) -> Model:
+    """The sounds of `source`, with the words of `new`."""
+    new.hmms, new.emissions = source.hmms, source.emissions
+    new.unadapted, new.network = source.unadapted, source.network
+    new._heard_telephone |= source._heard_telephone
+    return new
 
 
 def spoken_words(utterance: Utterance, pronouncer: Pronouncer, problems: Problems) -> list[str]:

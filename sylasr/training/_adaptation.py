@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import torch
 
+from sylasr._processes import summed, total
 from sylasr._threads import map_threads
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.features._transforms import best_transform, lda, splice
@@ -36,7 +37,9 @@ def estimate_lda(
         counts += np.bincount(columns, minlength=classes)
         sums.index_add_(0, torch.from_numpy(columns).long(), frames.double())
         products += frames.T @ frames
-    return lda(counts, sums.numpy(), products.numpy(), dimensions).astype(np.float32)
+    return lda(summed(counts), summed(sums).numpy(), summed(products).numpy(), dimensions).astype(
+        np.float32
+    )
 
 
 class _Moments:
@@ -79,20 +82,22 @@ def update_mllt(model: Model, store: FeatureStore, occupancies: Mapping[Stored, 
     assert store.projection is not None
     mixtures, size = model._gaussians, len(store.projection)
     moments, statistics = _Moments(Scorer(mixtures), size), GaussianStatistics(mixtures)
-    step = 1 + sum(item.frames for item in occupancies) // _MOST_MLLT_FRAMES
-    for item, occupancy in list(occupancies.items())[::step]:
+    step = 1 + total(sum(item.frames for item in occupancies)) // _MOST_MLLT_FRAMES
+    for item in (each for each in occupancies if each.utterance.lot % step == 0):
         features = store.load(item)
-        moments.add(features, features, occupancy)
-        statistics.add([features], [occupancy])
-    seen = statistics.sums[..., 0] > 0
+        moments.add(features, features, occupancies[item])
+        statistics.add([features], [occupancies[item]])
+    seen = summed(statistics.sums)[..., 0] > 0
     counts, first = (
         each.numpy() for each in statistics.sums[seen][:, : 1 + size].split([1, size], 1)
     )
     precisions = (-mixtures.log_variances.cpu()[seen][:, :size]).exp().numpy()
-    scatter = moments.quadratic[:, :size, :size] - _weighted_products(precisions / counts, first)
+    scatter = summed(moments.quadratic)[:, :size, :size] - _weighted_products(
+        precisions / counts, first
+    )
     # The model's own variances, as a prior, keep a small corpus's scatter of full rank.
     scatter += _PRIOR_FRAMES * np.eye(size)
-    turn = best_transform(moments.frames + _PRIOR_FRAMES, scatter, np.zeros((size, size)))
+    turn = best_transform(total(moments.frames) + _PRIOR_FRAMES, scatter, np.zeros((size, size)))
     store.projection = (turn @ store.projection).astype(np.float32)
     model._projection = store.projection
     mixtures.means[..., :size] = mixtures.means[..., :size] @ mixtures.means.new_tensor(turn.T)

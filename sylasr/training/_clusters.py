@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from sylasr._processes import gathered
 from sylasr.models._alignment import Alignment
 from sylasr.phonology._demisyllables import CLOSING, Demisyllable
 from sylasr.phonology._phone_set import PhoneSet
@@ -40,7 +41,7 @@ def cluster_demisyllables(
     }
     untied: dict[Demisyllable, list[int]] = {}
     classes, size = defaultdict(list), bare.num_columns
-    for unit in sorted(seen):
+    for unit in sorted(set().union(*gathered(seen))):
         _, owners = shape(unit, hmms)
         untied[unit] = list(range(size, size + len(owners)))
         for state, owner in enumerate(owners):
@@ -51,6 +52,7 @@ def cluster_demisyllables(
     units = inventory(untied)
     for alignment, features in aligned():
         statistics.add(aligned_columns(units, alignment), features)
+    statistics.pool()
     sums = np.zeros((size, statistics.sums.shape[1]))
     sums[statistics.keys] = statistics.sums
     merges = [

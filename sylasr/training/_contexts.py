@@ -3,6 +3,8 @@
 import numpy as np
 import torch
 
+from sylasr._processes import gathered
+
 
 class UntiedStatistics:
     """Rows of a count, the features' sums and the sums of their squares, by integer key."""
@@ -29,6 +31,16 @@ class UntiedStatistics:
         moments = np.hstack([np.ones_like(features[:, :1]), features, features**2])
         runs = np.add.reduceat(moments, firsts).astype(np.float64)
         self._sums.index_add_(0, torch.tensor(rows), torch.from_numpy(runs))
+
+    def pool(self) -> None:
+        """Take in every process's rows, and put them in the order of their keys."""
+        keys, sums = (
+            np.concatenate(each) for each in zip(*gathered((self.keys, self.sums)), strict=True)
+        )
+        distinct, rows = np.unique(keys, return_inverse=True)
+        self._rows = {key: row for row, key in enumerate(distinct.tolist())}
+        self._sums = self._sums.new_zeros(len(distinct), sums.shape[1])
+        self._sums.index_add_(0, torch.from_numpy(rows), torch.from_numpy(sums))
 
     def log_likelihood(self, sums: np.ndarray) -> np.ndarray:
         """(...,) of the frames in (..., row) sums under their own Gaussian, but for a constant."""

@@ -127,25 +127,24 @@ class TranscribedSet:
 
     def alignments(self, beam: float, adapt: bool = True) -> dict[Example, Alignment]:
         """Forced alignment. A speaker-adaptive model first adapts to speakers new to it."""
-        examples, found = {each.stored: each for each in self.examples}, {}
-        new = [item for item in examples if item.speaker not in self.store.adaptations]
-        if self.model.unadapted is not None and new and adapt:
-            first = dict(
-                self._aligned({i: examples[i] for i in adaptation_sample(new, quick=True)}, beam)
-            )
-            heard = {example.stored: along(each.columns) for example, each in first.items()}
-            adapt_speakers(self.model, self.store, heard, rounds=2)
-            found = {
-                e: a for e, a in first.items() if e.stored.speaker not in self.store.adaptations
-            }
-        return found | dict(
-            self._aligned({i: e for i, e in examples.items() if e not in found}, beam)
-        )
+        found = self.adapt_speakers(beam) if adapt else {}
+        return found | dict(self._aligned([e for e in self.examples if e not in found], beam))
 
-    def _aligned(
-        self, examples: dict[Stored, Example], beam: float
-    ) -> Iterator[tuple[Example, Alignment]]:
+    def adapt_speakers(self, beam: float) -> dict[Example, Alignment]:
+        """Returns the alignments that stand, since their speakers said too little to adapt to."""
+        new = {e.stored: e for e in self.examples if e.stored.speaker not in self.store.adaptations}
+        if self.model.unadapted is None or not new:
+            return {}
+        first = dict(
+            self._aligned([new[i] for i in adaptation_sample(list(new), quick=True)], beam)
+        )
+        heard = {example.stored: along(each.columns) for example, each in first.items()}
+        adapt_speakers(self.model, self.store, heard, rounds=2)
+        return {e: a for e, a in first.items() if e.stored.speaker not in self.store.adaptations}
+
+    def _aligned(self, wanted: list[Example], beam: float) -> Iterator[tuple[Example, Alignment]]:
         """A search that loses every path is done again with no beam."""
+        examples = {each.stored: each for each in wanted}
         for mixtures, items in mixtures_for(self.model, self.store, list(examples)):
             groups = _batched([examples[item] for item in items])
             for batch in track(self._scored(mixtures, groups), "Aligning", len(groups)):

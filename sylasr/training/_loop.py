@@ -8,20 +8,23 @@ import numpy as np
 import torch
 
 from sylasr._errors import log
+from sylasr._processes import total
 from sylasr._progress import track
 from sylasr._threads import map_threads
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._topology import HMM_ARC
 from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._gaussian_kernels import sparse
+from sylasr.models._gaussian_kernels import LEAST_OCCUPANCY, sparse
 from sylasr.models._model import Emissions
 from sylasr.training._data import Batch, TranscribedSet
 from sylasr.training._options import TrainOptions
 from sylasr.training._statistics import (
+    GaussianStatistics,
     Occupancy,
     Statistics,
     along,
+    own_sums,
     split_gaussians,
     statistics_for,
     update_transitions,
@@ -52,9 +55,9 @@ def fit(
     if steady is not None:
         passes = math.ceil(passes / 2)
 
-    garbage_column, sample = data.model._units.garbage_column, data.examples
-    garbage = {}
-    for example in sample[:: 1 + len(sample) // _GARBAGE_UTTERANCES]:
+    garbage_column, garbage = data.model._units.garbage_column, {}
+    step = 1 + total(len(data.examples)) // _GARBAGE_UTTERANCES
+    for example in (each for each in data.examples if each.stored.utterance.lot % step == 0):
         some = np.arange(0, example.stored.frames, _GARBAGE_STEP)
         garbage[example.stored] = along(np.full(len(some), garbage_column), some)
 
@@ -94,10 +97,27 @@ def fit(
             break
         split_gaussians(emissions, targets)
         passes, search_every = options.split_iterations, options.search_every
-    if data.store.adaptations:
+    if total(len(data.store.adaptations)):
         data.model.unadapted = copy.deepcopy(emissions)
         for _ in range(_UNADAPTED_PASSES):
             update(data.model.unadapted, data.store.unadapted(), False)
+    return history
+
+
+def adapt(data: TranscribedSet, options: TrainOptions) -> list[float]:
+    """Move a trained model's Gaussians toward `data`, by maximum a posteriori estimation."""
+    model, history, occupancies = data.model, [], dict[Stored, Occupancy]()
+    prior = own_sums(model._gaussians, options.adapt_frames)
+    for _ in range(options.adapt_iterations):
+        statistics, viterbi = GaussianStatistics(model._gaussians), options.algorithm == "viterbi"
+        history.append(_search(data, options.beam, viterbi, statistics, occupancies, False))
+        statistics.update(options.variance_floor, prior)
+        log.info("Adapting: log likelihood %.3f a frame.", history[-1])
+    if model.unadapted is not None:
+        statistics, plain = GaussianStatistics(model.unadapted), data.store.unadapted()
+        for item, occupancy in occupancies.items():
+            statistics.add([plain.load(item)], [occupancy])
+        statistics.update(options.variance_floor, own_sums(model.unadapted, options.adapt_frames))
     return history
 
 
@@ -108,21 +128,26 @@ def _search(
     viterbi: bool,
     statistics: Statistics,
     occupancies: dict[Stored, Occupancy],
+    transitions: bool = True,
 ) -> float:
-    """Fills the last two and updates the transitions. Returns the log likelihood for a frame."""
+    """Fills `statistics` and `occupancies`, and may update the transitions.
+
+    Returns the log likelihood for a frame.
+    """
     arc_counts = np.zeros(data.model.hmms.structure.num_arcs)
     likelihood = 0.0
     for batch in track(data, "Training"):
-        total, own, uses = _expect(data.engine, batch, beam, viterbi)
-        if not math.isfinite(total):
-            total, own, uses = _expect(data.engine, batch, math.inf, viterbi)
-        likelihood += total
+        score, own, uses = _expect(data.engine, batch, beam, viterbi)
+        if not math.isfinite(score):
+            score, own, uses = _expect(data.engine, batch, math.inf, viterbi)
+        likelihood += score
         statistics.add(batch.features, own)
         occupancies.update(zip((each.stored for each in batch.examples), own, strict=True))
         arcs = np.concatenate([graph.attributes[HMM_ARC] for graph in batch.graphs])
         arc_counts += np.bincount(arcs, np.concatenate(uses), len(arc_counts))
-    update_transitions(data.model.hmms, torch.from_numpy(arc_counts))
-    return likelihood / sum(each.stored.frames for each in data.examples)
+    if transitions:
+        update_transitions(data.model.hmms, torch.from_numpy(arc_counts))
+    return total(likelihood) / total(sum(each.stored.frames for each in data.examples))
 
 
 def _expect(
@@ -142,6 +167,7 @@ def _expect(
     found = engine.forward_backward(batch.graphs, batch.scores, batch.lengths, beam)
     dense = found.occupancy.cpu().numpy()
     own = map_threads(
-        lambda i: sparse(dense[i, : batch.lengths[i]], batch.columns[i]), batch.lengths
+        lambda i: sparse(dense[i, : batch.lengths[i]], batch.columns[i], LEAST_OCCUPANCY),
+        batch.lengths,
     )
     return float(found.totals.sum()), own, [counts.cpu().numpy() for counts in found.arc_counts]

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from sylasr._errors import require
 from sylasr.corpus._augment import AUGMENTATIONS
 
+DENOMINATORS = ("phone_bigram", "factored_syllables", "exact_syllables", "words")
+_MAY_BE_ZERO = ("mmi_iterations", "mmi_boost", "adapt_iterations", "checkpoint_seconds")
+
 
 @dataclass(frozen=True)
 class TrainOptions:
@@ -38,6 +41,17 @@ class TrainOptions:
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
         augment: Of `telephone` and `noise`. Each is applied to a fifth of each speaker's speech.
         guess: Whether a word outside the lexicon is given a guessed pronunciation.
+        speeds: Of further copies of the training speech, such as 0.9 and 1.1.
+        mmi_iterations: Of MMI, after the Gaussians are trained for likelihood.
+        mmi_boost, mmi_smoothing: Nats taken from each frame of a rival path that agrees with the
+            transcript's, and the frames' worth of itself that each Gaussian keeps.
+        denominator: MMI's, for Gaussians and networks: `phone_bigram`, `factored_syllables`,
+            `exact_syllables`, or a unigram of the `words`.
+        acoustic_scale: Of a frame's scores against the denominator's weights.
+        adapt: A model folder to adapt, whose features and units are kept.
+        adapt_iterations, adapt_frames: Its passes, and the frames' worth of itself that each of
+            its Gaussians keeps.
+        checkpoint_seconds: The least time between two checkpoints.
         morphemes: Whether Korean particles are split from their nouns. It needs kiwipiepy.
     """
 
@@ -64,6 +78,16 @@ class TrainOptions:
     guess: bool = False
     lda_reach: int = 4
     transcripts: str = "words"
+    speeds: list[float] = field(default_factory=list)
+    mmi_iterations: int = 0
+    mmi_boost: float = 0.1
+    mmi_smoothing: float = 50.0
+    denominator: str = "phone_bigram"
+    acoustic_scale: float = 0.1
+    adapt: str | None = None
+    adapt_iterations: int = 3
+    adapt_frames: float = 20.0
+    checkpoint_seconds: float = 60.0
 
     def __post_init__(self) -> None:
         require(
@@ -75,7 +99,25 @@ class TrainOptions:
         )
         for name, value in vars(self).items():
             if isinstance(value, int | float) and not isinstance(value, bool):
-                require(value > 0, f"train.{name} must be above 0")
+                least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
+                require(
+                    value > 0 or (value == 0 and name in _MAY_BE_ZERO),
+                    f"train.{name} must be {least}",
+                )
+        require(
+            all(0.5 <= each <= 2 and each != 1 for each in self.speeds),
+            "train.speeds are from 0.5 to 2, and not 1",
+        )
+        require(
+            self.denominator in DENOMINATORS,
+            f"train.denominator is one of {', '.join(DENOMINATORS)}",
+        )
+        require(
+            not self.adapt
+            or not (self.align_with or self.variants or self.transcripts == "phones"),
+            "an adapted model keeps its units. Leave out train.align_with, variants and "
+            "transcripts.",
+        )
         require(
             set(self.augment) <= set(AUGMENTATIONS),
             f"train.augment is a list of {', '.join(AUGMENTATIONS)}",

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from sylasr._errors import log, require
+from sylasr._processes import is_first, summed, total
 from sylasr.features._store import Stored
 from sylasr.models._alignment import Alignment
 from sylasr.models._gaussian import GaussianMixtures
@@ -29,7 +30,7 @@ def _has_time_labels(example: Example) -> bool:
 
 def _flat_statistics(model: Model) -> Statistics:
     statistics = statistics_for(model.emissions)
-    if not isinstance(model.emissions, GaussianMixtures):
+    if not (isinstance(model.emissions, GaussianMixtures) and is_first()):
         return statistics
     dimensions = model.emissions.means.shape[2]
     statistics.sums[..., 0] = statistics.sums[..., 1 + dimensions :] = _FLAT_PRIOR_FRAMES
@@ -43,23 +44,31 @@ def start_from_alignments(
 ) -> dict[Stored, Occupancy]:
     """Returns the frames that train the phones that demisyllables fall back on."""
     units, statistics = data.model._units, _flat_statistics(data.model)
-    steady: dict[Stored, Occupancy] = {}
-    heard = np.zeros(units.num_columns)
-    # Shuffled, so that the frames come from all speakers.
-    for index in np.random.default_rng(0).permutation(len(data.examples)):
-        example = data.examples[index]
-        alignment, features = alignments[example], [data.store.load(example.stored)]
-        statistics.add(features, [along(aligned_columns(units, alignment))])
-        if isinstance(units, Demisyllables):
-            labels = [units.phone_hmms.get(phone, SILENCE) for phone, _ in alignment.phones]
-            columns = aligned_columns(units, alignment, labels)
-            wanted = (heard[columns] < _FALLBACK_FRAMES) & (columns >= units.first_speech_column)
-            if wanted.any():
-                steady[example.stored] = along(columns[wanted], np.flatnonzero(wanted))
-                statistics.add(features, [steady[example.stored]])
-                heard += np.bincount(columns[wanted], minlength=len(heard))
+    for example in data.examples:
+        columns = aligned_columns(units, alignments[example])
+        statistics.add([data.store.load(example.stored)], [along(columns)])
+    steady = _fallback_frames(units, data, alignments) if isinstance(units, Demisyllables) else {}
+    for item, occupancy in steady.items():
+        statistics.add([data.store.load(item)], [occupancy])
     statistics.update(variance_floor)
     return steady
+
+
+def _fallback_frames(
+    units: Demisyllables, data: TranscribedSet, alignments: Mapping[Example, Alignment]
+) -> dict[Stored, Occupancy]:
+    """About so many for each state of each phone, by chance from all the speakers."""
+    phones, heard, found = {}, np.zeros(units.num_columns), {}
+    for example in data.examples:
+        labels = [units.phone_hmms.get(phone, SILENCE) for phone, _ in alignments[example].phones]
+        phones[example.stored] = aligned_columns(units, alignments[example], labels)
+        heard += np.bincount(phones[example.stored], minlength=len(heard))
+    chances = _FALLBACK_FRAMES / np.maximum(summed(heard), 1)
+    chances[: units.first_speech_column] = 0
+    for item, columns in phones.items():
+        wanted = np.random.default_rng(item.utterance.lot).random(len(columns)) < chances[columns]
+        found[item] = along(columns[wanted], np.flatnonzero(wanted))
+    return found
 
 
 def aligned_columns(
@@ -102,7 +111,7 @@ def start_from_corpus(data: TranscribedSet, options: TrainOptions) -> bool:
 
     With no labels the start is flat, except that silence gets each utterance's quietest frames.
     """
-    labelled = options.start != "flat" and any(map(_has_time_labels, data.examples))
+    labelled = options.start != "flat" and total(sum(map(_has_time_labels, data.examples))) > 0
     require(
         labelled or options.start != "labels",
         "train.start=labels, but the corpus has no time labels. Use train.start=flat.",

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from sylasr._processes import summed
 from sylasr._threads import map_threads, thread_count
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import accumulate
@@ -53,7 +54,9 @@ class GaussianStatistics:
 
         map_threads(work, [1] * threads)
 
-    def update(self, variance_floor: float) -> None:
+    def update(self, variance_floor: float, prior: torch.Tensor | None = None) -> None:
+        """From every process's sums. A `prior` is more of them."""
+        summed(self.sums).add_(0 if prior is None else prior)
         update_gaussians(self._mixtures, self, variance_floor)
 
 
@@ -91,8 +94,21 @@ def update_gaussians(
 
 
 @torch.no_grad()
+def own_sums(mixtures: GaussianMixtures, frames: float) -> torch.Tensor:
+    """The statistics that give these mixtures again, with about `frames` for each Gaussian."""
+    means, weights = mixtures.means.double(), mixtures.log_weights().exp()
+    moments = [torch.ones_like(means[..., :1]), means, mixtures.log_variances.exp() + means**2]
+    if mixtures.pitch:
+        voiced = means[..., -1:].sigmoid()
+        moments[1:] = [
+            torch.cat([m[..., :-3], m[..., -3:-1] * voiced, voiced], 2) for m in moments[1:]
+        ]
+    return (torch.cat(moments, 2) * (frames * weights * mixtures.sizes[:, None])[..., None]).cpu()
+
+
+@torch.no_grad()
 def update_transitions(hmms: HmmSet, arc_counts: torch.Tensor) -> None:
-    _update_logits(hmms.logits, hmms.transition_counts(arc_counts))
+    _update_logits(hmms.logits, hmms.transition_counts(summed(arc_counts)))
 
 
 def _update_logits(logits: torch.Tensor, counts: torch.Tensor) -> None:

@@ -39,6 +39,7 @@ def grow_triphones(
         centre, *context = (np.repeat(each, np.diff(alignment.starts)) for each in fields)
         state = state_places(alignment, [states] * len(places))
         statistics.add(np.ravel_multi_index((centre, state, *context), sizes), features)
+    statistics.pool()
     centre, state, *contexts = np.unravel_index(statistics.keys, sizes)
     sums = statistics.sums
     neighbours = _neighbour_questions(phone_set, centre, state, sums, states)

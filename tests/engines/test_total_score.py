@@ -207,3 +207,15 @@ def test_cuda_equals_cpu(engine):
         labels = [path.labels for path in sylasr.best_path(chain(10), leaf, [50, 50], name)]
         results.append((totals.cpu(), leaf.grad.cpu(), torch.tensor(labels)))
     torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("gap", [5.0, 30.0])
+def test_a_shared_graph_keeps_a_path_that_falls_behind_on_mild_scores(gap):
+    """Two chains. The second loses `gap` a frame at first, and wins it all back."""
+    graph = sylasr.Graph.from_str("0 1 0\n1 1 0\n0 2 1\n2 2 1\n1 3 -1\n2 3 -1\n3")
+    scores = torch.zeros(5, 12, 2)
+    scores[:, :6, 1] = scores[:, 6:, 0] = -gap
+    totals = sylasr.total_score(graph, scores.requires_grad_(), engine="cpu")
+    totals.sum().backward()
+    assert totals.tolist() == pytest.approx([math.log(2) - 6 * gap] * 5, abs=1e-4)
+    assert scores.grad.flatten().tolist() == pytest.approx([0.5] * 120, abs=1e-4)

@@ -6,7 +6,7 @@ from speech import WORDS, write_corpus
 import sylasr
 from sylasr import DecodeOptions
 from sylasr.graphs._ngram import NgramModel
-from sylasr.tasks._decode import PHONE_GRAPHS, WORD_GRAPHS
+from sylasr.tasks._decode_options import PHONE_GRAPHS, WORD_GRAPHS
 
 
 @pytest.mark.parametrize("graph", WORD_GRAPHS + PHONE_GRAPHS)

@@ -74,7 +74,7 @@ def forward(
     nothing, zero = spread(-np.inf, scores), spread(0.0, scores)
     kept[0, :, :LANES], kept[0, :, LANES:], kept[0, 0, LANES:] = 1.0, -np.inf, 0.0
     for t in range(lengths[0]):
-        _emit(scores, places, t, tile, emitted)
+        emit(scores, places, t, tile, emitted)
         row = (t + 1) % len(kept)
         old, new = t % len(kept) * size * PAIR, row * size * PAIR
         for state in range(size):
@@ -137,7 +137,7 @@ def backward(
             if lengths[lane] == t + 1:
                 for k in range(endings.shape[1]):
                     gamma[1 - (t & 1), graph.sources[finals + k], lane] += endings[lane, k]
-        _emit(scores, places, t, tile, emitted)
+        emit(scores, places, t, tile, emitted)
         before, after = (t & 1) * size * LANES, (1 - (t & 1)) * size * LANES
         old, new, mass = t * size * PAIR, (t + 1) * size * PAIR, zero
         for state in range(size):
@@ -185,9 +185,7 @@ def _wide_weights(weights: np.ndarray, like: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _emit(
-    scores: np.ndarray, places: np.ndarray, t: int, tile: np.ndarray, out: np.ndarray
-) -> None:
+def emit(scores: np.ndarray, places: np.ndarray, t: int, tile: np.ndarray, out: np.ndarray) -> None:
     """`out[column]` receives frame t's likelihoods, as wide numbers."""
     columns = len(out)
     for start in range(0, columns, LANES):

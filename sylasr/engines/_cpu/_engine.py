@@ -15,6 +15,8 @@ from sylasr.graphs._graph import Graph
 
 
 class CpuEngine(Engine):
+    name = "cpu"
+
     def totals(
         self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
     ) -> torch.Tensor:

@@ -9,14 +9,15 @@ import numpy as np
 
 from sylasr._simd import LANES
 from sylasr._threads import map_threads
-from sylasr.engines._cpu import _across_states, _across_utterances
+from sylasr.engines._cpu import _across_states, _across_utterances, _scaled
 from sylasr.engines._cpu._band import band
 from sylasr.graphs._graph import Graph
 
 _FEWEST_SHARING = 4
 _MOST_SHARED_BYTES = 2**30
 _LARGEST_FLOAT32_TOTAL = 4e6  # past it, float32 exponents near the end of their whole numbers
-_LARGEST_SPARE_BYTES = 2**27
+_LARGEST_SPARE_BYTES = 2**29
+_WIDEST_SCALED_NATS = 40.0
 _spare_rooms: list[np.ndarray] = []
 
 
@@ -35,7 +36,7 @@ class Sums:
         self._graphs, self._lengths, self._beam = graphs, lengths, float(beam)
         self._gradients, self._count_arcs = gradients, count_arcs
         self._weights = {graph: graph._numpy_weights for graph in set(graphs)}
-        columns = scores.shape[2]
+        columns = self._columns = scores.shape[2]
         groups = list(self._groups(scores.itemsize))
         if columns < LANES and len(groups) < len(graphs):
             scores = np.pad(scores, [(0, 0), (0, 0), (0, LANES - columns)])
@@ -64,7 +65,8 @@ class Sums:
 
     def _run(self, rows: list[int]) -> None:
         if len(rows) > 1:
-            self._together(rows)
+            if not (self._seem_mild(rows) and self._together(rows, scaled=True)):
+                self._together(rows, scaled=False)
         else:
             self._alone(rows[0], self._scores[rows[0]], self.occupancy[rows[0]])
         for row in rows:
@@ -76,6 +78,16 @@ class Sums:
                 self._alone(row, self._scores[row].astype(np.float64), occupancy)
                 self.occupancy[row] = occupancy
 
+    def _seem_mild(self, rows: list[int]) -> bool:
+        """Whether the scaled kernels are likely to succeed, by a few frames."""
+        if not self._gradients or self._scores.itemsize != 4:
+            return False
+        length = self._lengths[rows[0]]
+        some = self._scores[rows[0], : length : 1 + length // 8, : self._columns]
+        return bool(
+            some.min() > -np.inf and (some.max(1) - some.mean(1)).mean() < _WIDEST_SCALED_NATS
+        )
+
     def _alone(self, row: int, scores: np.ndarray, occupancy: np.ndarray) -> None:
         graph, frames = self._graphs[row], self._lengths[row]
         layout, counts = graph._derive(band), np.zeros(graph.num_arcs)
@@ -85,7 +97,8 @@ class Sums:
             )
         self.arc_counts[row] = counts
 
-    def _together(self, rows: list[int]) -> None:
+    def _together(self, rows: list[int], scaled: bool) -> bool:
+        """Returns whether the results can be trusted, as those of wide numbers always can."""
         graph = self._graphs[rows[0]]
         layout, size = graph._derive(_across_utterances.runs), graph.num_states - 1
         # Spare lanes repeat the last utterance, and write the same results over it.
@@ -95,22 +108,26 @@ class Sums:
         finals = layout.starts[layout.states[size]]
         endings = np.empty((LANES, graph.num_arcs - finals))
         shape = int(lengths[0]) + 1 if self._gradients else 2, size, 2 * LANES
+        if scaled:
+            shape = shape[0], size + self._scores.shape[2], LANES
+        kernels = _scaled if scaled else _across_utterances
         with _room(math.prod(shape), self._scores.dtype) as kept:
-            _across_utterances.forward(*inputs, kept.reshape(shape), endings)
-            totals = np.logaddexp.reduce(endings, 1, initial=-np.inf)
+            kernels.forward(*inputs, kept.reshape(shape), endings)
+            totals = np.logaddexp.reduce(np.fmax(endings, -np.inf), 1, initial=-np.inf)
             self.totals[rows] = totals[: len(rows)]
             if not self._gradients:
-                return
+                return True
             endings = np.exp(endings - np.nan_to_num(totals, neginf=0.0)[:, None])
             counts = np.zeros((graph.num_arcs * self._count_arcs, LANES))
-            _across_utterances.backward(
-                *inputs, kept.reshape(shape), endings, self.occupancy, counts
-            )
+            leaks = kernels.backward(*inputs, kept.reshape(shape), endings, self.occupancy, counts)
+        if scaled and not (np.isfinite(totals).all() and leaks.max() < _scaled.MOST_LEAK):
+            return False
         if self._count_arcs:
             counts[finals:] = endings.T
             for lane, row in enumerate(rows):
                 self.arc_counts[row] = np.empty(graph.num_arcs)
                 self.arc_counts[row][layout.arcs] = counts[:, lane]
+        return True
 
 
 @contextmanager

@@ -52,7 +52,7 @@ class EditCompiler(GraphCompiler):
         builder.final(0)
         self._edits = builder.graph()
 
-    def _expand(self, network: Graph) -> Graph:
+    def expand(self, network: Graph) -> Graph:
         return self._engine.compose(self._edits, remove_epsilon(network))
 
     def any_phones(self, phones: Iterable[Placed]) -> Graph:
@@ -61,7 +61,7 @@ class EditCompiler(GraphCompiler):
         for label in sorted(set(self._units.labels(phones))):
             builder.arc(0, 0, label)
         builder.final(0)
-        return self._expand(builder.graph(acceptor=True))
+        return self.expand(builder.graph(acceptor=True))
 
 
 class LexicalAccess:

@@ -1,12 +1,16 @@
-"""From transcribed speech to a model: phones first, then variants, then the units asked for."""
+"""Training for likelihood: phones first, then variants, then the units asked for."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from sylasr._errors import Problems, SylasrError, log, require
+from sylasr._processes import gathered, total
 from sylasr.engines._interface import Engine
 from sylasr.features._store import FeatureStore
 from sylasr.models._alignment import Alignment
@@ -44,8 +48,12 @@ def _small(options: TrainOptions) -> TrainOptions:
     return replace(options, max_gaussians=min(options.max_gaussians, _SMALL_GAUSSIANS))
 
 
+Trained = tuple[Model, list[float]]  # with each pass's figure
+Step = tuple[str, Callable[[Model | None], Trained]]  # its name, and the work from the model so far
+
+
 @dataclass
-class Trainer:
+class Rounds:
     """`new_model` makes an untrained model that has all but its units and its pronouncer."""
 
     new_model: Callable[[Units, Pronouncer], Model]
@@ -58,15 +66,12 @@ class Trainer:
     engine: Engine
     problems: Problems
 
-    def run(self, aligner: tuple[Model, FeatureStore] | None) -> tuple[Model, list[float]]:
-        """The model and its passes' log likelihoods. An `aligner` comes with its own features."""
+    def steps(self, aligner: tuple[Model, FeatureStore] | None) -> list[Step]:
+        """An `aligner` comes with its own features."""
         minutes = self._minutes(self.examples)
         if self.units.kind == "auto":
             kind = "triphone" if minutes >= _TRIPHONE_MINUTES else "phone"
             self.units = replace(self.units, kind=kind)
-        variation = Variation()
-        if self.options.variants:
-            variation = Variation(optional_rules(self.pronouncer, self.options.variant_rules))
         tied, options, discrete = self.units.kind in TIED_KINDS, self.options, self.hmms.codebook
         require(
             not (discrete and options.speaker_adaptive),
@@ -77,27 +82,31 @@ class Trainer:
             tied and not discrete if options.speaker_adaptive is None else options.speaker_adaptive
         )
         if options.transcripts == "phones" or needs_releases(self.units.kind):
-            return self._round(self._labelled(), options, lda, adaptive)
+            return [("labelled", lambda _: self._round(self._labelled(), options, lda, adaptive))]
         plain = self.units.kind in ("phone", "allophone") and not discrete
         if plain and not (aligner or options.variants or lda or adaptive):
-            return self._from_corpus(self.units, options, self.examples, self.problems)
-        model, features = aligner or (self._first_model(minutes), self.store)
-        rounds = options.rounds or (2 if (lda or adaptive) and not aligner else 1)
-        for left in reversed(range(rounds)):
+            return [("round 1", lambda _: self._from_corpus(self.units, options, self.examples))]
+        count = options.rounds or (2 if (lda or adaptive) and not aligner else 1)
+        rules = optional_rules(self.pronouncer, options.variant_rules) if options.variants else None
+
+        def one_round(number: int, before: Model | None) -> Trained:
+            model, features = aligner if aligner and number == 1 else (before, self.store)
+            assert model is not None
             # Variants are counted last, by the best model that there is to count with.
-            counting = options.variants and not left
-            pronouncer = replace(self.pronouncer, variation=variation if counting else Variation())
-            alignments = self._align(model, features, pronouncer)
-            if counting:
+            variation = Variation(rules if number == count else None)
+            alignments = self.align(model, features, replace(self.pronouncer, variation=variation))
+            if options.variants and number == count:
                 self._count_variants(variation, alignments)
-            own = _small(options) if left else options
-            model, history = self._round(alignments, own, lda, adaptive)
-            features = self.store
-        return model, history
+            return self._round(
+                alignments, options if number == count else _small(options), lda, adaptive
+            )
+
+        first: list[Step] = [] if aligner else [("phones", lambda _: self._first_model(minutes))]
+        return first + [(f"round {n}", partial(one_round, n)) for n in range(1, count + 1)]
 
     def _round(
         self, alignments: dict[Example, Alignment], options: TrainOptions, lda: bool, adaptive: bool
-    ) -> tuple[Model, list[float]]:
+    ) -> Trained:
         store, units = self.store, self._choose_units(alignments)
         turns = 0
         if lda and store.projection is None:
@@ -116,7 +125,7 @@ class Trainer:
             else replace(e, units=tuple(units.spell_heard(own.phones, own.unreleased))): own
             for e, own in alignments.items()
         }
-        data = self._data(model, list(alignments), self.problems)
+        data = self.transcribed(model, list(alignments))
 
         def transform(occupancies: Occupancies) -> None:
             nonlocal turns
@@ -131,13 +140,15 @@ class Trainer:
         return data.model, fit(data, options, True, steady, transform if lda or adaptive else None)
 
     def _minutes(self, examples: Sequence[Example]) -> float:
-        return sum(each.stored.frames for each in examples) * self.store.options.shift_ms / 60_000
+        return (
+            total(sum(each.stored.frames for each in examples))
+            * self.store.options.shift_ms
+            / 60_000
+        )
 
-    def _data(
-        self, model: Model, examples: Sequence[Example], problems: Problems
-    ) -> TranscribedSet:
-        data = TranscribedSet(model, self.engine, self.store, examples, problems)
-        require(data.examples, NOTHING_LEFT)
+    def transcribed(self, model: Model, examples: Sequence[Example]) -> TranscribedSet:
+        data = TranscribedSet(model, self.engine, self.store, examples, self.problems)
+        require(total(len(data.examples)), NOTHING_LEFT)
         return data
 
     def _from_corpus(
@@ -145,33 +156,28 @@ class Trainer:
         units: UnitOptions,
         options: TrainOptions,
         examples: Sequence[Example],
-        problems: Problems,
-    ) -> tuple[Model, list[float]]:
-        counts = Counter(word for example in examples for word in example.words)
+    ) -> Trained:
+        counts = _pooled(word for example in examples for word in example.words)
         usual = {word: placed(next(iter(self.pronouncer.variants(word)))) for word in counts}
         spoken = (phone for word in counts.elements() for phone in usual[word])
         phones = Phones.choose(
             self.pronouncer.phone_set, replace(self.hmms, codebook=0), units, spoken
         )
-        data = self._data(self.new_model(phones, self.pronouncer), examples, problems)
+        data = self.transcribed(self.new_model(phones, self.pronouncer), examples)
         labelled = start_from_corpus(data, options)
         return data.model, fit(data, options, aligned=labelled)
 
-    def _first_model(self, minutes: float) -> Model:
+    def _first_model(self, minutes: float) -> Trained:
         log.info("Training phones, to align with.")
         units = replace(self.units, kind="allophone", word_initial=True)
-        some = self.examples[:: max(round(minutes / _FIRST_MODEL_MINUTES), 1)]
-        left_out = Problems()
-        model, _ = self._from_corpus(units, _small(self.options), some, left_out)
-        self.problems.extend(left_out)
-        names = {problem.name for problem in left_out}
-        self.examples = [each for each in self.examples if each.stored.utterance.name not in names]
-        return model
+        step = max(round(minutes / _FIRST_MODEL_MINUTES), 1)
+        some = [each for each in self.examples if each.stored.utterance.lot % step == 0]
+        return self._from_corpus(units, _small(self.options), some)
 
     def _labelled(self) -> dict[Example, Alignment]:
         """Alignments from the corpus's own labels. They have no words."""
         kind, found = self.units.kind, {}
-        timed = [each for each in self.examples if each.stored.utterance.labels.get("phone")]
+        timed = total(sum(bool(e.stored.utterance.labels.get("phone")) for e in self.examples))
         for each in self.examples if timed else []:
             try:
                 labelled = read_labelled(each.stored.utterance, self.pronouncer.syllabifier)
@@ -180,15 +186,15 @@ class Trainer:
             except SylasrError as error:
                 self.problems.report(each.stored.utterance.name, error)
         require(
-            not needs_releases(kind) or any(each.unreleased for each in found.values()),
+            not needs_releases(kind) or total(sum(len(each.unreleased) for each in found.values())),
             f"units={kind} needs timed phone labels that mark unreleased stops, as TIMIT's do or "
             "as in u-t, and this corpus has none. Choose std, stdp, ext02, ext05, ext07 or ext08.",
         )
         require(timed, "train.transcripts=phones needs timed phone labels. See docs/corpora.md.")
-        require(found, NOTHING_LEFT)
+        require(total(len(found)), NOTHING_LEFT)
         return found
 
-    def _align(
+    def align(
         self, model: Model, features: FeatureStore, pronouncer: Pronouncer
     ) -> dict[Example, Alignment]:
         stored = {id(item.utterance): item for item in features.items}
@@ -198,13 +204,15 @@ class Trainer:
         compiler = GraphCompiler(model, self.engine, vocabulary_of(self.examples), pronouncer)
         data = TranscribedSet(model, self.engine, features, list(ours), self.problems, compiler)
         found = data.alignments(self.options.beam)
-        require(found, NOTHING_LEFT)
+        require(total(len(found)), NOTHING_LEFT)
         return {example: found[theirs] for theirs, example in ours.items() if theirs in found}
 
     def _count_variants(self, variation: Variation, alignments: dict[Example, Alignment]) -> None:
         counts: dict[str, Counter[Symbols]] = defaultdict(Counter)
-        for word in (word for alignment in alignments.values() for word in alignment.words):
-            counts[self.pronouncer.headword(word.text)][phones_of(word.variant)] += 1
+        words = (word for alignment in alignments.values() for word in alignment.words)
+        said = _pooled((self.pronouncer.headword(w.text), phones_of(w.variant)) for w in words)
+        for (headword, phones), count in said.items():
+            counts[headword][phones] = count
         threshold = self.options.variant_threshold
         learned = variation.learn(counts, self.pronouncer.base_forms, threshold)
         self.pronouncer = replace(self.pronouncer, variation=learned)
@@ -224,7 +232,12 @@ class Trainer:
         if self.units.kind == "demisyllable":
             return cluster_demisyllables(*settings, aligned, untied)
         if self.units.kind in UNIT_SETS:
-            return UnitSet.choose(
-                *settings, ((a.phones, a.unreleased) for a in alignments.values())
-            )
-        return Phones.choose(*settings, (p for each in alignments.values() for p in each.phones))
+            heard = gathered([(each.phones, each.unreleased) for each in alignments.values()])
+            return UnitSet.choose(*settings, chain(*heard))
+        spoken = _pooled(phone for each in alignments.values() for phone in each.phones)
+        return Phones.choose(*settings, spoken.elements())
+
+
+def _pooled(items: Iterable[Any]) -> Counter[Any]:
+    """Counts over all the processes, in an order that does not depend on how many they are."""
+    return Counter(dict(sorted(sum(gathered(Counter(items)), Counter()).items())))

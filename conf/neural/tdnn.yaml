@@ -1,0 +1,14 @@
+epochs: 8
+sequence_epochs: 2
+loss: mmi
+subsampling: 2
+width: 256
+layers: 5
+dropout: 0.15
+noise: 0.5
+learning_rate: 0.003
+batch_seconds: 40.0
+encoder: null
+encoder_layer: 8
+mixed_precision: false
+seed: 0

@@ -1,0 +1,120 @@
+"""One job shared among the processes that torchrun starts, and the device that each works on.
+
+Outside `together`, everything here acts as if there were one process. So a program with a process
+group of its own may still call sylasr from one rank.
+"""
+
+import logging
+import os
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import distributed
+
+from sylasr._errors import Problems, SylasrError, log, require
+
+Value = TypeVar("Value")
+Key = TypeVar("Key", bound=Hashable)
+Array = TypeVar("Array", np.ndarray, torch.Tensor)
+_PATIENCE = timedelta(hours=12)  # for the slowest process to end a pass
+_groups: list[Any] = []
+
+
+@contextmanager
+def together(wanted: bool) -> Iterator[None]:
+    """Only the first process logs. Statistics travel by gloo, since they are kept on the CPU."""
+    if not wanted or int(os.environ.get("WORLD_SIZE", "1")) == 1:
+        yield
+        return
+    ours, level = not distributed.is_initialized(), log.level
+    if ours:
+        distributed.init_process_group("gloo", timeout=_PATIENCE)
+    _groups.append(distributed.new_group(backend="gloo", timeout=_PATIENCE))
+    log.setLevel(level if is_first() else logging.ERROR)
+    try:
+        yield
+        distributed.barrier(_groups[-1])
+    finally:
+        log.setLevel(level)
+        _groups.pop()
+    if ours:
+        distributed.destroy_process_group()
+
+
+def process_count() -> int:
+    return distributed.get_world_size() if _groups else 1
+
+
+def rank() -> int:
+    return distributed.get_rank() if _groups else 0
+
+
+def is_first() -> bool:
+    return rank() == 0
+
+
+def gradient_group(device: torch.device) -> Any:
+    return distributed.new_group(backend="nccl") if device.type == "cuda" else _groups[-1]
+
+
+def summed(values: Array) -> Array:
+    """A contiguous array on the CPU becomes, in place, its sum over the processes."""
+    if _groups:
+        distributed.all_reduce(torch.as_tensor(values), group=_groups[-1])
+    return values
+
+
+def total(value: float) -> float:
+    return float(summed(np.array([value], float))[0])
+
+
+def gathered(value: Value) -> list[Value]:
+    """Each process's value, in order."""
+    values = [value] * process_count()
+    if _groups:
+        distributed.all_gather_object(values, value, _groups[-1])
+    return values
+
+
+def merged(table: Mapping[Key, Value]) -> dict[Key, Value]:
+    return {key: value for each in gathered(dict(table)) for key, value in each.items()}
+
+
+def share_problems(problems: Problems) -> None:
+    """Afterward each process knows of all, and the first has logged them."""
+    known = set(problems)
+    for problem in dict.fromkeys(each for own in gathered(list(problems)) for each in own):
+        if problem not in known:
+            problems.report(problem.name, problem.cause)
+
+
+def own_speakers(seconds: Mapping[str, float]) -> set[str]:
+    """This process's share. A speaker's normalisation and transform then need no other."""
+    loads, own = [0.0] * process_count(), set()
+    for speaker in sorted(seconds, key=lambda name: (-seconds[name], name)):
+        lightest = loads.index(min(loads))
+        loads[lightest] += seconds[speaker]
+        own |= {speaker} if lightest == rank() else set()
+    return own
+
+
+def choose_device(name: str | torch.device) -> torch.device:
+    """Under torchrun, `cuda` is the GPU of this process's local rank."""
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        raise SylasrError(f"device={name} is unknown. Choose cpu, cuda or cuda:N.") from None
+    require(device.type in ("cpu", "cuda"), f"device={name} is not supported. Choose cpu or cuda.")
+    if device.type == "cpu":
+        return device
+    index = int(os.environ.get("LOCAL_RANK", "0")) if device.index is None else device.index
+    require(
+        index < torch.cuda.device_count(),
+        f"device={name}, but torch finds {torch.cuda.device_count()} GPU(s). Use device=cpu.",
+    )
+    torch.cuda.set_device(index)
+    return torch.device("cuda", index)

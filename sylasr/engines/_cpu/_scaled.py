@@ -1,0 +1,154 @@
+"""A quicker `_across_utterances`: plain floats, scaled at each frame, that know when they fail.
+
+Plain floats would lose a path that falls far behind and later wins. So every state gains a tiny
+*leak* at each frame, no smaller than what could be lost there. The backward pass measures the
+leak's share of the total. If that is not negligible, the caller searches again with wide numbers.
+"""
+
+import numba
+import numpy as np
+
+from sylasr._simd import (
+    LANES,
+    LOG2,
+    add_to,
+    any_above,
+    load,
+    maximum,
+    power_of_two,
+    spread,
+    store,
+    transpose,
+    zero_below,
+)
+from sylasr.engines._cpu._across_utterances import PAIR, Runs, emit
+
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+# A frame's scores sum to about _TOP. Their products then stay clear of slow subnormal numbers.
+_TOP, _LEAK, _FAINTEST = 2.0**60, 2.0**-20, 2.0**-80
+_NEGLIGIBLE = 1e-11
+MOST_LEAK = 1e-6
+
+
+@kernel
+def forward(
+    graph: Runs,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    rows: np.ndarray,
+    lengths: np.ndarray,
+    kept: np.ndarray,
+    endings: np.ndarray,
+) -> None:
+    """As in `_across_utterances`, but `kept` is (frames + 1, states + columns, LANES).
+
+    After a frame's forward scores come the scaled likelihoods that led to them.
+    """
+    size, columns = len(graph.states) - 1, scores.shape[2]
+    finals, stride = graph.starts[graph.states[size]], (size + columns) * LANES
+    heaviest, factors = _factors(weights[:finals])
+    wide, scaling = np.empty((columns, PAIR), np.float32), np.empty(PAIR, np.float32)
+    tile, places = np.arange(LANES) * PAIR, rows * scores[0].size
+    zero, total, logs = spread(0.0, scores), spread(_TOP, scores), np.full(LANES, -np.log(_TOP))
+    kept[0, :size], kept[0, 0] = 0.0, _TOP
+    for t in range(lengths[0]):
+        emit(scores, places, t, tile, wide)
+        top, scale = spread(-np.inf, scores), _TOP / total
+        for column in range(columns):
+            top = maximum(load(wide, column * PAIR + LANES), top)
+        old, new, emitted = t * stride, (t + 1) * stride, (t + 1) * stride + size * LANES
+        for column in range(columns):
+            below = load(wide, column * PAIR + LANES) - top
+            part = maximum(below, -40.0)
+            chance = load(wide, column * PAIR) * power_of_two(part) * power_of_two(below - part)
+            store(kept, emitted + column * LANES, zero_below(chance, _FAINTEST) * scale)
+        total = zero
+        for state in range(size):
+            arriving = zero + _LEAK
+            for run in range(graph.states[state], graph.states[state + 1]):
+                arc, end = graph.starts[run], graph.starts[run + 1]
+                mass = load(kept, old + graph.sources[arc] * LANES) * factors[arc]
+                arc += np.uint32(1)
+                while arc < end:
+                    mass += load(kept, old + graph.sources[arc] * LANES) * factors[arc]
+                    arc += np.uint32(1)
+                arriving += mass * load(kept, emitted + graph.labels[run] * LANES)
+            store(kept, new + state * LANES, arriving)
+            total += arriving
+        store(scaling, 0, scale)
+        store(scaling, LANES, top)
+        for lane in range(LANES):
+            logs[lane] += scaling[LANES + lane] * LOG2 + heaviest - np.log(scaling[lane])
+            if lengths[lane] == t + 1:
+                for k in range(endings.shape[1]):
+                    last = np.float64(kept[t + 1, graph.sources[finals + k], lane])
+                    endings[lane, k] = np.log(last) + logs[lane] + weights[finals + k]
+
+
+@kernel
+def backward(
+    graph: Runs,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    rows: np.ndarray,
+    lengths: np.ndarray,
+    kept: np.ndarray,
+    endings: np.ndarray,
+    occupancy: np.ndarray,
+    counts: np.ndarray,
+) -> np.ndarray:
+    """Returns (LANES,) the leak's share of each total."""
+    size, columns = len(graph.states) - 1, scores.shape[2]
+    finals, stride = graph.starts[graph.states[size]], (size + columns) * LANES
+    factors = _factors(weights[:finals])[1]
+    read, gamma = np.zeros((columns, LANES), np.float32), np.zeros((2, size, LANES), np.float32)
+    tile, places = np.arange(LANES) * LANES, rows * scores[0].size
+    zero, carried = spread(0.0, scores), np.zeros(LANES, np.float32)
+    leaked = zero
+    for t in range(lengths[0] - 1, -1, -1):
+        for lane in range(LANES):
+            if lengths[lane] == t + 1:
+                carried[lane] = 1.0
+                for k in range(endings.shape[1]):
+                    gamma[1 - (t & 1), graph.sources[finals + k], lane] += endings[lane, k]
+        before, after = (t & 1) * size * LANES, (1 - (t & 1)) * size * LANES
+        old, new, emitted = t * stride, (t + 1) * stride, (t + 1) * stride + size * LANES
+        scale = 1.0 / maximum(load(carried, 0), 0.5)  # keeps rounding from building up
+        for state in range(size):
+            share = load(gamma, after + state * LANES)
+            store(gamma, after + state * LANES, zero)
+            if not any_above(share, _NEGLIGIBLE):
+                continue
+            share = zero_below(share, _NEGLIGIBLE) * scale / load(kept, new + state * LANES)
+            leaked += share
+            for run in range(graph.states[state], graph.states[state + 1]):
+                label, mass = graph.labels[run] * LANES, zero
+                factor = share * load(kept, emitted + label)
+                for arc in range(graph.starts[run], graph.starts[run + 1]):
+                    source = graph.sources[arc] * LANES
+                    moved = load(kept, old + source) * factors[arc] * factor
+                    add_to(gamma, before + source, moved)
+                    if len(counts):
+                        add_to(counts, arc * LANES, moved)
+                    mass += moved
+                add_to(read, label, mass)
+        for start in range(0, columns, LANES):
+            first = min(start, columns - LANES)
+            transpose(read, tile, first * LANES, occupancy, places, t * columns + first)
+        mass = zero
+        for column in range(columns):
+            mass += load(read, column * LANES)
+            store(read, column * LANES, zero)
+        store(carried, 0, mass)
+    store(carried, 0, leaked * _LEAK)
+    return carried
+
+
+@kernel
+def _factors(weights: np.ndarray) -> tuple[float, np.ndarray]:
+    """The largest log weight, and each weight as a share of it."""
+    heaviest = -1e300
+    for weight in weights:
+        heaviest = max(heaviest, weight)
+    return heaviest, np.exp(weights - heaviest).astype(np.float32)

@@ -1,0 +1,151 @@
+"""What a training loop of the user's own needs: features, graphs, and words from scores."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from sylasr._errors import Problems, require
+from sylasr._files import PathLike
+from sylasr.corpus._corpus import open_utterances
+from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.engines._search import Lengths, best_path, get_engine
+from sylasr.features._cache import cache_folder
+from sylasr.features._options import FeatureOptions
+from sylasr.features._store import FeatureStore
+from sylasr.graphs._grammar import ngram_graph
+from sylasr.graphs._graph import Graph
+from sylasr.graphs._topology import Topology
+from sylasr.models._compiler import with_transitions
+from sylasr.models._model import Model
+from sylasr.phonology._guessing import guess_unknown, with_words
+from sylasr.phonology._languages import make_pronouncer
+from sylasr.tasks._language_models import word_model
+from sylasr.tasks._recognition import model_features
+from sylasr.training._text_graphs import TrainingGraphs
+from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr.units._phones import Phones
+
+_BEAM, _MAX_ACTIVE = 30.0, 5000
+
+
+class Sample(NamedTuple):
+    """`features` is (frames, dimensions). `text` is empty where there is no transcript."""
+
+    id: str
+    features: torch.Tensor
+    text: str
+
+
+def read_features(
+    corpus: PathLike,
+    front_end: FeatureOptions | Model | None = None,
+    *,
+    part: str | None = None,
+    cache_dir: PathLike | None = None,
+) -> list[Sample]:
+    """Normalised features, in memory. An utterance that cannot be read is logged and left out.
+
+    Args:
+        front_end: Options, or a model whose own input is wanted. That is not adapted to speakers.
+    """
+    problems, cache = Problems(), cache_folder(cache_dir)
+    entries = choose_part(list_corpus(corpus), corpus, part, None)
+    utterances = open_utterances(entries, problems, need_text=False)
+    if isinstance(front_end, Model):
+        store = model_features(front_end, utterances, cache, problems)
+    else:
+        store = FeatureStore(utterances, front_end or FeatureOptions(), cache, problems)
+    return [
+        Sample(
+            item.utterance.id, torch.tensor(store.load(item)), item.utterance.supervision.text or ""
+        )
+        for item in store.items
+    ]
+
+
+class TextGraphs(TrainingGraphs):
+    """The graphs of texts, for the losses. Its parameters may be trained beside a network's.
+
+    Args:
+        texts: All that will be compiled. They give the vocabulary and the denominator's weights.
+        denominator: `phone_bigram`, `factored_syllables`, `exact_syllables`, `words` or None.
+        states: Of each phone's HMM, and so its fewest frames.
+        lang, lexicon: As for `train`. A word outside the lexicon is guessed.
+        model: A trained one, whose units, lexicon and transitions take the place of those.
+
+    Attributes:
+        hmms: A module with the transitions.
+        pronunciations: Logits of each word's pronunciations.
+        grammar: What is added to the log weights of the denominator's network of phones.
+    """
+
+    def __init__(
+        self,
+        texts: Sequence[str],
+        denominator: str | None = "phone_bigram",
+        *,
+        states: int = 2,
+        lang: str = "en",
+        lexicon: PathLike | None = None,
+        model: Model | None = None,
+        engine: str = "auto",
+    ) -> None:
+        require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
+        model = model or _phone_model(texts, lang, lexicon, states)
+        sentences = list(map(model._pronouncer.words, texts))
+        words = {word for each in sentences for word in each}
+        require(words, "the texts hold no words")
+        unknown = sorted(word for word in words if not model._pronouncer.base_forms(word))
+        require(not unknown, f"no pronunciation for {unknown[:10]}. Give a lexicon that has them.")
+        super().__init__(model, model.hmms, get_engine(engine), sentences, denominator)
+        self._words, self._known, self._sentences = model._pronouncer.words, words, sentences
+        self._decoding: dict[float, Graph] = {}
+
+    @property
+    def num_columns(self) -> int:
+        """Of the scores."""
+        return self.hmms.num_columns
+
+    def forward(self, texts: Sequence[str]) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
+        """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
+        sentences = list(map(self._words, texts))
+        unknown = sorted({word for each in sentences for word in each} - self._known)
+        require(not unknown, f"{unknown[:10]} are not in the texts that TextGraphs was given")
+        graphs, denominator = self.weighted(sentences, 1.0)
+        return (graphs,) if denominator is None else (graphs, denominator)
+
+    @torch.no_grad()
+    def decode(
+        self, scores: torch.Tensor, lengths: Lengths = None, lm_weight: float = 1.0
+    ) -> list[list[str]]:
+        """Each utterance's words, through a bigram of the texts."""
+        words = self._compiler.vocabulary
+        if lm_weight not in self._decoding:
+            grammar = ngram_graph(word_model(self._sentences), words)
+            self._decoding = {lm_weight: self._compiler.words(grammar, lm_weight, 0.0)}
+        graph, beam = (
+            with_transitions(self._decoding[lm_weight], self.hmms()),
+            _BEAM * max(lm_weight, 1),
+        )
+        paths = best_path(graph, scores, lengths, beam=beam, max_active=_MAX_ACTIVE)
+        return [[words[label - 1] for label in path.aux_labels] for path in paths]
+
+
+def _phone_model(texts: Sequence[str], lang: str, lexicon: PathLike | None, states: int) -> Model:
+    pronouncer = make_pronouncer(lang, lexicon)
+    words = [word for text in texts for word in pronouncer.words(text)]
+    pronouncer = with_words(pronouncer, guess_unknown(pronouncer, words))
+    hmms = HmmOptions(Topology(states), Topology(1), short_pause=False)
+    return Model(
+        features=FeatureOptions(),
+        feature_prior=np.zeros(0),
+        pronouncer=pronouncer,
+        units=Phones.choose(pronouncer.phone_set, hmms, UnitOptions("phone"), []),
+        language_model=partial(word_model, []),
+        syllable_model=None,
+        word_counts=Counter(words),
+    )

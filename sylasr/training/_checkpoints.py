@@ -1,0 +1,82 @@
+"""Where training has got to, saved as a model folder with two more files."""
+
+import json
+import shutil
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load, save
+
+from sylasr._errors import Problem, log
+from sylasr._processes import gathered, is_first, merged
+from sylasr.models._model import Model
+from sylasr.models._network import NetworkFactory
+from sylasr.models._storage import load_model, save_model
+
+_RECORD, _TENSORS = "checkpoint.json", "checkpoint.safetensors"
+
+
+@dataclass
+class Progress:
+    """After so many `steps`. `optimiser` has the keys `PARAMETER.NAME` of its state."""
+
+    steps: int
+    model: Model
+    curves: dict[str, list[float]]
+    problems: list[Problem]
+    adaptations: dict[object, np.ndarray]
+    optimiser: dict[str, torch.Tensor] = field(default_factory=dict)
+
+
+class Checkpoints:
+    """`folder` is named for all that the result depends on, so no other run can take it up."""
+
+    def __init__(self, folder: Path, seconds: float, factory: NetworkFactory | None) -> None:
+        self.folder, self._seconds, self._factory = folder, seconds, factory
+        self._saved = time.monotonic()
+
+    def due(self) -> bool:
+        return gathered(time.monotonic() - self._saved >= self._seconds)[0]
+
+    def save(self, progress: Progress) -> None:
+        adaptations = merged(progress.adaptations)
+        problems = [[p.name, p.cause] for own in gathered(progress.problems) for p in own]
+        record = {"steps": progress.steps, "curves": progress.curves, "problems": problems}
+        tensors = {f"optimiser.{name}": each.cpu() for name, each in progress.optimiser.items()}
+        tensors |= {f"speaker.{name}": torch.tensor(each) for name, each in adaptations.items()}
+        if is_first():
+            files = {_RECORD: json.dumps(record).encode(), _TENSORS: save(tensors)}
+            save_model(progress.model, self.folder, files)
+        self._saved = time.monotonic()
+
+    def load(self) -> Progress | None:
+        """None unless every process finds the same one."""
+        progress = None
+        try:
+            if self.folder.is_dir():
+                progress = self._read()
+        except (OSError, ValueError, LookupError, SafetensorError) as error:
+            log.warning("Starting again, since %s cannot be read: %s", self.folder, error)
+        return progress if len(set(gathered(progress and progress.steps))) == 1 else None
+
+    def _read(self) -> Progress:
+        record = json.loads((self.folder / _RECORD).read_bytes())
+        model, problems = load_model(self.folder, network=self._factory), record["problems"]
+        progress = Progress(
+            record["steps"], model, record["curves"], [Problem(*p) for p in problems], {}
+        )
+        for key, tensor in load((self.folder / _TENSORS).read_bytes()).items():
+            kind, _, name = key.partition(".")
+            if kind == "speaker":
+                progress.adaptations[name] = tensor.numpy().copy()
+            else:
+                progress.optimiser[name] = tensor.clone()
+        return progress
+
+    def remove(self) -> None:
+        if is_first():
+            shutil.rmtree(self.folder, ignore_errors=True)
