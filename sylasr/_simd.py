@@ -233,6 +233,27 @@ def any_above(context: Any, value: Any, bound: Any) -> Any:
     return _emitting(types.boolean(value, bound), value, emit)
 
 
+@intrinsic
+def lanes_above(context: Any, one: Any, other: Any) -> Any:
+    """Bit i is set where lane i of `one` is the greater."""
+
+    def emit(code: _Code, ours: Any, theirs: Any) -> Any:
+        return code.builder.bitcast(code.builder.fcmp_ordered(">", ours, theirs), ir.IntType(LANES))
+
+    return _emitting(types.uint16(one, one), one, emit)
+
+
+@intrinsic
+def convert(context: Any, value: Any, like: Any) -> Any:
+    """A vector in the precision of the array `like`."""
+
+    def emit(code: _Code, lanes: Any, _: Any) -> Any:
+        return (code.builder.fptrunc if code.single else code.builder.fpext)(lanes, code.type)
+
+    kind = _Vector(like.dtype)
+    return _emitting(kind(value, like), kind, emit)
+
+
 def _reduction(combine: Callable[[_Code, Any, Any], Any]) -> Any:
     def emit(code: _Code, lanes: Any) -> Any:
         for step in (8, 4, 2, 1):
@@ -274,12 +295,21 @@ def power_of_two(context: Any, exponent: Any) -> Any:
 
     def emit(code: _Code, x: Any) -> Any:
         least = -50.0 if code.single else -200.0
-        # Adding 2 ** fraction_bits leaves the whole number in the low bits.
-        low = code.float("fadd", code.clamp(x, least, 16.0), 2.0**code.fraction_bits + code.bias)
-        power = code.builder.bitcast(code.integer("shl", low, code.fraction_bits), code.type)
-        return code.choose(">", x, least, power, 0.0)
+        return code.choose(">", x, least, _power(code, code.clamp(x, least, 16.0)), 0.0)
 
     return _emitting(exponent(exponent), exponent, emit)
+
+
+@intrinsic
+def unchecked_power(context: Any, exponent: Any) -> Any:
+    """2 to a whole exponent, which the caller keeps within the range of its type."""
+    return _emitting(exponent(exponent), exponent, _power)
+
+
+def _power(code: _Code, exponent: Any) -> Any:
+    # Adding 2 ** fraction_bits leaves the whole number in the low bits.
+    low = code.float("fadd", exponent, 2.0**code.fraction_bits + code.bias)
+    return code.builder.bitcast(code.integer("shl", low, code.fraction_bits), code.type)
 
 
 @intrinsic

@@ -2,11 +2,11 @@
 # Words said alone, looked up in all of CMUdict. The settings were chosen on the part `dev`.
 corpus:
   test: {test: test}
-train: {guess: true, speaker_adaptive: false, lda: true}
-decode: {graph: position_syllables, look_up: 600, nbest: 100, beam: 250.0}
+train: {guess: true, speaker_adaptive: false}
+decode: {graph: position_syllables, look_up: 600, nbest: 100, beam: 350.0}
 
 recipe:
-  final: triphone_position
+  final: network_position
   systems:
     factored: {graph: factored_syllables}
     exact: {graph: exact_syllables}
@@ -14,4 +14,10 @@ recipe:
   models:
     phone: {units: {kind: phone}}
     allophone: {units: {kind: allophone}, align_with: phone, against: phone}
-    triphone: {units: {kind: triphone}, align_with: allophone, against: allophone}
+    network:
+      align_with: allophone
+      against: allophone
+      units: {kind: allophone}
+      train: {speeds: [0.9, 1.1]}
+      neural: {epochs: 8, sequence_epochs: 2}
+      decode: {network_weight: 1.0, gaussian_weight: 0.3}

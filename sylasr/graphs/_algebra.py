@@ -37,7 +37,7 @@ def group_by(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @numba.njit(cache=True, nogil=True)
-def _distances(tails: np.ndarray, heads: np.ndarray, size: int, origin: int) -> np.ndarray:
+def distances(tails: np.ndarray, heads: np.ndarray, size: int, origin: int) -> np.ndarray:
     starts, order = group_by(tails, size)
     distance = np.full(size, UNREACHABLE, np.int32)
     queue = np.empty(size, np.int32)
@@ -56,15 +56,15 @@ def _distances(tails: np.ndarray, heads: np.ndarray, size: int, origin: int) -> 
 def frames_to_finish(graph: Graph) -> np.ndarray:
     """(states,) the fewest frames from each state to the end. The final arc takes none."""
     size = graph.num_states
-    return _distances(graph.destinations, graph.sources, size, size - 1) - np.int32(1)
+    return distances(graph.destinations, graph.sources, size, size - 1) - np.int32(1)
 
 
 def useful_part(
     sources: np.ndarray, destinations: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The arcs on a complete path, and (size,) new numbers for their states, in the same order."""
-    useful = _distances(sources, destinations, size, 0) < UNREACHABLE
-    useful &= _distances(destinations, sources, size, size - 1) < UNREACHABLE
+    useful = distances(sources, destinations, size, 0) < UNREACHABLE
+    useful &= distances(destinations, sources, size, size - 1) < UNREACHABLE
     arcs = np.flatnonzero(useful[sources] & useful[destinations])
     useful[0] = useful[-1] = True
     return arcs, np.cumsum(useful, dtype=np.int32) - np.int32(1)

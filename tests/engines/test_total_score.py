@@ -219,3 +219,46 @@ def test_a_shared_graph_keeps_a_path_that_falls_behind_on_mild_scores(gap):
     totals.sum().backward()
     assert totals.tolist() == pytest.approx([math.log(2) - 6 * gap] * 5, abs=1e-4)
     assert scores.grad.flatten().tolist() == pytest.approx([0.5] * 120, abs=1e-4)
+
+
+@pytest.mark.parametrize("gap", [5.0, 100.0, 104.0, 300.0])
+@pytest.mark.parametrize("utterances", [1, 5])
+def test_a_path_that_falls_out_of_the_range_of_doubles_is_kept(gap, utterances):
+    graph = sylasr.Graph.from_str("0 1 0\n1 1 0\n0 2 1\n2 2 1\n1 3 -1\n2 3 -1\n3")
+    scores = torch.zeros(utterances, 12, 2, dtype=torch.float64)
+    scores[:, :6, 1] = scores[:, 6:, 0] = -gap
+    totals = sylasr.total_score(graph, scores.requires_grad_(), engine="cpu")
+    totals.sum().backward()
+    assert totals.tolist() == pytest.approx([math.log(2) - 6 * gap] * utterances, abs=1e-9)
+    torch.testing.assert_close(scores.grad, torch.full_like(scores, 0.5), atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("spread", [1.0, 30.0, 1000.0])
+def test_the_banded_kernels_equal_the_others_on_chains_with_jumps(spread):
+    rng, engine = random.Random(5), get_engine("cpu")
+    torch.manual_seed(5)
+    found = 0
+    for _ in range(40):
+        size, frames = rng.randint(2, 150), rng.randint(1, 160)
+        pairs = [(s, s + k) for s in range(size) for k in (0, 1, 2) if k == 1 or rng.random() < 0.6]
+        pairs += [(s := rng.randrange(size), s + rng.randint(-40, 40)) for _ in range(size // 8)]
+        labels = [rng.randrange(20) for _ in range(size)]
+        lines = [
+            f"{a} {b} {labels[b] if rng.random() < 0.9 else 20} {rng.gauss(0, 2)}"
+            for a, b in pairs
+            if 0 <= b < size
+        ]
+        graph = Graph.from_str("\n".join([*lines, f"{size - 1} {size} -1 0.5", str(size)]))
+        inputs = [graph], spread * torch.randn(1, frames, 21, dtype=torch.float64), [frames]
+        quick, wide = (engine.forward_backward(*inputs, beam) for beam in (math.inf, 1e9))
+        torch.testing.assert_close(vars(quick), vars(wide), atol=1e-8, rtol=1e-9)
+        (banded,), (passed,) = (sylasr.best_path(*inputs, beam=beam) for beam in (None, 1e9))
+        assert banded.score == pytest.approx(passed.score, rel=1e-12)
+        if banded.labels:
+            walked = (
+                graph.weights[banded.arcs].sum() + inputs[1][0, range(frames), banded.labels].sum()
+            )
+            assert walked.item() == pytest.approx(passed.score, rel=1e-12)
+            assert (graph.sources[banded.arcs[1:]] == graph.destinations[banded.arcs[:-1]]).all()
+            found += 1
+    assert 20 < found < 40

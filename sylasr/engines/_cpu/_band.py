@@ -9,13 +9,13 @@ import numba
 import numpy as np
 
 from sylasr._simd import LANES
-from sylasr.graphs._algebra import UNREACHABLE, frames_to_finish, group_by
+from sylasr.graphs._algebra import UNREACHABLE, distances, frames_to_finish, group_by
 from sylasr.graphs._graph import Graph
 
 kernel = numba.njit(cache=True, nogil=True)
 DIAGONALS = 3
 SOURCE, DESTINATION, LABEL, ARC = range(4)
-FIRST_STRAY, LOWEST_NEXT, HIGHEST_NEXT, FRAMES_NEEDED = range(4)
+FIRST_STRAY, LOWEST_NEXT, HIGHEST_NEXT, FRAMES_NEEDED, FRAMES_TO_REACH = range(5)
 
 
 class Band(NamedTuple):
@@ -25,8 +25,9 @@ class Band(NamedTuple):
         labels: (states,) the label of a state's arcs on the diagonals.
         diagonals: (3, states) the arc from k states back, or -1.
         strays: (strays, 4) by destination, then the final arcs.
-        blocks: (blocks + 1, 4). A frame after the blocks low:high, only those from
-            `blocks[low, LOWEST_NEXT]` up to `blocks[high, HIGHEST_NEXT]` can be live.
+        blocks: (blocks + 1, 5). A frame after the blocks low:high, only those from
+            `blocks[low, LOWEST_NEXT]` up to `blocks[high, HIGHEST_NEXT]` can be live. No state
+            of a block, or of a later one, is reached in fewer than its FRAMES_TO_REACH.
     """
 
     labels: np.ndarray
@@ -69,8 +70,10 @@ def _arrange(
     count = places[0] // LANES + (len(needed) + LANES - 2) // LANES
     size = places[len(needed) - 1] = count * LANES
     labels, diagonals = np.zeros(size, np.int32), np.full((DIAGONALS, size), -1, np.int32)
-    blocks = np.zeros((count + 1, 4), np.int32)
+    blocks = np.zeros((count + 1, 5), np.int32)
     blocks[:, LOWEST_NEXT], blocks[:, FRAMES_NEEDED] = count, UNREACHABLE
+    blocks[:, FRAMES_TO_REACH] = UNREACHABLE
+    depths = distances(sources, destinations, len(needed), 0)
     keys = np.full(len(sources), size + 1, np.int32)
     labelled = np.zeros(size, np.bool_)
     for arc in range(len(sources)):
@@ -79,6 +82,7 @@ def _arrange(
             continue
         row, step = tail // LANES, head - tail
         blocks[row, FRAMES_NEEDED] = min(blocks[row, FRAMES_NEEDED], needed[sources[arc]])
+        blocks[row, FRAMES_TO_REACH] = min(blocks[row, FRAMES_TO_REACH], depths[sources[arc]])
         keys[arc] = head
         if head < size:
             blocks[row, LOWEST_NEXT] = min(blocks[row, LOWEST_NEXT], head // LANES)
@@ -99,5 +103,34 @@ def _arrange(
             blocks[row + 1, HIGHEST_NEXT], blocks[row, HIGHEST_NEXT]
         )
         back = count - 1 - row
-        blocks[back, LOWEST_NEXT] = min(blocks[back, LOWEST_NEXT], blocks[back + 1, LOWEST_NEXT])
+        for field in (LOWEST_NEXT, FRAMES_TO_REACH):
+            blocks[back, field] = min(blocks[back, field], blocks[back + 1, field])
     return labels, diagonals, strays, blocks
+
+
+@kernel
+def live_blocks(blocks: np.ndarray, frames: int) -> np.ndarray:
+    """(frames + 1, 2) the blocks `low:high` that a complete path may be in after so many frames."""
+    bands = np.ones((frames + 1, 2), np.int64)
+    bands[0, 1], reached = 2, 1
+    for t in range(1, frames + 1):
+        while blocks[reached, FRAMES_TO_REACH] <= t:
+            reached += 1
+        low = numba.int64(blocks[bands[t - 1, 0], LOWEST_NEXT])
+        high = min(reached, blocks[bands[t - 1, 1], HIGHEST_NEXT])
+        while low < high and blocks[low, FRAMES_NEEDED] > frames - t:
+            low += 1
+        if low >= high:
+            break
+        bands[t, 0], bands[t, 1] = low, high
+    return bands
+
+
+@kernel
+def on_diagonals(diagonals: np.ndarray, values: np.ndarray, missing: float) -> np.ndarray:
+    """(3, states) each arc's value at its place."""
+    placed = np.empty(diagonals.shape)
+    for k in range(DIAGONALS):
+        for state, arc in enumerate(diagonals[k]):
+            placed[k, state] = values[arc] if arc >= 0 else missing
+    return placed

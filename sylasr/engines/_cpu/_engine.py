@@ -7,7 +7,8 @@ import numpy as np
 import torch
 
 from sylasr._threads import map_threads
-from sylasr.engines._cpu import _composition, _viterbi
+from sylasr.engines._cpu import _band_viterbi, _composition, _viterbi
+from sylasr.engines._cpu._band import band
 from sylasr.engines._cpu._sums import Sums
 from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
 from sylasr.graphs._algebra import connect, useful_part
@@ -45,13 +46,23 @@ class CpuEngine(Engine):
         lengths: Sequence[int],
         pruning: Pruning,
     ) -> list[BestPath]:
-        table, searchable = _numpy(scores), {graph: _searchable(graph) for graph in set(graphs)}
+        table = _numpy(scores)
+        banded = [
+            pruning.exact and _suits_band(*each) for each in zip(graphs, lengths, strict=True)
+        ]
+        others = {graph for graph, own in zip(graphs, banded, strict=True) if not own}
+        searchable = {graph: _searchable(graph) for graph in others}
 
         def work(row: int) -> BestPath:
-            inputs, frames = searchable[graphs[row]], table[row, : lengths[row]]
-            tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_limits(pruning), False)
-            score, arcs = _viterbi.trace_back(*inputs, tokens, edges)
-            return path_along(graphs[row], arcs, score) if score > -math.inf else no_path()
+            graph, frames = graphs[row], table[row, : lengths[row]]
+            if banded[row]:
+                layout = graph._derive(band)
+                score, arcs = _band_viterbi.best_arcs(*layout, graph._numpy_weights, frames)
+            else:
+                inputs = searchable[graph]
+                tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_limits(pruning), False)
+                score, arcs = _viterbi.trace_back(*inputs, tokens, edges)
+            return path_along(graph, arcs, score) if score > -math.inf else no_path()
 
         return map_threads(work, _costs(graphs, lengths))
 
@@ -86,6 +97,10 @@ def _numpy(scores: torch.Tensor) -> np.ndarray:
 
 def _costs(graphs: Sequence[Graph], lengths: Sequence[int]) -> list[int]:
     return [graph.num_arcs * length for graph, length in zip(graphs, lengths, strict=True)]
+
+
+def _suits_band(graph: Graph, frames: int) -> bool:
+    return _band_viterbi.fits(graph._derive(band), frames)
 
 
 def _searchable(graph: Graph) -> tuple[_viterbi.Outgoing, np.ndarray]:

@@ -5,6 +5,8 @@ Plain floats would lose a path that falls far behind and later wins. So every st
 leak's share of the total. If that is not negligible, the caller searches again with wide numbers.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -13,22 +15,40 @@ from sylasr._simd import (
     LOG2,
     add_to,
     any_above,
+    convert,
     load,
     maximum,
-    power_of_two,
     spread,
     store,
     transpose,
+    unchecked_power,
     zero_below,
 )
 from sylasr.engines._cpu._across_utterances import PAIR, Runs, emit
 
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 
-# A frame's scores sum to about _TOP. Their products then stay clear of slow subnormal numbers.
-_TOP, _LEAK, _FAINTEST = 2.0**60, 2.0**-20, 2.0**-80
-_NEGLIGIBLE = 1e-11
-MOST_LEAK = 1e-6
+
+@numba.njit(forceinline=True)
+def bounds(kept: np.ndarray) -> tuple[float, float, float]:
+    """What a frame's scores sum to, the leak, and the faintest likelihood's exponent.
+
+    Their products stay clear of slow subnormal numbers. Singles span 55 nats, and doubles 620.
+    """
+    return (2.0**60, 2.0**-20, -80.0) if kept.itemsize == 4 else (2.0**880, 2.0**-20, -900.0)
+
+
+@numba.njit(forceinline=True)
+def negligible_share(like: np.ndarray) -> float:
+    return 1e-11 if like.itemsize == 4 else 1e-30
+
+
+@numba.njit(forceinline=True)
+def scaled_chances(mantissas: Any, exponents: Any, kept: np.ndarray) -> Any:
+    """Wide numbers of about 1 or less as plain ones, and 0 where the leak stands for them."""
+    faintest = bounds(kept)[2]
+    powers = unchecked_power(maximum(convert(exponents, kept), faintest - 2))
+    return zero_below(convert(mantissas, kept) * powers, 2.0**faintest)
 
 
 @kernel
@@ -43,29 +63,29 @@ def forward(
 ) -> None:
     """As in `_across_utterances`, but `kept` is (frames + 1, states + columns, LANES).
 
-    After a frame's forward scores come the scaled likelihoods that led to them.
+    After a frame's forward scores come the scaled likelihoods that led to them. The precision of
+    `kept` is that of the search.
     """
     size, columns = len(graph.states) - 1, scores.shape[2]
     finals, stride = graph.starts[graph.states[size]], (size + columns) * LANES
-    heaviest, factors = _factors(weights[:finals])
-    wide, scaling = np.empty((columns, PAIR), np.float32), np.empty(PAIR, np.float32)
+    (heaviest, factors), (full, leak, _) = weight_factors(weights[:finals], kept), bounds(kept)
+    wide, scaling = np.empty((columns, PAIR), scores.dtype), np.empty(PAIR, kept.dtype)
     tile, places = np.arange(LANES) * PAIR, rows * scores[0].size
-    zero, total, logs = spread(0.0, scores), spread(_TOP, scores), np.full(LANES, -np.log(_TOP))
-    kept[0, :size], kept[0, 0] = 0.0, _TOP
+    zero, total, logs = spread(0.0, kept), spread(full, kept), np.full(LANES, -np.log(full))
+    kept[0, :size], kept[0, 0] = 0.0, full
     for t in range(lengths[0]):
         emit(scores, places, t, tile, wide)
-        top, scale = spread(-np.inf, scores), _TOP / total
+        top, scale = spread(-np.inf, scores), full / total
         for column in range(columns):
             top = maximum(load(wide, column * PAIR + LANES), top)
         old, new, emitted = t * stride, (t + 1) * stride, (t + 1) * stride + size * LANES
         for column in range(columns):
             below = load(wide, column * PAIR + LANES) - top
-            part = maximum(below, -40.0)
-            chance = load(wide, column * PAIR) * power_of_two(part) * power_of_two(below - part)
-            store(kept, emitted + column * LANES, zero_below(chance, _FAINTEST) * scale)
+            chances = scaled_chances(load(wide, column * PAIR), below, kept)
+            store(kept, emitted + column * LANES, chances * scale)
         total = zero
         for state in range(size):
-            arriving = zero + _LEAK
+            arriving = zero + leak
             for run in range(graph.states[state], graph.states[state + 1]):
                 arc, end = graph.starts[run], graph.starts[run + 1]
                 mass = load(kept, old + graph.sources[arc] * LANES) * factors[arc]
@@ -77,7 +97,7 @@ def forward(
             store(kept, new + state * LANES, arriving)
             total += arriving
         store(scaling, 0, scale)
-        store(scaling, LANES, top)
+        store(scaling, LANES, convert(top, kept))
         for lane in range(LANES):
             logs[lane] += scaling[LANES + lane] * LOG2 + heaviest - np.log(scaling[lane])
             if lengths[lane] == t + 1:
@@ -101,11 +121,11 @@ def backward(
     """Returns (LANES,) the leak's share of each total."""
     size, columns = len(graph.states) - 1, scores.shape[2]
     finals, stride = graph.starts[graph.states[size]], (size + columns) * LANES
-    factors = _factors(weights[:finals])[1]
-    read, gamma = np.zeros((columns, LANES), np.float32), np.zeros((2, size, LANES), np.float32)
+    factors = weight_factors(weights[:finals], kept)[1]
+    read, gamma = np.zeros((columns, LANES), scores.dtype), np.zeros((2, size, LANES), kept.dtype)
     tile, places = np.arange(LANES) * LANES, rows * scores[0].size
-    zero, carried = spread(0.0, scores), np.zeros(LANES, np.float32)
-    leaked = zero
+    zero, carried = spread(0.0, kept), np.zeros(LANES, kept.dtype)
+    leaked, negligible, unread = zero, negligible_share(scores), spread(0.0, read)
     for t in range(lengths[0] - 1, -1, -1):
         for lane in range(LANES):
             if lengths[lane] == t + 1:
@@ -118,9 +138,9 @@ def backward(
         for state in range(size):
             share = load(gamma, after + state * LANES)
             store(gamma, after + state * LANES, zero)
-            if not any_above(share, _NEGLIGIBLE):
+            if not any_above(share, negligible):
                 continue
-            share = zero_below(share, _NEGLIGIBLE) * scale / load(kept, new + state * LANES)
+            share = zero_below(share, negligible) * scale / load(kept, new + state * LANES)
             leaked += share
             for run in range(graph.states[state], graph.states[state + 1]):
                 label, mass = graph.labels[run] * LANES, zero
@@ -132,23 +152,23 @@ def backward(
                     if len(counts):
                         add_to(counts, arc * LANES, moved)
                     mass += moved
-                add_to(read, label, mass)
+                add_to(read, label, convert(mass, read))
         for start in range(0, columns, LANES):
             first = min(start, columns - LANES)
             transpose(read, tile, first * LANES, occupancy, places, t * columns + first)
-        mass = zero
+        sums = unread
         for column in range(columns):
-            mass += load(read, column * LANES)
-            store(read, column * LANES, zero)
-        store(carried, 0, mass)
-    store(carried, 0, leaked * _LEAK)
+            sums += load(read, column * LANES)
+            store(read, column * LANES, unread)
+        store(carried, 0, convert(sums, kept))
+    store(carried, 0, leaked * bounds(kept)[1])
     return carried
 
 
 @kernel
-def _factors(weights: np.ndarray) -> tuple[float, np.ndarray]:
+def weight_factors(weights: np.ndarray, like: np.ndarray) -> tuple[float, np.ndarray]:
     """The largest log weight, and each weight as a share of it."""
     heaviest = -1e300
     for weight in weights:
         heaviest = max(heaviest, weight)
-    return heaviest, np.exp(weights - heaviest).astype(np.float32)
+    return heaviest, np.exp(weights - heaviest).astype(like.dtype)

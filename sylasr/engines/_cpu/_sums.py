@@ -9,7 +9,7 @@ import numpy as np
 
 from sylasr._simd import LANES
 from sylasr._threads import map_threads
-from sylasr.engines._cpu import _across_states, _across_utterances, _scaled
+from sylasr.engines._cpu import _across_states, _across_utterances, _scaled, _scaled_states
 from sylasr.engines._cpu._band import band
 from sylasr.graphs._graph import Graph
 
@@ -18,6 +18,8 @@ _MOST_SHARED_BYTES = 2**30
 _LARGEST_FLOAT32_TOTAL = 4e6  # past it, float32 exponents near the end of their whole numbers
 _LARGEST_SPARE_BYTES = 2**29
 _WIDEST_SCALED_NATS = 40.0
+_MOST_LEAK = {4: 1e-6, 8: 1e-14}  # by the bytes in a score
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 _spare_rooms: list[np.ndarray] = []
 
 
@@ -65,9 +67,9 @@ class Sums:
 
     def _run(self, rows: list[int]) -> None:
         if len(rows) > 1:
-            if not (self._seem_mild(rows) and self._together(rows, scaled=True)):
-                self._together(rows, scaled=False)
-        else:
+            precisions = [*[_SINGLE] * self._seem_mild(rows), *[_DOUBLE] * self._gradients, None]
+            any(self._together(rows, scaled) for scaled in precisions)
+        elif not (self._gradients and self._beam == math.inf and self._scaled_alone(rows[0])):
             self._alone(rows[0], self._scores[rows[0]], self.occupancy[rows[0]])
         for row in rows:
             if (
@@ -79,7 +81,7 @@ class Sums:
                 self.occupancy[row] = occupancy
 
     def _seem_mild(self, rows: list[int]) -> bool:
-        """Whether the scaled kernels are likely to succeed, by a few frames."""
+        """Whether scaled singles are likely to succeed, by a few frames."""
         if not self._gradients or self._scores.itemsize != 4:
             return False
         length = self._lengths[rows[0]]
@@ -87,6 +89,22 @@ class Sums:
         return bool(
             some.min() > -np.inf and (some.max(1) - some.mean(1)).mean() < _WIDEST_SCALED_NATS
         )
+
+    def _scaled_alone(self, row: int) -> bool:
+        """Returns whether the results can be trusted."""
+        graph, frames = self._graphs[row], self._lengths[row]
+        layout, counts = graph._derive(band), np.zeros(graph.num_arcs)
+        inputs = *layout, self._weights[graph], self._scores[row, :frames]
+        size = _scaled_states.room_needed(len(layout.labels), frames, self._scores.shape[2])
+        with _room(size, _DOUBLE) as kept:
+            total, leak = _scaled_states.forward_backward(
+                *inputs, kept, self.occupancy[row], counts
+            )
+        if trusted := leak < _MOST_LEAK[self._scores.itemsize]:
+            self.totals[row], self.arc_counts[row] = total, counts
+        else:
+            self.occupancy[row] = 0
+        return trusted
 
     def _alone(self, row: int, scores: np.ndarray, occupancy: np.ndarray) -> None:
         graph, frames = self._graphs[row], self._lengths[row]
@@ -97,8 +115,8 @@ class Sums:
             )
         self.arc_counts[row] = counts
 
-    def _together(self, rows: list[int], scaled: bool) -> bool:
-        """Returns whether the results can be trusted, as those of wide numbers always can."""
+    def _together(self, rows: list[int], scaled: np.dtype | None) -> bool:
+        """In `scaled` floats, or in wide numbers. Returns whether the results can be trusted."""
         graph = self._graphs[rows[0]]
         layout, size = graph._derive(_across_utterances.runs), graph.num_states - 1
         # Spare lanes repeat the last utterance, and write the same results over it.
@@ -108,10 +126,10 @@ class Sums:
         finals = layout.starts[layout.states[size]]
         endings = np.empty((LANES, graph.num_arcs - finals))
         shape = int(lengths[0]) + 1 if self._gradients else 2, size, 2 * LANES
-        if scaled:
+        if scaled is not None:
             shape = shape[0], size + self._scores.shape[2], LANES
-        kernels = _scaled if scaled else _across_utterances
-        with _room(math.prod(shape), self._scores.dtype) as kept:
+        kernels = _across_utterances if scaled is None else _scaled
+        with _room(math.prod(shape), self._scores.dtype if scaled is None else scaled) as kept:
             kernels.forward(*inputs, kept.reshape(shape), endings)
             totals = np.logaddexp.reduce(np.fmax(endings, -np.inf), 1, initial=-np.inf)
             self.totals[rows] = totals[: len(rows)]
@@ -120,7 +138,8 @@ class Sums:
             endings = np.exp(endings - np.nan_to_num(totals, neginf=0.0)[:, None])
             counts = np.zeros((graph.num_arcs * self._count_arcs, LANES))
             leaks = kernels.backward(*inputs, kept.reshape(shape), endings, self.occupancy, counts)
-        if scaled and not (np.isfinite(totals).all() and leaks.max() < _scaled.MOST_LEAK):
+        most_leak = _MOST_LEAK[self._scores.itemsize]
+        if scaled is not None and not (np.isfinite(totals).all() and leaks.max() < most_leak):
             return False
         if self._count_arcs:
             counts[finals:] = endings.T

@@ -1,0 +1,75 @@
+"""Beam search against Kaldi's FasterDecoder, through the English model's own bigram graph.
+
+A search error is a path that scores below the best that any search here found.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import kaldi_decoder
+import kaldifst
+import numpy as np
+import torch
+from measuring import Speech, best_times, corpus, missed, on_threads, show, utterances_of
+
+import sylasr
+from sylasr.engines._search import get_engine
+from sylasr.models._compiler import GraphCompiler, with_transitions
+from sylasr.tasks._grammars import choose_grammar
+
+UTTERANCES, FRAMES = 16, 600
+BEAM, MAX_ACTIVE, LM_WEIGHT = 160.0, 7000, 14.0
+
+
+def to_fst(graph: sylasr.Graph) -> kaldifst.StdConstFst:
+    """Kaldi's label k + 1 reads column k, and its weights are costs."""
+    columns = graph.sources, graph.destinations, graph.labels + 1, graph._outputs.clip(min=0)
+    order = np.argsort(graph.sources, kind="stable")
+    rows = zip(*(each[order].tolist() for each in (*columns, -graph._numpy_weights)), strict=True)
+    lines = [f"{a} {b} {i} {o} {cost}" for a, b, i, o, cost in rows]
+    text = "\n".join([*lines, str(graph.num_states - 1)])
+    return kaldifst.StdConstFst(kaldifst.compile(text, acceptor=False, keep_state_numbering=True))
+
+
+def kaldi(fst: kaldifst.StdConstFst, scores: torch.Tensor, lengths: list[int]) -> list[float]:
+    options = kaldi_decoder.FasterDecoderOptions(beam=BEAM, max_active=MAX_ACTIVE)
+    decoder, found = kaldi_decoder.FasterDecoder(fst, options), []
+    for own, length in zip(scores.numpy(), lengths, strict=True):
+        decoder.decode(kaldi_decoder.DecodableCtc(own[:length]))
+        weight = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[3]
+        found.append(-weight.value1 - weight.value2 if decoder.reached_final() else -np.inf)
+    return found
+
+
+def main(speech: Speech) -> None:
+    model, lengths = speech.model, [min(length, FRAMES) for length in speech.lengths]
+    grammar = choose_grammar(model, sylasr.DecodeOptions(), None)
+    with torch.no_grad():
+        compiler = GraphCompiler(model, get_engine("cpu"), grammar.tokens)
+        graph = with_transitions(compiler.words(grammar.graph, LM_WEIGHT, 0.0), model.hmms())
+    print(f"{len(grammar.words)} words: {graph}")
+    fst, real = to_fst(graph), speech.scores[:, :FRAMES].contiguous()
+    noise = torch.randn(real.shape, generator=torch.Generator().manual_seed(0))
+
+    def ours(scores: torch.Tensor, widening: int = 1) -> list[float]:
+        limits = {"beam": BEAM * widening, "max_active": MAX_ACTIVE * widening**2}
+        return [path.score for path in sylasr.best_path(graph, scores, lengths, **limits)]
+
+    for kind, scores in (("Gaussian", real), ("random", noise * real.std(2).mean())):
+        found = np.array([ours(scores), kaldi(fst, scores, lengths), ours(scores, 2)])
+        errors = (found < found.max(0) - 0.5).sum(1)  # Kaldi adds in float32
+        works = [on_threads(threads, partial(ours, scores)) for threads in (1, 2)]
+        one, two, peer = best_times(*works, partial(kaldi, fst, scores, lengths), repeats=2)
+        show(f"Beam search, {kind}, 1 thread", peer / one, f"{one:.2f} s", least=1.5)
+        show(f"Beam search, {kind}, search errors", errors[0], f"of {len(lengths)}", most=errors[1])
+        show(f"Beam search, {kind}, 2 threads against 1", one / two, least=1.7)
+
+
+if __name__ == "__main__":
+    every = utterances_of(corpus("librispeech/test-clean"))
+    with TemporaryDirectory() as cache:
+        some = every[:: len(every) // UTTERANCES][:UTTERANCES]
+        main(Speech.scored(sylasr.load_model(), some, Path(cache)))
+    sys.exit(bool(missed))

@@ -1,0 +1,86 @@
+"""CTC against torch's loss and torchaudio's aligner, and Gaussians against a matrix product."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import torch
+from measuring import Speech, best_times, missed, on_threads, show, with_gradient
+from torchaudio.functional import forced_align
+
+import sylasr
+
+BATCH = 32
+
+
+def phone_posteriors(speech: Speech) -> tuple[torch.Tensor, list[torch.Tensor]]:
+    """Log posteriors of the phones, with silence as the blank, and each transcript's phones."""
+    pronouncer, hmms = speech.model._pronouncer, speech.model.hmms.hmms
+    phones = ["", *pronouncer.phone_set.phones]
+    columns = [[c for hmm in hmms if hmm.phones == (p,) for c in hmm.columns] for p in phones]
+    logits = torch.stack([speech.scores[..., own].logsumexp(2) for own in columns], 2)
+    said = (
+        [p for w in text for p in next(iter(pronouncer.base_forms(w)))] for text in speech.texts
+    )
+    return logits.log_softmax(2), [torch.tensor(list(map(phones.index, each))) for each in said]
+
+
+def ctc(kind: str, logits: torch.Tensor, lengths: list[int], targets: list[torch.Tensor]) -> None:
+    """The graphs are built within the time. torch's gradient is right only through a softmax."""
+    loss, sizes = sylasr.CtcLoss(reduction="none"), list(map(len, targets))
+    scores, joined = logits.log_softmax(2), torch.cat(targets)
+
+    def our_loss(leaf: torch.Tensor) -> torch.Tensor:
+        return loss(leaf.log_softmax(2), lengths, targets)
+
+    def their_loss(leaf: torch.Tensor) -> torch.Tensor:
+        by_time = leaf.log_softmax(2).transpose(0, 1)
+        return torch.nn.functional.ctc_loss(by_time, joined, lengths, sizes, reduction="none")
+
+    def our_paths() -> list[list[int]]:
+        return [p.labels for p in sylasr.best_path(list(map(loss.graph, targets)), scores, lengths)]
+
+    def their_paths() -> list[torch.Tensor]:
+        rows = zip(scores, lengths, targets, strict=True)
+        return [forced_align(own[None, :n], target[None])[0][0] for own, n, target in rows]
+
+    ours, theirs = with_gradient(our_loss, logits), with_gradient(their_loss, logits.double())
+    torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=1e-5, check_dtype=False)
+    for own, *paths in zip(scores.double(), our_paths(), their_paths(), strict=True):
+        totals = [own[range(len(path)), path].sum() for path in paths]
+        torch.testing.assert_close(*totals, atol=0.01, rtol=0)
+    losses = [partial(with_gradient, each, logits) for each in (our_loss, their_loss)]
+    for name, works, aim in (("loss", losses, 2), ("alignment", [our_paths, their_paths], 1.5)):
+        for threads in (1, 2):
+            own, peer = best_times(*(on_threads(threads, work) for work in works), repeats=9)
+            note = f"{1e3 * own:.1f} ms"
+            show(f"CTC {name}, {kind}, {threads} thread(s)", peer / own, note, least=aim)
+
+
+def gaussians() -> None:
+    """The English model's, with their sums over components, against a large float32 product."""
+    mixtures = sylasr.load_model()._gaussians
+    scorer, size = mixtures.scorer(), mixtures.means.shape[2]
+    features = [np.random.default_rng(0).standard_normal((1536, size), np.float32)]
+    square = torch.randn(1024, 1024)
+    works = on_threads(1, lambda: scorer(features)), lambda: square @ square
+    own, product = best_times(*works, repeats=9)
+    rate = 2 * len(features[0]) * int(mixtures.sizes.sum()) * (2 * size + 1) / own
+    best = 2 * 1024**3 / product
+    show("Gaussians' share of the matrix-product rate", rate / best, f"{rate / 1e9:.0f} GFLOP/s")
+
+
+def main(speech: Speech) -> None:
+    posteriors, targets = phone_posteriors(speech)
+    noise = torch.randn(posteriors.shape, generator=torch.Generator().manual_seed(0))
+    ctc("random", noise, speech.lengths, targets)
+    ctc("Gaussian", posteriors, speech.lengths, targets)
+    gaussians()
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as cache:
+        main(Speech.of_phones(BATCH, Path(cache)))
+    sys.exit(bool(missed))

@@ -1,0 +1,110 @@
+"""Timing in turns, a line for each figure, and the speech that the engines are measured on."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+
+import sylasr
+from sylasr._errors import Problems
+from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.tasks._recognition import model_features
+
+DEMO = Path(__file__).resolve().parents[2] / "recipes/demo/corpus"
+_SPEAKERS = 3
+missed: list[str] = []
+
+
+def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Taken in turn, so that a busy spell on the machine falls on all."""
+    times = [math.inf] * len(works)
+    for _ in range(repeats):
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            times[index] = min(times[index], time.perf_counter() - start)
+    return times
+
+
+def on_threads(threads: int, work: Callable[[], object]) -> Callable[[], object]:
+    def run() -> object:
+        torch.set_num_threads(threads)
+        return work()
+
+    return run
+
+
+def show(
+    name: str, value: float, note: str = "", least: float = -math.inf, most: float = math.inf
+) -> None:
+    aim = f"at least {least:g}" if least > -math.inf else f"at most {most:g}" * (most < math.inf)
+    if not least <= value <= most:
+        missed.append(name)
+        aim += " MISSED"
+    print(f"{name:62} {value:8.2f}  {aim:20} {note}", flush=True)
+
+
+def run_python(*arguments: object) -> tuple[float, float]:
+    """Its seconds, and its peak gigabytes."""
+    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+def corpus(name: str, stand_in: Path = DEMO / "train") -> Path:
+    folder = os.environ.get("SYLASR_CORPORA")
+    return Path(folder, name) if folder else stand_in
+
+
+def utterances_of(folder: Path) -> list[Utterance]:
+    return open_utterances(choose_part(list_corpus(folder), folder, None, None), Problems(), True)
+
+
+@dataclass(frozen=True)
+class Speech:
+    """The longest utterance first. `scores` is (batch, frames, columns) log likelihoods."""
+
+    model: sylasr.Model
+    texts: list[list[str]]
+    scores: torch.Tensor
+    lengths: list[int]
+
+    @classmethod
+    def scored(cls, model: sylasr.Model, utterances: Sequence[Utterance], cache: Path) -> "Speech":
+        store = model_features(model, utterances, cache, Problems())
+        items = sorted(store.items, key=lambda item: -item.frames)
+        texts = [model._pronouncer.words(item.utterance.supervision.text) for item in items]
+        scores = (model.unadapted or model.emissions).scorer()(store.load_all(items))
+        return cls(model, texts, scores, [item.frames for item in items])
+
+    @classmethod
+    def of_phones(cls, size: int, cache: Path) -> "Speech":
+        """A batch of sentences, under a phone model that is trained here on their speakers."""
+        folders = sorted(corpus("librispeech/train-clean-5").iterdir())[:_SPEAKERS]
+        options = sylasr.TrainOptions(max_gaussians=4, guess=True)
+        units = sylasr.UnitOptions("phone")
+        model = sylasr.train(folders, units=units, options=options, cache_dir=cache).model
+        every = [each for folder in folders for each in utterances_of(folder)]
+        return cls.scored(model, every[:: len(every) // size][:size], cache)
+
+    def random_scores(self) -> torch.Tensor:
+        generator = torch.Generator().manual_seed(0)
+        return torch.randn(self.scores.shape, generator=generator).log_softmax(2)
+
+
+def with_gradient(
+    total: Callable[[torch.Tensor], torch.Tensor], scores: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor]:
+    leaf = scores.detach().requires_grad_()
+    totals = total(leaf)
+    return totals.detach().double(), torch.autograd.grad(totals.sum(), leaf)[0]
