@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sylasr.tasks._score import score
     from sylasr.tasks._syllabify import SyllabifyOptions, syllabify
     from sylasr.tasks._train import train
+    from sylasr.tasks._validate import validate
     from sylasr.tasks.modular._lattice import PhoneLattice
     from sylasr.tasks.modular._options import ModularOptions
     from sylasr.training._losses import CtcLoss, LikelihoodLoss, MmiLoss
@@ -63,6 +64,7 @@ _HOMES = {
     "tasks._prepare": ["prepare"],
     "tasks._score": ["score"],
     "tasks._train": ["train"],
+    "tasks._validate": ["validate"],
     "training._options": ["TrainOptions"],
     "units._options": ["HmmOptions", "UnitOptions"],
 }
@@ -107,6 +109,7 @@ __all__ = [
     "syllabify",
     "total_score",
     "train",
+    "validate",
 ]
 
 

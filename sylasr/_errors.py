@@ -24,9 +24,12 @@ class Problem:
 class Problems(list[Problem]):
     """The problems of one job. Each is logged when found, so a job that later dies has told."""
 
+    logged = True
+
     def report(self, name: object, cause: object) -> None:
         problem = Problem(str(name), str(cause))
-        log.warning("%s", problem)
+        if self.logged:
+            log.warning("%s", problem)
         self.append(problem)
 
 

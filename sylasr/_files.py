@@ -2,26 +2,35 @@
 
 import codecs
 import csv
+import ctypes
 import gzip
 import hashlib
 import io
 import json
 import math
 import os
+import re
 import shutil
+import sys
 import unicodedata
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
-from sylasr._errors import SylasrError, log
+from sylasr._errors import SylasrError, log, require
+from sylasr._limits import TEXT_BYTES, within
 
 PathLike = str | os.PathLike[str]
 Parsed = TypeVar("Parsed")
+# What code raises on parsed JSON of the wrong shape.
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+_BLOCK_BYTES = 2**20
+_CURRENT_FOLDER, _EXCHANGE = -100, 2  # of Linux's renameat2
+_guarded: list[set[Path]] = []
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = [
@@ -38,13 +47,28 @@ def read_text(path: PathLike, compose: bool = True) -> str:
     Pass `compose=False` if it holds paths, which must keep the form that they have on disk.
     """
     try:
-        data = Path(path).read_bytes()
+        with note_input(path).open("rb") as file:
+            data = _read_within_limit(file, path)
         if data.startswith(b"\x1f\x8b"):
+            # Counted first, so that a small file that unpacks to no end takes no memory.
+            size, stream = 0, gzip.GzipFile(fileobj=io.BytesIO(data))
+            while size <= TEXT_BYTES and (block := stream.read(_BLOCK_BYTES)):
+                size += len(block)
+            within(size, TEXT_BYTES, f"{path}, unpacked,", "bytes of text", "Check the file.")
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise SylasrError(f"cannot read {path}: {cause}. Check the path and the file.") from error
     return decode_text(data, path, compose)
+
+
+def _read_within_limit(file: BinaryIO, name: PathLike) -> bytes:
+    blocks, size = [], os.fstat(file.fileno()).st_size
+    while size <= TEXT_BYTES and (block := file.read(_BLOCK_BYTES)):
+        blocks.append(block)
+        size = max(size, (len(blocks) - 1) * _BLOCK_BYTES + len(block))
+    within(size, TEXT_BYTES, name, "bytes of text", "Check the path, or split the file.")
+    return b"".join(blocks)
 
 
 def decode_text(data: bytes, path: PathLike, compose: bool = True) -> str:
@@ -89,24 +113,57 @@ def _is_korean(data: bytes) -> bool:
 
 
 def read_lines(path: PathLike, compose: bool = True) -> Iterator[tuple[int, str]]:
+    return numbered_lines(read_text(path, compose))
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """The stripped lines that hold something, each with its number from 1."""
-    for number, line in enumerate(read_text(path, compose).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         if line := line.strip():
             yield number, line
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Within it, a file that has been read cannot be replaced."""
+    _guarded.append(set())
+    try:
+        yield
+    finally:
+        _guarded.pop()
+
+
+def note_input(path: PathLike) -> Path:
+    for inputs in _guarded:
+        inputs.add(Path(path).resolve())
+    return Path(path)
+
+
+def release_input(path: Path) -> None:
+    """For a file that is only added to."""
+    for inputs in _guarded:
+        inputs.discard(path.resolve())
+
+
+def file_name(name: str) -> str:
+    """An id from a manifest must not lead outside the output folder."""
+    return re.sub(r"^\.|[/\\:\0%]", lambda match: f"%{ord(match[0]):02X}", name)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A path to write a file or folder at. It takes the place of `path` once it is whole."""
     target = Path(path).resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
+    require(
+        not any(target in inputs for inputs in _guarded),
+        f"{path} is an input, and was left as it is. Choose another place for the output.",
+    )
+    draft = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name[-50:]}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         if draft.is_dir() and target.is_dir():
-            old = target.rename(draft.with_name(draft.name + ".old"))
-            draft.rename(target)
-            shutil.rmtree(old)
+            _exchange(draft, target)
         else:
             draft.replace(target)
     except OSError as error:
@@ -114,10 +171,25 @@ def replacing(path: PathLike) -> Iterator[Path]:
             f"cannot write {path}: {error.strerror or error}. Choose another place, or make room."
         ) from error
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        elif draft.exists():
-            draft.unlink()
+        with suppress(OSError):
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()
+
+
+def _exchange(draft: Path, target: Path) -> None:
+    """Swap two folders, in one step where the system can."""
+    swap = sys.platform == "linux" and getattr(ctypes.CDLL(None), "renameat2", None)
+    if swap and not swap(_CURRENT_FOLDER, bytes(draft), _CURRENT_FOLDER, bytes(target), _EXCHANGE):
+        return
+    old = draft.with_name(f"{draft.name}.old")
+    try:
+        target.rename(old)
+        draft.rename(target)
+    finally:
+        if old.exists():
+            old.rename(draft if target.exists() else target)
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -129,11 +201,15 @@ def write_text(path: PathLike, text: str) -> None:
         draft.write_bytes(text.encode())
 
 
-def write_record(path: PathLike, kind: str, version: int, fields: dict[str, Any]) -> None:
+def record_text(kind: str, version: int, fields: dict[str, Any]) -> str:
     """JSON that names its format, with a line for each field."""
     named = {"format": f"sylasr-{kind}", "format_version": version, **fields}
     lines = (f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in named.items())
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def write_record(path: PathLike, kind: str, version: int, fields: dict[str, Any]) -> None:
+    write_text(path, record_text(kind, version, fields))
 
 
 def read_record(
@@ -147,7 +223,7 @@ def read_record(
             raise ValueError(f"it holds {fields['format']}")
         if (found := fields["format_version"]) <= version:
             return parse(fields)
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
+    except MALFORMED as error:
         raise SylasrError(f"{path} is no whole {kind} file ({error}). Write it again.") from error
     raise SylasrError(
         f"{path} has {kind} format {found}, and this sylasr reads up to {version}. Upgrade sylasr."
@@ -176,7 +252,10 @@ def content_hash(path: Path, pattern: str = "*") -> str:
     digest = hashlib.sha256()
     for each in sorted(path.rglob(pattern)) if path.is_dir() else [path]:
         if each.is_file():
-            digest.update(hashlib.sha256(each.read_bytes()).digest())
+            digest.update(str(each.stat().st_size).encode())
+            with each.open("rb") as file:
+                while block := file.read(_BLOCK_BYTES):
+                    digest.update(block)
     return digest.hexdigest()
 
 

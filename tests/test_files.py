@@ -1,10 +1,16 @@
+import csv
 import gzip
+import resource
+import shutil
 import unicodedata
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+import sylasr
 from sylasr import SylasrError
-from sylasr._files import read_text, replacing
+from sylasr._files import read_text, replacing, write_csv, write_text
 
 KOREAN, FRENCH = "안녕 하세요\n둘\n", "café crème\nœuf d’été\n"
 
@@ -41,3 +47,59 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         draft.write_text("ne")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("platform", ["linux", "other"])
+def test_a_folder_is_replaced_whole(tmp_path, monkeypatch, platform):
+    monkeypatch.setattr("sylasr._files.sys", SimpleNamespace(platform=platform))
+    for name in ("old", "new"):
+        with replacing(tmp_path / "out") as draft:
+            write_text(draft / name, name)
+    assert [path.name for path in sorted(tmp_path.rglob("*"))] == ["out", "new"]
+
+
+def test_an_interruption_between_two_renames_leaves_the_old_folder(tmp_path, monkeypatch):
+    write_text(tmp_path / "out" / "old", "")
+    rename = Path.rename
+
+    def interrupted(path, target):
+        if (path / "new").exists():
+            raise KeyboardInterrupt
+        return rename(path, target)
+
+    monkeypatch.setattr("sylasr._files.sys", SimpleNamespace(platform="other"))
+    monkeypatch.setattr(Path, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "out") as draft:
+        write_text(draft / "new", "")
+    assert [path.name for path in sorted(tmp_path.rglob("*"))] == ["out", "old"]
+
+
+def test_a_full_disk_leaves_the_old_model(tones, tmp_path):
+    folder, model = shutil.copytree(tones.model, tmp_path / "m"), sylasr.load_model(tones.model)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    try:
+        with pytest.raises(SylasrError, match="make room"):
+            model.save(folder)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["test/ann/u00.txt", "test/ann/u00.wav", "model/lexicon.txt", "model/weights.safetensors"],
+)
+def test_no_input_is_overwritten(cli, tones, tmp_path, name):
+    corpus, model = (shutil.copytree(p, tmp_path / p.name) for p in (tones.test, tones.model))
+    before = (tmp_path / name).read_bytes()
+    done = cli("decode", corpus, "-m", model, "-o", tmp_path / name)
+    assert (done.status, "is an input" in done.err) == (2, True)
+    assert (tmp_path / name).read_bytes() == before
+
+
+def test_text_in_a_table_is_no_formula(tmp_path):
+    write_csv(tmp_path / "a.csv", ["a", "b"], [["=1+1", -2], ["@x", 'a,"b"']])
+    rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
+    assert rows[1:] == [["'=1+1", "-2"], ["'@x", 'a,"b"']]

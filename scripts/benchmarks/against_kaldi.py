@@ -54,8 +54,10 @@ def main(speech: Speech) -> None:
     noise = torch.randn(real.shape, generator=torch.Generator().manual_seed(0))
 
     def ours(scores: torch.Tensor, widening: int = 1) -> list[float]:
-        limits = {"beam": BEAM * widening, "max_active": MAX_ACTIVE * widening**2}
-        return [path.score for path in sylasr.best_path(graph, scores, lengths, **limits)]
+        beam, most = BEAM * widening, MAX_ACTIVE * widening**2
+        return [
+            p.score for p in sylasr.best_path(graph, scores, lengths, beam=beam, max_active=most)
+        ]
 
     for kind, scores in (("Gaussian", real), ("random", noise * real.std(2).mean())):
         found = np.array([ours(scores), kaldi(fst, scores, lengths), ours(scores, 2)])

@@ -29,27 +29,27 @@ def phone_posteriors(speech: Speech) -> tuple[torch.Tensor, list[torch.Tensor]]:
 
 def ctc(kind: str, logits: torch.Tensor, lengths: list[int], targets: list[torch.Tensor]) -> None:
     """The graphs are built within the time. torch's gradient is right only through a softmax."""
-    loss, sizes = sylasr.CtcLoss(reduction="none"), list(map(len, targets))
-    scores, joined = logits.log_softmax(2), torch.cat(targets)
+    loss, sizes = sylasr.CtcLoss(reduction="none"), torch.tensor(list(map(len, targets)))
+    scores, joined, frames = logits.log_softmax(2), torch.cat(targets), torch.tensor(lengths)
 
     def our_loss(leaf: torch.Tensor) -> torch.Tensor:
         return loss(leaf.log_softmax(2), lengths, targets)
 
     def their_loss(leaf: torch.Tensor) -> torch.Tensor:
         by_time = leaf.log_softmax(2).transpose(0, 1)
-        return torch.nn.functional.ctc_loss(by_time, joined, lengths, sizes, reduction="none")
+        return torch.nn.functional.ctc_loss(by_time, joined, frames, sizes, reduction="none")
 
     def our_paths() -> list[list[int]]:
         return [p.labels for p in sylasr.best_path(list(map(loss.graph, targets)), scores, lengths)]
 
-    def their_paths() -> list[torch.Tensor]:
+    def their_paths() -> list:
         rows = zip(scores, lengths, targets, strict=True)
         return [forced_align(own[None, :n], target[None])[0][0] for own, n, target in rows]
 
     ours, theirs = with_gradient(our_loss, logits), with_gradient(their_loss, logits.double())
     torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=1e-5, check_dtype=False)
-    for own, *paths in zip(scores.double(), our_paths(), their_paths(), strict=True):
-        totals = [own[range(len(path)), path].sum() for path in paths]
+    for own, one, other in zip(scores.double(), our_paths(), their_paths(), strict=True):
+        totals = [own[range(len(path)), path].sum() for path in (one, other)]
         torch.testing.assert_close(*totals, atol=0.01, rtol=0)
     losses = [partial(with_gradient, each, logits) for each in (our_loss, their_loss)]
     for name, works, aim in (("loss", losses, 2), ("alignment", [our_paths, their_paths], 1.5)):

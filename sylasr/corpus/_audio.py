@@ -1,25 +1,35 @@
 """The one audio reader."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import soundfile
+import torch
 from lhotse import AudioSource, Recording
+from torchaudio.functional import resample
 
-from sylasr._errors import SylasrError, require
+from sylasr._errors import SylasrError, log, require
+from sylasr._files import note_input
+from sylasr._limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
 from sylasr.corpus._entry import HEADERLESS
+from sylasr.corpus._wave import Mended, wrong_length
 
 _HEADERLESS_RATE = 16000
 _MAGIC = (b"RIFF", b"NIST", b"fLaC", b"OggS")
+_UNKNOWN_FRAMES = 2**62
+_QUIET_CHANNEL = 0.01  # of the loudest one's power
+_MOST_PHASES = 1000
 
 
 @contextmanager
-def _open(path: Path) -> Iterator[soundfile.SoundFile]:
+def _open(path: Path, warn: bool = False) -> Iterator[soundfile.SoundFile]:
     """A file with no header is 16-bit mono, in the byte order that makes it smoother."""
     # Opened by descriptor, since soundfile would guess a format from the name.
-    with path.open("rb", buffering=0) as file:
+    with note_input(path).open("rb", buffering=0) as file:
         settings: dict[str, object] = {}
         if path.suffix.lower() in HEADERLESS and not (head := file.read(2**18)).startswith(_MAGIC):
             little, big = (np.frombuffer(head, order + "i2", len(head) // 2) for order in "<>")
@@ -27,8 +37,12 @@ def _open(path: Path) -> Iterator[soundfile.SoundFile]:
             settings = {"format": "RAW", "subtype": "PCM_16", "channels": 1}
             settings |= {"samplerate": _HEADERLESS_RATE}
             settings |= {"endian": "LITTLE" if rough[0] <= rough[1] else "BIG"}
+        fault = wrong_length(file)
+        if fault and fault[2] and warn:
+            log.warning("%s is shorter than its header says. Its end may be lost.", path)
         file.seek(0)
-        with soundfile.SoundFile(file.fileno(), closefd=False, **settings) as sound:
+        source = Mended(file, *fault[:2]) if fault else file.fileno()
+        with soundfile.SoundFile(source, closefd=False, **settings) as sound:
             yield sound
 
 
@@ -41,40 +55,76 @@ def _unreadable(path: object, error: Exception) -> SylasrError:
 
 def open_recording(path: Path, name: str) -> Recording:
     """A manifest from the file's header."""
-    require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
     try:
+        require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
+        require(path.is_file(), f"{path} is not a file. Give the audio's path.")
         require(path.stat().st_size, f"{path} is an empty file. Record or copy it again.")
-        with _open(path) as sound:
+        with _open(path, warn=True) as sound:
             rate, samples, channels = sound.samplerate, sound.frames, sound.channels
     except (OSError, RuntimeError) as error:
         raise _unreadable(path, error) from error
     require(samples > 0, f"{path} holds no samples. Record or copy it again.")
+    require(samples < _UNKNOWN_FRAMES, f"{path} does not give its length. Save it again as WAV.")
     source = AudioSource("file", list(range(channels)), str(path.absolute()))
     return Recording(name, [source], rate, samples, samples / rate)
+
+
+def check_size(recording: Recording, seconds: float) -> None:
+    path, rate = recording.sources[0].source, recording.sampling_rate
+    require(rate in SAMPLE_RATES, f"{path} gives a sample rate of {rate} Hz. Save it at 16 kHz.")
+    within(len(recording.channel_ids), CHANNELS, path, "channels", "Keep those with the speech.")
+    within(seconds / 3600, AUDIO_HOURS, path, "hours", "Cut it into parts.")
 
 
 def read_samples(
     recording: Recording, channels: list[int], start: float, duration: float
 ) -> np.ndarray:
-    """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels."""
-    source = recording.sources[0]
-    try:
-        if len(recording.sources) > 1 or recording.transforms:
-            samples = recording.load_audio(channels, start, duration).T
-        else:
-            with _open(Path(source.source)) as sound:
-                if sound.samplerate != recording.sampling_rate:
-                    raise ValueError(f"its manifest says {recording.sampling_rate} Hz, wrongly")
-                if start > 0:
-                    sound.seek(round(start * sound.samplerate))
-                samples = sound.read(round(duration * sound.samplerate), "float32", always_2d=True)
-            samples = samples[:, [source.channels.index(channel) for channel in channels]]
-    except Exception as error:  # lhotse's backends raise all kinds
-        raise _unreadable(source.source, error) from error
-    require(len(samples), f"{source.source} holds no samples there. Record or copy it again.")
-    require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
-    if samples.shape[1] == 1:
-        return np.ascontiguousarray(samples[:, 0])
+    """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels in use."""
+    parts = [
+        _read_source(recording, source, own, start, duration)
+        for source in recording.sources
+        if (own := [source.channels.index(each) for each in channels if each in source.channels])
+    ]
+    require(parts, f"{recording.sources[0].source} has no channel {channels}. Mend its manifest.")
+    if len(parts) == 1 and len(parts[0]) == 1:
+        return np.ascontiguousarray(parts[0][0])
+    samples = np.vstack([each[:, : min(part.shape[1] for part in parts)] for each in parts])
+    powers = samples.var(1, dtype=np.float64)
+    samples = samples[powers >= _QUIET_CHANNEL * powers.max()]
     # A channel that is wired the other way round would cancel the first.
-    signs = np.where(samples[:, 0] @ samples < 0, -1, 1).astype(np.float32)
-    return samples @ signs / np.float32(len(signs))
+    signs = np.where(samples @ samples[0] < 0, -1, 1).astype(np.float32)
+    return signs @ samples / np.float32(len(signs))
+
+
+def _read_source(
+    recording: Recording, source: AudioSource, rows: list[int], start: float, duration: float
+) -> np.ndarray:
+    """(rows, samples). Not by lhotse, whose readers may hand a file's name to a shell."""
+    changes = recording.to_dict()["transforms"] if recording.transforms else []
+    speed, gain = (
+        math.prod(each["kwargs"]["factor"] for each in changes if each["name"] == name)
+        for name in ("Speed", "Volume")
+    )
+    try:
+        with _open(Path(source.source)) as sound:
+            if sound.samplerate != recording.sampling_rate and not changes:
+                raise ValueError(f"its manifest says {recording.sampling_rate} Hz, wrongly")
+            rate = round(sound.samplerate * speed)
+            if start > 0:
+                sound.seek(round(start * rate))
+            samples = sound.read(round(duration * rate), "float32", always_2d=True).T[rows]
+    except (OSError, RuntimeError, ValueError, IndexError) as error:
+        raise _unreadable(source.source, error) from error
+    require(samples.size, f"{source.source} holds no samples there. Record or copy it again.")
+    require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
+    if not changes:
+        return samples
+    return resampled(torch.from_numpy(samples) * gain, rate, recording.sampling_rate).numpy()
+
+
+def resampled(
+    samples: torch.Tensor, rate: int, target: int, width: int = 32, rolloff: float = 0.99
+) -> torch.Tensor:
+    """An odd rate, such as 44,101 Hz, takes a near ratio. Its own would need gigabytes."""
+    ratio = Fraction(rate, target).limit_denominator(_MOST_PHASES)
+    return resample(samples, ratio.numerator, ratio.denominator, width, rolloff)

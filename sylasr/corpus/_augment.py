@@ -4,7 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 import torch
-from torchaudio.functional import mu_law_decoding, mu_law_encoding, resample
+from torchaudio.functional import mu_law_decoding, mu_law_encoding
+
+from sylasr.corpus._audio import resampled
 
 AUGMENTATIONS = ("telephone", "noise")
 _TELEPHONE_RATE = 8000
@@ -13,7 +15,7 @@ _TELEPHONE_RATE = 8000
 def at_speed(samples: np.ndarray, speed: float) -> np.ndarray:
     """Played faster, so that pitch and formants rise too."""
     ratio = Fraction(speed).limit_denominator(100)
-    return resample(torch.from_numpy(samples), ratio.numerator, ratio.denominator).numpy()
+    return resampled(torch.from_numpy(samples), ratio.numerator, ratio.denominator, 6).numpy()
 
 
 def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) -> np.ndarray:
@@ -28,11 +30,9 @@ def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) ->
     if kind == "telephone":
         low, high = setting.choice([60, 300]), setting.choice([3400, 4000])
         signal = filtered(signal, ((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 40)) ** -0.5)
-        narrow = resample(signal, rate, _TELEPHONE_RATE, lowpass_filter_width=32).clamp(-1, 1)
+        narrow = resampled(signal, rate, _TELEPHONE_RATE).clamp(-1, 1)
         coded = mu_law_decoding(mu_law_encoding(narrow, 256), 256)
-        return resample(coded, _TELEPHONE_RATE, rate, lowpass_filter_width=32)[
-            : len(samples)
-        ].numpy()
+        return resampled(coded, _TELEPHONE_RATE, rate)[: len(samples)].numpy()
     noise = filtered(
         torch.randn(len(samples), generator=generator), hertz ** -setting.uniform(0, 1)
     )

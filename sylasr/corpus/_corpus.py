@@ -22,7 +22,7 @@ from lhotse.supervision import AlignmentItem
 from sylasr._errors import Problems, SylasrError, require
 from sylasr._files import replacing
 from sylasr._processes import own_speakers
-from sylasr.corpus._audio import open_recording, read_samples
+from sylasr.corpus._audio import check_size, open_recording, read_samples
 from sylasr.corpus._augment import at_speed, augment
 from sylasr.corpus._entry import Entry, Label
 
@@ -104,9 +104,10 @@ def open_utterances(
             if isinstance(audio, Path):
                 key = audio, entry.recording_id or entry.id
                 audio = recordings[key] = recordings.get(key) or open_recording(*key)
-            if need_text and isinstance(entry.text, SylasrError):
-                raise entry.text
+            if need_text:
+                entry.checked_text()
             segment = _supervision(entry, audio)
+            check_size(audio, segment.duration)
             utterances.append(Utterance(audio, segment, None, entry.labels, entry.phone_string))
         except SylasrError as error:
             problems.report(entry.id, error)

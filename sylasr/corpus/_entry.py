@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sylasr._errors import Problem, SylasrError
 from sylasr._files import read_lines
+from sylasr._limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
 
 if TYPE_CHECKING:
     from lhotse import Recording
@@ -17,17 +19,19 @@ if TYPE_CHECKING:
 Seconds = float
 WHOLE = "all"
 HEADERLESS = (".pcm", ".raw")
-AUDIO_SUFFIXES: tuple[str, ...] = (
-    ".wav",
-    ".flac",
-    ".sph",
-    ".opus",
-    ".ogg",
-    ".mp3",
-    ".aif",
-    ".aiff",
-)
-AUDIO_SUFFIXES += (".au", ".nist", *HEADERLESS)
+_COMPRESSED = (".flac", ".opus", ".ogg", ".mp3")
+AUDIO_SUFFIXES = (".wav", *_COMPRESSED, ".sph", ".aif", ".aiff", ".au", ".nist", *HEADERLESS)
+
+
+class CommandError(SylasrError):
+    """Audio that a corpus gives as a shell command."""
+
+    def __init__(self, table: Path, command: str) -> None:
+        super().__init__(
+            f"{table} gives a command, which is never run unasked. Give the audio's path or, if "
+            "you trust it, use `sylasr prepare --run-commands`."
+        )
+        self.command = command
 
 
 class Label(NamedTuple):
@@ -79,6 +83,14 @@ class Entry:
     textgrid: Path | None = None
     phone_string: list[Label] | None = None
 
+    def checked_text(self) -> str:
+        if isinstance(text := self.text, SylasrError):
+            raise text
+        within(len(text), TRANSCRIPT_CHARACTERS, "its transcript", "characters", "Cut it up.")
+        longest = max(map(len, text.split()), default=0)
+        within(longest, WORD_CHARACTERS, "a word of its transcript", "characters", "Add spaces.")
+        return text
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -94,22 +106,44 @@ class Listing:
     language_model: Path | None = None
 
 
-def read_table(path: Path, compose: bool = True) -> dict[str, str]:
-    """Lines of `key value...`, as in Kaldi's files. The value may be empty."""
+def read_table(
+    path: Path, compose: bool = True, repeats: dict[str, SylasrError] | None = None
+) -> dict[str, str]:
+    """Lines of `key value...`, as in Kaldi's files. The value may be empty.
+
+    A key that comes twice is an error, which is put in `repeats` if that is given.
+    """
     table: dict[str, str] = {}
     for number, line in read_lines(path, compose):
         key, value = [*line.split(None, 1), ""][:2]
         key = unicodedata.normalize("NFC", key)
         if key in table:
-            raise SylasrError(f"{path}, line {number}: {key} is listed twice. Remove one of them.")
+            error = SylasrError(
+                f"{path}, line {number}: {key} is listed twice. Remove one of them."
+            )
+            if repeats is None:
+                raise error
+            repeats[key] = error
         table[key] = value
     return table
+
+
+def plain_name(path: Path) -> str:
+    """For matching names as people save them: in any case, composed or not, gzipped or not."""
+    return unicodedata.normalize("NFC", path.name).casefold().removesuffix(".gz")
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    if (folder / name).is_file():
+        return folder / name
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    return next((each for each in paths if plain_name(each) == name and each.is_file()), None)
 
 
 def find_audio(stem: Path) -> Path | SylasrError:
     for suffix in AUDIO_SUFFIXES:
         for path in (Path(f"{stem}{suffix}"), Path(f"{stem}{suffix.upper()}")):
-            if path.exists():
+            if os.path.isfile(path):  # noqa: PTH113 (pathlib raises at a name that is too long)
                 return path
     return SylasrError(f"no audio at {stem}.wav, .flac or the like. Restore it, or drop its line.")
 

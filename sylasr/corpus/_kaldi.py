@@ -1,21 +1,22 @@
 """Kaldi data folders: wav.scp, and perhaps text, utt2spk and segments."""
 
 import math
+import os
 from pathlib import Path
 
 from sylasr._errors import Problem, SylasrError
-from sylasr.corpus._entry import WHOLE, Entry, Listing, read_table
+from sylasr.corpus._entry import WHOLE, CommandError, Entry, Listing, find_file, read_table
 
 
 def is_kaldi(source: Path) -> bool:
-    return (source / "wav.scp").is_file()
+    return find_file(source, "wav.scp") is not None
 
 
 def read_kaldi(source: Path) -> Listing:
-    recordings = read_table(source / "wav.scp", compose=False)
-    texts, speakers, segments = (
-        read_table(source / name) if (source / name).exists() else {}
-        for name in ("text", "utt2spk", "segments")
+    repeats: dict[str, SylasrError] = {}
+    recordings, texts, speakers, segments = (
+        read_table(path, name != "wav.scp", repeats) if (path := find_file(source, name)) else {}
+        for name in ("wav.scp", "text", "utt2spk", "segments")
     )
     entries = []
     for name in segments or recordings:
@@ -24,7 +25,11 @@ def read_kaldi(source: Path) -> Listing:
         try:
             if segments:
                 recording, start, end = _segment(segments[name], source / "segments")
-            audio = _audio(recordings.get(recording, ""), recording, source)
+            audio = (
+                repeats.get(name)
+                or repeats.get(recording)
+                or _audio(recordings.get(recording, ""), recording, source)
+            )
         except SylasrError as error:
             audio = error
         text = texts.get(name, SylasrError(f"not in {source / 'text'}. Add its words there."))
@@ -54,10 +59,10 @@ def _audio(location: str, recording: str, source: Path) -> Path:
     if not location:
         raise SylasrError(f"{table} gives no file for the recording {recording}. Add one.")
     if location.endswith("|"):
-        raise SylasrError(f"{table} gives a command, which is never run. Give the audio's path.")
+        raise CommandError(table, location[:-1])
     # Kaldi runs from the recipe's folder, usually two above the data folder.
     places = [
         Path(location),
         *(base / location for base in (source, *source.resolve().parents[:2])),
     ]
-    return next((path for path in places if path.exists()), places[0])
+    return next((path for path in places if os.path.exists(path)), places[0])  # noqa: PTH110

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from sylasr._errors import Problem, SylasrError
-from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, read_table, walk
+from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, read_table, walk
 
 _SUFFIX = ".trans.txt"
 
 
 def is_librispeech(source: Path) -> bool:
-    return source.is_dir() and any(path.name.endswith(_SUFFIX) for path in walk(source))
+    return source.is_dir() and any(plain_name(path).endswith(_SUFFIX) for path in walk(source))
 
 
 def read_librispeech(source: Path) -> Listing:
@@ -18,7 +18,7 @@ def read_librispeech(source: Path) -> Listing:
     texts = {
         path.parent / name: (text, path)
         for path in files
-        if path.name.endswith(_SUFFIX)
+        if plain_name(path).endswith(_SUFFIX)
         for name, text in read_table(path).items()
     }
     parts: dict[str, list[Entry]] = {}

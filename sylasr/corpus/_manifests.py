@@ -2,16 +2,19 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from sylasr._errors import SylasrError, require
-from sylasr._files import read_text
-from sylasr.corpus._entry import WHOLE, Entry, Label, Listing
+from sylasr._files import MALFORMED, read_text
+from sylasr.corpus._entry import WHOLE, CommandError, Entry, Label, Listing
 
 _SUFFIX = re.compile(r"\.(jsonl|json)(\.gz)?$")
 _KIND = re.compile(r"cuts|recordings|supervisions")
+# Another, such as reverberation, may hold a recording that is a command.
+_TRANSFORMS = ("Speed", "Volume", "Resample")
 
 
 def _in_folder(folder: Path) -> list[Path]:
@@ -64,7 +67,7 @@ def _read(path: Path) -> list[Entry]:
         return list(_pair(_records(partner), records, path))
     except SylasrError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, AssertionError) as error:
+    except (*MALFORMED, AssertionError, OSError) as error:
         raise SylasrError(
             f"{path} is not a lhotse manifest ({type(error).__name__}: {error}). Write it again."
         ) from error
@@ -73,7 +76,7 @@ def _read(path: Path) -> list[Entry]:
 def _pair(
     recordings: list[dict[str, Any]], supervisions: list[dict[str, Any]] | None, path: Path
 ) -> Iterator[Entry]:
-    by_id = {record["id"]: _recording(record, path) for record in recordings}
+    by_id = {_typed(record["id"], str): _recording(record, path) for record in recordings}
     if supervisions is None:
         yield from (Entry(name, name, audio, _no_text(path)) for name, audio in by_id.items())
     for record in supervisions or []:
@@ -84,7 +87,7 @@ def _pair(
 def _from_cut(cut: dict[str, Any], path: Path) -> Iterator[Entry]:
     if "recording" not in cut:
         error = SylasrError(f"in {path}, it is mixed or has no recording. Save its audio first.")
-        yield Entry(cut["id"], cut["id"], error, _no_text(path))
+        yield Entry(_typed(cut["id"], str), cut["id"], error, _no_text(path))
         return
     audio = _recording(cut["recording"], path)
     whole = {"id": cut["id"], "recording_id": cut["recording"]["id"], "start": 0.0}
@@ -96,7 +99,15 @@ def _from_cut(cut: dict[str, Any], path: Path) -> Iterator[Entry]:
 def _recording(record: dict[str, Any], path: Path) -> Any:
     from lhotse import Recording
 
+    for each in record.get("transforms") or []:
+        if each["name"] not in _TRANSFORMS or not 0.01 < each["kwargs"].get("factor", 1) < 100:
+            return SylasrError(f"{path} applies {each['name']} to it. Save its audio first.")
+    first = record["sources"][0]
+    if first["type"] == "command" and len(record["sources"]) == 1 and not record.get("transforms"):
+        return CommandError(path, _typed(first["source"], str))
     for source in record["sources"]:
+        for channel in _typed(source["channels"], list):
+            _typed(channel, int)
         if source["type"] != "file":
             return SylasrError(
                 f"{path} gives its audio as a {source['type']}, and only files are read. "
@@ -104,7 +115,16 @@ def _recording(record: dict[str, Any], path: Path) -> Any:
             )
         if not Path(source["source"]).exists() and (path.parent / source["source"]).exists():
             source["source"] = str(path.parent / source["source"])
-    return Recording.from_dict(record)
+    for key, kind in {"id": str, "sampling_rate": int, "duration": int | float}.items():
+        _typed(record[key], kind)
+    return Recording.from_dict(record | {"channel_ids": None})
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    """lhotse does not check what it loads."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{value!r:.40} is of the wrong type")
+    return value
 
 
 def _no_text(path: Path) -> SylasrError:
@@ -119,16 +139,18 @@ def _entry(record: dict[str, Any], audio: Any, offset: float, path: Path) -> Ent
     tiers = (segment.alignment or {}).items()
     return Entry(
         "_".join(segment.id.split()),
-        segment.speaker or segment.recording_id,
+        str(segment.speaker or segment.recording_id),
         audio,
-        _no_text(path) if segment.text is None else segment.text,
+        _no_text(path) if segment.text is None else unicodedata.normalize("NFC", segment.text),
         start,
         start + segment.duration,
         channel if isinstance(channel, list) else [channel],
-        segment.recording_id,
+        _typed(segment.recording_id, str),
         # lhotse counts these from the start of the recording, even inside a cut.
         {
-            tier.rstrip("s"): [Label(item.symbol, item.start, item.end) for item in items]
+            tier.rstrip("s"): [
+                Label(_typed(i.symbol, str), float(i.start), float(i.end)) for i in items
+            ]
             for tier, items in tiers
         },
     )

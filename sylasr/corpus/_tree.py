@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sylasr._errors import Problem, SylasrError
 from sylasr._files import read_text
-from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, walk
+from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, plain_name, walk
 from sylasr.corpus._labels import (
     parse_htk,
     parse_phone_string,
@@ -32,35 +32,50 @@ def read_tree(source: Path) -> Listing:
     else:
         audio = [source]
         files = [path for path in source.parent.iterdir() if _key(path) == _key(source)]
-    texts: dict[str, dict[str, Path]] = defaultdict(dict)
+    texts: dict[tuple[Path, str], list[Path]] = defaultdict(list)
     for path in files:
-        if path.suffix.lower() in _TEXT_SUFFIXES:
-            texts[_key(path)][path.suffix.lower()] = path
+        if _suffix(path) in _TEXT_SUFFIXES:
+            texts[_key(path)].append(path)
+    sharing = Counter(map(_key, audio))
 
     entries = []
     for path, name in zip(audio, _ids(audio, source), strict=True):
+        # Case tells names apart only where it has to, and a plain file comes before a gzipped one.
+        own = sorted(
+            texts.get(_key(path), []), key=lambda p: (_stem(p) == _stem(path), -len(p.name))
+        )
+        beside = {_suffix(p): p for p in own if sharing[_key(path)] == 1 or _stem(p) == _stem(path)}
         text: str | SylasrError
         try:
-            text, labels = _transcript(path, texts.get(_key(path), {}))
+            text, labels = _transcript(path, beside)
         except SylasrError as error:
             text, labels = error, {}
-        grid = texts.get(_key(path), {}).get(".textgrid")
+        grid = beside.get(".textgrid")
         entry = Entry(name, _speaker(path), path, text, labels=labels, textgrid=grid)
         entries.append(replace(entry, phone_string=labels.pop(_UNTIMED, None)))
-    paired, folders = {_key(path) for path in audio}, {path.parent for path in audio}
+    folders = {path.parent for path in audio}
     strays = [
         Problem(str(path), "no audio file has its name. Restore the audio, or remove this file.")
-        for key, by_suffix in texts.items()
-        for path in by_suffix.values()
-        if key not in paired
+        for key, paths in texts.items()
+        for path in paths
+        if key not in sharing
         and path.parent in folders
         and not path.name.lower().startswith(_NOT_TRANSCRIPTS)
     ]
     return Listing({WHOLE: entries}, strays)
 
 
-def _key(path: Path) -> str:
-    return unicodedata.normalize("NFC", str(path.parent / path.stem))
+def _suffix(path: Path) -> str:
+    return Path(plain_name(path)).suffix
+
+
+def _stem(path: Path) -> str:
+    bare = Path(path.stem) if path.suffix.lower() == ".gz" else path
+    return unicodedata.normalize("NFC", bare.stem)
+
+
+def _key(path: Path) -> tuple[Path, str]:
+    return path.parent, _stem(path).casefold()
 
 
 def _token(name: str) -> str:

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import torch
 
+from sylasr._kernels import kernel
 from sylasr.engines._interface import BestPath, Engine, Pruning, path_along
 from sylasr.graphs._algebra import group_by
 from sylasr.graphs._graph import Graph
@@ -47,7 +48,7 @@ def distinct_paths(
     return []
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _enumerate(
     starts: np.ndarray,
     destinations: np.ndarray,

@@ -12,6 +12,7 @@ import torch
 from torch.autograd.function import once_differentiable
 
 from sylasr._errors import SylasrError, log, require
+from sylasr._limits import ALTERNATIVES
 from sylasr._threads import map_threads
 from sylasr.engines._cpu._engine import CpuEngine
 from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
@@ -124,7 +125,7 @@ def nbest(
     A string is a transducer's `aux_labels`, or an acceptor's `labels`. The list is exact unless
     the search is pruned as in `best_path`. It is shorter than `n` if there are fewer strings.
     """
-    require(n >= 1, f"n must be at least 1, not {n}")
+    require(1 <= n <= ALTERNATIVES, f"n must be 1 to {ALTERNATIVES}, not {n}")
     batch, pruning = _Batch(graphs, scores, lengths, engine), _pruning(beam, max_active)
 
     def search(index: int) -> list[BestPath]:

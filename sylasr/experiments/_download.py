@@ -11,6 +11,7 @@ from urllib.request import urlopen
 
 from sylasr._errors import SylasrError, log, require
 from sylasr._files import replacing
+from sylasr._limits import ARCHIVE_BYTES, ARCHIVE_FILES
 
 _TIMEOUT_SECONDS = 60
 
@@ -47,7 +48,10 @@ def download(url: str, cache: Path) -> Path:
 def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
     """Plain files only, so that no link can lead outside the folder."""
     folder.mkdir()
-    for member in archive:
+    room = min(ARCHIVE_BYTES, shutil.disk_usage(folder).free)
+    for count, member in enumerate(archive):
+        room -= member.size
+        require(room >= 0 and count < ARCHIVE_FILES, "unpacked, it is past the limit or the disk")
         target = folder / PurePosixPath(member.name)
         require(
             target.resolve().is_relative_to(folder), f"it holds the unsafe path {member.name!r}"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sylasr._errors import Problems, log, require
-from sylasr._files import content_hash
+from sylasr._files import content_hash, file_name
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.experiments._config import Config, ModularStudy
@@ -22,7 +22,6 @@ from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import phone_starts
 from sylasr.models._model import Model
 from sylasr.phonology._syllables import Placed
-from sylasr.tasks._annotations import file_name
 from sylasr.tasks._decode import Decoding
 from sylasr.tasks._decode_options import LIST_GRAPHS
 from sylasr.tasks._decoders import IntegratedDecoder

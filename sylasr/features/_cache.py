@@ -25,7 +25,9 @@ def audio_identity(utterance: Utterance) -> list[object]:
     for source in utterance.recording.sources:
         path = Path(source.source).resolve()
         try:
-            files.append([str(path), path.stat().st_size, path.stat().st_mtime_ns])
+            # The last is set by any write, even one that then restores the others.
+            status = path.stat()
+            files.append([str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns])
         except OSError as error:
             raise SylasrError(f"cannot read {path}: {error.strerror}. Check the path.") from error
     transforms = (
@@ -76,7 +78,8 @@ def fingerprint(utterances: list[Utterance]) -> list[object]:
     found: list[object] = []
     for utterance in utterances:
         try:
-            found.append([audio_identity(utterance), utterance.supervision.to_dict()])
+            said = utterance.supervision.to_dict(), utterance.phone_string
+            found.append([audio_identity(utterance), *said])
         except SylasrError as error:
             found.append(str(error))
     return found

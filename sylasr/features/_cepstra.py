@@ -4,8 +4,9 @@ import math
 from functools import cache
 
 import torch
-from torchaudio.functional import compute_deltas, resample
+from torchaudio.functional import compute_deltas
 
+from sylasr.corpus._audio import resampled
 from sylasr.features._lpc import log_formants, lpc_cepstra, predictors
 from sylasr.features._mfcc import mel_cepstra
 from sylasr.features._options import FeatureOptions
@@ -27,7 +28,7 @@ def cepstra(
     """
     rate = options.sample_rate or sample_rate
     if rate != sample_rate:
-        samples = resample(samples, sample_rate, rate, lowpass_filter_width=32)
+        samples = resampled(samples, sample_rate, rate)
     width = int(rate * options.window_ms / 1000)
     margin = 2 * width
     samples = torch.nn.functional.pad(samples, (0, max(margin - len(samples), 0))) * _FULL_SCALE

@@ -2,15 +2,16 @@
 
 import math
 from functools import cache
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from torchaudio.functional import resample
 
 from sylasr._errors import SylasrError, require
 from sylasr._threads import torch_threads
+from sylasr.corpus._audio import resampled
 from sylasr.corpus._corpus import Utterance
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
 from sylasr.features._store import Stored
@@ -24,7 +25,7 @@ _BLOCK_SECONDS = 20
 def _load(name: str, layer: int) -> Any:
     """Only this one class is built, from safetensors, so a name can run no code."""
     try:
-        from transformers import Wav2Vec2Model
+        from transformers import Wav2Vec2Config, Wav2Vec2Model
         from transformers.utils import logging
     except ImportError as error:
         raise SylasrError(
@@ -33,7 +34,11 @@ def _load(name: str, layer: int) -> Any:
     verbosity = logging.get_verbosity()
     logging.set_verbosity_error()  # it would list the unused weights of the recogniser's head
     try:
-        model = Wav2Vec2Model.from_pretrained(name, use_safetensors=True)
+        given, _ = Wav2Vec2Config.get_config_dict(name)
+        # Other keys, such as the attention's implementation, can name code to fetch.
+        sizes = given.keys() & signature(Wav2Vec2Config.__init__).parameters.keys()
+        config = Wav2Vec2Config(**{key: given[key] for key in sizes if key[0] != "_"})
+        model = Wav2Vec2Model.from_pretrained(name, config=config, use_safetensors=True)
     except (OSError, ValueError, RuntimeError) as error:
         raise SylasrError(
             f"cannot load the encoder {name}: {str(error).splitlines()[0]} Give a wav2vec 2.0 "
@@ -75,7 +80,7 @@ class Encoder:
         blocks, rate = [], utterance.recording.sampling_rate
         for start in range(0, math.ceil(utterance.supervision.duration), _BLOCK_SECONDS):
             samples = torch.from_numpy(utterance.samples(start, start + _BLOCK_SECONDS))
-            samples = resample(samples, rate, _RATE, lowpass_filter_width=32)
+            samples = resampled(samples, rate, _RATE)
             samples = (samples - samples.mean()) / (samples.std(unbiased=False) + 1e-5)
             frames, edge = math.ceil(len(samples) / _HOP), (_WINDOW - _HOP) // 2
             padded = torch.nn.functional.pad(samples, (edge, edge + frames * _HOP - len(samples)))

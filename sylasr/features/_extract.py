@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import scipy
 import torch
-from scipy.ndimage import uniform_filter1d
 
 from sylasr._errors import require
 from sylasr._threads import map_threads
@@ -108,8 +108,10 @@ def _levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
     sounding = static[:, 0] >= digital_silence(options)
     loud = static[:, 0] >= np.percentile(static[sounding | ~sounding.any(), 0], [2, 99.8]).mean()
     offsets = (static - static[loud].mean(0)) * loud[:, None]
-    share = uniform_filter1d(loud.astype(np.float32), width) + _LEAST_SHARE
-    static -= uniform_filter1d(offsets, width, axis=0) / share[:, None] * sounding[:, None]
+    share = scipy.ndimage.uniform_filter1d(loud.astype(np.float32), width) + _LEAST_SHARE
+    static -= (
+        scipy.ndimage.uniform_filter1d(offsets, width, axis=0) / share[:, None] * sounding[:, None]
+    )
     return features
 
 

@@ -1,8 +1,8 @@
 """Mermelstein's syllables: dips in loudness below its convex hull. No model is needed."""
 
 import numpy as np
+import scipy
 import torch
-from scipy.ndimage import binary_closing, gaussian_filter1d, maximum_filter1d
 
 from sylasr.corpus._corpus import Utterance
 from sylasr.features._extract import block_frames, map_blocks
@@ -33,16 +33,18 @@ def hull_syllables(utterance: Utterance, band: tuple[int, int]) -> list[tuple[fl
         return torch.fft.rfft(spans).abs().square() @ bands / width**2 if frames else bands[:0]
 
     in_band, overall = torch.cat(map_blocks(utterance, power)).numpy().T + 1e-12
-    spans = split_at_dips(10 * np.log10(gaussian_filter1d(in_band, 2.5)), 10 * np.log10(overall))
+    spans = split_at_dips(
+        10 * np.log10(scipy.ndimage.gaussian_filter1d(in_band, 2.5)), 10 * np.log10(overall)
+    )
     return [(start * _SHIFT, end * _SHIFT) for start, end in spans]
 
 
 def split_at_dips(loudness: np.ndarray, overall: np.ndarray) -> list[tuple[int, int]]:
     """Spans of frames, from (frames,) decibels in the band and in all, which shows the pauses."""
-    sounding = overall > maximum_filter1d(overall, 2 * _PEAK_REACH) - _SILENCE_DB
+    sounding = overall > scipy.ndimage.maximum_filter1d(overall, 2 * _PEAK_REACH) - _SILENCE_DB
     sounding &= overall > _QUIETEST_DB
-    sounding |= binary_closing(sounding, np.ones(_SHORTEST_PAUSE))
-    floor = maximum_filter1d(loudness, 2 * _PEAK_REACH) - _FLOOR_DB
+    sounding |= scipy.ndimage.binary_closing(sounding, np.ones(_SHORTEST_PAUSE))
+    floor = scipy.ndimage.maximum_filter1d(loudness, 2 * _PEAK_REACH) - _FLOOR_DB
     waiting = np.flatnonzero(np.diff(sounding, prepend=False, append=False)).reshape(-1, 2).tolist()
     found = []
     while waiting:

@@ -52,13 +52,14 @@ class FeatureOptions:
         require(self.kind == "mfcc" or self.energy, "features=lpc needs features.energy=true")
         require(2 <= self.lpc_order <= 64, "features.lpc_order must be 2 to 64")
         require(0 <= self.formants <= 4, "features.formants must be 0 to 4")
-        require(self.filters > 3, "features.filters must be 4 or more")
+        require(4 <= self.filters <= 256, "features.filters must be 4 to 256")
         require(1 <= self.shift_ms <= self.window_ms, "features.shift_ms must be 1 to window_ms")
-        require(self.deltas >= 0, "features.deltas must be 0 or more")
+        require(2 <= self.window_ms <= 250, "features.window_ms must be 2 to 250")
+        require(0 <= self.deltas <= 4, "features.deltas must be 0 to 4")
         require(self.prior_frames >= 0, "features.prior_frames must be 0 or more")
         require(
-            self.sample_rate is None or self.sample_rate >= 2000,
-            "features.sample_rate is in Hz, and must be 2000 or more",
+            self.sample_rate is None or 2000 <= self.sample_rate <= 96000,
+            "features.sample_rate is in Hz, and must be 2000 to 96000",
         )
 
     @property

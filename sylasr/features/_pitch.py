@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import torch
 from torch import nn
-from torchaudio.functional import resample
 
+from sylasr.corpus._audio import resampled
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.graphs._graph import Graph, GraphBuilder
 
@@ -51,7 +51,7 @@ def track_pitch(
 
 def narrow_band(samples: torch.Tensor, sample_rate: int) -> torch.Tensor:
     """(samples,) at the tracker's rate, without hum or rumble."""
-    signal = resample(samples, sample_rate, RATE, rolloff=0.55)[None]
+    signal = resampled(samples, sample_rate, RATE, width=6, rolloff=0.55)[None]
     kernel = torch.hann_window(2 * _WINDOW + 1, False, device=signal.device)[None, None]
     padded = nn.functional.pad(signal[None], (_WINDOW, _WINDOW), "replicate")
     return (signal - nn.functional.conv1d(padded, kernel / kernel.sum())[0])[0]

@@ -1,36 +1,33 @@
 """Features computed once, normalised, and read back one utterance at a time."""
 
 import copy
-import math
 import operator
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from sylasr._errors import Problems, SylasrError
-from sylasr._processes import gathered
 from sylasr._progress import track
-from sylasr._threads import map_threads, own_threads, thread_count
+from sylasr._threads import map_threads, own_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
+from sylasr.features._batches import batches
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
 from sylasr.features._cepstra import digital_silence
 from sylasr.features._edges import FINE, Edges
 from sylasr.features._endpoints import endpoints
 from sylasr.features._extract import extract
+from sylasr.features._loudness import Loudness
+from sylasr.features._normalisation import mean_and_scale, pooled, training_prior
 from sylasr.features._options import FeatureOptions
 from sylasr.features._transforms import splice
 
-_LEAST_VARIANCE = 1e-6
-_BATCH_FRAMES, _BATCH_SECONDS = 24_000, 300
-_QUIET_REACH_MS = 1500
-_STEADY_NATS = 1.2
+_BATCH_SECONDS = 300
 _KEPT_BYTES = 2**28  # of features in memory; the rest are read again for each pass
 
 
@@ -150,7 +147,7 @@ class FeatureStore:
     def _stored(
         self, utterance: Utterance, path: Path, pitch_path: Path, features: np.ndarray
     ) -> Stored:
-        counted = features[_near_sound(features[:, 0], self.options.shift_ms)]
+        counted = features[Loudness(features[:, 0], self.options).near_sound()]
         sounding = counted[:, 0] >= digital_silence(self.options)
         counted = counted[sounding] if sounding.any() else counted
         sums = np.stack([counted.sum(0, np.float64), (counted**2).sum(0, np.float64)])
@@ -170,30 +167,14 @@ class FeatureStore:
     def _normalise(self, prior: np.ndarray | None) -> None:
         groups, speakers = defaultdict(list), defaultdict(list)
         for item in self.items:
-            groups[self._group(item)].append(item)
+            groups[self._group(item)].append((item.counted, item.sums))
             speakers[item.speaker].append(item.pitch_sums)
         self._ranges = {key: _pitch.speaker_range(*np.sum(s, 0)) for key, s in speakers.items()}
-        sums = {
-            group: (sum(item.counted for item in items), np.sum([item.sums for item in items], 0))
-            for group, items in groups.items()
+        sums = {group: pooled(parts) for group, parts in groups.items()}
+        self.prior = training_prior(sums) if prior is None else prior
+        self._transforms = {
+            group: mean_and_scale(own, self.prior, self.options) for group, own in sums.items()
         }
-        if prior is None:
-            pooled = defaultdict(list)
-            for group, own in (each for theirs in gathered(sums) for each in theirs.items()):
-                pooled[group].append(own)
-            totals = [
-                (sum(n for n, _ in own), np.sum([s for _, s in own], 0)) for own in pooled.values()
-            ]
-            if totals:
-                prior = np.average([_moments(*each) for each in totals], 0, [n for n, _ in totals])
-        self.prior = np.zeros((2, 0)) if prior is None else prior
-        self._transforms = {}
-        for group, (frames, own) in sums.items():
-            share = frames / (frames + self.options.prior_frames)
-            share = 0.0 if self.options.normalise == "global" else share
-            mean, variance = share * _moments(frames, own) + (1 - share) * self.prior
-            scale = np.maximum(variance, _LEAST_VARIANCE) ** -0.5
-            self._transforms[group] = mean.astype(np.float32), scale.astype(np.float32)
 
     @property
     def dimensions(self) -> int:
@@ -248,19 +229,10 @@ class FeatureStore:
     def load_all(self, items: Sequence[Stored]) -> list[np.ndarray]:
         return map_threads(lambda i: self.load(items[i]), [item.frames for item in items])
 
-    def loudness(self, item: Stored) -> np.ndarray:
-        """(frames,) log energy, or the zeroth cepstrum."""
+    def loudness(self, item: Stored) -> Loudness:
         width = self.options._spectral_dimensions
-        return reread_array(item.path, width, item.first, item.first + item.frames)[:, 0].copy()
-
-    def audible(self, item: Stored, decibels: float) -> np.ndarray:
-        """(frames,) whether each comes within `decibels` of the loudest."""
-        nats = self._nats(item)
-        return nats > np.percentile(nats, 99.8) - decibels * math.log(10) / 10
-
-    def _nats(self, item: Stored) -> np.ndarray:
-        scale = 1 if self.options.energy else self.options.filters**0.5
-        return _running_mean(self.loudness(item), 2) / scale
+        rows = reread_array(item.path, width, item.first, item.first + item.frames)
+        return Loudness(rows[:, 0].copy(), self.options)
 
     def edges(self, item: Stored) -> Edges:
         """Of its whole utterance. It needs the extra `fine`."""
@@ -270,23 +242,12 @@ class FeatureStore:
         """It needs the extra `notes`."""
         return bool(reread_array(item.path.with_suffix(".notes"), 1).any())
 
-    def is_steady(self, item: Stored) -> bool:
-        """Whether its level stays within a few decibels, as no speech does."""
-        return bool(np.ptp(np.percentile(self._nats(item), [2, 99.8])) < _STEADY_NATS)
-
     def pieces(self, item: Stored, seconds: float) -> list[Stored]:
         """A long utterance cut at its quietest places, so that no piece lasts over `seconds`."""
         longest = round(1000 * seconds / self.options.shift_ms)
         if item.frames <= longest:
             return [item]
-        level, cuts = _running_mean(self.loudness(item), round(150 / self.options.shift_ms)), [0]
-        while item.frames - cuts[-1] > longest:
-            first, last = (
-                cuts[-1] + longest // 4,
-                min(cuts[-1] + longest, item.frames - longest // 4),
-            )
-            cuts.append(first + int(level[first:last].argmin()))
-        return [item.stretch(*span) for span in pairwise([*cuts, item.frames])]
+        return [item.stretch(*span) for span in self.loudness(item).spans(longest)]
 
     def pitch(self, item: Stored) -> tuple[np.ndarray, np.ndarray]:
         """(frames,) F0 in Hz, as heard and as normalised. Both are NaN where it is unvoiced."""
@@ -294,34 +255,3 @@ class FeatureStore:
         mean, spread = self._ranges[item.speaker]
         scaled = _pitch.SCALED_MEAN_HZ + _pitch.SCALED_SPREAD_HZ * (level - mean) / spread
         return np.where(heard > 0, heard, np.nan), np.where(heard > 0, scaled, np.nan)
-
-
-def _moments(frames: int, sums: np.ndarray) -> np.ndarray:
-    mean, square = sums / frames
-    return np.stack([mean, square - mean**2])
-
-
-def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
-    sums = np.pad(values, (reach + 1, reach), "edge").cumsum(dtype=np.float64)
-    return (sums[2 * reach + 1 :] - sums[: len(values)]) / (2 * reach + 1)
-
-
-def _near_sound(loudness: np.ndarray, shift_ms: float) -> np.ndarray | slice:
-    """Leaves out the middle of long silences, which would otherwise set a speaker's mean."""
-    reach = round(_QUIET_REACH_MS / shift_ms)
-    if len(loudness) <= 2 * reach:
-        return slice(None)
-    loud = loudness >= np.percentile(loudness, [2, 99.8]).mean()
-    return _running_mean(loud, reach) > 0
-
-
-def batches(sizes: Sequence[float], budget: float = _BATCH_FRAMES) -> Iterator[list[int]]:
-    """Indexes of utterances of like size, about `budget` at a time with padding."""
-    batch: list[int] = []
-    for index in sorted(range(len(sizes)), key=sizes.__getitem__):
-        if len(batch) >= thread_count() and (len(batch) + 1) * sizes[index] > budget:
-            yield batch
-            batch = []
-        batch.append(index)
-    if batch:
-        yield batch

@@ -1,8 +1,9 @@
 """Linear transforms of features, estimated from statistics: LDA, MLLT and fMLLR."""
 
-import numba
 import numpy as np
-import scipy.linalg
+import scipy
+
+from sylasr._kernels import kernel
 
 _SWEEPS = 15
 
@@ -42,7 +43,7 @@ def best_transform(frames: float, quadratic: np.ndarray, linear: np.ndarray) -> 
     return _row_by_row(float(frames), np.linalg.inv(quadratic + ridge), linear.astype(np.float64))
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _row_by_row(frames: float, inverses: np.ndarray, linear: np.ndarray) -> np.ndarray:
     """Gales's update: each row in turn is set to its optimum."""
     rows, size = linear.shape

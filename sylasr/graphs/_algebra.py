@@ -7,11 +7,12 @@ So they are exact for totals as well as for best paths, which k2's `remove_epsil
 from collections.abc import Callable
 from dataclasses import replace
 
-import numba
 import numpy as np
 import torch
 
 from sylasr._errors import SylasrError
+from sylasr._kernels import kernel
+from sylasr._limits import check_graph_size
 from sylasr.graphs._graph import EPSILON, Graph, take_weights
 
 UNREACHABLE = 2**30
@@ -20,7 +21,7 @@ _HUB_EPSILONS = 64
 _LOWEST = -1e30  # finite, so that a branch of impossible words gives -inf and not NaN
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def group_by(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Counting sort: the indexes with key k are `order[starts[k]:starts[k + 1]]`, in order."""
     starts = np.zeros(size + 1, np.int32)
@@ -36,7 +37,7 @@ def group_by(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     return starts, order
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def distances(tails: np.ndarray, heads: np.ndarray, size: int, origin: int) -> np.ndarray:
     starts, order = group_by(tails, size)
     distance = np.full(size, UNREACHABLE, np.int32)
@@ -178,6 +179,7 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
     """Join each of `arcs` to each arc of `graph` that follows it, keeping the second's label."""
     starts, order = group_by(graph.sources, graph.num_states)
     counts = starts[arcs.destinations + 1] - starts[arcs.destinations]
+    check_graph_size(int(counts.sum(dtype=np.int64)))
     shift = np.repeat(starts[arcs.destinations] - (np.cumsum(counts) - counts), counts)
     head = arcs._take(np.repeat(np.arange(arcs.num_arcs), counts))
     tail = graph._take(order[np.arange(len(shift)) + shift])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numba
 import numpy as np
 
+from sylasr._kernels import kernel
 from sylasr.graphs._algebra import group_by
 from sylasr.graphs._graph import FINAL, Graph
 
@@ -35,7 +36,7 @@ def in_context(network: Graph, contexts: np.ndarray, table: np.ndarray) -> Graph
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _expand(
     starts: np.ndarray,
     destinations: np.ndarray,

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 import torch
 
+from sylasr._kernels import kernel
 from sylasr.graphs._graph import FINAL, Graph
 
 
@@ -16,7 +16,7 @@ def ctc_graph(tokens: Sequence[int] | np.ndarray, blank: int) -> Graph:
     return Graph(2 * len(tokens) + 2, sources, destinations, labels, weights)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _arcs(tokens: np.ndarray, blank: int) -> np.ndarray:
     """State 2 i + 1 has just read token i, and state 2 i the blank before it, or nothing."""
     last = 2 * len(tokens)

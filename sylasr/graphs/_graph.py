@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from sylasr._errors import SylasrError, require
+from sylasr._limits import check_graph_size
 
 if TYPE_CHECKING:
     import graphviz
@@ -175,6 +176,7 @@ def _int32(text: str) -> int:
 def _check_structure(graph: Graph) -> None:
     final = graph.num_states - 1
     require(final >= 1, "a graph needs a start state 0 and a final state after it")
+    check_graph_size(max(graph.num_states, graph.num_arcs))
     arrays = [graph.sources, graph.destinations, graph.labels, graph._outputs]
     require(
         all(

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from sylasr._errors import SylasrError, require
+from sylasr._limits import NGRAMS, within
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 Ngram = tuple[str, ...]
@@ -122,6 +123,7 @@ class NgramModel:
         header = _ARPA_START.search(text)
         if header is None:
             raise SylasrError(f"{name} has no \\data\\ line, so it is not a whole ARPA file.")
+        within(text.count("\n"), NGRAMS, name, "n-grams", "Prune it.")
         model, order = cls({}, {}), 0
         first = text.count("\n", 0, header.end()) + 1
         for number, line in enumerate(text[header.end() :].split("\n"), first):
@@ -130,7 +132,7 @@ class NgramModel:
             if fields[0].lower() == "\\end\\":
                 require(model.vocabulary, f"{name} lists no words. Check its \\1-grams: section.")
                 return model
-            if section := re.fullmatch(r"\\(\d+)-grams:", fields[0].lower()):
+            if section := re.fullmatch(r"\\(\d{1,3})-grams:", fields[0].lower()):
                 order = int(section[1])
             elif not order and fields[0].lower() == "ngram":
                 continue

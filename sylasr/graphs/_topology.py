@@ -28,7 +28,7 @@ class Topology:
     skips: bool = False
 
     def __post_init__(self) -> None:
-        require(self.states >= 1, f"a topology needs at least 1 state, not {self.states}")
+        require(1 <= self.states <= 32, f"a topology has 1 to 32 states, not {self.states}")
 
     def transitions(self) -> list[Transition]:
         """(from, to) pairs. The state after the last is the exit."""

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 _SWEEPS = 4
 
@@ -23,7 +23,7 @@ def induce_classes(sentences: Sequence[Sequence[int]], count: int) -> dict[int, 
             pairs[classes[one], classes[other]] += 1
 
     def gain(old: np.ndarray, added: np.ndarray | float) -> np.ndarray:
-        return xlogy(old + added, old + added) - xlogy(old, old)
+        return scipy.special.xlogy(old + added, old + added) - scipy.special.xlogy(old, old)
 
     for word in words * _SWEEPS:
         ins, outs = (

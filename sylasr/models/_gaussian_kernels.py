@@ -6,13 +6,13 @@ Unlike the torch form, these skip unused components and keep the sum over compon
 
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from sylasr._kernels import kernel, summing_kernel
 from sylasr._simd import (
     LANES,
     LOG2,
@@ -31,7 +31,6 @@ _FUSED = ["contract"]
 _FRAMES = 64
 _TILE_ROWS = 6
 _GROUP = 96  # components scored before they are summed
-_summing = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 
 
 @intrinsic
@@ -80,7 +79,7 @@ def _tile(context: Any, matrix: Any, rows: Any, first: Any, moments: Any, out: A
     return types.none(matrix, rows, types.int64, moments, out), emit
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def score(
     coefficients: np.ndarray,
     sizes: np.ndarray,
@@ -134,7 +133,7 @@ def score(
             first += end
 
 
-@_summing
+@summing_kernel
 def interpolate(rows: np.ndarray, out: np.ndarray) -> None:
     """Row i becomes row 2 * i of `out`, and the rows between become means."""
     for t in range(len(out)):
@@ -143,14 +142,14 @@ def interpolate(rows: np.ndarray, out: np.ndarray) -> None:
             target[k] = (before[k] + after[k]) * np.float32(0.5)
 
 
-@_summing
+@summing_kernel
 def _set_moments(frame: np.ndarray, moments: np.ndarray) -> None:
     for d in range(len(frame)):
         moments[np.uint64(1 + d)] = frame[d]
         moments[np.uint64(1 + len(frame) + d)] = frame[d] ** 2
 
 
-@_summing
+@summing_kernel
 def _share(
     mixture: np.ndarray, size: int, moments: np.ndarray, weight: float, shares: np.ndarray
 ) -> None:
@@ -169,7 +168,7 @@ def _share(
         shares[component] *= weight / mass
 
 
-@_summing
+@summing_kernel
 def accumulate(
     coefficients: np.ndarray,
     sizes: np.ndarray,
@@ -200,7 +199,7 @@ def accumulate(
                     totals[component, d] += np.float64(shares[component]) * moments[d]
 
 
-@_summing
+@summing_kernel
 def expect(
     coefficients: np.ndarray,
     sizes: np.ndarray,
@@ -223,7 +222,7 @@ def expect(
     return expected
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def sparse(
     occupancy: np.ndarray, columns: np.ndarray, least: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -14,7 +14,15 @@ from safetensors import SafetensorError
 from safetensors.torch import load, save
 
 from sylasr._errors import SylasrError, require
-from sylasr._files import PathLike, read_lines, read_text, replacing
+from sylasr._files import (
+    MALFORMED,
+    PathLike,
+    note_input,
+    read_lines,
+    read_text,
+    record_text,
+    replacing,
+)
 from sylasr._processes import choose_device
 from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
@@ -34,6 +42,7 @@ FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
 _MOST_INPUTS = 8192
+_LISTS = ("lexicon.txt", "word_counts.txt", "variants.txt")
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
 
 
@@ -56,9 +65,7 @@ def _is_model(folder: Path) -> bool:
 def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = None) -> None:
     check_destination(folder)
     pronouncer, variation = model._pronouncer, model._pronouncer.variation
-    description = {
-        "format": "sylasr-model",
-        "format_version": FORMAT_VERSION,
+    description: dict[str, Any] = {
         "language": pronouncer.language,
         "morphemes": pronouncer.morphemes,
         "heard_telephone": model._heard_telephone,
@@ -73,9 +80,6 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
     if (network := model.network) is not None:
         sizes = {"inputs": network.inputs, "users_own": network.is_users}
         description["network"] = {**sizes, "options": asdict(network.options)}
-    lines = (
-        f'"{key}": {json.dumps(each, ensure_ascii=False)}' for key, each in description.items()
-    )
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model._feature_prior)}
     for name in _padded_names(tensors):
         tensors[name] = tensors[name][_used(tensors, name, model.emissions.logits.shape[1])]
@@ -91,9 +95,11 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "syllables.arpa": model._syllable_model().to_arpa() if model._syllable_model else "",
         "variants.txt": Lexicon(learned).to_text(),
         "variant_rules.txt": variation.rules.text if variation.rules else "",
-        DESCRIPTION: "{\n" + ",\n".join(lines) + "\n}\n",
     }
-    files = {name: text.encode() for name, text in texts.items()} | (extras or {})
+    files = {name: text.encode() for name, text in texts.items()}
+    description["file_sizes"] = {name: len(files[name]) for name in _LISTS if files[name]}
+    files |= {DESCRIPTION: record_text("model", FORMAT_VERSION, description).encode()}
+    files |= extras or {}
     files["weights.safetensors"] = save(
         {k: v.cpu().contiguous().clone() for k, v in tensors.items()}
     )
@@ -149,15 +155,23 @@ def load_model(folder: PathLike | None = None, *, network: NetworkFactory | None
             f"{path} has model format {description['format_version']}, and this sylasr reads up "
             f"to {FORMAT_VERSION}. Upgrade sylasr.",
         )
-        tensors = load((path / "weights.safetensors").read_bytes())
+        for name, size in description.get("file_sizes", {}).items():
+            _check_whole(path / Path(name).name, size)
+        tensors = load(note_input(path / "weights.safetensors").read_bytes())
         return _assemble(path, description, tensors, network)
     except SylasrError:
         raise
-    except (OSError, ValueError, LookupError, TypeError, RuntimeError, SafetensorError) as error:
+    except (OSError, RuntimeError, SafetensorError, *MALFORMED) as error:
         raise SylasrError(
             f"the model {path} is damaged or incomplete ({type(error).__name__}: {error}). "
             "Copy or train it again."
         ) from error
+
+
+def _check_whole(path: Path, size: int) -> None:
+    """Users edit these files, so only one that is shorter and ends within a line is refused."""
+    if path.stat().st_size < size and not path.read_bytes().endswith(b"\n"):
+        raise SylasrError(f"{path} was cut short. Copy it again, or end its last line.")
 
 
 def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
@@ -208,12 +222,15 @@ def _assemble(
         tensors[name] = packed.new_zeros(*used.shape, *packed.shape[1:])
         tensors[name][used] = packed
     inventory = INVENTORIES[description["unit_kind"]]
+    units = inventory(pronouncer.phone_set, options, description["units"])
+    if units.num_columns != len(tensors["emissions.logits"]):
+        raise ValueError("its units do not fit its weights")
     counts = (line.split() for _, line in read_lines(path / "word_counts.txt"))
     model = Model(
         features=FeatureOptions(**description["features"]),
         feature_prior=tensors.pop("feature_prior").numpy(),
         pronouncer=pronouncer,
-        units=inventory(pronouncer.phone_set, options, description["units"]),
+        units=units,
         language_model=ngrams("lm.arpa"),
         syllable_model=ngrams("syllables.arpa") if pronouncer.language == "ko" else None,
         word_counts={word: int(count) for word, count in counts},
@@ -229,9 +246,12 @@ def _assemble(
             f"{path} has a network of its user's own. Open it with load_model(folder, "
             "network=...).",
         )
-        if not 0 < stored["inputs"] <= _MOST_INPUTS:
-            raise ValueError("its network's size makes no sense")
         neural, own = NeuralOptions(**stored["options"]), factory if stored["users_own"] else None
+        least = 0 if own else neural.width * (stored["inputs"] + neural.width * neural.layers)
+        if not 0 < stored["inputs"] <= _MOST_INPUTS or least > sum(
+            map(torch.numel, tensors.values())
+        ):
+            raise ValueError("its network's size makes no sense")
         model.network = Network(neural, stored["inputs"], model._units.hmms, own).eval()
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
+
+from sylasr._kernels import kernel
 
 Phones = tuple[str, ...]
 _ORDER, _BEAM, _ROUNDS, _DISCOUNT = 7, 24, 3, 0.85
@@ -101,7 +102,7 @@ def _look_up(keys: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.nda
     return np.where(keys[places] == wanted, values[places], 0)
 
 
-@numba.njit(cache=True)
+@kernel
 def _count_neighbours(
     letters: np.ndarray, phones: np.ndarray, edges: np.ndarray, size: int, table: np.ndarray
 ) -> None:
@@ -117,7 +118,7 @@ def _count_neighbours(
                     table[letters[i], phones[j - 1] * size + phones[j]] += 0.02 * np.exp(-gap * gap)
 
 
-@numba.njit(cache=True)
+@kernel
 def _pair(
     letters: np.ndarray, phones: np.ndarray, edges: np.ndarray, size: int, logs: np.ndarray
 ) -> np.ndarray:

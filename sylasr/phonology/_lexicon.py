@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sylasr._errors import SylasrError, require
-from sylasr._files import PathLike, read_lines, read_text
+from sylasr._files import PathLike, numbered_lines, read_text
+from sylasr._limits import LEXICON_LINES, PHONES, PHONES_IN_A_WORD, within
 from sylasr.phonology._phone_set import DATA
 
 CMUDICT = DATA / "cmudict.dict.gz"
@@ -52,6 +53,12 @@ def _spoken(phones: list[str]) -> tuple[str, ...]:
     return () if len(phones) == 1 and phones[0].lower() in SILENCE_LABELS else tuple(phones)
 
 
+def _read(path: PathLike) -> str:
+    text = read_text(path)
+    within(text.count("\n"), LEXICON_LINES, path, "lines", "Keep only the words that you need.")
+    return text
+
+
 class Lexicon:
     """Headwords and their pronunciations. A word that stands for silence has no phones."""
 
@@ -77,7 +84,7 @@ class Lexicon:
     @classmethod
     def read_saved(cls, path: PathLike) -> "Lexicon":
         """A model's file, which may be empty. It is quick unless a user has added other forms."""
-        text = read_text(path)
+        text = _read(path)
         lines = _SAVED_LINE.findall(text)
         plain = text[-1:] in "\n" and len(lines) == text.count("\n") and ") " not in text
         return cls(_SavedEntries(lines)) if plain else cls.read(path)
@@ -87,7 +94,7 @@ class Lexicon:
         """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`."""
         rows = [
             (number, line.split(" # ")[0].split())
-            for number, line in read_lines(path)
+            for number, line in numbered_lines(_read(path))
             if not line.startswith((";;;", "## ", "# "))
         ]
         require(
@@ -112,9 +119,14 @@ class Lexicon:
                     f"{path}, line {number}: {word!r} {fault}. "
                     "A line is: word [probability] phone phone ..."
                 )
+            if len(phones) > PHONES_IN_A_WORD:
+                place, remedy = f"{path}, line {number},", "Give each word a line."
+                within(len(phones), PHONES_IN_A_WORD, place, "phones", remedy)
             word = _VARIANT.sub("", word) if word.endswith(")") else word
             entries.setdefault(word, []).append(Pronunciation(_spoken(phones), probability))
-        return cls(entries)
+        lexicon, remedy = cls(entries), "Put the word first, and spaces between its phones."
+        within(len(lexicon.symbols()), PHONES, path, "different phones", remedy)
+        return lexicon
 
     def to_text(self) -> str:
         """Kaldi's `lexiconp.txt` form."""

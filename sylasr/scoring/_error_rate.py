@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
-import numba
 import numpy as np
+
+from sylasr._kernels import kernel
 
 _SCLITE_COSTS = 3, 4
 
@@ -80,7 +81,7 @@ def _numbered(*sides: Sequence[str]) -> list[np.ndarray]:
     ]
 
 
-@numba.njit(cache=True)
+@kernel
 def _align(
     reference: np.ndarray, hypothesis: np.ndarray, gap: int, change: int, moves: np.ndarray
 ) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sylasr._errors import Problem, Problems, SylasrError, log, require
-from sylasr._files import PathLike, read_lines, write_text
+from sylasr._files import PathLike, read_lines, release_input, write_text
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._entry import Entry, Label
@@ -173,6 +173,7 @@ def _list_guesses(path: Path, guessed: dict[str, tuple[str, ...]]) -> None:
     lines = [line for _, line in read_lines(path)] if path.exists() else []
     listed = {line.split()[0].casefold() for line in lines}
     if new := [" ".join([w, *said]) for w, said in guessed.items() if w.casefold() not in listed]:
+        release_input(path)
         write_text(path, "".join(f"{line}\n" for line in lines + new))
 
 
@@ -220,7 +221,7 @@ def _transcripts(
 
 def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:
     cause = "The transcript may be another's, or the sound may be music or another language"
-    if store.is_steady(item):
+    if store.loudness(item).is_steady():
         cause = "The recording seems to be silent, or a steady noise"
     return (
         f"its words fit badly, with a mean confidence of {confidence:.2f}. {cause}. Listen to it."

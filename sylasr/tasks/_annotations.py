@@ -1,6 +1,5 @@
 """Timed tiers for utterances, and the files that hold them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -9,7 +8,7 @@ from pathlib import Path
 from lhotse.supervision import AlignmentItem
 
 from sylasr._errors import Problem, Problems, SylasrError, require
-from sylasr._files import replacing, write_csv, write_text
+from sylasr._files import file_name, replacing, write_csv, write_text
 from sylasr.corpus._corpus import Utterance, write_manifests
 from sylasr.corpus._entry import Entry, Label
 from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
@@ -67,11 +66,6 @@ def annotate(
     return Annotation(
         entry.id, entry.speaker, moved, [*confidences], utterance, stem, entry.textgrid
     )
-
-
-def file_name(name: str) -> str:
-    """An id from a manifest must not lead outside the output folder."""
-    return re.sub(r"^\.|[/\\:\0%]", lambda match: f"%{ord(match[0]):02X}", name)
 
 
 def check_output(folder: Path, entries: Sequence[Entry], formats: Sequence[str]) -> None:

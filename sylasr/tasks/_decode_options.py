@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from sylasr._errors import require
+from sylasr._limits import ALTERNATIVES
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")
 WORD_GRAPHS = ("words", "word_loop", *LIST_GRAPHS)
 SYLLABLE_GRAPHS = ("exact_syllables", "factored_syllables", "position_syllables")
 PHONE_GRAPHS = ("phone_loop", *SYLLABLE_GRAPHS)
-_MOST_ALTERNATIVES = 10_000
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class DecodeOptions:
             "decode.network_weight and gaussian_weight must be 0 or more",
         )
         require(
-            1 <= self.nbest <= _MOST_ALTERNATIVES and 0 <= self.look_up <= _MOST_ALTERNATIVES,
-            f"decode.nbest must be 1 to {_MOST_ALTERNATIVES}, and decode.look_up no more than that",
+            1 <= self.nbest <= ALTERNATIVES and 0 <= self.look_up <= ALTERNATIVES,
+            f"decode.nbest must be 1 to {ALTERNATIVES}, and decode.look_up no more than that",
         )
         require(
             not self.look_up or self.graph in SYLLABLE_GRAPHS,

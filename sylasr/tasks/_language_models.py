@@ -6,6 +6,7 @@ from functools import partial
 
 from sylasr._errors import require
 from sylasr._files import PathLike, read_text
+from sylasr._limits import NGRAMS, within
 from sylasr.graphs._ngram import NgramModel, is_arpa
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology.korean._hangul import syllable_blocks
@@ -52,6 +53,7 @@ def read_language_model(path: PathLike, pronouncer: Pronouncer, syllables: bool)
 
 
 def text_sentences(text: str, name: object, pronouncer: Pronouncer) -> list[list[str]]:
+    within(text.count(" ") + text.count("\n"), NGRAMS, name, "words", "Give part of it.")
     sentences = [words for line in text.split("\n") if (words := pronouncer.words(line))]
     require(sentences, f"{name} holds no words. Give an ARPA file, or a sentence on each line.")
     return one_spelling(sentences, pronouncer)

@@ -1,18 +1,26 @@
 """From a corpus to lhotse manifests."""
 
+import subprocess
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from sylasr._errors import Problem, Problems, require
-from sylasr._files import PathLike
+from sylasr._errors import Problem, Problems, SylasrError, require
+from sylasr._files import PathLike, file_name, replacing
 from sylasr.corpus._corpus import open_utterances, write_manifests
+from sylasr.corpus._entry import CommandError, Entry
 from sylasr.corpus._layouts import list_corpus
 
 
-def prepare(layout: str, source: PathLike, output: PathLike) -> list[Problem]:
+def prepare(
+    layout: str, source: PathLike, output: PathLike, *, run_commands: bool = False
+) -> list[Problem]:
     """Write recordings_PART, supervisions_PART and cuts_PART.jsonl.gz for each part.
 
     Args:
         layout: One of those in docs/corpora.md, such as `tree` or `kaldi`.
+        run_commands: Whether a shell runs the commands that a `wav.scp` or a manifest gives for
+            audio. What they write is saved in `output/audio`. They can do anything that you can.
 
     Returns:
         The utterances left out.
@@ -27,6 +35,8 @@ def prepare(layout: str, source: PathLike, output: PathLike) -> list[Problem]:
         problems.report(stray.name, stray.cause)
     parts = {}
     for part, entries in listing.parts.items():
+        if run_commands:
+            entries = list(_with_audio(entries, Path(output, "audio", file_name(part))))
         # A corpus with no transcripts at all is for decoding, and lacks nothing.
         transcribed = any(isinstance(entry.text, str) for entry in entries)
         parts[part] = open_utterances(entries, problems, need_text=transcribed)
@@ -35,3 +45,23 @@ def prepare(layout: str, source: PathLike, output: PathLike) -> list[Problem]:
         if utterances:
             write_manifests(utterances, Path(output), part)
     return list(problems)
+
+
+def _with_audio(entries: list[Entry], folder: Path) -> Iterator[Entry]:
+    done: dict[str, Path | SylasrError] = {}
+    for entry in entries:
+        if isinstance(entry.audio, CommandError):
+            if (name := entry.recording_id or entry.id) not in done:
+                done[name] = _output_of(entry.audio.command, folder / f"{file_name(name)}.wav")
+            entry = replace(entry, audio=done[name])
+        yield entry
+
+
+def _output_of(command: str, path: Path) -> Path | SylasrError:
+    try:
+        with replacing(path) as draft, draft.open("wb") as file:
+            status = subprocess.call(command, shell=True, stdin=subprocess.DEVNULL, stdout=file)
+            require(not status, f"`{command.strip()}` failed with status {status}. Correct it.")
+    except SylasrError as error:
+        return error
+    return path

@@ -12,8 +12,9 @@ from sylasr._threads import map_threads, own_threads, torch_threads
 from sylasr.corpus._corpus import Utterance
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._nbest import distinct_paths
+from sylasr.features._batches import batches
 from sylasr.features._extract import LONG_SECONDS
-from sylasr.features._store import FeatureStore, Stored, batches
+from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._graph import Graph
 from sylasr.models._compiler import with_transitions
 from sylasr.models._gaussian import GaussianMixtures

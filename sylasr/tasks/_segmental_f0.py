@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from sylasr._errors import require
 from sylasr._files import replacing, write_csv
@@ -62,7 +62,7 @@ def classify(train: Sequence[np.ndarray], test: Sequence[np.ndarray]) -> tuple[f
     and that for always naming training's commonest class."""
     f0, truth = np.concatenate(test), np.repeat(range(len(test)), [len(each) for each in test])
     scores = [
-        stats.norm.logpdf(f0, each.mean(), each.std()) + math.log(len(each)) for each in train
+        scipy.stats.norm.logpdf(f0, each.mean(), each.std()) + math.log(len(each)) for each in train
     ]
     guesses = np.argmax(scores, 0), np.argmax([len(each) for each in train])
     return float(100 * np.mean(guesses[0] == truth)), float(100 * np.mean(guesses[1] == truth))
@@ -104,7 +104,7 @@ def _tests(vowels: Sequence[Vowel]) -> Iterator[tuple]:
                     " ".join(groups),
                     *stats.f_oneway(*groups.values()),
                 )
-                tukey = stats.tukey_hsd(*groups.values())
+                tukey = scipy.stats.tukey_hsd(*groups.values())
                 for (i, one), (j, other) in combinations(enumerate(groups), 2):
                     found = tukey.statistic[i, j], tukey.pvalue[i, j]
                     yield measure, position, "tukey", f"{one} {other}", *found

@@ -191,7 +191,7 @@ class _Syllabifier:
         }
         timings = time_paths(self._model, self._engine, store, timed)
         for item, own in paths.items():
-            syllables, margins, audible = [], [], store.audible(item, _INAUDIBLE_DB)
+            syllables, margins, audible = [], [], store.loudness(item).audible(_INAUDIBLE_DB)
             for piece in (each for each in own if each in read):
                 (phones, starts, spans), (times, fits) = read[piece], timings[piece]
                 frames = piece.first + starts
@@ -199,7 +199,7 @@ class _Syllabifier:
                 syllables += [joined(phones, times.tolist(), span) for span in spans]
                 margins += [fits[starts[span.start] : starts[span.stop]] for span in spans]
             if syllables and (
-                store.is_steady(item)
+                store.loudness(item).is_steady()
                 or store.holds_notes(item)
                 or np.concatenate(margins).mean() < _LEAST_MARGIN
             ):

@@ -9,7 +9,8 @@ import torch
 
 from sylasr._threads import map_threads, own_threads
 from sylasr.engines._interface import Engine
-from sylasr.features._store import FeatureStore, Stored, batches
+from sylasr.features._batches import batches
+from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._graph import FINAL, Graph
 from sylasr.models._model import Emissions, Model
 from sylasr.training._adaptation import mixtures_for

@@ -74,7 +74,7 @@ def search_transcripts(
     found |= search(crowded, usual, math.inf)
 
     for item, own in stretches.items():
-        audible = store.audible(item, _FAINT_DB)
+        audible = store.loudness(item).audible(_FAINT_DB)
         for each in filter(found.__contains__, own):
             found[each] = _without_faint_garbage(found[each], audible[each.stored.first :])
     paths = {

@@ -9,7 +9,8 @@ import torch
 from sylasr._errors import Problems
 from sylasr._progress import track
 from sylasr.engines._interface import Engine, Pruning
-from sylasr.features._store import FeatureStore, Stored, batches
+from sylasr.features._batches import batches
+from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._algebra import frames_to_finish
 from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import Alignment, read_alignment
@@ -84,14 +85,18 @@ class TranscribedSet:
         self.batches = _batched(self.examples)
 
     def _fault(self, example: Example) -> str | None:
-        graph, frames = self._graph(example)[0], example.stored.frames
-        seconds = self.model._features.shift_ms / 1000
-        if (needed := int(frames_to_finish(graph)[0])) > frames:
+        frames, seconds = example.stored.frames, self.model._features.shift_ms / 1000
+        # A word takes a frame and a state at least, which can spare building a huge graph.
+        needed = states = len(example.words)
+        if needed <= frames and frames * states <= _MOST_STATE_FRAMES:
+            graph = self._graph(example)[0]
+            needed, states = int(frames_to_finish(graph)[0]), graph.num_states
+        if needed > frames:
             return (
                 f"too short for its transcript: it lasts {frames * seconds:.2f} s, and its "
                 f"{len(example.words)} word(s) need {needed * seconds:.2f} s. Check they match."
             )
-        if frames * graph.num_states > _MOST_STATE_FRAMES:
+        if frames * states > _MOST_STATE_FRAMES:
             return f"too long for one search, at {frames * seconds:.0f} s. Cut it into sentences."
         return None
 

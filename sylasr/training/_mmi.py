@@ -10,7 +10,8 @@ from sylasr._processes import summed
 from sylasr._progress import track
 from sylasr._threads import map_threads
 from sylasr.engines._interface import Engine
-from sylasr.features._store import FeatureStore, batches
+from sylasr.features._batches import batches
+from sylasr.features._store import FeatureStore
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import sparse
 from sylasr.models._model import Model

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import count
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
+import scipy
 
 from sylasr.models._alignment import Alignment
 from sylasr.phonology._phone_set import PhoneSet
@@ -109,7 +109,9 @@ def _neighbour_questions(
         (heard,) = own[:, 0].nonzero()
         clusters = [{phones[number]} for number in heard]
         means = own[heard, 1 : 1 + own.shape[1] // 2] / own[heard, :1]
-        for left, right, *_ in linkage(means, "ward") if len(heard) > 1 else []:
+        for left, right, *_ in (
+            scipy.cluster.hierarchy.linkage(means, "ward") if len(heard) > 1 else []
+        ):
             clusters.append(clusters[int(left)] | clusters[int(right)])
         found += clusters[len(heard) : -1]
     found += [{phone} for phone in phones]

@@ -1,3 +1,7 @@
+import gzip
+import json
+import unicodedata
+
 import lhotse
 import numpy as np
 import pytest
@@ -116,7 +120,7 @@ def test_a_command_in_a_manifest_is_not_run(tmp_path):
         [lhotse.Recording("r", [source], 8000, 8, 0.001)]
     )
     recordings.to_file(tmp_path / "recordings.jsonl")
-    assert "only files are read" in read(tmp_path / "recordings.jsonl")[1]["r"]
+    assert "never run" in read(tmp_path / "recordings.jsonl")[1]["r"]
     assert not (tmp_path / "ran").exists()
 
 
@@ -142,3 +146,38 @@ def test_an4_has_its_published_size(an4):
     assert [len(part) for part in parts] == [948, 130]
     assert [len({each.supervision.speaker for each in part}) for part in parts] == [74, 10]
     assert sum(len(each.supervision.text.split()) for each in parts[1]) == 773
+
+
+def test_a_command_inside_a_transform_is_not_run(tmp_path):
+    record = lhotse.Recording.from_file(write(tmp_path, {"r.wav": RAMP}) / "r.wav").to_dict()
+    sources = [{"type": "command", "channels": [0], "source": f"touch {tmp_path}/ran"}]
+    echo = {"name": "ReverbWithImpulseResponse", "kwargs": {"rir": record | {"sources": sources}}}
+    write(tmp_path, {"recordings.jsonl": json.dumps(record | {"transforms": [echo]})})
+    assert "Save its audio" in read(tmp_path / "recordings.jsonl")[1]["r"]
+    assert not (tmp_path / "ran").exists()
+
+
+def test_commands_run_when_asked_and_ids_stay_inside(cli, tmp_path):
+    table = f"../../up cat {tmp_path}/r.wav |\nbad false |\n"
+    write(tmp_path, {"r.wav": RAMP, "data/wav.scp": table, "data/text": "../../up one\nbad two\n"})
+    done = cli("prepare", "kaldi", tmp_path / "data", "-o", tmp_path / "out", "--run-commands")
+    assert (done.status, "`false` failed" in done.err) == (1, True)
+    np.testing.assert_allclose(read(tmp_path / "out")[0]["../../up"].samples(), RAMP)
+    assert [path.name for path in tmp_path.glob("out/audio/all/*")] == ["%2E.%2F..%2Fup.wav"]
+
+
+def test_names_in_any_case_composed_or_not_and_gzipped(tmp_path):
+    files = {"Take.wav": RAMP, "TAKE.Txt": "a", unicodedata.normalize("NFD", "말 1.wav"): RAMP}
+    files |= {"말 1.txt": "b", "x.wav": RAMP, "X.wav": RAMP, "x.txt": "c", "z.wav": RAMP}
+    (write(tmp_path / "ann", files) / "z.txt.gz").write_bytes(gzip.compress(b"d"))
+    utterances, problems = read(tmp_path)
+    texts = {key: text for key, (_, text) in summary(utterances).items()}
+    assert (texts, list(problems)) == ({"Take": "a", "말_1": "b", "x": "c", "z": "d"}, ["X"])
+
+
+def test_a_repeated_id_costs_one_utterance(kaldi):
+    text = (kaldi / "text").read_bytes()
+    (kaldi / "text").unlink()
+    (kaldi / "TEXT.gz").write_bytes(gzip.compress(text + b"a other\n"))
+    utterances, problems = read(kaldi)
+    assert (list(utterances), "line 7: a is listed twice" in problems["a"]) == (["b"], True)

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import pytest
@@ -30,9 +31,11 @@ def test_a_folder_that_is_no_model_is_not_replaced(folder, tmp_path):
     assert (folder / "model.json").exists()
 
 
-@pytest.mark.parametrize("name", ["model.json", "weights.safetensors", "lm.arpa"])
+@pytest.mark.parametrize(
+    "name", ["model.json", "weights.safetensors", "lm.arpa", "lexicon.txt", "word_counts.txt"]
+)
 def test_a_truncated_model_says_so(folder, name):
-    (folder / name).write_bytes((folder / name).read_bytes()[:100])
+    (folder / name).write_bytes((folder / name).read_bytes()[:100][:-2])
     with pytest.raises(SylasrError, match=r"damaged|cut short|line \d"):
         sylasr.load_model(folder)
 
@@ -61,3 +64,13 @@ def test_a_newer_format_says_so(folder):
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(SylasrError, match="Upgrade"):
         sylasr.load_model(folder)
+
+
+@pytest.mark.parametrize("key", ["features", "hmm_options", "units", "unit_kind", "language"])
+def test_a_description_cannot_name_an_object_to_build(folder, tmp_path, key):
+    description = json.loads((folder / "model.json").read_text())
+    description[key] = {"_target_": "os.mkdir", "path": str(tmp_path / "ran")}
+    (folder / "model.json").write_text(json.dumps(description))
+    with pytest.raises(SylasrError, match="damaged"):
+        sylasr.load_model(folder)
+    assert not (tmp_path / "ran").exists()

@@ -6,12 +6,15 @@ from speech import WORDS, write_corpus
 import sylasr
 from sylasr import DecodeOptions
 from sylasr.graphs._ngram import NgramModel
-from sylasr.tasks._decode_options import PHONE_GRAPHS, WORD_GRAPHS
+from sylasr.tasks._decode_options import LIST_GRAPHS, PHONE_GRAPHS, WORD_GRAPHS
 
 
 @pytest.mark.parametrize("graph", WORD_GRAPHS + PHONE_GRAPHS)
-def test_every_graph_recognises_the_tones(tones, engine, graph):
-    found = sylasr.decode(tones.test, tones.model, options=DecodeOptions(graph), engine=engine)
+def test_every_graph_recognises_the_tones(tones, engine, graph, tmp_path):
+    lm = tmp_path / "sentences.txt" if graph in LIST_GRAPHS else None
+    (tmp_path / "sentences.txt").write_text("\n".join(map(" ".join, tones.truth.values())))
+    options = DecodeOptions(graph)
+    found = sylasr.decode(tones.test, tones.model, lm=lm, options=options, engine=engine)
     spelt = {key: " ".join(map(WORDS.get, words)).split() for key, words in tones.truth.items()}
 
     def once(phones):  # "mat tam" has one long t

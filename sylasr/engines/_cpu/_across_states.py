@@ -7,6 +7,7 @@ backward pass carries probabilities, and visits only the blocks of states that h
 import numba
 import numpy as np
 
+from sylasr._kernels import kernel
 from sylasr._simd import (
     LANES,
     LOG2,
@@ -36,7 +37,6 @@ from sylasr.engines._cpu._band import (
     SOURCE,
 )
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 _SMALLEST_SHARE = 64  # halvings, past which a term is lost in rounding
 
 

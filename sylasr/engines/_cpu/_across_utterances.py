@@ -5,9 +5,9 @@ The arithmetic is that of `_across_states`: wide numbers forward, and probabilit
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from sylasr._kernels import inline, kernel
 from sylasr._simd import (
     LANES,
     LOG2,
@@ -25,7 +25,6 @@ from sylasr._simd import (
 )
 from sylasr.graphs._graph import Graph
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 PAIR = 2 * LANES  # a vector of mantissas, then one of exponents
 
 
@@ -169,7 +168,7 @@ def backward(
             store(read, column * PAIR, zero)
 
 
-@numba.njit(forceinline=True)
+@inline
 def _add(mantissa: Any, exponent: Any, other_mantissa: Any, other_exponent: Any) -> tuple[Any, Any]:
     top = maximum(exponent, other_exponent)
     mantissa *= power_of_two(exponent - top)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from sylasr._kernels import kernel
 from sylasr._simd import LANES
 from sylasr.graphs._algebra import UNREACHABLE, distances, frames_to_finish, group_by
 from sylasr.graphs._graph import Graph
 
-kernel = numba.njit(cache=True, nogil=True)
 DIAGONALS = 3
 SOURCE, DESTINATION, LABEL, ARC = range(4)
 FIRST_STRAY, LOWEST_NEXT, HIGHEST_NEXT, FRAMES_NEEDED, FRAMES_TO_REACH = range(5)

@@ -3,9 +3,9 @@
 Token passing pays for each state that lives. This pays far less for each, but for all of them.
 """
 
-import numba
 import numpy as np
 
+from sylasr._kernels import kernel
 from sylasr._simd import LANES, convert, gather, lanes_above, load, maximum, spread, store
 from sylasr.engines._cpu._band import (
     ARC,
@@ -26,7 +26,7 @@ def fits(layout: Band, frames: int) -> bool:
     return frames * (len(layout.labels) // 4 + len(layout.strays)) <= _MOST_BYTES
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def best_arcs(
     labels: np.ndarray,
     diagonals: np.ndarray,

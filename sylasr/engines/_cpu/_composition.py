@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from sylasr._kernels import kernel
 from sylasr.graphs._graph import EPSILON, FINAL, Graph
 
 
@@ -31,7 +32,7 @@ def _by_label(graph: Graph, labels: np.ndarray) -> ByLabel:
     return ByLabel(starts, arcs, labels[arcs], graph.destinations[arcs])
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _with_label(labels: np.ndarray, low: int, high: int, label: int) -> tuple[int, int]:
     end = high
     while low < high:
@@ -45,12 +46,13 @@ def _with_label(labels: np.ndarray, low: int, high: int, label: int) -> tuple[in
     return low, high
 
 
-@numba.njit(cache=True, nogil=True)
-def pair_arcs(left: ByLabel, right: ByLabel) -> tuple[int, np.ndarray]:
+@kernel
+def pair_arcs(left: ByLabel, right: ByLabel, most: int) -> tuple[int, np.ndarray]:
     """The state count, and (4, arcs) source, destination, left arc and right arc (-1 for none).
 
     Between two matches the left graph takes all its epsilons before the right takes any, so that
     a pair of paths is counted once. States are numbered breadth first. Some may be dead ends.
+    Past `most` arcs it gives up, and the state count that it returns is past `most` too.
     """
     right_size = len(right.starts) - 1
     numbers = {0: 0}
@@ -76,15 +78,17 @@ def pair_arcs(left: ByLabel, right: ByLabel) -> tuple[int, np.ndarray]:
             for a in range(low, high):
                 if left.labels[a] != EPSILON:
                     begin, end = _with_label(right.labels, right_low, right_high, left.labels[a])
-                    for b in range(begin, end):
+                    for b in range(begin, min(end, begin + most + 1 - len(moves))):
                         moves.append((a, b, 0))
         else:
             for b in range(right_low, right_high):
                 if right.labels[b] != EPSILON:
                     begin, end = _with_label(left.labels, low, high, right.labels[b])
-                    for a in range(begin, end):
+                    for a in range(begin, min(end, begin + most + 1 - len(moves))):
                         moves.append((a, b, 0))
 
+        if count + len(moves) > most:
+            return most + 1, found[:0]
         while count + len(moves) > len(found):
             found = np.concatenate((found, np.empty_like(found)))
         for a, b, waits in moves:

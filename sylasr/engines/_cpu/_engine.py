@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
+from sylasr import _limits
 from sylasr._threads import map_threads
 from sylasr.engines._cpu import _band_viterbi, _composition, _viterbi
 from sylasr.engines._cpu._band import band
@@ -60,7 +61,7 @@ class CpuEngine(Engine):
                 score, arcs = _band_viterbi.best_arcs(*layout, graph._numpy_weights, frames)
             else:
                 inputs = searchable[graph]
-                tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_limits(pruning), False)
+                tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_bounds(pruning), False)
                 score, arcs = _viterbi.trace_back(*inputs, tokens, edges)
             return path_along(graph, arcs, score) if score > -math.inf else no_path()
 
@@ -70,7 +71,7 @@ class CpuEngine(Engine):
         self, graph: Graph, scores: torch.Tensor, pruning: Pruning, lattice_beam: float
     ) -> Graph | None:
         inputs, frames = _searchable(graph), _numpy(scores)
-        tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_limits(pruning), True)
+        tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_bounds(pruning), True)
         best, _ = _viterbi.trace_back(*inputs, tokens, edges)
         if best == -math.inf:
             return None
@@ -83,9 +84,10 @@ class CpuEngine(Engine):
     def pair_arcs(
         self, left: Graph, right: Graph
     ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        size, (sources, destinations, left_arcs, right_arcs) = _composition.pair_arcs(
-            left._derive(_composition.by_output), right._derive(_composition.by_input)
-        )
+        sides = left._derive(_composition.by_output), right._derive(_composition.by_input)
+        size, table = _composition.pair_arcs(*sides, _limits.GRAPH_SIZE)
+        _limits.check_graph_size(size)
+        sources, destinations, left_arcs, right_arcs = table
         arcs, number = useful_part(sources, destinations, size)
         ends = number[sources[arcs]], number[destinations[arcs]]
         return int(number[-1]) + 1, *ends, left_arcs[arcs], right_arcs[arcs]
@@ -108,5 +110,5 @@ def _searchable(graph: Graph) -> tuple[_viterbi.Outgoing, np.ndarray]:
     return layout, graph._numpy_weights[layout.arcs]
 
 
-def _limits(pruning: Pruning) -> tuple[float, int]:
+def _bounds(pruning: Pruning) -> tuple[float, int]:
     return float(pruning.beam), pruning.max_active or 2**62

@@ -7,9 +7,9 @@ leak's share of the total. If that is not negligible, the caller searches again 
 
 from typing import Any
 
-import numba
 import numpy as np
 
+from sylasr._kernels import inline, kernel
 from sylasr._simd import (
     LANES,
     LOG2,
@@ -26,10 +26,8 @@ from sylasr._simd import (
 )
 from sylasr.engines._cpu._across_utterances import PAIR, Runs, emit
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 
-
-@numba.njit(forceinline=True)
+@inline
 def bounds(kept: np.ndarray) -> tuple[float, float, float]:
     """What a frame's scores sum to, the leak, and the faintest likelihood's exponent.
 
@@ -38,12 +36,12 @@ def bounds(kept: np.ndarray) -> tuple[float, float, float]:
     return (2.0**60, 2.0**-20, -80.0) if kept.itemsize == 4 else (2.0**880, 2.0**-20, -900.0)
 
 
-@numba.njit(forceinline=True)
+@inline
 def negligible_share(like: np.ndarray) -> float:
     return 1e-11 if like.itemsize == 4 else 1e-30
 
 
-@numba.njit(forceinline=True)
+@inline
 def scaled_chances(mantissas: Any, exponents: Any, kept: np.ndarray) -> Any:
     """Wide numbers of about 1 or less as plain ones, and 0 where the leak stands for them."""
     faintest = bounds(kept)[2]

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 
+from sylasr._kernels import fused_kernel
 from sylasr._simd import (
     LANES,
     LOG2,
@@ -31,14 +32,12 @@ from sylasr.engines._cpu._band import (
 )
 from sylasr.engines._cpu._scaled import bounds, negligible_share, scaled_chances, weight_factors
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-
 
 def room_needed(states: int, frames: int, columns: int) -> int:
     return (frames + 1) * (states + columns + LANES)
 
 
-@kernel
+@fused_kernel
 def forward_backward(
     labels: np.ndarray,
     diagonals: np.ndarray,
@@ -94,7 +93,7 @@ def forward_backward(
     return total + logs, leaked
 
 
-@kernel
+@fused_kernel
 def _forward(graph: tuple, scores: np.ndarray, kept: np.ndarray) -> float:
     """Returns the log of what the last forward scores were divided by."""
     labels, used, strays, blocks, bands, steps, stray_factors = graph
@@ -138,7 +137,7 @@ def _forward(graph: tuple, scores: np.ndarray, kept: np.ndarray) -> float:
     return logs
 
 
-@kernel
+@fused_kernel
 def _backward(
     graph: tuple,
     kept: np.ndarray,

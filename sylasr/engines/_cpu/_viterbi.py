@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from sylasr._kernels import kernel
 from sylasr.graphs._algebra import frames_to_finish, group_by
 from sylasr.graphs._graph import FINAL, Graph
-
-kernel = numba.njit(cache=True, nogil=True)
 
 TOKEN = np.dtype([("score", "f8"), ("state", "u4"), ("arc", "u4"), ("previous", "u4")], align=True)
 

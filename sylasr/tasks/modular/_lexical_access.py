@@ -11,8 +11,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 import torch
-from scipy.special import softmax
 
 from sylasr._errors import require
 from sylasr._threads import map_threads
@@ -81,7 +81,7 @@ class LexicalAccess:
         folded = lattice.fold()
         scores = folded.scores[:, [folded.phonemes.index(each) for each in self.phonemes]]
         lengths = np.diff(lattice.times)[:, None] / _USUAL_SECONDS
-        return softmax(scores * self._scale * lengths**0.5, 1)
+        return scipy.special.softmax(scores * self._scale * lengths**0.5, 1)
 
     def scores(
         self, segments: Sequence[np.ndarray], confusions: Confusions, gaps: int = MOST_MISSING

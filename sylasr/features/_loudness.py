@@ -1,0 +1,53 @@
+"""What a recording's level tells: where it is audible, and where it can be cut."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from sylasr.features._options import FeatureOptions
+
+_QUIET_REACH_MS = 1500
+_STEADY_NATS = 1.2
+
+
+class Loudness:
+    """`levels` is (frames,) log energy, or the zeroth cepstrum."""
+
+    def __init__(self, levels: np.ndarray, options: FeatureOptions) -> None:
+        self.levels, self._options = levels, options
+
+    def _nats(self) -> np.ndarray:
+        scale = 1 if self._options.energy else self._options.filters**0.5
+        return _running_mean(self.levels, 2) / scale
+
+    def audible(self, decibels: float) -> np.ndarray:
+        """(frames,) whether each comes within `decibels` of the loudest."""
+        nats = self._nats()
+        return nats > np.percentile(nats, 99.8) - decibels * math.log(10) / 10
+
+    def is_steady(self) -> bool:
+        """Whether it stays within a few decibels, as no speech does."""
+        return bool(np.ptp(np.percentile(self._nats(), [2, 99.8])) < _STEADY_NATS)
+
+    def near_sound(self) -> np.ndarray | slice:
+        """Leaves out the middle of long silences, which would otherwise set a speaker's mean."""
+        reach = round(_QUIET_REACH_MS / self._options.shift_ms)
+        if len(self.levels) <= 2 * reach:
+            return slice(None)
+        loud = self.levels >= np.percentile(self.levels, [2, 99.8]).mean()
+        return _running_mean(loud, reach) > 0
+
+    def spans(self, longest: int) -> list[tuple[int, int]]:
+        """Cut at the quietest places, so that none has over `longest` frames."""
+        level, cuts = _running_mean(self.levels, round(150 / self._options.shift_ms)), [0]
+        while len(level) - cuts[-1] > longest:
+            first = cuts[-1] + longest // 4
+            last = min(cuts[-1] + longest, len(level) - longest // 4)
+            cuts.append(first + int(level[first:last].argmin()))
+        return list(pairwise([*cuts, len(level)]))
+
+
+def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    sums = np.pad(values, (reach + 1, reach), "edge").cumsum(dtype=np.float64)
+    return (sums[2 * reach + 1 :] - sums[: len(values)]) / (2 * reach + 1)

@@ -1,0 +1,153 @@
+"""Everything that is wrong with a corpus, found in one pass."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sylasr._errors import Problem, Problems, SylasrError
+from sylasr._files import PathLike
+from sylasr._progress import track
+from sylasr._threads import map_threads, own_threads
+from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._labels import check_times
+from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.features._extract import BLOCK_SECONDS
+from sylasr.models._model import Model
+from sylasr.models._storage import open_model
+from sylasr.phonology._guessing import with_lexicon
+from sylasr.phonology._languages import make_pronouncer
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology.korean._hangul import BLOCKS
+
+_SHORTEST_PHONE, _SHORTEST_CLIP = 0.03, 0.05  # seconds
+_QUIETEST_PEAK = 1e-4
+_MOST_CLIPPED = 0.01  # of the samples
+_GROUP = 64
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`unknown_words` has each word's count, the commonest first."""
+
+    utterances: int
+    speakers: int
+    seconds: float
+    unknown_words: dict[str, int]
+    problems: list[Problem]
+
+    def to_text(self) -> str:
+        lines = list(map(str, self.problems))
+        if self.unknown_words:
+            lines += ["", "Unknown words, by frequency:"]
+            lines += (f"{count:7} {word}" for word, count in self.unknown_words.items())
+        summary = (
+            f"{self.utterances} utterance(s) by {self.speakers} speaker(s), "
+            f"{self.seconds / 60:.1f} minutes: {len(self.problems) or 'no'} problem(s)."
+        )
+        return "\n".join([*lines, *[""] * bool(lines), summary, ""])
+
+
+@own_threads()
+def validate(
+    corpus: PathLike,
+    model: Model | PathLike | None = None,
+    *,
+    lang: str | None = None,
+    lexicon: PathLike | None = None,
+    part: str | None = None,
+) -> Validation:
+    """Read every transcript and all the audio. Nothing is written.
+
+    Args:
+        model: Given, its lexicon is used, and `lexicon` adds to it.
+        lang, lexicon: As for `train`. By default the language is `ko` if most transcripts have
+            Hangul.
+        part: Of a corpus that has parts. By default all of them.
+    """
+    listing, problems = list_corpus(corpus), Problems()
+    problems.logged = False
+    problems.extend(listing.strays)
+    entries = [entry for own in listing.parts.values() for entry in own]
+    entries = entries if part is None else choose_part(listing, corpus, part, None)
+    texts = [entry.text for entry in entries if isinstance(entry.text, str)]
+    korean = 2 * sum(bool(BLOCKS.search(text)) for text in texts) > len(texts)
+    if model is None:
+        pronouncer = make_pronouncer(lang or ("ko" if korean else "en"), lexicon or listing.lexicon)
+    else:
+        pronouncer = with_lexicon(open_model(model, None)._pronouncer, lexicon)
+
+    utterances, unknown = list[Utterance](), Counter[str]()
+    for entry in entries:
+        opened = open_utterances([entry], problems, need_text=False)
+        utterances += opened
+        try:
+            words = pronouncer.words(entry.checked_text())
+        except SylasrError as error:
+            problems.report(entry.id, error)
+            continue
+        unknown.update(word.casefold() for word in _unknown(words, pronouncer))
+        for fault in _text_faults(words, pronouncer, opened):
+            problems.report(opened[0].name if opened else entry.id, fault)
+    for start in track(range(0, len(utterances), _GROUP), "Listening"):
+        group = utterances[start : start + _GROUP]
+        for each, cause in zip(group, _audio_faults(group), strict=True):
+            if cause:
+                problems.report(each.name, cause)
+    return Validation(
+        len(entries),
+        len({entry.speaker for entry in entries}),
+        sum(each.supervision.duration for each in utterances),
+        dict(sorted(unknown.items(), key=lambda pair: (-pair[1], pair[0]))),
+        sorted(problems, key=lambda problem: problem.name),
+    )
+
+
+def _unknown(words: list[str], pronouncer: Pronouncer) -> list[str]:
+    return [word for word in words if not pronouncer.base_forms(word)]
+
+
+def _text_faults(words: list[str], pronouncer: Pronouncer, opened: list[Utterance]) -> list[str]:
+    faults = [] if words else ["its transcript has no words. Write them in."]
+    if unknown := list(dict.fromkeys(_unknown(words, pronouncer))):
+        names = ", ".join(map(repr, unknown[:10])) + " ..." * (len(unknown) > 10)
+        faults.append(f"no pronunciation for {names}. Correct it, or add to the lexicon.")
+    phones = sum(min(map(len, pronouncer.base_forms(word)), default=1) for word in words)
+    for utterance in opened:
+        segment = utterance.supervision
+        if segment.duration < _SHORTEST_PHONE * phones:
+            faults.append(
+                f"too short for its transcript: {len(words)} word(s) in {segment.duration:.2f} s. "
+                "Check they match."
+            )
+        try:
+            for labels in utterance.labels.values():
+                check_times(labels, 0.0, utterance.recording.duration)
+        except SylasrError as error:
+            faults.append(str(error))
+    return faults
+
+
+def _audio_faults(utterances: list[Utterance]) -> list[str | None]:
+    seconds = [each.supervision.duration for each in utterances]
+    return map_threads(lambda index: _audio_fault(utterances[index]), seconds)
+
+
+def _audio_fault(utterance: Utterance) -> str | None:
+    peak, flat, count, seconds = 0.0, 0, 0, utterance.supervision.duration
+    try:
+        for start in np.arange(0, seconds, BLOCK_SECONDS):
+            sizes = np.abs(utterance.samples(start, start + BLOCK_SECONDS))
+            peak, count = max(peak, sizes.max()), count + len(sizes)
+            flat += int(np.count_nonzero(sizes >= max(0.999 * sizes.max(), 0.25)))
+    except SylasrError as error:
+        return str(error)
+    if seconds < _SHORTEST_CLIP:
+        return f"it lasts only {1000 * seconds:.0f} ms. Record or copy it again."
+    if peak < _QUIETEST_PEAK:
+        return "it is digital silence. Record or copy it again."
+    if flat > _MOST_CLIPPED * count:
+        return (
+            f"{flat / count:.0%} of its samples are clipped. Expect more errors, or record again."
+        )
+    return None

@@ -1,0 +1,124 @@
+"""Every parser of users' files, with a sample. Each takes a folder that holds its file."""
+
+import io
+import json
+
+import numpy as np
+import soundfile
+
+import sylasr
+from sylasr._errors import Problems
+from sylasr._files import read_text
+from sylasr.corpus._corpus import open_utterances
+from sylasr.corpus._entry import Label
+from sylasr.corpus._labels import Tier, textgrid_text
+from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.graphs._grammar import ngram_graph
+from sylasr.graphs._ngram import NgramModel
+from sylasr.phonology._lexicon import Lexicon, Pronunciation
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._rules import Rules
+from sylasr.phonology._transcription import read_transcription
+from sylasr.phonology.korean._pronouncer import KoreanPronouncer
+from sylasr.tasks.modular._confusions import Confusions
+
+ENGLISH = Pronouncer.learn(
+    Lexicon({"thousand": [Pronunciation(("TH", "AW1", "Z", "AH0", "N", "D"))]})
+)
+KOREAN = KoreanPronouncer.learn(Lexicon({}))
+soundfile.write(_wave := io.BytesIO(), np.linspace(0, 0.5, 80), 8000, format="WAV")
+WAVE = _wave.getvalue()
+
+
+def corpus(path):
+    folder = path.parent.parent if path.parent.name == "etc" else path.parent
+    entries = choose_part(list_corpus(folder), folder, None, None)
+    for utterance in open_utterances(entries, Problems(), need_text=False):
+        utterance.samples()
+
+
+def lexicon(path):
+    for read in (Lexicon.read_saved, Lexicon.read):
+        pronouncer = Pronouncer.learn(read(path))
+        for word in pronouncer.lexicon.entries:
+            pronouncer.variants(word)
+
+
+def arpa(path):
+    model = NgramModel.from_arpa(read_text(path), path)
+    ngram_graph(model, model.vocabulary)
+
+
+def korean(path):
+    for word in KOREAN.words(read_text(path)):
+        KOREAN.variants(word)
+
+
+def _cut():
+    source = {"type": "file", "channels": [0], "source": "a.wav"}
+    sizes = {"sampling_rate": 8000, "num_samples": 80, "duration": 0.01}
+    span = {"id": "a", "start": 0.0, "duration": 0.01, "channel": 0}
+    said = span | {"recording_id": "r", "text": "a", "speaker": "s"}
+    said["alignment"] = {"word": [["a", 0.0, 0.01, None]]}
+    recording = {"id": "r", "sources": [source], **sizes}
+    recording["transforms"] = [{"name": "Speed", "kwargs": {"factor": 1.0}}]
+    return json.dumps(span | {"supervisions": [said], "recording": recording, "type": "MonoCut"})
+
+
+def _record(kind, **fields):
+    return json.dumps({"format": f"sylasr-{kind}", "format_version": 1, **fields})
+
+
+_TIERS = [
+    Tier("words", [Label('a "b"', 0, 0.005)]),
+    Tier("tones", [Label("H", 0.002, 0.002)], True),
+]
+_HEARD = {part: [[0.9, 0.1]] for part in ("onset", "nucleus", "coda")}
+PARSERS = {
+    "a.wav": (corpus, WAVE),
+    "a.TextGrid": (corpus, textgrid_text(_TIERS, 0, 0.01)),
+    "a.lab": (corpus, "signal a\n#\n0.004 121 a\n0.01 121 b\n"),
+    "a.LAB": (corpus, "0 40000 a\n40000 100000 b -1.5\n"),
+    "a.phn": (corpus, "0 80 h#\n80 160 ax\n"),
+    "segments": (corpus, "u r 0 0.005\nv r 0.005 -1\n"),
+    "wav.scp": (corpus, "r a.wav\ns cat a.wav |\n"),
+    "cuts.jsonl": (corpus, _cut()),
+    "a.trans.txt": (corpus, "a ONE TWO\n"),
+    "etc/txt.done.data": (corpus, '( a "One \\"two\\"." )\n'),
+    "etc/a_train.transcription": (corpus, "<s> ONE(2) </s> (a)\n"),
+    "etc/a_train.fileids": (corpus, "../a\n"),
+    "lexicon": (lexicon, "a 1.0 AH0\nab 0.5 AE1 B\nhm 1.0 sil\n"),
+    "arpa": (arpa, NgramModel.kneser_ney([["a", "b"], ["b"]], 3).to_arpa()),
+    "graph": (lambda p: sylasr.Graph.from_str(read_text(p)), "0 1 0 -0.5\n1 1 2\n1 2 -1 0\n2\n"),
+    "rules": (
+        lambda p: Rules(read_text(p)).derive(list("abta")),
+        "@v = a e\nx: {b d} -> {p t} / @v _ {t}? ; note\ny: 0 -> e / # _ a\n",
+    ),
+    "phones": (lambda p: read_transcription(read_text(p), ENGLISH), "TH {AW | AH Z} # AH N [D]"),
+    "english": (lambda p: ENGLISH.words(read_text(p)), "Dr. X paid $1,234.50 at 10:05, 21st 3%"),
+    "korean": (korean, "국물 3명 1,200.5km KBS ㄱ 값이"),
+    "lattice": (
+        lambda p: sylasr.PhoneLattice.load(p).fold(),
+        _record("lattice", units=["a"], phonemes=["a"], times=[0, 0.1], scores=[[-1.5]]),
+    ),
+    "confusions": (
+        Confusions.load,
+        _record("confusions", phonemes=[""], heard=_HEARD, extra=[0.1]),
+    ),
+}
+_PARTNERS = {"segments": "wav.scp", "etc/a_train.transcription": "etc/a_train.fileids"}
+
+
+def sample(name):
+    content = PARSERS[name][1]
+    return content.encode() if isinstance(content, str) else content
+
+
+def parse(name, data, folder):
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    (folder / "wav").mkdir(exist_ok=True)
+    (folder / "a.wav").write_bytes(WAVE)
+    if name in _PARTNERS:
+        (folder / _PARTNERS[name]).write_bytes(sample(_PARTNERS[name]))
+    (folder / name).write_bytes(data)
+    PARSERS[name][0](folder / name)
