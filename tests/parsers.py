@@ -117,7 +117,7 @@ def sample(name):
 def parse(name, data, folder):
     (folder / name).parent.mkdir(parents=True, exist_ok=True)
     (folder / "wav").mkdir(exist_ok=True)
-    (folder / "a.wav").write_bytes(WAVE)
+    (folder / ("wav/a.wav" if name.endswith(".data") else "a.wav")).write_bytes(WAVE)
     if name in _PARTNERS:
         (folder / _PARTNERS[name]).write_bytes(sample(_PARTNERS[name]))
     (folder / name).write_bytes(data)

@@ -49,7 +49,7 @@ def test_a_mangled_model_gives_a_result_or_a_clear_error(kind, tones, tmp_path):
     )
     text, refused = (folder / "model.json").read_text(), 0
     values = list(re.finditer(r'"[^"]*"(?!:)(?=[],}])|-?\d[\d.]*|true|false|null', text))
-    for value in rng.sample(values, 80):
+    for value in rng.choices(values, k=80):
         odd = json.dumps(rng.choice([-1, 0, 2, 0.5, 10**9, None, "x", [], {}, True]))
         (folder / "model.json").write_text(text[: value.start()] + odd + text[value.end() :])
         try:

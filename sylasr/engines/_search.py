@@ -13,7 +13,7 @@ from torch.autograd.function import once_differentiable
 
 from sylasr._errors import SylasrError, log, require
 from sylasr._limits import ALTERNATIVES
-from sylasr._threads import map_threads
+from sylasr._threads import map_threads, thread_count
 from sylasr.engines._cpu._engine import CpuEngine
 from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
 from sylasr.engines._nbest import distinct_paths
@@ -191,8 +191,16 @@ def _highest_label(graph: Graph) -> int:
     return int(graph.labels.max(initial=FINAL))
 
 
+def _largest(scores: torch.Tensor) -> float:
+    """NaN if there is one. After a pass of torch's, its idle threads would spin on our cores."""
+    if scores.device.type != "cpu" or scores.element_size() < 4 or not scores.numel():
+        return float(scores.sum(dtype=torch.float32))
+    parts = np.array_split(scores.numpy(), min(thread_count(), 1 + scores.numel() // 2**20))
+    return np.max(map_threads(lambda i: parts[i].max(initial=0.0), [1] * len(parts)))
+
+
 def _check_values(scores: torch.Tensor, lengths: torch.Tensor) -> None:
-    if float(scores.detach().sum()) < math.inf:  # the quickest pass that shows both
+    if _largest(scores.detach()) < math.inf:
         return
     bad = ~(scores.detach().amax(2).cpu() < math.inf)
     bad &= torch.arange(scores.shape[1]) < lengths[:, None]

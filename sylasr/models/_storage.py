@@ -177,6 +177,9 @@ def _check_whole(path: Path, size: int) -> None:
 def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
     stored = description["phone_set"]
     phone_set = PhoneSet(tuple(stored["phones"]), stored["classes"], stored["stress_marks"])
+    symbols = *phone_set.phones, *phone_set.members(*phone_set.classes), phone_set.stress_marks
+    if not all(isinstance(each, str) for each in symbols):
+        raise ValueError("its phones are not text")
     onsets = frozenset(tuple(onset.split()) for onset in description["onsets"])
     rules, learned, rates = None, {}, description["variation"]["rates"]
     if rates:

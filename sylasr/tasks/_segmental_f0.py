@@ -102,7 +102,7 @@ def _tests(vowels: Sequence[Vowel]) -> Iterator[tuple]:
                     position,
                     "anova",
                     " ".join(groups),
-                    *stats.f_oneway(*groups.values()),
+                    *scipy.stats.f_oneway(*groups.values()),
                 )
                 tukey = scipy.stats.tukey_hsd(*groups.values())
                 for (i, one), (j, other) in combinations(enumerate(groups), 2):

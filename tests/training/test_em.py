@@ -38,7 +38,7 @@ def one_update(mixtures, graph, features, engine):
         [graph] * len(features), Scorer(mixtures)(features), lengths
     )
     statistics = GaussianStatistics(mixtures)
-    statistics.add(features, [sparse(each, np.arange(3)) for each in found.occupancy.numpy()])
+    statistics.add(features, [sparse(each, np.arange(3), 1e-5) for each in found.occupancy.numpy()])
     update_gaussians(mixtures, statistics, variance_floor=1e-9)
     return found
 

@@ -23,7 +23,8 @@ from sylasr._simd import (
     wide_exp,
     zero_below,
 )
-from sylasr.graphs._graph import Graph
+from sylasr.graphs._algebra import group_by
+from sylasr.graphs._graph import FINAL, Graph
 
 PAIR = 2 * LANES  # a vector of mantissas, then one of exponents
 
@@ -32,6 +33,7 @@ class Runs(NamedTuple):
     """Arcs by destination, then by label. A *run* of arcs shares both.
 
     State s has the runs `states[s]:states[s + 1]`, and run r the arcs `starts[r]:starts[r + 1]`.
+    The arcs from s, but for final ones, are `leaving[s]:leaving[s + 1]` of the last two arrays.
     """
 
     states: np.ndarray
@@ -39,6 +41,9 @@ class Runs(NamedTuple):
     labels: np.ndarray
     sources: np.ndarray
     arcs: np.ndarray
+    leaving: np.ndarray
+    leaving_arcs: np.ndarray
+    leaving_runs: np.ndarray
 
 
 def runs(graph: Graph) -> Runs:
@@ -47,7 +52,9 @@ def runs(graph: Graph) -> Runs:
     starts = np.flatnonzero(np.diff(heads, prepend=-1) | np.diff(labels, prepend=-1))
     states = np.searchsorted(heads[starts], np.arange(graph.num_states))
     arrays = states, np.append(starts, len(arcs)), labels[starts], graph.sources[arcs], arcs
-    return Runs(*(array.astype(np.uint32) for array in arrays))
+    leaving, order = group_by(graph.sources[arcs[labels != FINAL]], graph.num_states)
+    onward = leaving, order, np.searchsorted(starts, order, "right") - 1
+    return Runs(*(array.astype(np.uint32) for array in (*arrays, *onward)))
 
 
 @kernel

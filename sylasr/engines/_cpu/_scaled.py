@@ -14,7 +14,6 @@ from sylasr._simd import (
     LANES,
     LOG2,
     add_to,
-    any_above,
     convert,
     load,
     maximum,
@@ -116,11 +115,16 @@ def backward(
     occupancy: np.ndarray,
     counts: np.ndarray,
 ) -> np.ndarray:
-    """Returns (LANES,) the leak's share of each total."""
+    """Returns (LANES,) the leak's share of each total.
+
+    Each state collects from the runs that it leads to, which costs an arc no store.
+    """
     size, columns = len(graph.states) - 1, scores.shape[2]
     finals, stride = graph.starts[graph.states[size]], (size + columns) * LANES
-    factors = weight_factors(weights[:finals], kept)[1]
-    read, gamma = np.zeros((columns, LANES), scores.dtype), np.zeros((2, size, LANES), kept.dtype)
+    factors, (full, leak, _) = weight_factors(weights[:finals], kept)[1], bounds(kept)
+    read, gamma = np.zeros((columns, LANES), scores.dtype), np.zeros((size, LANES), kept.dtype)
+    # What a unit of a run's forward score is worth, times `full` so that it is not subnormal.
+    worth, onward = np.empty((graph.states[size], LANES), kept.dtype), factors[graph.leaving_arcs]
     tile, places = np.arange(LANES) * LANES, rows * scores[0].size
     zero, carried = spread(0.0, kept), np.zeros(LANES, kept.dtype)
     leaked, negligible, unread = zero, negligible_share(scores), spread(0.0, read)
@@ -129,28 +133,33 @@ def backward(
             if lengths[lane] == t + 1:
                 carried[lane] = 1.0
                 for k in range(endings.shape[1]):
-                    gamma[1 - (t & 1), graph.sources[finals + k], lane] += endings[lane, k]
-        before, after = (t & 1) * size * LANES, (1 - (t & 1)) * size * LANES
+                    gamma[graph.sources[finals + k], lane] += endings[lane, k]
         old, new, emitted = t * stride, (t + 1) * stride, (t + 1) * stride + size * LANES
         scale = 1.0 / maximum(load(carried, 0), 0.5)  # keeps rounding from building up
         for state in range(size):
-            share = load(gamma, after + state * LANES)
-            store(gamma, after + state * LANES, zero)
-            if not any_above(share, negligible):
-                continue
-            share = zero_below(share, negligible) * scale / load(kept, new + state * LANES)
+            held = zero_below(load(gamma, state * LANES), negligible) * scale
+            share = held * full / load(kept, new + state * LANES)
             leaked += share
-            for run in range(graph.states[state], graph.states[state + 1]):
-                label, mass = graph.labels[run] * LANES, zero
-                factor = share * load(kept, emitted + label)
-                for arc in range(graph.starts[run], graph.starts[run + 1]):
-                    source = graph.sources[arc] * LANES
-                    moved = load(kept, old + source) * factors[arc] * factor
-                    add_to(gamma, before + source, moved)
-                    if len(counts):
-                        add_to(counts, arc * LANES, moved)
-                    mass += moved
+            first, end = graph.states[state], graph.states[state + 1]
+            for run in range(first, end):
+                label = graph.labels[run] * LANES
+                factor, mass = share * load(kept, emitted + label), held
+                store(worth, run * LANES, factor)
+                leaked += factor * 0.0  # NaN after an overflow, which must not be trusted
+                if end - first > 1 or len(counts):
+                    mass = zero
+                    for arc in range(graph.starts[run], graph.starts[run + 1]):
+                        moved = load(kept, old + graph.sources[arc] * LANES) * factors[arc]
+                        moved = moved * factor * (1 / full)
+                        if len(counts):
+                            add_to(counts, arc * LANES, moved)
+                        mass += moved
                 add_to(read, label, convert(mass, read))
+        for state in range(size):
+            mass = zero
+            for k in range(graph.leaving[state], graph.leaving[state + 1]):
+                mass += load(worth, graph.leaving_runs[k] * LANES) * onward[k]
+            store(gamma, state * LANES, mass * load(kept, old + state * LANES) * (1 / full))
         for start in range(0, columns, LANES):
             first = min(start, columns - LANES)
             transpose(read, tile, first * LANES, occupancy, places, t * columns + first)
@@ -159,7 +168,7 @@ def backward(
             sums += load(read, column * LANES)
             store(read, column * LANES, unread)
         store(carried, 0, convert(sums, kept))
-    store(carried, 0, leaked * bounds(kept)[1])
+    store(carried, 0, leaked * (leak / full))
     return carried
 
 
