@@ -2,16 +2,21 @@
 # Speed and memory, as ratios from one run. See docs/performance.md.
 set -euo pipefail
 source "$(dirname "$0")/env.sh"
+status=0
+measure() {
+  python "$root/scripts/benchmarks/$1.py" "${@:2}" || status=1
+}
+
 use_default_environment benchmark
-default_sylasr=$(command -v sylasr)
+measure against_torch
+measure against_kaldi
 if [[ -n ${SYLASR_CORPORA:-} ]]; then
-  python "$root/scripts/benchmark_alignment.py" \
-    "$SYLASR_CORPORA/timit-sample" "$SYLASR_CORPORA/librispeech/test-clean"
+  measure scaling
+  measure against_pocketsphinx
+  measure recipe "$@"
+else
+  echo "SYLASR_CORPORA is not set, so whole commands were not measured."
 fi
 use_k2_environment
-python "$root/scripts/benchmark_engines.py"
-if [[ -n ${SYLASR_CORPORA:-} ]]; then
-  python "$root/scripts/benchmark_recipe.py" "$default_sylasr" "$SYLASR_CORPORA/an4" "$@"
-else
-  echo "SYLASR_CORPORA is not set, so alignment and the AN4 recipe were not measured."
-fi
+measure against_k2
+exit $status

@@ -22,7 +22,11 @@ def _rank() -> int:
 
 def _config(options: argparse.Namespace, *groups: str) -> "Config":
     """Refuses a setting that the command would ignore."""
-    from sylasr.experiments._config import load_config
+    from sylasr.experiments._config import Config
+
+    if not options.overrides:  # hydra takes a third of a second
+        return Config()
+    from sylasr.experiments._overrides import load_config
 
     config = load_config(options.overrides)
     for override in options.overrides:

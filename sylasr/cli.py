@@ -1,6 +1,7 @@
 """The `sylasr` command: its arguments, its messages and its exit status."""
 
 import argparse
+import atexit
 import ctypes
 import gc
 import io
@@ -66,6 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _tune_memory() -> None:
     """Python would keep walking torch's objects, and glibc would map each large array anew."""
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         library.mallopt(_M_MMAP_THRESHOLD, 2**25)
         library.mallopt(_M_TRIM_THRESHOLD, 2**27)

@@ -1,11 +1,14 @@
 import re
+import shlex
+import shutil
 from dataclasses import asdict
 
 import pytest
 import torch
-from speech import ROOT
+from speech import DEMO, ROOT
 
 from sylasr.experiments._config import Config
+from sylasr.experiments._overrides import load_config
 from sylasr.models._network import NeuralOptions
 from sylasr.scoring._error_rate import count_errors
 
@@ -40,3 +43,47 @@ def test_every_key_is_described():
     ]
     keys = {key for group in groups for key in group} - {"kind", "algorithm", "name"}
     assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", page)] == []
+
+
+def test_the_config_files_give_the_typed_defaults():
+    assert load_config([]) == Config()
+    assert load_config(["neural=tdnn"]).neural == NeuralOptions()
+
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("recipes/*/README.md")]
+
+
+def commands(page):
+    """Those that can be typed as they stand. A synopsis has capitals."""
+    lines = re.findall(r"^ {4,}sylasr (.*)", page.read_text(), re.MULTILINE)
+    split = (shlex.split(line, comments=True) for line in lines)
+    return [words for words in split if not re.search("[A-Z]{3}", " ".join(words))]
+
+
+@pytest.mark.full_recipe
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
+def test_the_commands_run(page, cli, tones, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "recipes").symlink_to(ROOT / "recipes")
+    real = page.stem in ("README", "corpora")
+    shutil.copytree(DEMO / "test" if real else tones.train, "speech")
+    shutil.copytree(DEMO / "test" if real else tones.test, "new_speech")
+    shutil.copy(tones.lexicon, "lexicon.txt")
+    for path in tmp_path.glob("*speech/*/*.txt") if page.stem == "korean" else []:
+        hangul = {"mat": "맛", "sit": "싯", "tam": "탐", "isa": "이사"}
+        path.write_bytes(" ".join(map(hangul.get, path.read_text().split())).encode())
+    for words in commands(page):
+        if {"device=cuda", "neural=wav2vec2"} & set(words):
+            load_config([word for word in words if "=" in word])
+        else:
+            assert cli(*words).status == 0, words
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+            slugs = [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles]
+            assert anchor in slugs, (page, name, anchor)

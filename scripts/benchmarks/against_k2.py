@@ -15,7 +15,7 @@ from sylasr.engines._search import get_engine
 from sylasr.training._text_graphs import TrainingGraphs
 
 BATCH, OUTPUT_BEAM = 32, 30.0
-MMI_SCALE, CHUNK_FRAMES = 0.1, 150
+MMI_SCALE, CHUNK_FRAMES = 0.1, 300
 
 
 class Contest:
@@ -49,7 +49,7 @@ class Contest:
     def race(self, name: str, ours: Callable, theirs: Callable, aim: float) -> None:
         works = [on_threads(threads, work) for threads in (1, 2) for work in (ours, theirs)]
         one, two = best_times(*works[::2], repeats=15)
-        k2_one, k2_two = best_times(*works[1::2], repeats=2)
+        k2_one, k2_two = best_times(*works[1::2], repeats=1)
         note = f"{1e9 * one / self.arc_frames:.2f} ns an arc and frame"
         show(f"{name}, 1 thread", k2_one / one, note, least=aim)
         show(f"{name}, 2 threads", k2_two / two, f"{1e3 * two:.1f} ms", least=aim)

@@ -11,8 +11,9 @@ from sylasr._files import content_hash, write_text
 from sylasr._processes import choose_device
 from sylasr.corpus._corpus import open_utterances
 from sylasr.engines._search import get_engine
-from sylasr.experiments._config import Config, changed
+from sylasr.experiments._config import Config
 from sylasr.experiments._data import RecipeData, recipe_data
+from sylasr.experiments._overrides import changed
 from sylasr.experiments._stages import recorded_stage, run_stage
 from sylasr.features._cache import cache_folder, fingerprint
 from sylasr.graphs._ngram import NgramModel

@@ -9,9 +9,10 @@ from typing import Any
 
 from sylasr._errors import Problem, Problems, require
 from sylasr._files import write_text
-from sylasr.experiments._config import Config, changed, load_config
+from sylasr.experiments._config import Config
 from sylasr.experiments._experiment import BASE_MODEL, DETAILS, Experiment, Outcome, System
 from sylasr.experiments._modular import run_modular
+from sylasr.experiments._overrides import changed, load_config, to_yaml
 from sylasr.experiments._segmentation import run_segmenters
 from sylasr.experiments._study import run_study
 from sylasr.scoring._error_rate import ErrorCounts
@@ -44,7 +45,7 @@ def run(overrides: Sequence[str]) -> Run:
     runner = run_segmenters if recipe.segmenters else _run_recognisers
     rows, hypotheses = (run_modular if recipe.modular else runner)(config, problems)
     results = [dict(zip(("system", "set", "metric", "value"), row, strict=True)) for row in rows]
-    write_text(folder / "config.yaml", config.to_yaml())
+    write_text(folder / "config.yaml", to_yaml(config))
     write_text(folder / "hyp.txt", hypotheses)
     write_text(folder / "results.json", json.dumps(results, indent=1) + "\n")
     return Run(results, list(dict.fromkeys(problems)))

@@ -11,7 +11,8 @@ from sylasr._errors import Problems, require
 from sylasr._files import content_hash, read_text, write_text
 from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._layouts import choose_part, list_corpus
-from sylasr.experiments._config import Config, changed
+from sylasr.experiments._config import Config
+from sylasr.experiments._overrides import changed
 from sylasr.experiments._stages import run_stage
 from sylasr.features._cache import fingerprint
 from sylasr.models._storage import ENGLISH, open_model

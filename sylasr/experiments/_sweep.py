@@ -15,7 +15,7 @@ from hydra.errors import HydraException
 
 from sylasr._errors import Problem, SylasrError, log, require
 from sylasr._files import write_text
-from sylasr.experiments._config import CONF, load_config, quoted
+from sylasr.experiments._overrides import CONF, load_config, quoted
 from sylasr.experiments._run import Run, run
 
 SWEPT = "sweep.json"  # in each run's folder: the settings that tell it apart, and how it ended

@@ -10,7 +10,8 @@ import pytest
 from speech import DEMO
 
 import sylasr
-from sylasr.experiments._config import Config, load_config
+from sylasr.experiments._config import Config
+from sylasr.experiments._overrides import load_config
 from sylasr.graphs._ngram import NgramModel
 
 

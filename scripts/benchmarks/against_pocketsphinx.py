@@ -1,21 +1,11 @@
-"""sylasr beside PocketSphinx: accuracy on TIMIT, and speed and memory on an hour of speech.
-
-Usage: benchmark_alignment.py TIMIT_FOLDER LIBRISPEECH_FOLDER
-The hour is the second folder's utterances in a row, repeated if need be, with one transcript.
-PocketSphinx cannot align so long a file, so its speed is that on the TIMIT utterances.
-"""
+"""sylasr beside PocketSphinx on TIMIT: accuracy, and speed in times real time."""
 
 import itertools
-import os
-import subprocess
-import sys
 import time
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import pocketsphinx
-import soundfile
+from measuring import corpus
 
 import sylasr
 from sylasr._errors import Problems
@@ -25,7 +15,6 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.tasks._references import alignment_figures, reference_tiers, syllable_figures
 
-HOUR, LEAST_SPEED, MOST_GIGABYTES = 3600, 100, 2.0
 Tiers = dict[str, list[Label]]
 
 
@@ -72,20 +61,20 @@ def show(name: str, figures: dict[str, float]) -> None:
     )
 
 
-def compare(timit: str, cache: str) -> dict[str, float]:
-    """Returns PocketSphinx's speeds, in times real time."""
+def compare(timit: str, cache: str) -> None:
     model = sylasr.load_model()
     english, entries = model._pronouncer, choose_part(list_corpus(timit), timit, None, None)
     utterances = open_utterances(entries, Problems(), True)
     references = {entry.id: reference_tiers(entry, english.syllabifier) for entry in entries}
     durations = {each.id: each.supervision.duration for each in utterances}
-    ours = sylasr.align(timit, model, cache_dir=cache).annotations
-    show("sylasr align", alignment_figures(references, {k: v.tiers for k, v in ours.items()}))
-    ours = sylasr.syllabify(timit, model, cache_dir=cache).annotations
-    show(
-        "sylasr syllabify",
-        syllable_figures(references, {k: v.tiers for k, v in ours.items()}, durations),
-    )
+    start, ours = time.perf_counter(), sylasr.align(timit, model, cache_dir=cache).annotations
+    speed = {"speed": sum(durations.values()) / (time.perf_counter() - start)}
+    tiers = {key: each.tiers for key, each in ours.items()}
+    show("sylasr align", alignment_figures(references, tiers) | speed)
+    start, ours = time.perf_counter(), sylasr.syllabify(timit, model, cache_dir=cache).annotations
+    speed = {"speed": sum(durations.values()) / (time.perf_counter() - start)}
+    tiers = {key: each.tiers for key, each in ours.items()}
+    show("sylasr syllabify", syllable_figures(references, tiers, durations) | speed)
 
     decoder, theirs = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL"), {}
     start = time.perf_counter()
@@ -105,50 +94,8 @@ def compare(timit: str, cache: str) -> dict[str, float]:
     speeds["syllabify"] = sum(durations.values()) / (time.perf_counter() - start)
     figures = syllable_figures(references, theirs, durations)
     show("PocketSphinx syllables", figures | {"speed": speeds["syllabify"]})
-    return speeds
-
-
-def write_hour(corpus: str, stem: Path) -> float:
-    utterances = open_utterances(
-        choose_part(list_corpus(corpus), corpus, None, None), Problems(), True
-    )
-    texts = []
-    with soundfile.SoundFile(stem.with_suffix(".wav"), "w", 16000, 1) as sound:
-        for each in itertools.takewhile(
-            lambda _: sound.frames < HOUR * 16000, itertools.cycle(utterances)
-        ):
-            sound.write(np.clip(each.samples(), -1, 1))
-            texts.append(each.supervision.text)
-        stem.with_suffix(".txt").write_text("\n".join(texts))
-        return sound.frames / 16000
-
-
-def main(timit: str, corpus: str) -> int:
-    failed = False
-    with TemporaryDirectory() as folder:
-        peer, seconds = compare(timit, folder), write_hour(corpus, Path(folder) / "hour")
-        for name in ("align", "syllabify"):
-            arguments = [
-                f"{folder}/hour.wav",
-                "-o",
-                f"{folder}/{name}",
-                f"cache_dir={folder}/{name}",
-            ]
-            start, process = (
-                time.perf_counter(),
-                subprocess.Popen([sys.executable, "-m", "sylasr", name, *arguments]),
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            speed, gigabytes = seconds / (time.perf_counter() - start), usage.ru_maxrss * 1024 / 1e9
-            show(
-                f"{name} an hour",
-                {"speed": speed, "against PocketSphinx": speed / peer[name], "GB": gigabytes},
-            )
-            failed |= (
-                bool(status) or speed < max(LEAST_SPEED, peer[name]) or gigabytes > MOST_GIGABYTES
-            )
-    return int(failed)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    with TemporaryDirectory() as folder:
+        compare(str(corpus("timit-sample")), folder)
