@@ -17,6 +17,10 @@ cp -r "$root/recipes/demo/corpus" "$work"
 cd "$work"
 export PATH=$work/venv/bin:$PATH XDG_CACHE_HOME=$work/cache SYLASR_CACHE=$work/cache
 [[ $(python -c 'import sylasr; print(sylasr.__file__)') == "$site"/* ]]
+if [[ $EUID == 0 ]] && setpriv --bounding-set -dac_override true 2>/dev/null; then
+  # Root writes anywhere, unless it gives that up.
+  sylasr() { setpriv --bounding-set -dac_override sylasr "$@"; }
+fi
 
 sylasr validate corpus/test
 sylasr align corpus/test/synthetic-john -o grids

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sylasr._errors import Problem, Problems, log, require
+from sylasr._errors import Problem, Problems, SylasrError, log, require
 
 if TYPE_CHECKING:
     from sylasr.experiments._config import Config
@@ -39,6 +39,7 @@ def _config(options: argparse.Namespace, *groups: str) -> "Config":
 
 
 def train_command(options: argparse.Namespace) -> list[Problem]:
+    from sylasr.features._cache import cache_folder
     from sylasr.models._storage import check_destination
     from sylasr.tasks._train import train
 
@@ -70,7 +71,12 @@ def train_command(options: argparse.Namespace) -> list[Problem]:
     )
     if _rank():
         return []
-    trained.model.save(options.output)
+    try:
+        trained.model.save(options.output)
+    except SylasrError as error:
+        spare = cache_folder(config.cache_dir) / "unsaved" / f"{output.name}-{os.getpid()}"
+        trained.model.save(spare)
+        raise SylasrError(f"{error} The model is kept in {spare}.") from error
     log.info("Saved. Next: sylasr decode CORPUS -m %s", options.output)
     return trained.problems
 

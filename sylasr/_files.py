@@ -29,6 +29,7 @@ Parsed = TypeVar("Parsed")
 # What code raises on parsed JSON of the wrong shape.
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 _BLOCK_BYTES = 2**20
+_LONGEST_NAME = 235  # bytes, which leaves room for an ending
 _CURRENT_FOLDER, _EXCHANGE = -100, 2  # of Linux's renameat2
 _guarded: list[set[Path]] = []
 
@@ -91,8 +92,12 @@ def _decode(data: bytes, path: PathLike) -> str:
         if data.startswith(mark):
             return data.decode(codec)
     if b"\0" in data:
-        # UTF-16 with no mark: the high bytes of spaces and line ends are the zeros.
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+        # UTF-16 with no mark: the right order gives the more spaces and line ends.
+        little, big = (data.decode(codec, "replace") for codec in ("utf-16-le", "utf-16-be"))
+        plain = [
+            (sum(map(each.count, " \n")), sum(map(str.isascii, each))) for each in (little, big)
+        ]
+        return data.decode("utf-16-le" if plain[0] > plain[1] else "utf-16-be")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
@@ -105,11 +110,13 @@ def _decode(data: bytes, path: PathLike) -> str:
 def _is_korean(data: bytes) -> bool:
     """Whether CP949 gives common Hangul. Western accents give rare syllables, or nothing."""
     try:
-        wide = [letter for letter in data.decode("cp949") if not letter.isascii()]
+        text = data.decode("cp949")
     except UnicodeDecodeError:
         return False
-    common = sum("가" <= letter <= "힣" and min(letter.encode("cp949")) > 0xA0 for letter in wide)
-    return common > len(wide) / 2
+    # Two accented capitals inside a Latin word can spell a common syllable.
+    apart = re.findall("(?<![A-Za-z])[가-힣]|[가-힣](?![A-Za-z])", text)
+    common = sum(min(letter.encode("cp949")) > 0xA0 for letter in apart)
+    return common > sum(not letter.isascii() for letter in text) / 2
 
 
 def read_lines(path: PathLike, compose: bool = True) -> Iterator[tuple[int, str]]:
@@ -146,8 +153,11 @@ def release_input(path: Path) -> None:
 
 
 def file_name(name: str) -> str:
-    """An id from a manifest must not lead outside the output folder."""
-    return re.sub(r"^\.|[/\\:\0%]", lambda match: f"%{ord(match[0]):02X}", name)
+    """An id from a manifest must not lead outside the output folder, nor be too long for it."""
+    safe = re.sub(r"^\.|[/\\:\0%]", lambda match: f"%{ord(match[0]):02X}", name)
+    if len(encoded := safe.encode(errors="replace")) <= _LONGEST_NAME:
+        return safe
+    return f"{safe[:50]}-{hashlib.sha256(encoded).hexdigest()[:16]}"
 
 
 @contextmanager
@@ -194,8 +204,10 @@ def _exchange(draft: Path, target: Path) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     target = Path(path)
-    if target.is_char_device() or target.is_fifo():  # /dev/stdout, for one, must not be replaced
-        target.write_text(text, encoding="utf-8")
+    # /dev/stdout must not be replaced, even when it leads to a file.
+    if target.is_char_device() or target.is_fifo() or re.match("/dev/(std|fd/)", str(target)):
+        with target.open("a", encoding="utf-8") as stream:
+            stream.write(text)
         return
     with replacing(target) as draft:
         draft.write_bytes(text.encode())

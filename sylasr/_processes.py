@@ -32,6 +32,10 @@ def together(wanted: bool) -> Iterator[None]:
         return
     ours, level = not distributed.is_initialized(), log.level
     if ours:
+        require(
+            {"RANK", "MASTER_ADDR", "MASTER_PORT"} <= os.environ.keys(),
+            "WORLD_SIZE is set, but not RANK, MASTER_ADDR and MASTER_PORT. Use torchrun.",
+        )
         distributed.init_process_group("gloo", timeout=_PATIENCE)
     _groups.append(distributed.new_group(backend="gloo", timeout=_PATIENCE))
     log.setLevel(level if is_first() else logging.ERROR)

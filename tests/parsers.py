@@ -26,8 +26,14 @@ ENGLISH = Pronouncer.learn(
     Lexicon({"thousand": [Pronunciation(("TH", "AW1", "Z", "AH0", "N", "D"))]})
 )
 KOREAN = KoreanPronouncer.learn(Lexicon({}))
-soundfile.write(_wave := io.BytesIO(), np.linspace(0, 0.5, 80), 8000, format="WAV")
-WAVE = _wave.getvalue()
+
+
+def _sound(kind):
+    soundfile.write(file := io.BytesIO(), np.linspace(0, 0.5, 80), 8000, format=kind)
+    return file.getvalue()
+
+
+WAVE = _sound("wav")
 
 
 def corpus(path):
@@ -76,6 +82,7 @@ _TIERS = [
 _HEARD = {part: [[0.9, 0.1]] for part in ("onset", "nucleus", "coda")}
 PARSERS = {
     "a.wav": (corpus, WAVE),
+    **{f"b.{kind}": (corpus, _sound(kind)) for kind in ("flac", "mp3", "ogg")},
     "a.TextGrid": (corpus, textgrid_text(_TIERS, 0, 0.01)),
     "a.lab": (corpus, "signal a\n#\n0.004 121 a\n0.01 121 b\n"),
     "a.LAB": (corpus, "0 40000 a\n40000 100000 b -1.5\n"),

@@ -21,7 +21,7 @@ def damaged(tones, tmp_path):
         (corpus / f"{name}.txt").write_text({"unknown": "mat xyzzy", "blank": ""}.get(name, "mat"))
     (corpus / "junk.wav").write_text("not audio")
     (corpus / "empty.wav").touch()
-    soundfile.write(corpus / "short.wav", np.zeros(80), 8000)
+    soundfile.write(corpus / "short.wav", np.sin(np.arange(80)) / 2, 8000)
     soundfile.write(corpus / "nan.wav", np.full(8000, np.nan), 8000, "FLOAT")
     for name in ("unknown", "blank", "untold"):
         shutil.copy(corpus / "u00.wav", corpus / f"{name}.wav")
@@ -39,12 +39,15 @@ UNREADABLE = {"junk.wav": "cannot read", "empty.wav": "empty file", "nan.wav": "
 
 
 def test_training_names_each_bad_utterance_and_goes_on(cli, tones, damaged, tmp_path):
+    soundfile.write(damaged / "ann/gone.wav", np.zeros(8000), 8000)
+    (damaged / "ann/lost.txt").write_text("mat")
     done = cli(
         "train", damaged, "-o", tmp_path / "m", "--lexicon", tones.lexicon, "units=allophone"
     )
     assert done.status == 1
     causes = {
-        "gone.txt": "no audio",
+        "gone.wav": "digital silence",
+        "lost.txt": "no audio",
         "short.wav": "too short for its transcript",
         "unknown.wav": "no pronunciation for 'xyzzy'",
         "blank.wav": "no words",

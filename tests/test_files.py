@@ -10,7 +10,7 @@ import pytest
 
 import sylasr
 from sylasr import SylasrError
-from sylasr._files import read_text, replacing, write_csv, write_text
+from sylasr._files import file_name, read_text, replacing, write_csv, write_text
 
 KOREAN, FRENCH = "안녕 하세요\n둘\n", "café crème\nœuf d’été\n"
 
@@ -24,6 +24,8 @@ KOREAN, FRENCH = "안녕 하세요\n둘\n", "café crème\nœuf d’été\n"
         (FRENCH.encode("utf-32"), FRENCH),
         (KOREAN.encode("euc-kr"), KOREAN),
         (FRENCH.encode("cp1252"), FRENCH),
+        ("가수 대".encode("utf-16-le"), "가수 대"),
+        ("INFORMAÇÃO".encode("cp1252"), "INFORMAÇÃO"),
         ("don’t".encode("cp1252"), "don’t"),
         (unicodedata.normalize("NFD", KOREAN).encode(), KOREAN),
         (gzip.compress(FRENCH.encode(), mtime=0), FRENCH),
@@ -103,3 +105,16 @@ def test_text_in_a_table_is_no_formula(tmp_path):
     write_csv(tmp_path / "a.csv", ["a", "b"], [["=1+1", -2], ["@x", 'a,"b"']])
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
     assert rows[1:] == [["'=1+1", "-2"], ["'@x", 'a,"b"']]
+
+
+def test_standard_output_that_leads_to_a_file_is_added_to(tmp_path):
+    with (tmp_path / "all").open("w") as file:
+        print("old", file=file, flush=True)
+        write_text(f"/dev/fd/{file.fileno()}", "new")
+    assert (tmp_path / "all").read_text() == "old\nnew"
+
+
+def test_a_very_long_id_names_a_file_of_its_own(tmp_path):
+    for ending in "ab":
+        write_text(tmp_path / f"{file_name('한' * 300 + ending)}.TextGrid", ending)
+    assert len(list(tmp_path.iterdir())) == 2

@@ -26,7 +26,9 @@ for arguments in json.loads(sys.argv[1]):
 
 def clip(folder, text="mat", rate=8000, channels=1):
     folder.mkdir()
-    soundfile.write(folder / "a.wav", np.zeros((800, channels)), rate)
+    soundfile.write(
+        folder / "a.wav", np.random.default_rng(0).normal(0, 0.1, (800, channels)), rate
+    )
     (folder / "a.txt").write_text(text)
     return folder
 

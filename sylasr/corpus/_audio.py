@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,21 +13,22 @@ import torch
 from lhotse import AudioSource, Recording
 from torchaudio.functional import resample
 
-from sylasr._errors import SylasrError, log, require
+from sylasr._errors import SylasrError, require
 from sylasr._files import note_input
 from sylasr._limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
 from sylasr.corpus._entry import HEADERLESS
-from sylasr.corpus._wave import Mended, wrong_length
+from sylasr.corpus._headers import Mended, Repair, examine
 
 _HEADERLESS_RATE = 16000
 _MAGIC = (b"RIFF", b"NIST", b"fLaC", b"OggS")
 _UNKNOWN_FRAMES = 2**62
 _QUIET_CHANNEL = 0.01  # of the loudest one's power
+_ROUGH_LENGTH = 0.25  # seconds by which an MP3's header may be out
 _MOST_PHASES = 1000
 
 
 @contextmanager
-def _open(path: Path, warn: bool = False) -> Iterator[soundfile.SoundFile]:
+def _open(path: Path) -> Iterator[soundfile.SoundFile]:
     """A file with no header is 16-bit mono, in the byte order that makes it smoother."""
     # Opened by descriptor, since soundfile would guess a format from the name.
     with note_input(path).open("rb", buffering=0) as file:
@@ -37,19 +39,35 @@ def _open(path: Path, warn: bool = False) -> Iterator[soundfile.SoundFile]:
             settings = {"format": "RAW", "subtype": "PCM_16", "channels": 1}
             settings |= {"samplerate": _HEADERLESS_RATE}
             settings |= {"endian": "LITTLE" if rough[0] <= rough[1] else "BIG"}
-        fault = wrong_length(file)
-        if fault and fault[2] and warn:
-            log.warning("%s is shorter than its header says. Its end may be lost.", path)
+        repair = Repair() if settings else _repair(path)
         file.seek(0)
-        source = Mended(file, *fault[:2]) if fault else file.fileno()
+        source = Mended(file, repair) if repair.new else file.fileno()
         with soundfile.SoundFile(source, closefd=False, **settings) as sound:
             yield sound
+
+
+def _repair(path: Path) -> Repair:
+    status = path.stat()
+    return _examined(path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(2**12)
+def _examined(path: Path, *identity: int) -> Repair:
+    with path.open("rb") as file:
+        return examine(file)
+
+
+def damage(path: Path) -> str:
+    """Of a file that can be read all the same. Empty if there is none."""
+    fault = path.suffix.lower() not in HEADERLESS and _repair(path).fault
+    return f"{path} {fault}. Copy or save it again." if fault else ""
 
 
 def _unreadable(path: object, error: Exception) -> SylasrError:
     cause = getattr(error, "error_string", None) or getattr(error, "strerror", None) or error
     return SylasrError(
-        f"cannot read {path} as audio: {str(cause).rstrip('.')}. Replace it with WAV or FLAC."
+        f"cannot read {path} as audio: {str(cause).rstrip('.')}. It may be damaged, or in another "
+        "format. Copy it again, or save it as WAV."
     )
 
 
@@ -59,7 +77,7 @@ def open_recording(path: Path, name: str) -> Recording:
         require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
         require(path.is_file(), f"{path} is not a file. Give the audio's path.")
         require(path.stat().st_size, f"{path} is an empty file. Record or copy it again.")
-        with _open(path, warn=True) as sound:
+        with _open(path) as sound:
             rate, samples, channels = sound.samplerate, sound.frames, sound.channels
     except (OSError, RuntimeError) as error:
         raise _unreadable(path, error) from error
@@ -113,8 +131,13 @@ def _read_source(
             if start > 0:
                 sound.seek(round(start * rate))
             samples = sound.read(round(duration * rate), "float32", always_2d=True).T[rows]
+            lost = min(duration, sound.frames / rate - start) - samples.shape[1] / rate
     except (OSError, RuntimeError, ValueError, IndexError) as error:
         raise _unreadable(source.source, error) from error
+    require(
+        lost < _ROUGH_LENGTH,
+        f"{source.source} ends before its header says. Copy it again, or save it as WAV.",
+    )
     require(samples.size, f"{source.source} holds no samples there. Record or copy it again.")
     require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
     if not changes:

@@ -19,10 +19,10 @@ from lhotse import (
 )
 from lhotse.supervision import AlignmentItem
 
-from sylasr._errors import Problems, SylasrError, require
+from sylasr._errors import Problems, SylasrError, log, require
 from sylasr._files import replacing
 from sylasr._processes import own_speakers
-from sylasr.corpus._audio import check_size, open_recording, read_samples
+from sylasr.corpus._audio import check_size, damage, open_recording, read_samples
 from sylasr.corpus._augment import at_speed, augment
 from sylasr.corpus._entry import Entry, Label
 
@@ -77,6 +77,11 @@ class Utterance:
         channel = self.supervision.channel
         return channel if isinstance(channel, list) else [channel]
 
+    def block_starts(self, seconds: int) -> range:
+        """Of blocks that each hold some samples, whatever the rounding of its duration."""
+        duration = self.supervision.duration - 1 / self.recording.sampling_rate
+        return range(0, max(math.ceil(duration), 1), seconds)
+
     def samples(self, start: float = 0.0, end: float = math.inf) -> np.ndarray:
         """(samples,) float32 mono at the recording's rate, between two times in the utterance."""
         segment = self.supervision
@@ -103,7 +108,11 @@ def open_utterances(
                 raise audio
             if isinstance(audio, Path):
                 key = audio, entry.recording_id or entry.id
-                audio = recordings[key] = recordings.get(key) or open_recording(*key)
+                if key not in recordings:
+                    recordings[key] = open_recording(*key)
+                    if problems.logged and (fault := damage(audio)):
+                        log.warning("%s", fault)
+                audio = recordings[key]
             if need_text:
                 entry.checked_text()
             segment = _supervision(entry, audio)

@@ -1,7 +1,7 @@
 """Recognise a corpus's layout by its files, and list it."""
 
-from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from sylasr._errors import SylasrError, log, require
@@ -47,10 +47,18 @@ def list_corpus(source: PathLike, layout: str | None = None) -> Listing:
     require(matches(path), f"{path} is not in the {name} layout. See docs/corpora.md.")
     listing = read(path)
     require(any(listing.parts.values()), f"{path} holds no audio. Check the path.")
-    for entries in listing.parts.values():
-        for repeated, uses in Counter(entry.id for entry in entries).most_common(1):
-            require(uses == 1, f"{path} lists the id {repeated} twice. Rename or remove one.")
-    return listing
+    return replace(listing, parts={k: _distinct(own, path) for k, own in listing.parts.items()})
+
+
+def _distinct(entries: list[Entry], path: Path) -> list[Entry]:
+    """Entries that share an id become one that is reported."""
+    found: dict[str, Entry] = {}
+    for entry in entries:
+        if entry.id in found:
+            error = SylasrError(f"{path} lists the id {entry.id} twice. Rename or remove one.")
+            entry = replace(entry, audio=error)
+        found[entry.id] = entry
+    return list(found.values())
 
 
 def choose_part(

@@ -22,7 +22,9 @@ _TEXT_SUFFIXES = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
 # Listed so that they are reported as unreadable, and not passed over in silence.
 _UNREADABLE_AUDIO = (".m4a", ".aac", ".wma", ".amr", ".webm")
 _UNTIMED = "untimed"
-_NOT_TRANSCRIPTS = ("readme", "licen", "copying", "lexicon", "dict", "hyp", "ref", "notes")
+_NOT_TRANSCRIPTS = re.compile(
+    r"(readme|licen[cs]e|copying|lexicon|dict(ionary)?|hyp|ref|notes)(?![a-z])", re.IGNORECASE
+)
 
 
 def read_tree(source: Path) -> Listing:
@@ -54,13 +56,14 @@ def read_tree(source: Path) -> Listing:
         entry = Entry(name, _speaker(path), path, text, labels=labels, textgrid=grid)
         entries.append(replace(entry, phone_string=labels.pop(_UNTIMED, None)))
     folders = {path.parent for path in audio}
+    above = {folder.parent for folder in folders}  # a speaker may have lost all their audio
     strays = [
         Problem(str(path), "no audio file has its name. Restore the audio, or remove this file.")
         for key, paths in texts.items()
         for path in paths
         if key not in sharing
-        and path.parent in folders
-        and not path.name.lower().startswith(_NOT_TRANSCRIPTS)
+        and (path.parent in folders or (path.parent.parent in above and _suffix(path) == ".txt"))
+        and not _NOT_TRANSCRIPTS.match(path.name)
     ]
     return Listing({WHOLE: entries}, strays)
 

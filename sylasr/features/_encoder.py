@@ -78,7 +78,7 @@ class Encoder:
     @torch.no_grad()
     def _encode(self, utterance: Utterance) -> np.ndarray:
         blocks, rate = [], utterance.recording.sampling_rate
-        for start in range(0, math.ceil(utterance.supervision.duration), _BLOCK_SECONDS):
+        for start in utterance.block_starts(_BLOCK_SECONDS):
             samples = torch.from_numpy(utterance.samples(start, start + _BLOCK_SECONDS))
             samples = resampled(samples, rate, _RATE)
             samples = (samples - samples.mean()) / (samples.std(unbiased=False) + 1e-5)

@@ -1,6 +1,5 @@
 """An utterance's features, a minute at a time, so that an hour's samples are never in memory."""
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -38,7 +37,7 @@ def map_blocks(
         samples = utterance.samples(start, (index + 1) * BLOCK_SECONDS + 1)
         return work(torch.from_numpy(samples), start, index * BLOCK_SECONDS)
 
-    return map_threads(block, [1] * math.ceil(utterance.supervision.duration / BLOCK_SECONDS))
+    return map_threads(block, [1] * len(utterance.block_starts(BLOCK_SECONDS)))
 
 
 def block_frames(begin: int, seconds: float, options: FeatureOptions) -> range:

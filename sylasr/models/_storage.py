@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import shutil
 from collections.abc import Callable
 from dataclasses import asdict
@@ -55,6 +56,12 @@ def check_destination(folder: Path) -> None:
         )
     parent = next(path for path in folder.absolute().parents if path.exists())
     require(parent.is_dir(), f"cannot write {folder}: {parent} is a file. Choose another place.")
+    require(os.access(parent, os.W_OK), f"cannot write in {parent}. Choose another place.")
+    require(
+        not (os.path.ismount(folder) or Path.cwd().is_relative_to(folder.resolve())),
+        f"{folder} is in use as a drive or as the current folder, so a model cannot take its "
+        "place. Choose a folder inside it.",
+    )
 
 
 def _is_model(folder: Path) -> bool:

@@ -35,7 +35,17 @@ def with_lexicon(pronouncer: Pronouncer, path: PathLike | None) -> Pronouncer:
     """A trained model's pronouncer, with a user's words."""
     if not path:
         return pronouncer
-    extended = with_words(pronouncer, Lexicon.read(path).entries)
+    phone_set = pronouncer.phone_set
+
+    def spelt(symbol: str) -> str:
+        cases = symbol, symbol.upper(), symbol.lower()
+        return next((each for each in cases if phone_set.base(each) in phone_set.phones), symbol)
+
+    entries = {
+        word: [each._replace(phones=tuple(map(spelt, each.phones))) for each in forms]
+        for word, forms in Lexicon.read(path).entries.items()
+    }
+    extended = with_words(pronouncer, entries)
     strangers = " ".join(extended.strangers())
     require(not strangers, f"{path} uses phones that the model lacks: {strangers}. Respell them.")
     return extended

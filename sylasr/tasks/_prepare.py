@@ -28,7 +28,8 @@ def prepare(
     listing, problems = list_corpus(source, layout), Problems()
     require(
         layout != "lhotse"
-        or Path(output).resolve() not in (Path(source).resolve(), Path(source).resolve().parent),
+        or Path(output).resolve()
+        != (Path(source) if Path(source).is_dir() else Path(source).parent).resolve(),
         f"{output} holds the manifests being read. Choose another folder.",
     )
     for stray in listing.strays:

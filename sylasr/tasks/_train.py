@@ -17,8 +17,9 @@ from sylasr.corpus._corpus import Utterance, open_utterances, own_share
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder, fingerprint
+from sylasr.features._cepstra import digital_silence
 from sylasr.features._options import FeatureOptions
-from sylasr.features._store import FeatureStore
+from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._model import Model
 from sylasr.models._network import NetworkFactory, NeuralOptions
 from sylasr.models._storage import load_model, model_folder
@@ -175,6 +176,7 @@ def train_on(
         )
     else:
         store = model_features(source, share, cache, problems)
+    store.items = [item for item in store.items if _has_sound(store, item, problems)]
     places = {id(each): place for place, each in enumerate(utterances)}
     read = merged({places.get(id(item.utterance), -1): True for item in store.items})
     sentences = [words for place, words in enumerate(texts) if place in read]
@@ -193,7 +195,8 @@ def train_on(
     shapes = settings.units, source._units.options if source else settings.hmms
     engine = get_engine(settings.engine, device)
     rounds = Rounds(new_model, pronouncer, store, examples, *shapes, options, engine, problems)
-    name = getattr(factory, "__qualname__", type(factory).__qualname__)
+    with torch.random.fork_rng([]):
+        name = factory and repr(factory(store.dimensions, store.dimensions))
     identity = repr([code_hash(), fingerprint(utterances), settings.identity(lexicon), name])
     folder = (
         cache / "checkpoints" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:16]
@@ -208,6 +211,12 @@ def train_on(
         -1
     ]
     return Training(model, last, list(dict.fromkeys(problems)), curves)
+
+
+def _has_sound(store: FeatureStore, item: Stored, problems: Problems) -> bool:
+    if silent := store.loudness(item).levels.max() < digital_silence(store.options):
+        problems.report(item.utterance.name, "it is digital silence. Record or copy it again.")
+    return not silent
 
 
 def _pronouncer(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sylasr._errors import Problem, Problems, SylasrError
 from sylasr._files import PathLike
 from sylasr._progress import track
 from sylasr._threads import map_threads, own_threads
+from sylasr.corpus._audio import damage
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._labels import check_times
 from sylasr.corpus._layouts import choose_part, list_corpus
@@ -136,12 +138,14 @@ def _audio_faults(utterances: list[Utterance]) -> list[str | None]:
 def _audio_fault(utterance: Utterance) -> str | None:
     peak, flat, count, seconds = 0.0, 0, 0, utterance.supervision.duration
     try:
-        for start in np.arange(0, seconds, BLOCK_SECONDS):
+        for start in utterance.block_starts(BLOCK_SECONDS):
             sizes = np.abs(utterance.samples(start, start + BLOCK_SECONDS))
             peak, count = max(peak, sizes.max()), count + len(sizes)
             flat += int(np.count_nonzero(sizes >= max(0.999 * sizes.max(), 0.25)))
     except SylasrError as error:
         return str(error)
+    if fault := damage(Path(utterance.recording.sources[0].source)):
+        return fault
     if seconds < _SHORTEST_CLIP:
         return f"it lasts only {1000 * seconds:.0f} ms. Record or copy it again."
     if peak < _QUIETEST_PEAK:

@@ -51,6 +51,7 @@ class Checkpoints:
         if is_first():
             files = {_RECORD: json.dumps(record).encode(), _TENSORS: save(tensors)}
             save_model(progress.model, self.folder, files)
+        gathered(None)  # torchrun would stop the writer if another process left first
         self._saved = time.monotonic()
 
     def load(self) -> Progress | None:

@@ -94,7 +94,8 @@ class TranscribedSet:
         if needed > frames:
             return (
                 f"too short for its transcript: it lasts {frames * seconds:.2f} s, and its "
-                f"{len(example.words)} word(s) need {needed * seconds:.2f} s. Check they match."
+                f"{len(example.words)} word(s) need {needed * seconds:.2f} s or more. "
+                "Check they match."
             )
         if frames * states > _MOST_STATE_FRAMES:
             return f"too long for one search, at {frames * seconds:.0f} s. Cut it into sentences."

@@ -104,3 +104,39 @@ def test_a_manifests_transform_is_applied(tmp_path, change):
     found = read(tmp_path / "recordings.jsonl")[: len(times)]
     np.testing.assert_allclose(found, np.interp(times, TIMES, TONE)[: len(found)], atol=0.01)
     assert len(found) >= len(times) - 1
+
+
+NOISY = np.r_[np.random.default_rng(1).normal(0, 0.1, 16000), np.tile(TONE, 5)[:-77]]
+
+
+@pytest.mark.parametrize("kind", ["flac", "mp3", "aiff"])
+@pytest.mark.parametrize("factor", [0, 0.5, 2])
+def test_other_headers_with_the_wrong_length(tmp_path, kind, factor):
+    soundfile.write(path := tmp_path / f"a.{kind}", NOISY, 16000)
+    clean, data = read(path), bytearray(path.read_bytes())
+    place = {"flac": 22, "mp3": data.find(b"Xing") + 8, "aiff": data.find(b"SSND") + 4}[kind]
+    struct.pack_into(">I", data, place, int(factor * struct.unpack_from(">I", data, place)[0]))
+    path.write_bytes(data)
+    np.testing.assert_allclose(read(path), clean, atol=1e-6)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_an_mp3_with_no_count_of_its_frames_is_read_whole(tmp_path, rate):
+    soundfile.write(path := tmp_path / "a.mp3", NOISY, rate)
+    data = path.read_bytes()
+    path.write_bytes(data[data.index(data[:2], 170) :])
+    assert 0 <= len(read(path)) - len(NOISY) < 3 * 1152
+
+
+@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "ogg", "aiff"])
+def test_a_file_that_was_cut_short_is_named_and_its_start_is_read(tmp_path, caplog, kind):
+    soundfile.write(path := tmp_path / f"a.{kind}", np.tile(NOISY, 3), 16000)
+    clean = read(path)
+    assert not caplog.text
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 4 // 5])
+    found = read(path)
+    assert f"a.{kind}" in caplog.text
+    if not isinstance(found, str):  # an older libsndfile cannot find such an Ogg file's length
+        assert len(clean) / 2 < len(found) < len(clean)
+        np.testing.assert_allclose(found, clean[: len(found)], atol=1e-6)
+    assert kind == "ogg" or not isinstance(found, str)

@@ -43,6 +43,7 @@ def test_a_tree(tmp_path):
     files = {"ann/one.wav": RAMP, "ann/one.txt": "a b\n", "bob/one.WAV": RAMP, "bob/one.TXT": "c"}
     files |= {"bob/take 2.5.flac": RAMP, "bob/take 2.5.lab": "d", "bob/._one.wav": "junk"}
     files |= {"bob/mute.wav": RAMP, "bob/lost.txt": "e", "bob/README.txt": "about"}
+    files |= {"bob/refund.txt": "f", "cy/lost.txt": "g"}
     utterances, problems = read(write(tmp_path, files))
     assert summary(utterances) == {
         "ann-one": ("ann", "a b"),
@@ -52,7 +53,7 @@ def test_a_tree(tmp_path):
     assert list(problems) == ["mute"]
     assert "mute.txt" in problems["mute"]
     assert [stray.name for stray in list_corpus(tmp_path).strays] == [
-        str(tmp_path / "bob/lost.txt")
+        str(tmp_path / name) for name in ("bob/lost.txt", "bob/refund.txt", "cy/lost.txt")
     ]
     assert summary(read(tmp_path / "ann/one.wav")[0]) == {"one": ("ann", "a b")}
 

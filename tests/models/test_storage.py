@@ -74,3 +74,9 @@ def test_a_description_cannot_name_an_object_to_build(folder, tmp_path, key):
     with pytest.raises(SylasrError, match="damaged"):
         sylasr.load_model(folder)
     assert not (tmp_path / "ran").exists()
+
+
+def test_the_current_folder_is_not_replaced(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    with pytest.raises(SylasrError, match="inside it"):
+        sylasr.load_model(folder).save(".")

@@ -55,3 +55,18 @@ def test_hangul_is_checked_as_korean(tones, tmp_path):
     shutil.copy(tones.test / "ann/u00.wav", tmp_path / "a.wav")
     (tmp_path / "a.txt").write_bytes("안녕 漢".encode("cp949"))
     assert sylasr.validate(tmp_path).unknown_words == {"漢": 1}
+
+
+def test_a_segment_a_rounding_error_over_a_minute(tones, tmp_path):
+    speech = soundfile.read(tones.test / "ann/u00.wav")[0]
+    soundfile.write(tmp_path / "a.wav", np.resize(speech, 65 * 8000), 8000)
+    for name, line in {"wav.scp": "r a.wav", "segments": "u r 4.01 64.01", "text": "u mat"}.items():
+        (tmp_path / name).write_text(line)
+    assert sylasr.validate(tmp_path, tones.model).problems == []
+
+
+def test_a_lexicons_phones_in_another_case(tones, tmp_path):
+    shutil.copy(tones.test / "ann/u00.wav", tmp_path / "a.wav")
+    (tmp_path / "a.txt").write_text("matt")
+    (tmp_path / "lexicon").write_text("MATT M A T")
+    assert sylasr.validate(tmp_path, tones.model, lexicon=tmp_path / "lexicon").problems == []

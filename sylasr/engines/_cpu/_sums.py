@@ -128,6 +128,8 @@ class Sums:
         shape = int(lengths[0]) + 1 if self._gradients else 2, size, 2 * LANES
         if scaled is not None:
             shape = shape[0], size + self._scores.shape[2], LANES
+            if math.prod(shape) * scaled.itemsize > _MOST_SHARED_BYTES:
+                return False
         kernels = _across_utterances if scaled is None else _scaled
         with _room(math.prod(shape), self._scores.dtype if scaled is None else scaled) as kept:
             kernels.forward(*inputs, kept.reshape(shape), endings)

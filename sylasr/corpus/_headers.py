@@ -1,0 +1,184 @@
+"""Audio whose header gives the wrong length, as a pipe, a crash or a broken copy leaves it.
+
+libsndfile believes the header, and would drop speech or invent time without a word.
+"""
+
+import io
+import mmap
+import os
+import zlib
+from typing import Any, BinaryIO, NamedTuple
+
+_CUT = "is shorter than its header says. Its end may be lost"
+_DAMAGED = "is damaged or cut short. Speech may be lost, and times may shift"
+_MOST_CHUNKS = 1000
+_UNKNOWN_SIZE = 2**31 - 2**16  # a writer that cannot seek back puts this or more
+_FLAC_TAIL = 2**20
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_MP3_KILOBITS = {
+    True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
+    False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
+}
+
+
+class Repair(NamedTuple):
+    """`new` takes the place of the bytes `start:end`. `fault` is what cannot be mended."""
+
+    start: int = 0
+    end: int = 0
+    new: bytes = b""
+    fault: str = ""
+
+
+class Mended(io.RawIOBase):
+    """The file, read as if it had been repaired."""
+
+    def __init__(self, file: BinaryIO, repair: Repair) -> None:
+        self._file, self._repair, self._place = file, repair, 0
+        self._growth = len(repair.new) - (repair.end - repair.start)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        size = os.fstat(self._file.fileno()).st_size + self._growth
+        self._place = max((0, self._place, size)[whence] + offset, 0)
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        (start, _, new, _), first, end = self._repair, self._place, self._place + len(buffer)
+        self._file.seek(first)
+        data = self._file.read(max(min(start, end) - first, 0))
+        data += new[max(first - start, 0) : max(end - start, 0)]
+        self._file.seek(max(first, start + len(new)) - self._growth)
+        data += self._file.read(len(buffer) - len(data))
+        buffer[: len(data)], self._place = data, first + len(data)
+        return len(data)
+
+
+def examine(file: BinaryIO) -> Repair:
+    if os.fstat(file.fileno()).st_size < 44:
+        return Repair()
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = 0
+        if data[:3] == b"ID3":
+            start = 10 + sum(byte << 7 * i for i, byte in enumerate(data[6:10][::-1]))
+        if (magic := data[start : start + 4]) == b"fLaC":
+            return _flac(data, start)
+        if magic == b"OggS":
+            return _ogg(data)
+        if (data[:4], data[8:12]) in ((b"RIFF", b"WAVE"), (b"FORM", b"AIFF"), (b"FORM", b"AIFC")):
+            return _chunks(data)
+        return _mp3(data, start) if _mp3_size(magic) else Repair()
+
+
+def _chunks(data: mmap.mmap) -> Repair:
+    order: Any = "little" if data[:4] == b"RIFF" else "big"
+
+    def ends_or_is_tagged(place: int) -> bool:
+        if len(head := data[place : place + 8]) < 8 or head.startswith((b"ID3", b"TAG")):
+            return True
+        named = all(32 <= byte < 127 for byte in head[:4])
+        return named and int.from_bytes(head[4:], order) <= len(data) - place
+
+    start = 20
+    for _ in range(_MOST_CHUNKS):
+        size, rest = int.from_bytes(data[start - 4 : start], order), len(data) - start
+        if rest >= 0 and data[start - 8 : start - 4] in (b"data", b"SSND"):
+            if size <= rest and any(ends_or_is_tagged(start + size + pad) for pad in (0, size % 2)):
+                break
+            new = min(rest, 2**32 - 2).to_bytes(4, order)
+            return Repair(start - 4, start, new, _CUT * (rest < size < _UNKNOWN_SIZE))
+        start += 8 + size + size % 2
+    return Repair()
+
+
+def _crc(data: bytes, polynomial: int, bits: int) -> int:
+    value = 0
+    for byte in data:
+        value ^= byte << bits - 8
+        for _ in range(8):
+            value = value << 1 ^ (polynomial if value >> bits - 1 else 0)
+    return value
+
+
+def _flac(data: mmap.mmap, start: int) -> Repair:
+    """The last frame's header has its number and its size."""
+    block, field = int.from_bytes(data[start + 10 : start + 12], "big"), start + 21
+    packed = int.from_bytes(data[field : field + 5], "big")
+    claimed, place, lowest = packed % 2**36, len(data), max(start + 42, len(data) - _FLAC_TAIL)
+    frames: list[tuple[int, int, int]] = []  # a few, since samples can look like a header
+    while len(frames) < 4 and (place := data.rfind(b"\xff\xf8", lowest, place)) >= 0:
+        if frame := _flac_frame(data[place : place + 16].ljust(16, b"\0")):
+            if frame[0] * block + frame[1] == claimed:
+                return Repair()
+            frames.append((*frame, place))
+    for number, size, place in frames:
+        if number == 0 or any(other == number - 1 for other, _, _ in frames):
+            total = number * block + size * (not _crc(data[place : place + 2**17], 0x18005, 16))
+            new = (packed - claimed + total % 2**36).to_bytes(5, "big")
+            return Repair(field, field + 5, new, _CUT * (total < claimed))
+    return Repair()
+
+
+def _flac_frame(head: bytes) -> tuple[int, int] | None:
+    """Its number, which is coded like UTF-8, and its samples."""
+    width, code = max(8 - (head[4] ^ 255).bit_length(), 1), head[2] >> 4
+    number = head[4] & (127 if width == 1 else 127 >> width)
+    for byte in head[5 : 4 + width]:
+        number = number << 6 | byte & 63
+    end = 4 + width + {6: 1, 7: 2}.get(code, 0)
+    size = 192 if code == 1 else 144 << code if code < 6 else 1 << code
+    size = 1 + int.from_bytes(head[4 + width : end], "big") if code in (6, 7) else size
+    end += {12: 1, 13: 2, 14: 2}.get(head[2] & 15, 0)
+    return None if not code or width > 6 or _crc(head[: end + 1], 0x107, 8) else (number, size)
+
+
+def _ogg(data: mmap.mmap) -> Repair:
+    place, ended, reached = 0, False, 0
+    while len(head := data[place : place + 27]) == 27 and head.startswith(b"OggS"):
+        if ended and head[5] & 2:
+            return Repair(fault="holds files joined together. Only the first is read")
+        body = place + 27 + head[26]
+        end = body + sum(data[place + 27 : body])
+        # Ogg's checksum is zlib's, with the bits in the other order and none inverted.
+        page = (head[:22] + bytes(4) + data[place + 26 : end]).translate(_REVERSED_BITS)
+        checksum = (zlib.crc32(page, 2**32 - 1) ^ 2**32 - 1).to_bytes(4, "big")
+        position = int.from_bytes(head[6:14], "little", signed=True)
+        if checksum.translate(_REVERSED_BITS) != head[22:26] or 0 < position < reached:
+            return Repair(fault=_DAMAGED)
+        place, ended, reached = end, bool(head[5] & 4), max(reached, position)
+    return Repair(fault=_DAMAGED * (not ended))
+
+
+def _mp3_size(head: bytes) -> int:
+    """The bytes in a frame of layer 3, or 0 if this begins none."""
+    if len(head) < 4 or head[0] != 255 or head[1] & 0xE6 != 0xE2:
+        return 0
+    version, rate = head[1] >> 3 & 3, (44100, 48000, 32000, 0)[head[2] >> 2 & 3]
+    kilobits = _MP3_KILOBITS[version == 3][head[2] >> 4]
+    if version == 1 or not (rate and kilobits):
+        return 0
+    return (144_000 if version else 288_000) * kilobits // rate + (head[2] >> 1 & 1)
+
+
+def _mp3(data: mmap.mmap, start: int) -> Repair:
+    """Counts the frames, and puts the count in a Xing header."""
+    first, place, count, gap, broken = data[start : start + 4], start, 0, False, False
+    while place >= 0 and len(head := data[place : place + 4]) == 4:
+        size = _mp3_size(head) * (head[1] == first[1] and (head[2] ^ first[2]) & 12 == 0)
+        followed = not gap or data[place + size : place + size + 2] == first[:2]
+        if size and place + size <= len(data) and followed:
+            place, count, gap, broken = place + size, count + 1, False, broken or gap
+        else:
+            place, gap = data.find(first[:2], place + 1), True
+    side = ((17, 9), (32, 17))[first[1] & 24 == 24][first[3] >> 6 == 3]
+    tag, fault = start + 4 + side, _DAMAGED * broken
+    if data[tag : tag + 4] not in (b"Xing", b"Info") or not sum(data[tag + 7 : tag + 8]) & 1:
+        head = bytes([255, first[1] | 1, 0x90 | first[2] & 12, first[3]])
+        new = head + bytes(side) + b"Xing\0\0\0\1" + count.to_bytes(4, "big")
+        return Repair(start, start, new.ljust(_mp3_size(head), b"\0"), fault)
+    claimed = int.from_bytes(data[tag + 8 : tag + 12], "big")
+    if not count or count - 1 <= claimed <= count:
+        return Repair(fault=fault)
+    new = (count - 1).to_bytes(4, "big")
+    if data[tag + 7] & 2:
+        new += min(len(data) - start, 2**32 - 1).to_bytes(4, "big")
+    return Repair(tag + 8, tag + 8 + len(new), new, fault or _CUT * (count < claimed))
