@@ -103,11 +103,11 @@ class Network(nn.Module):
         padded = np.stack([each[places.clip(max=len(each) - 1)] for each in inputs])
         return torch.from_numpy(padded).to(self.log_priors.device)
 
-    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
-        """(batch, fewer frames, columns) float32 log posteriors."""
+    def forward(self, inputs: torch.Tensor, wrapped: nn.Module | None = None) -> torch.Tensor:
+        """(batch, fewer frames, columns) float32 log posteriors. `wrapped` stands for `module`."""
         mixed = self.options.mixed_precision and self.training
         with torch.autocast(inputs.device.type, torch.bfloat16, enabled=mixed):
-            logits = self.module(inputs)
+            logits = (self.module if wrapped is None else wrapped)(inputs)
         shape = len(inputs), math.ceil(inputs.shape[1] / self._stride), len(self.log_priors)
         require(
             tuple(logits.shape) == shape,

@@ -41,7 +41,7 @@ class Tdnn(nn.Module):
         starts = torch.arange(-margin, math.ceil(frames / step) + margin) * step
         places = starts[:, None] + torch.arange(self._span) - (self._span - step) // 2
         spliced = features[:, places.clamp(0, frames - 1).to(features.device)].flatten(2)
-        hidden = self._dropped(self.first(spliced).relu())
+        hidden = self._dropped(self.first(spliced).relu().to(features.dtype))
         for delay, norm, narrow, widen in zip(
             self._delays, self.norms, self.narrow, self.widen, strict=False
         ):

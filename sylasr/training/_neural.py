@@ -4,7 +4,7 @@ import math
 import random
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,21 @@ _MASKED_SHARE, _MASK_STEPS = 0.08, 4
 _IGNORED = -100
 
 
+class _Sourceless(torch.utils.data.Sampler):
+    """lhotse leaves out an argument that torch 1.13 requires, and never uses."""
+
+    def __init__(self, data_source: object = None) -> None:
+        pass
+
+
+class _Simple(SimpleCutSampler, _Sourceless):
+    pass
+
+
+class _Bucketing(DynamicBucketingSampler, _Sourceless):
+    pass
+
+
 class DivergedError(ArithmeticError):
     """The loss or its gradient is no longer finite, or the network is far worse than chance."""
 
@@ -56,10 +71,10 @@ class NetworkTrainer:
         self._chunks = {chunk.name: chunk for chunk in chunks}
         self._seconds = store.options.shift_ms / 1000
         self._frames = dict(sorted(merged({c.name: c.stored.frames for c in chunks}).items()))
-        self._forward: nn.Module = self._network
+        self._module = self._network.module
         if process_count() > 1:
             group = gradient_group(model._device)
-            self._forward = nn.parallel.DistributedDataParallel(self._network, process_group=group)
+            self._module = nn.parallel.DistributedDataParallel(self._module, process_group=group)
         self.optimiser = torch.optim.AdamW(
             self._network.module.parameters(), weight_decay=_WEIGHT_DECAY
         )
@@ -94,9 +109,9 @@ class NetworkTrainer:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*eagerly read")  # these cuts are only durations
             if buckets < 2:
-                sampler = SimpleCutSampler(cuts, **settings)
+                sampler: Iterable[CutSet] = _Simple(cuts, **settings)
             else:
-                sampler = DynamicBucketingSampler(cuts, num_buckets=buckets, seed=seed, **settings)
+                sampler = _Bucketing(cuts, num_buckets=buckets, seed=seed, **settings)
         batches = [[cut.id for cut in batch] for batch in sampler]
         random.Random(seed).shuffle(batches)
         return batches
@@ -138,7 +153,7 @@ class NetworkTrainer:
         inputs = [self._disturbed(c, epoch) for c in chunks] or [
             np.zeros((step, network.inputs), np.float32)
         ]
-        posteriors = self._forward(network.batch(inputs))
+        posteriors = network(network.batch(inputs), self._module)
         lengths, targets = (
             [network.length(c.stored) for c in chunks],
             np.full(posteriors.shape[:2], _IGNORED),

@@ -13,6 +13,7 @@ from safetensors.torch import load_file
 from speech import DEMO, write_corpus
 
 import sylasr
+from sylasr._errors import Problems
 from sylasr.cli import main
 from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._layouts import list_corpus
@@ -77,7 +78,7 @@ def test_mmi_raises_the_transcripts_posterior():
 def test_another_speed_moves_pitch_and_labels(tmp_path):
     soundfile.write(tmp_path / "a.wav", np.sin(np.arange(8000) * np.pi / 8) / 2, 8000)
     (tmp_path / "a.lab").write_text("0 10000000 word\n")
-    (plain,) = open_utterances(list_corpus(tmp_path).parts["all"], [], True)
+    (plain,) = open_utterances(list_corpus(tmp_path).parts["all"], Problems(), True)
     fast = plain.played_at(1.25)
     assert (len(fast.samples()), fast.labels["word"][0].end) == (6400, 0.8)
     assert np.abs(np.fft.rfft(fast.samples(), 8000)).argmax() == 625
