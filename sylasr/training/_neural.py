@@ -37,7 +37,7 @@ _IGNORED = -100
 class _Sourceless(torch.utils.data.Sampler):
     """lhotse leaves out an argument that torch 1.13 requires, and never uses."""
 
-    def __init__(self, data_source: object = None) -> None:
+    def __init__(self, *unused: object, **settings: object) -> None:
         pass
 
 
