@@ -16,8 +16,8 @@ recipe:
     words: {}
   models:
     triphone:
-      units: {kind: triphone}
-      train: {speeds: &speeds [0.9, 1.1]}
+      units: {kind: triphone, min_count: 3, min_frames: 33, min_gain: 100.0}
+      train: {speeds: &speeds [0.9, 1.1], frames_per_gaussian: 20.0}
     best:
       adapt: triphone
       against: triphone

@@ -41,7 +41,8 @@ class TrainOptions:
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
         augment: Of `telephone` and `noise`. Each is applied to a fifth of each speaker's speech.
         guess: Whether a word outside the lexicon is given a guessed pronunciation.
-        speeds: Of further copies of the training speech, such as 0.9 and 1.1.
+        speeds: Of further copies of the training speech, such as 0.9 and 1.1. They do not make
+            the model larger.
         mmi_iterations: Of MMI, after the Gaussians are trained for likelihood.
         mmi_boost, mmi_smoothing: Nats taken from each frame of a rival path that agrees with the
             transcript's, and the frames' worth of itself that each Gaussian keeps.

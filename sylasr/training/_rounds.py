@@ -41,6 +41,7 @@ _TRIPHONE_MINUTES = 10
 _FIRST_MODEL_MINUTES = 60
 _SMALL_GAUSSIANS = 4
 _MLLT_UPDATES = 2
+_UNIT_THRESHOLDS = ("min_count", "min_frames", "min_gain")
 
 
 def _small(options: TrainOptions) -> TrainOptions:
@@ -66,11 +67,19 @@ class Rounds:
     engine: Engine
     problems: Problems
 
+    def __post_init__(self) -> None:
+        # Copies at other speeds say nothing new. A model that grew for them would overfit.
+        self._copies = copies = 1 + len(self.options.speeds)
+        sizes = {name: copies * getattr(self.units, name) for name in _UNIT_THRESHOLDS}
+        self.units = replace(self.units, **sizes)
+        frames = copies * self.options.frames_per_gaussian
+        self.options = replace(self.options, frames_per_gaussian=frames)
+
     def steps(self, aligner: tuple[Model, FeatureStore] | None) -> list[Step]:
         """An `aligner` comes with its own features."""
         minutes = self._minutes(self.examples)
         if self.units.kind == "auto":
-            kind = "triphone" if minutes >= _TRIPHONE_MINUTES else "phone"
+            kind = "triphone" if minutes / self._copies >= _TRIPHONE_MINUTES else "phone"
             self.units = replace(self.units, kind=kind)
         tied, options, discrete = self.units.kind in TIED_KINDS, self.options, self.hmms.codebook
         require(

@@ -84,6 +84,16 @@ def test_another_speed_moves_pitch_and_labels(tmp_path):
     assert np.abs(np.fft.rfft(fast.samples(), 8000)).argmax() == 625
 
 
+def test_copies_at_other_speeds_make_the_model_no_larger():
+    def gaussians(speeds):
+        options = replace(QUICK, max_gaussians=4, speeds=speeds)
+        units = sylasr.UnitOptions("triphone", min_frames=30)
+        model = sylasr.train(DEMO / "test", units=units, options=options).model
+        return int(model.emissions.sizes.sum())
+
+    assert gaussians([0.95, 1.05]) == pytest.approx(gaussians([]), rel=0.2)
+
+
 def test_adapting_fits_a_new_voice_and_keeps_the_source(cli, tones, tmp_path):
     write_corpus(tmp_path / "new", 10, seed=5)
     for path in (tmp_path / "new").rglob("*.wav"):
