@@ -12,7 +12,7 @@ from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import Alignment, read_alignment
 from sylasr.models._compiler import GraphCompiler, compact, with_transitions
 from sylasr.models._model import Model
-from sylasr.tasks._timing import usual_margin
+from sylasr.tasks._timing import over_garbage, usual_margin
 from sylasr.training._data import Example
 from sylasr.units._inventory import UNKNOWN
 
@@ -127,10 +127,8 @@ class Anchors:
         if not path.labels:
             return None
         alignment = read_alignment(self._model, self._compiler, graph, path.arcs)
-        table = scores[0].cpu().numpy()
-        garbage = table[:, np.searchsorted(columns, self._model._units.garbage_column)]
         places = [label - 1 for label in path.aux_labels]
-        margins = table[np.arange(item.frames), path.labels] - garbage
+        margins = over_garbage(self._model, scores[0], columns, path.labels)
         return alignment, margins / self._usual, places
 
     def _choose(

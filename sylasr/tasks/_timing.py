@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from sylasr._threads import map_threads, own_threads
 from sylasr.engines._interface import Engine
@@ -92,11 +93,19 @@ def _mean_times(
                 times = (
                     ends[np.searchsorted(edges[row], paths[item].starts)] * item.frames / ends[-1]
                 )
-                table = scores[row, : item.frames].cpu().numpy()
-                garbage = table[:, np.searchsorted(used[row], model._units.garbage_column)]
-                margins = table[np.arange(item.frames), labels[row]] - garbage
+                margins = over_garbage(model, scores[row], used[row], labels[row])
                 found[item] = Timing((item.first + times) * seconds, margins / usual)
     return found
+
+
+def over_garbage(
+    model: Model, scores: torch.Tensor, columns: np.ndarray, labels: ArrayLike
+) -> np.ndarray:
+    """(frames,) nats by which a path beats garbage. `labels` and `scores` index `columns`."""
+    path = np.asarray(labels)
+    table = scores[: len(path)].cpu().numpy()
+    garbage = table[:, np.searchsorted(columns, model._units.garbage_column)]
+    return table[np.arange(len(path)), path] - garbage
 
 
 def usual_margin(model: Model, emissions: Emissions) -> float:
