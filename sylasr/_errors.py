@@ -36,3 +36,11 @@ class Problems(list[Problem]):
 def require(condition: object, message: str) -> None:
     if not condition:
         raise SylasrError(message)
+
+
+def skip_line(path: object, number: int, cause: str, problems: list[Problem] | None) -> None:
+    """A faulty line costs only itself if there are `problems` to add to. Else it stops the job."""
+    problem = Problem(f"{path}, line {number}", cause)
+    if problems is None:
+        raise SylasrError(str(problem))
+    problems.append(problem)

@@ -97,7 +97,7 @@ class Listing:
     """A corpus's entries by part, and the lexicon and language model that come with it.
 
     Attributes:
-        strays: Transcripts that belong to no audio.
+        strays: Transcripts that belong to no audio, and lines that cannot be read.
     """
 
     parts: dict[str, list[Entry]]

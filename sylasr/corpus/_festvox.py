@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from sylasr._errors import SylasrError
+from sylasr._errors import Problem, SylasrError, skip_line
 from sylasr._files import read_lines, read_text
 from sylasr.corpus._entry import WHOLE, Entry, Listing, find_audio
 from sylasr.corpus._labels import parse_htk, parse_xlabel
@@ -18,11 +18,11 @@ def is_festvox(source: Path) -> bool:
 
 def read_festvox(source: Path) -> Listing:
     entries, speaker = [], "_".join(source.resolve().name.split())
+    strays: list[Problem] = []
     for number, line in read_lines(source / _PROMPTS):
         if (match := _LINE.fullmatch(line)) is None:
-            raise SylasrError(
-                f'{source / _PROMPTS}, line {number} is not: ( id "words" ). Mend it.'
-            )
+            skip_line(source / _PROMPTS, number, 'it is not: ( id "words" ). Mend it.', strays)
+            continue
         name, labels = match[1], {}
         text: str | SylasrError = match[2].replace('\\"', '"')
         try:
@@ -32,4 +32,4 @@ def read_festvox(source: Path) -> Listing:
         except SylasrError as error:
             text = error
         entries.append(Entry(name, speaker, find_audio(source / "wav" / name), text, labels=labels))
-    return Listing({WHOLE: entries})
+    return Listing({WHOLE: entries}, strays)

@@ -6,6 +6,7 @@ libsndfile believes the header, and would drop speech or invent time without a w
 import io
 import mmap
 import os
+import re
 import zlib
 from typing import Any, BinaryIO, NamedTuple
 
@@ -14,6 +15,7 @@ _DAMAGED = "is damaged or cut short. Speech may be lost, and times may shift"
 _MOST_CHUNKS = 1000
 _UNKNOWN_SIZE = 2**31 - 2**16  # a writer that cannot seek back puts this or more
 _FLAC_TAIL = 2**20
+_SPHERE_HEADER = 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _MP3_KILOBITS = {
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
@@ -64,6 +66,10 @@ def examine(file: BinaryIO) -> Repair:
             return _flac(data, start)
         if magic == b"OggS":
             return _ogg(data)
+        if magic == b"NIST":
+            return _sphere(data)
+        if magic == b".snd":
+            return _sun(data)
         if (data[:4], data[8:12]) in ((b"RIFF", b"WAVE"), (b"FORM", b"AIFF"), (b"FORM", b"AIFC")):
             return _chunks(data)
         return _mp3(data, start) if _mp3_size(magic) else Repair()
@@ -88,6 +94,21 @@ def _chunks(data: mmap.mmap) -> Repair:
             return Repair(start - 4, start, new, _CUT * (rest < size < _UNKNOWN_SIZE))
         start += 8 + size + size % 2
     return Repair()
+
+
+def _sphere(data: mmap.mmap) -> Repair:
+    """libsndfile reads to the file's end, whatever the count."""
+    fields = dict(re.findall(rb"(\w+) -\w+ (\d{1,18})\s", data[:_SPHERE_HEADER]))
+    count, width = (int(fields.get(name, 0)) for name in (b"sample_count", b"sample_n_bytes"))
+    size = count * width * int(fields.get(b"channel_count", 1))
+    return Repair(fault=_CUT * (len(data) - _SPHERE_HEADER < size))
+
+
+def _sun(data: mmap.mmap) -> Repair:
+    start, size = (int.from_bytes(data[place : place + 4], "big") for place in (4, 8))
+    if size == (rest := len(data) - start):
+        return Repair()
+    return Repair(8, 12, b"\xff" * 4, _CUT * (rest < size < _UNKNOWN_SIZE))
 
 
 def _crc(data: bytes, polynomial: int, bits: int) -> int:

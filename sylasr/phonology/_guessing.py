@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
-from sylasr._errors import require
+from sylasr._errors import Problems, require
 from sylasr._files import PathLike
 from sylasr.phonology._letter_to_sound import LetterToSound
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
@@ -31,7 +31,9 @@ def with_words(pronouncer: Pronouncer, words: Mapping[str, list[Pronunciation]])
     )
 
 
-def with_lexicon(pronouncer: Pronouncer, path: PathLike | None) -> Pronouncer:
+def with_lexicon(
+    pronouncer: Pronouncer, path: PathLike | None, problems: Problems | None = None
+) -> Pronouncer:
     """A trained model's pronouncer, with a user's words."""
     if not path:
         return pronouncer
@@ -43,7 +45,7 @@ def with_lexicon(pronouncer: Pronouncer, path: PathLike | None) -> Pronouncer:
 
     entries = {
         word: [each._replace(phones=tuple(map(spelt, each.phones))) for each in forms]
-        for word, forms in Lexicon.read(path).entries.items()
+        for word, forms in Lexicon.read(path, problems).entries.items()
     }
     extended = with_words(pronouncer, entries)
     strangers = " ".join(extended.strangers())

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sylasr._errors import SylasrError, require
+from sylasr._errors import Problems, SylasrError, require
 from sylasr._files import PathLike, read_text
 from sylasr.phonology._lexicon import CMUDICT, Lexicon
 from sylasr.phonology._phone_set import DATA, PhoneSet
@@ -18,6 +18,7 @@ def make_pronouncer(
     lexicon: PathLike | None = None,
     vowels: list[str] | None = None,
     morphemes: bool = False,
+    problems: Problems | None = None,
 ) -> Pronouncer:
     require(
         language in PRONOUNCERS,
@@ -25,8 +26,8 @@ def make_pronouncer(
     )
     require(language == "ko" or not morphemes, "train.morphemes is for --lang ko alone")
     if language == "en":
-        return Pronouncer.learn(Lexicon.read(lexicon or CMUDICT), vowels)
-    pronouncer = KoreanPronouncer.learn(Lexicon.read(lexicon) if lexicon else Lexicon({}))
+        return Pronouncer.learn(Lexicon.read(lexicon or CMUDICT, problems), vowels)
+    pronouncer = KoreanPronouncer.learn(Lexicon.read(lexicon, problems) if lexicon else Lexicon({}))
     require(
         not (strangers := pronouncer.strangers()),
         f"{lexicon} uses symbols that are neither Hangul nor Korean phones: "

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from sylasr._errors import SylasrError, require
+from sylasr._errors import Problems, require, skip_line
 from sylasr._files import PathLike, numbered_lines, read_text
 from sylasr._limits import LEXICON_LINES, PHONES, PHONES_IN_A_WORD, within
 from sylasr.phonology._phone_set import DATA
@@ -90,8 +90,11 @@ class Lexicon:
         return cls(_SavedEntries(lines)) if plain else cls.read(path)
 
     @classmethod
-    def read(cls, path: PathLike) -> "Lexicon":
-        """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`."""
+    def read(cls, path: PathLike, problems: Problems | None = None) -> "Lexicon":
+        """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`.
+
+        Given `problems`, a faulty line goes there and the rest are read.
+        """
         rows = [
             (number, line.split(" # ")[0].split())
             for number, line in numbered_lines(_read(path))
@@ -115,10 +118,9 @@ class Lexicon:
                     del phones[:3]
             if not phones or not 0 < probability <= 1:
                 fault = "has no phones" if not phones else "needs a probability in (0, 1]"
-                raise SylasrError(
-                    f"{path}, line {number}: {word!r} {fault}. "
-                    "A line is: word [probability] phone phone ..."
-                )
+                form = "A line is: word [probability] phone phone ..."
+                skip_line(path, number, f"{word!r} {fault}. {form}", problems)
+                continue
             if len(phones) > PHONES_IN_A_WORD:
                 place, remedy = f"{path}, line {number},", "Give each word a line."
                 within(len(phones), PHONES_IN_A_WORD, place, "phones", remedy)

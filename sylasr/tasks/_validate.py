@@ -75,9 +75,10 @@ def validate(
     texts = [entry.text for entry in entries if isinstance(entry.text, str)]
     korean = 2 * sum(bool(BLOCKS.search(text)) for text in texts) > len(texts)
     if model is None:
-        pronouncer = make_pronouncer(lang or ("ko" if korean else "en"), lexicon or listing.lexicon)
+        lang = lang or ("ko" if korean else "en")
+        pronouncer = make_pronouncer(lang, lexicon or listing.lexicon, problems=problems)
     else:
-        pronouncer = with_lexicon(open_model(model, None)._pronouncer, lexicon)
+        pronouncer = with_lexicon(open_model(model, None)._pronouncer, lexicon, problems)
 
     utterances, unknown = list[Utterance](), Counter[str]()
     for entry in entries:

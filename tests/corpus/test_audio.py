@@ -109,12 +109,13 @@ def test_a_manifests_transform_is_applied(tmp_path, change):
 NOISY = np.r_[np.random.default_rng(1).normal(0, 0.1, 16000), np.tile(TONE, 5)[:-77]]
 
 
-@pytest.mark.parametrize("kind", ["flac", "mp3", "aiff"])
+@pytest.mark.parametrize("kind", ["flac", "mp3", "aiff", "au"])
 @pytest.mark.parametrize("factor", [0, 0.5, 2])
 def test_other_headers_with_the_wrong_length(tmp_path, kind, factor):
     soundfile.write(path := tmp_path / f"a.{kind}", NOISY, 16000)
     clean, data = read(path), bytearray(path.read_bytes())
-    place = {"flac": 22, "mp3": data.find(b"Xing") + 8, "aiff": data.find(b"SSND") + 4}[kind]
+    places = {"flac": 22, "mp3": data.find(b"Xing") + 8, "aiff": data.find(b"SSND") + 4, "au": 8}
+    place = places[kind]
     struct.pack_into(">I", data, place, int(factor * struct.unpack_from(">I", data, place)[0]))
     path.write_bytes(data)
     np.testing.assert_allclose(read(path), clean, atol=1e-6)
@@ -128,7 +129,7 @@ def test_an_mp3_with_no_count_of_its_frames_is_read_whole(tmp_path, rate):
     assert 0 <= len(read(path)) - len(NOISY) < 3 * 1152
 
 
-@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "ogg", "aiff"])
+@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "ogg", "aiff", "nist", "au"])
 def test_a_file_that_was_cut_short_is_named_and_its_start_is_read(tmp_path, caplog, kind):
     soundfile.write(path := tmp_path / f"a.{kind}", np.tile(NOISY, 3), 16000)
     clean = read(path)

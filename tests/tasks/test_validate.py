@@ -1,6 +1,7 @@
 import shutil
 
 import numpy as np
+import pytest
 import soundfile
 
 import sylasr
@@ -70,3 +71,37 @@ def test_a_lexicons_phones_in_another_case(tones, tmp_path):
     (tmp_path / "a.txt").write_text("matt")
     (tmp_path / "lexicon").write_text("MATT M A T")
     assert sylasr.validate(tmp_path, tones.model, lexicon=tmp_path / "lexicon").problems == []
+
+
+@pytest.mark.parametrize("layout", ["festvox", "sphinx"])
+@pytest.mark.parametrize("with_model", [False, True])
+def test_faulty_lines_hide_no_other_problem(tones, tmp_path, layout, with_model):
+    for folder in ("etc", "wav"):
+        (tmp_path / folder).mkdir()
+    for name in "ab":
+        shutil.copy(tones.test / "ann/u00.wav", tmp_path / f"wav/{name}.wav")
+    if layout == "festvox":
+        (table := tmp_path / "etc/txt.done.data").write_text('( a "matt" )\n?\n( b "zed" )\n')
+    else:
+        (tmp_path / "etc/x_train.fileids").write_text("a\nb\n")
+        (table := tmp_path / "etc/x_train.transcription").write_text("matt (a)\n?\nzed (b)\n")
+    (lexicon := tmp_path / "lexicon").write_text("one\nmatt m a t\ntwo 1.5 t a\n")
+    found = sylasr.validate(tmp_path, tones.model if with_model else None, lexicon=lexicon)
+    *lines, last = sorted(found.problems, key=lambda problem: ", line" not in problem.name)
+    assert [each.name for each in lines] == [
+        f"{table}, line 2",
+        f"{lexicon}, line 1",
+        f"{lexicon}, line 3",
+    ]
+    assert "'zed'" in last.cause
+
+
+def test_an_id_with_two_transcripts_gets_neither(tones, tmp_path):
+    for folder in ("etc", "wav"):
+        (tmp_path / folder).mkdir()
+    shutil.copy(tones.test / "ann/u00.wav", tmp_path / "wav/a.wav")
+    (tmp_path / "etc/x_train.fileids").write_text("a\n")
+    (tmp_path / "etc/x_train.transcription").write_text("mat (a)\nmat mat (a)\n")
+    causes = [each.cause for each in sylasr.validate(tmp_path, tones.model).problems]
+    assert "repeats an id" in causes[0]
+    assert "needs one line" in causes[1]
