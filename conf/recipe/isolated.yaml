@@ -6,11 +6,12 @@ train: {guess: true, speaker_adaptive: false}
 decode: {graph: position_syllables, look_up: 600, nbest: 100, beam: 350.0}
 
 recipe:
-  final: network_position
+  final: network_lexicon
   systems:
     factored: {graph: factored_syllables}
     exact: {graph: exact_syllables}
     position: {graph: position_syllables}
+    lexicon: {graph: lexicon_syllables}
   models:
     phone: {units: {kind: phone}}
     allophone: {units: {kind: allophone}, align_with: phone, against: phone}

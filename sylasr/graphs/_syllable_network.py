@@ -19,19 +19,26 @@ Labeller = Callable[[str, str], Labels]
 def syllable_network(
     kind: str, words: Mapping[Word, float], label: Labeller, weighted: bool = False
 ) -> Graph:
-    """A transducer that accepts one syllable or, for the last two kinds, one word's worth.
+    """A transducer that accepts one syllable or, for the last three kinds, one word's worth.
 
     Args:
         kind: `exact` accepts all and only the syllables of `words`. `factored` joins any of their
             onsets, nuclei and codas. `position` is a row of exact networks: one for the syllables
             that come first in a word, one for those that come second, and so on. `edges` has one
             each for the syllables that begin, continue and end a word, and those that are one.
+            `lexicon` keeps those rows of `position` that are `words`, in the same proportions.
         words: Syllabified pronunciations and their counts, all above 0.
         label: The input and output label for a phone in a syllable position.
         weighted: Whether a path scores its log relative frequency. Otherwise it scores 0.
     """
     network = _Network(label, weighted)
-    kinds = {"exact": _exact, "factored": _factored, "position": _by_position, "edges": _by_edges}
+    kinds = {
+        "exact": _exact,
+        "factored": _factored,
+        "position": _by_position,
+        "edges": _by_edges,
+        "lexicon": _whole_words,
+    }
     kinds[kind](network, words)
     graph = network.builder.graph()
     return replace(
@@ -102,6 +109,21 @@ def _by_edges(network: "_Network", words: Mapping[Word, float]) -> None:
             builder.final(end, weight)
         else:
             builder.arc(end, inside, EPSILON, weight=weight)
+
+
+def _whole_words(network: "_Network", words: Mapping[Word, float]) -> None:
+    uses: dict[tuple[int, Syllable], float] = defaultdict(float)
+    lengths: dict[int, float] = defaultdict(float)
+    for word, count in words.items():
+        lengths[len(word)] += count
+        for each in enumerate(word):
+            uses[each] += count
+    reaching = [sum(n for size, n in lengths.items() if size > at) for at in range(max(lengths))]
+
+    def chance(word: Word) -> float:
+        return lengths[len(word)] * math.prod(uses[e] / reaching[e[0]] for e in enumerate(word))
+
+    network.builder.final(network.add(0, _tally((placed(word), chance(word)) for word in words)))
 
 
 class _Network:

@@ -151,7 +151,8 @@ class GraphCompiler:
     def one_word(self, kind: str, words: Mapping[Word, float], weight: float) -> Graph:
         """Syllables of `words` with no pause among them. Its weights are the network's alone."""
         network = syllable_network(kind, words, self._label, weight > 0)
-        network = self._with_initials(network if kind == "position" else looped(network, {}))
+        if kind != "lexicon":
+            network = self._with_initials(network if kind == "position" else looped(network, {}))
         network = _scaled(network, weight, 0.0)
         return self._phones(between_pauses(network, SILENCE), 1.0, 0.0)
 

@@ -8,7 +8,7 @@ from sylasr._limits import ALTERNATIVES
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")
 WORD_GRAPHS = ("words", "word_loop", *LIST_GRAPHS)
-SYLLABLE_GRAPHS = ("exact_syllables", "factored_syllables", "position_syllables")
+SYLLABLE_GRAPHS = tuple(f"{k}_syllables" for k in ("exact", "factored", "position", "lexicon"))
 PHONE_GRAPHS = ("phone_loop", *SYLLABLE_GRAPHS)
 
 
@@ -18,8 +18,9 @@ class DecodeOptions:
 
     Attributes:
         graph: `words` (through a language model) and `word_loop` give words. `syllables` gives
-            Hangul syllables. `phone_loop`, `exact_syllables`, `factored_syllables` and
-            `position_syllables` give phones. `auto` is `syllables` for Korean, else `words`.
+            Hangul syllables. `phone_loop`, `exact_syllables`, `factored_syllables`,
+            `position_syllables` and `lexicon_syllables` give phones. `auto` is `syllables` for
+            Korean, else `words`.
             `word_pair`, `word_classes` and `sentences` give words, as the text of `lm` allows.
         weighted: Whether a syllable network is weighted by the training text's counts.
         lm_weight: Scales the grammar against the HMMs. None is 14 for words and 8 for phones.

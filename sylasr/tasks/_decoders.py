@@ -137,7 +137,8 @@ class LookUpDecoder:
             for phones in pronouncer.base_forms(word):
                 self._words[phones].append(word)
         counts: dict[Word, float] = dict.fromkeys(map(pronouncer.syllabifier.split, self._words), 1)
-        kind, weight = options.graph.removesuffix("_syllables"), _weight(options, _LOOK_UP_WEIGHT)
+        kind = options.graph.removesuffix("_syllables")
+        weight = _weight(options, _RANKING_WEIGHT if kind == "lexicon" else _LOOK_UP_WEIGHT)
         graph = GraphCompiler(model, engine).one_word(kind, counts, weight * options.weighted)
         graph, self._phones = with_phone_outputs(model, graph)
         self._excess = graph._numpy_weights * (1 - _RANKING_WEIGHT / max(weight, _RANKING_WEIGHT))

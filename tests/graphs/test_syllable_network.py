@@ -7,6 +7,7 @@ import pytest
 from brute_force import relation
 
 from sylasr.graphs._syllable_network import syllable_network
+from sylasr.phonology import _syllables
 from sylasr.phonology._lexicon import CMUDICT, Lexicon
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import Syllable
@@ -82,6 +83,14 @@ def test_position_takes_each_syllable_where_words_have_it(seed):
         for choice in itertools.product(*places[:length])
     }
     check("position", words, expected)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_lexicon_keeps_the_words_of_position_in_proportion(seed):
+    words = random_words(seed)
+    rows = accepted("position", words, weighted=True)[0]
+    expected = frequencies((_syllables.placed(word), rows[placed(*word)]) for word in words)
+    check("lexicon", words, expected)
 
 
 def test_exact_on_cmudict_is_exact_and_merged():

@@ -117,7 +117,7 @@ def test_a_grammar_comes_from_text(cli, tones, tmp_path, graph):
     assert {line.split()[0]: line.split()[1:] for line in lines} == tones.truth
 
 
-@pytest.mark.parametrize("network", ["exact", "factored", "position"])
+@pytest.mark.parametrize("network", ["exact", "factored", "position", "lexicon"])
 def test_a_word_is_looked_up_with_its_homophones(tones, tmp_path, network):
     model = shutil.copytree(tones.model, tmp_path / "model")
     with (model / "lexicon.txt").open("a") as file:
