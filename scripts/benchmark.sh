@@ -2,12 +2,14 @@
 # Speed and memory, as ratios from one run. See docs/performance.md.
 set -euo pipefail
 source "$(dirname "$0")/env.sh"
+unset PYTHONDONTWRITEBYTECODE  # an installed package has its bytecode
 status=0
 measure() {
   python "$root/scripts/benchmarks/$1.py" "${@:2}" || status=1
 }
 
 use_default_environment benchmark
+measure vector_ceiling
 measure against_torch
 measure against_kaldi
 if [[ -n ${SYLASR_CORPORA:-} ]]; then

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import k2
 import torch
-from measuring import Speech, best_times, missed, on_threads, show, with_gradient
+from measuring import OnThreads, Speech, best_times, missed, show, with_gradient
 
 import sylasr
 from sylasr.engines._search import get_engine
@@ -47,7 +47,7 @@ class Contest:
         return k2.shortest_path(self._lattices(self.scores), use_double_scores=True)
 
     def race(self, name: str, ours: Callable, theirs: Callable, aim: float) -> None:
-        works = [on_threads(threads, work) for threads in (1, 2) for work in (ours, theirs)]
+        works = [OnThreads(threads, work) for threads in (1, 2) for work in (ours, theirs)]
         one, two = best_times(*works[::2], repeats=15)
         k2_one, k2_two = best_times(*works[1::2], repeats=1)
         note = f"{1e9 * one / self.arc_frames:.2f} ns an arc and frame"

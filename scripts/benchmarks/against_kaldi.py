@@ -12,7 +12,7 @@ import kaldi_decoder
 import kaldifst
 import numpy as np
 import torch
-from measuring import Speech, best_times, corpus, missed, on_threads, show, utterances_of
+from measuring import OnThreads, Speech, best_times, corpus, missed, show, utterances_of
 
 import sylasr
 from sylasr.engines._search import get_engine
@@ -62,7 +62,7 @@ def main(speech: Speech) -> None:
     for kind, scores in (("Gaussian", real), ("random", noise * real.std(2).mean())):
         found = np.array([ours(scores), kaldi(fst, scores, lengths), ours(scores, 2)])
         errors = (found < found.max(0) - 0.5).sum(1).tolist()  # Kaldi adds in float32
-        works = [on_threads(threads, partial(ours, scores)) for threads in (1, 2)]
+        works = [OnThreads(threads, partial(ours, scores)) for threads in (1, 2)]
         one, two, peer = best_times(*works, partial(kaldi, fst, scores, lengths), repeats=2)
         show(f"Beam search, {kind}, 1 thread", peer / one, f"{one:.2f} s", least=1.5)
         show(f"Beam search, {kind}, search errors", errors[0], f"of {len(lengths)}", most=errors[1])

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import torch
-from measuring import Speech, best_times, missed, on_threads, show, with_gradient
+from measuring import OnThreads, Speech, best_times, missed, show, with_gradient
 from torchaudio.functional import forced_align
 
 import sylasr
@@ -54,7 +54,7 @@ def ctc(kind: str, logits: torch.Tensor, lengths: list[int], targets: list[torch
     losses = [partial(with_gradient, each, logits) for each in (our_loss, their_loss)]
     for name, works, aim in (("loss", losses, 2), ("alignment", [our_paths, their_paths], 1.5)):
         for threads in (1, 2):
-            own, peer = best_times(*(on_threads(threads, work) for work in works), repeats=9)
+            own, peer = best_times(*(OnThreads(threads, work) for work in works), repeats=9)
             note = f"{1e3 * own:.1f} ms"
             show(f"CTC {name}, {kind}, {threads} thread(s)", peer / own, note, least=aim)
 
@@ -65,7 +65,7 @@ def gaussians() -> None:
     scorer, size = mixtures.scorer(), mixtures.means.shape[2]
     features = [np.random.default_rng(0).standard_normal((1536, size), np.float32)]
     square = torch.randn(1024, 1024)
-    works = on_threads(1, lambda: scorer(features)), lambda: square @ square
+    works = OnThreads(1, lambda: scorer(features)), lambda: square @ square
     own, product = best_times(*works, repeats=9)
     rate = 2 * len(features[0]) * int(mixtures.sizes.sum()) * (2 * size + 1) / own
     best = 2 * 1024**3 / product

@@ -22,23 +22,27 @@ _SPEAKERS = 3
 missed: list[str] = []
 
 
+@dataclass(frozen=True)
+class OnThreads:
+    threads: int
+    work: Callable[[], object]
+
+    def __call__(self) -> object:
+        return self.work()
+
+
 def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
     """Taken in turn, so that a busy spell on the machine falls on all."""
     times = [math.inf] * len(works)
     for _ in range(repeats):
         for index, work in enumerate(works):
+            if isinstance(work, OnThreads) and work.threads != torch.get_num_threads():
+                torch.set_num_threads(work.threads)
+                time.sleep(0.1)  # torch 1.13 starts new threads here, which spin for a while
             start = time.perf_counter()
             work()
             times[index] = min(times[index], time.perf_counter() - start)
     return times
-
-
-def on_threads(threads: int, work: Callable[[], object]) -> Callable[[], object]:
-    def run() -> object:
-        torch.set_num_threads(threads)
-        return work()
-
-    return run
 
 
 def show(
