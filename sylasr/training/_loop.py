@@ -40,14 +40,15 @@ def fit(
     options: TrainOptions,
     aligned: bool,
     steady: Occupancies | None = None,
-    transform: Callable[[Occupancies], None] | None = None,
+    transform: Callable[[Occupancies], bool] | None = None,
 ) -> list[float]:
     """Train `data.model` from its start. Returns each search's log likelihood for a frame.
 
     Args:
         aligned: Whether the start was better than flat.
         steady: Frames that count for columns which no transcript reads, in every pass.
-        transform: Changes the features before each split.
+        transform: Changes the features before each split. It returns whether it needs another
+            call, which it gets even when no split is left.
     """
     emissions, history = data.model.emissions, list[float]()
     occupancies: dict[Stored, Occupancy] = {}
@@ -75,6 +76,7 @@ def fit(
         statistics.update(options.variance_floor)
         return statistics.occupancy
 
+    unfinished = transform is not None
     while True:
         for left in reversed(range(passes)):
             # The last of a run searches, so that it sees the new Gaussians at their best.
@@ -90,9 +92,11 @@ def fit(
         targets[garbage_column] = 1
         targets[garbage_column] = targets.max()
         last = int(targets.max()) <= emissions.logits.shape[1]
-        if transform is not None and (not last or search_every == 1):
-            transform(occupancies)
+        due = unfinished or not last or search_every == 1
+        while transform is not None and due:
+            unfinished = transform(occupancies)
             update(emissions, data.store, False)
+            due = last and unfinished
         if last:
             break
         split_gaussians(emissions, targets)

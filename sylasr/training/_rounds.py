@@ -136,7 +136,7 @@ class Rounds:
         }
         data = self.transcribed(model, list(alignments))
 
-        def transform(occupancies: Occupancies) -> None:
+        def transform(occupancies: Occupancies) -> bool:
             nonlocal turns
             if turns:
                 update_mllt(data.model, store, occupancies)
@@ -144,6 +144,7 @@ class Rounds:
             # Speakers' transforms would not survive a later turn.
             if adaptive and not turns:
                 adapt_speakers(data.model, store, occupancies)
+            return turns > 0
 
         steady = start_from_alignments(data, alignments, options.variance_floor)
         return data.model, fit(data, options, True, steady, transform if lda or adaptive else None)

@@ -69,6 +69,14 @@ def test_a_frozen_encoder_gives_the_features(tones, tmp_path):
     assert sylasr.decode(tones.test, tmp_path / "model").hypotheses == tones.truth
 
 
+@pytest.mark.parametrize("limit", [{"max_gaussians": 1}, {}, {"frames_per_gaussian": 1e6}])
+def test_a_model_that_hardly_splits_still_adapts_to_speakers(tones, limit):
+    options = replace(QUICK, lda=True, speaker_adaptive=True, rounds=1, **limit)
+    model = train(tones, options=options).model
+    assert model.unadapted is not None
+    assert sylasr.decode(tones.test, model).hypotheses == tones.truth
+
+
 def test_mmi_raises_the_transcripts_posterior():
     options = replace(QUICK, max_gaussians=1, mmi_iterations=3, denominator="factored_syllables")
     first, second, third = sylasr.train(DEMO / "test", options=options).curves["MMI"]
