@@ -1,6 +1,6 @@
 """One job shared among the processes that torchrun starts, and the device that each works on.
 
-Outside `together`, everything here acts as if there were one process. So a program with a process
+Outside `process_group`, everything here acts as if there were one process. So a program with a process
 group of its own may still call sylasr from one rank.
 """
 
@@ -19,13 +19,13 @@ from sylasr._errors import Problems, SylasrError, log, require
 
 Value = TypeVar("Value")
 Key = TypeVar("Key", bound=Hashable)
-Array = TypeVar("Array", np.ndarray, torch.Tensor)
+Summable = TypeVar("Summable", np.ndarray, torch.Tensor, int, float)
 _PATIENCE = timedelta(hours=12)  # for the slowest process to end a pass
 _groups: list[Any] = []
 
 
 @contextmanager
-def together(wanted: bool) -> Iterator[None]:
+def process_group(wanted: bool) -> Iterator[None]:
     """Only the first process logs. Statistics travel by gloo, since they are kept on the CPU."""
     if not wanted or int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield
@@ -65,18 +65,17 @@ def gradient_group(device: torch.device) -> Any:
     return distributed.new_group(backend="nccl") if device.type == "cuda" else _groups[-1]
 
 
-def summed(values: Array) -> Array:
-    """A contiguous array on the CPU becomes, in place, its sum over the processes."""
-    if _groups:
+def all_reduce(values: Summable) -> Summable:
+    """The sum over the processes, which all must call it. A CPU array is summed in place."""
+    if not _groups:
+        return values
+    if isinstance(values, np.ndarray | torch.Tensor):
         distributed.all_reduce(torch.as_tensor(values), group=_groups[-1])
-    return values
+        return values
+    return sum(all_gather(values))
 
 
-def total(value: float) -> float:
-    return float(summed(np.array([value], float))[0])
-
-
-def gathered(value: Value) -> list[Value]:
+def all_gather(value: Value) -> list[Value]:
     """Each process's value, in order."""
     values = [value] * process_count()
     if _groups:
@@ -84,14 +83,14 @@ def gathered(value: Value) -> list[Value]:
     return values
 
 
-def merged(table: Mapping[Key, Value]) -> dict[Key, Value]:
-    return {key: value for each in gathered(dict(table)) for key, value in each.items()}
+def all_merge(table: Mapping[Key, Value]) -> dict[Key, Value]:
+    return {key: value for each in all_gather(dict(table)) for key, value in each.items()}
 
 
 def share_problems(problems: Problems) -> None:
     """Afterward each process knows of all, and the first has logged them."""
     known = set(problems)
-    for problem in dict.fromkeys(each for own in gathered(list(problems)) for each in own):
+    for problem in dict.fromkeys(each for own in all_gather(list(problems)) for each in own):
         if problem not in known:
             problems.report(problem.name, problem.cause)
 

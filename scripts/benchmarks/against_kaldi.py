@@ -25,9 +25,9 @@ BEAM, MAX_ACTIVE, LM_WEIGHT = 160.0, 7000, 14.0
 
 def to_fst(graph: sylasr.Graph) -> kaldifst.StdConstFst:
     """Kaldi's label k + 1 reads column k, and its weights are costs."""
-    columns = graph.sources, graph.destinations, graph.labels + 1, graph._outputs.clip(min=0)
+    columns = graph.sources, graph.destinations, graph.labels + 1, graph.outputs.clip(min=0)
     order = np.argsort(graph.sources, kind="stable")
-    rows = zip(*(each[order].tolist() for each in (*columns, -graph._numpy_weights)), strict=True)
+    rows = zip(*(each[order].tolist() for each in (*columns, -graph.numpy_weights)), strict=True)
     lines = [f"{a} {b} {i} {o} {cost}" for a, b, i, o, cost in rows]
     text = "\n".join([*lines, str(graph.num_states - 1)])
     return kaldifst.StdConstFst(kaldifst.compile(text, acceptor=False, keep_state_numbering=True))

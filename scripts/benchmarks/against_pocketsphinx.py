@@ -63,7 +63,7 @@ def show(name: str, figures: dict[str, float]) -> None:
 
 def compare(timit: str, cache: str) -> None:
     model = sylasr.load_model()
-    english, entries = model._pronouncer, choose_part(list_corpus(timit), timit, None, None)
+    english, entries = model.pronouncer, choose_part(list_corpus(timit), timit, None, None)
     utterances = open_utterances(entries, Problems(), True)
     references = {entry.id: reference_tiers(entry, english.syllabifier) for entry in entries}
     durations = {each.id: each.supervision.duration for each in utterances}

@@ -17,7 +17,7 @@ BATCH = 32
 
 def phone_posteriors(speech: Speech) -> tuple[torch.Tensor, list[torch.Tensor]]:
     """Log posteriors of the phones, with silence as the blank, and each transcript's phones."""
-    pronouncer, hmms = speech.model._pronouncer, speech.model.hmms.hmms
+    pronouncer, hmms = speech.model.pronouncer, speech.model.hmms.hmms
     phones = ["", *pronouncer.phone_set.phones]
     columns = [[c for hmm in hmms if hmm.phones == (p,) for c in hmm.columns] for p in phones]
     logits = torch.stack([speech.scores[..., own].logsumexp(2) for own in columns], 2)
@@ -61,7 +61,7 @@ def ctc(kind: str, logits: torch.Tensor, lengths: list[int], targets: list[torch
 
 def gaussians() -> None:
     """The English model's, with their sums over components, against a large float32 product."""
-    mixtures = sylasr.load_model()._gaussians
+    mixtures = sylasr.load_model().gaussians
     scorer, size = mixtures.scorer(), mixtures.means.shape[2]
     features = [np.random.default_rng(0).standard_normal((1536, size), np.float32)]
     square = torch.randn(1024, 1024)

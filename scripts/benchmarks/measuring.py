@@ -87,7 +87,7 @@ class Speech:
     def scored(cls, model: sylasr.Model, utterances: Sequence[Utterance], cache: Path) -> "Speech":
         store = model_features(model, utterances, cache, Problems())
         items = sorted(store.items, key=lambda item: -item.frames)
-        texts = [model._pronouncer.words(item.utterance.supervision.text) for item in items]
+        texts = [model.pronouncer.words(item.utterance.supervision.text) for item in items]
         scores = (model.unadapted or model.emissions).scorer()(store.load_all(items))
         return cls(model, texts, scores, [item.frames for item in items])
 

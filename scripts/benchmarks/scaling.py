@@ -57,7 +57,7 @@ def audio(folder: Path) -> None:
 
 def vocabulary(short: Path) -> None:
     """Dictionary words drawn by Zipf's law. The cost includes starting, and decoding one file."""
-    rng, listed = np.random.default_rng(0), sylasr.load_model()._pronouncer.lexicon.entries
+    rng, listed = np.random.default_rng(0), sylasr.load_model().pronouncer.lexicon.entries
     for size in (VOCABULARY // 10, VOCABULARY):
         words = rng.choice([word for word in listed if word.isalpha()], size, replace=False)
         chances = 1 / np.arange(1, size + 1)

@@ -29,7 +29,7 @@ from sylasr.corpus._entry import Entry, Label
 _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Utterance:
     """`augmentation` names a change that its samples undergo when they are read.
 
@@ -63,7 +63,7 @@ class Utterance:
         return self.supervision.id
 
     @property
-    def lot(self) -> int:
+    def stable_hash(self) -> int:
         """A number by chance, the same in every process, for taking samples."""
         return zlib.crc32(f"{self.supervision.speaker} {self.id}".encode(errors="replace"))
 

@@ -123,7 +123,7 @@ class Engine(ABC):
         labels = _values(left.labels, left_arcs)
         outputs = None
         if left.aux_labels is not None or right.aux_labels is not None:
-            outputs = _values(right._outputs, right_arcs)
+            outputs = _values(right.outputs, right_arcs)
             outputs[labels == FINAL] = FINAL
         ours, theirs = _weights(left, left_arcs), _weights(right, right_arcs)
         attributes = {name: _values(each, left_arcs) for name, each in left.attributes.items()}

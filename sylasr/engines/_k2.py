@@ -32,7 +32,7 @@ _RIGHT_EPSILON = 2**31 - 2
 
 def to_k2(graph: Graph) -> "k2.Fsa":
     graph._check()
-    graph = graph._take(np.argsort(graph.sources, kind="stable"))
+    graph = graph.take_arcs(np.argsort(graph.sources, kind="stable"))
     device = graph.weights.device
     if (graph.destinations == graph.num_states - 1).any():
         unscored = np.zeros_like(graph.labels)
@@ -147,7 +147,7 @@ class K2Engine(Engine):
             dense = _dense(scores[None], rows, [len(scores)])
             beam = min(lattice_beam + _viterbi_beam(dense) - _VITERBI_BEAM, _NO_BEAM)
             found = from_k2(_intersect(_vector([graph], scores.device), dense, beam, pruning)[0])
-            found = connect(found._take(np.flatnonzero(found._numpy_weights > -math.inf)))
+            found = connect(found.take_arcs(np.flatnonzero(found.numpy_weights > -math.inf)))
             if found.num_arcs:
                 return found
         return None
@@ -183,7 +183,7 @@ def _output_side(graph: Graph) -> "k2.Fsa | None":
     So the right's epsilons become a label, and matching it leads to a twin of the state (the odd
     number after it) that has no epsilons of its own.
     """
-    labels = np.where(graph.labels == FINAL, FINAL, graph._outputs)
+    labels = np.where(graph.labels == FINAL, FINAL, graph.outputs)
     numbers = np.arange(1, graph.num_arcs + 1)
     arcs = np.stack([2 * graph.sources, 2 * graph.destinations, labels, numbers])
     has_twin = np.isin(arcs[0], arcs[0, labels == EPSILON])

@@ -25,7 +25,7 @@ def distinct_paths(
     symbols = graph.labels + np.int32(1) if graph.aux_labels is None else graph.aux_labels
     beam = _FIRST_BEAM
     while (lattice := engine.lattice(graph, scores, pruning, beam)) is not None:
-        origin, weights = lattice.attributes["arc"], lattice._numpy_weights
+        origin, weights = lattice.attributes["arc"], lattice.numpy_weights
         starts, order = group_by(lattice.sources, lattice.num_states)
         found = _enumerate(
             starts, lattice.destinations[order], symbols[origin[order]], weights[order], n, beam

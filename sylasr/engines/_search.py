@@ -148,7 +148,7 @@ def _arcs_without_frames(graph: Graph) -> np.ndarray:
 
 
 def _paths_without_frames(graph: Graph) -> list[BestPath]:
-    arcs, weights = _arcs_without_frames(graph), graph._numpy_weights
+    arcs, weights = _arcs_without_frames(graph), graph.numpy_weights
     best = arcs[np.argsort(-weights[arcs])[:1]]
     return [path_along(graph, best, float(score)) for score in weights[best] if score > -math.inf]
 

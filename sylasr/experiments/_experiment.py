@@ -17,6 +17,7 @@ from sylasr.experiments._overrides import changed
 from sylasr.experiments._stages import recorded_stage, run_stage
 from sylasr.features._cache import cache_folder, fingerprint
 from sylasr.graphs._ngram import NgramModel
+from sylasr.models._language_models import word_model
 from sylasr.models._model import Model
 from sylasr.models._storage import check_destination, open_model, save_model
 from sylasr.phonology._guessing import guess_unknown, with_words
@@ -25,7 +26,6 @@ from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.tasks._decode import Decoder, Decoding
 from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
 from sylasr.tasks._forced import force_align
-from sylasr.tasks._language_models import word_model
 from sylasr.tasks._recognition import model_features
 from sylasr.tasks._score import scored_tokens
 from sylasr.tasks._train import Settings, train_on
@@ -152,7 +152,7 @@ class Experiment:
     def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
         def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
             found, model = {}, self.model(name)
-            pronouncer = model._pronouncer
+            pronouncer = model.pronouncer
             if self._config.train.guess:
                 texts = " ".join(text for each in self._texts().values() for text in each.values())
                 pronouncer = with_words(
@@ -178,7 +178,7 @@ class Experiment:
 
     def _decode(self, system: System, problems: Problems) -> dict[str, Any]:
         model = self.model(system.model)
-        words = model._pronouncer.words
+        words = model.pronouncer.words
         sentences = {
             title: list(map(words, each.values())) for title, each in self._texts().items()
         }
@@ -232,7 +232,7 @@ class Experiment:
 
 def _ranks(model: Model, texts: dict[str, str], decoded: Decoding) -> dict[str, int]:
     """Of the words that the lexicon has. Any that can be said alike is right."""
-    pronouncer, ranks = model._pronouncer, {}
+    pronouncer, ranks = model.pronouncer, {}
     for name, text in texts.items():
         words = pronouncer.words(text)
         if len(words) == 1 and pronouncer.base_forms(words[0]):

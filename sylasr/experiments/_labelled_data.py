@@ -93,7 +93,7 @@ def _aligned(
             for word in words:
                 said = [p for p in each.tiers["phones"] if word.start <= p.start < word.end]
                 symbols = [phone.symbol for phone in said]
-                for i in reversed(absorbed_schwas(symbols, model._pronouncer.phone_set)):
+                for i in reversed(absorbed_schwas(symbols, model.pronouncer.phone_set)):
                     said[i : i + 2] = [said[i + 1]._replace(start=said[i].start)]
                 if phones and word.start - phones[-1].end >= _SHORTEST_PAUSE:
                     phones.append(Label("sil", phones[-1].end, word.start))

@@ -20,13 +20,13 @@ from sylasr.experiments._modular_figures import Measures, Row, modular_figures
 from sylasr.features._store import FeatureStore
 from sylasr.graphs._graph import Graph
 from sylasr.models._alignment import phone_starts
+from sylasr.models._language_models import one_spelling, word_model
 from sylasr.models._model import Model
 from sylasr.phonology._syllables import Placed
 from sylasr.tasks._decode import Decoding
 from sylasr.tasks._decode_options import LIST_GRAPHS
 from sylasr.tasks._decoders import IntegratedDecoder
 from sylasr.tasks._grammars import Grammar, choose_grammar, listed_grammar
-from sylasr.tasks._language_models import one_spelling, word_model
 from sylasr.tasks._recognition import model_features
 from sylasr.tasks.modular._classifier import Segments
 from sylasr.tasks.modular._confusions import Confusions
@@ -46,7 +46,7 @@ def run_modular(config: Config, problems: Problems) -> tuple[list[Row], str]:
     require(study.model in recipe.models, f"recipe.modular.model must be one of {[*recipe.models]}")
     require(all(0 < each < 1 for each in study.shares), "recipe.modular.shares lie between 0 and 1")
     experiment = Experiment(config, problems, labelled_data(config, study, problems))
-    syllabifier = experiment.model(study.model)._pronouncer.syllabifier
+    syllabifier = experiment.model(study.model).pronouncer.syllabifier
     releases = any(read_labelled(each, syllabifier).unreleased for each in experiment.train)
     fronts, back = {}, {}
     for name in recipe.models:
@@ -74,7 +74,7 @@ class _Speech:
     def __init__(
         self, trial: "_Trial", utterances: Sequence[Utterance], problems: Problems
     ) -> None:
-        self._front_end, syllabifier = trial.modules, trial.model._pronouncer.syllabifier
+        self._front_end, syllabifier = trial.modules, trial.model.pronouncer.syllabifier
         self.store: FeatureStore = model_features(trial.model, utterances, trial.cache, problems)
         self.said = {
             i.utterance.id: read_labelled(i.utterance, syllabifier) for i in self.store.items
@@ -129,7 +129,7 @@ class _Trial:
     def _sentences(self) -> tuple[list[list[str]], list[list[str]]]:
         """Of training, and of the test."""
         (tests,), train = self._experiment.tests.values(), self._experiment.train
-        pronouncer = self.model._pronouncer
+        pronouncer = self.model.pronouncer
         every = one_spelling(
             [pronouncer.words(u.supervision.text) for u in train + tests], pronouncer
         )
@@ -189,7 +189,7 @@ class _Trial:
         confusions = self.modules.access.train(*train.beside_labels("free"))
         syllables = self.modules.compiler.pronunciation_counts()
         return {
-            "units": len(self.model._units.candidates([""])),
+            "units": len(self.model.units.candidates([""])),
             "network_perplexity": syllable_perplexity(self.model, syllables),
             "measures": measures,
             "modular": self._words(
@@ -204,7 +204,7 @@ class _Trial:
         for item in speech.store.items:
             if (own := speech.said[item.utterance.id]).starts is not None:
                 labelled[item] = Segments([p for p, _ in own.phones], own.frames(item, shift))
-                units = self.model._units.spell_heard(own.phones, own.unreleased)
+                units = self.model.units.spell_heard(own.phones, own.unreleased)
                 graphs[item] = self.modules.compiler.unit_string(units)
         if len(labelled) < 2:
             return {}

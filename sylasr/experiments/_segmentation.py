@@ -37,7 +37,7 @@ def run_segmenters(
     require(entries, f"{source} has no timed phone labels to score against. See docs/corpora.md.")
     utterances = open_utterances(entries, Problems(), need_text=False)
     durations = {each.id: each.supervision.duration for each in utterances}
-    syllabifier = model._pronouncer.syllabifier
+    syllabifier = model.pronouncer.syllabifier
     references = {e.id: reference_tiers(e, syllabifier) for e in entries if e.id in durations}
     inputs = [fingerprint(utterances), content_hash(Path(recipe.model or ENGLISH)), config.engine]
     cache, engine = config.cache_dir or folder / "cache", config.engine.name

@@ -28,9 +28,9 @@ def run_study(experiment: Experiment, study: Study) -> list[tuple[str, str, str,
         store = model_features(model, kept, experiment.cache, problems)
         alignments = force_align(model, experiment.engine, store, problems)
         readable = [item.utterance for item in store.items]
-        options = replace(model._features, pitch=True)
+        options = replace(model.features, pitch=True)
         pitches = FeatureStore(readable, options, experiment.cache, problems)
-        return measure_vowels(pitches, alignments, model._pronouncer.phone_set)
+        return measure_vowels(pitches, alignments, model.pronouncer.phone_set)
 
     def work(problems: Problems) -> None:
         tests = {name: vowels(each, problems) for name, each in experiment.tests.items()}

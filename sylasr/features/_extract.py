@@ -103,7 +103,10 @@ def _levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """In a long recording voices and microphones change, so the mean of speech is held steady."""
     if len(features) * options.shift_ms < 1000 * LONG_SECONDS:
         return features
-    static, width = features[:, : options._statics], round(1000 * _LEVEL_SECONDS / options.shift_ms)
+    static, width = (
+        features[:, : options.static_dimensions],
+        round(1000 * _LEVEL_SECONDS / options.shift_ms),
+    )
     sounding = static[:, 0] >= digital_silence(options)
     loud = static[:, 0] >= np.percentile(static[sounding | ~sounding.any(), 0], [2, 99.8]).mean()
     offsets = (static - static[loud].mean(0)) * loud[:, None]

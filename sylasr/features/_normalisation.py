@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sylasr._processes import gathered
+from sylasr._processes import all_gather
 from sylasr.features._options import FeatureOptions
 
 _LEAST_VARIANCE = 1e-6
@@ -19,7 +19,7 @@ def pooled(parts: Sequence[Sums]) -> Sums:
 def training_prior(groups: Mapping[object, Sums]) -> np.ndarray:
     """(2, dimensions) the mean and the variance within groups, over all processes."""
     parts = defaultdict(list)
-    for group, own in (each for theirs in gathered(groups) for each in theirs.items()):
+    for group, own in (each for theirs in all_gather(groups) for each in theirs.items()):
         parts[group].append(own)
     if not (totals := list(map(pooled, parts.values()))):
         return np.zeros((2, 0))

@@ -63,13 +63,13 @@ class FeatureOptions:
         )
 
     @property
-    def _statics(self) -> int:
+    def static_dimensions(self) -> int:
         return self.cepstra + self.formants
 
     @property
-    def _spectral_dimensions(self) -> int:
-        return self._statics * (1 + self.deltas)
+    def spectral_dimensions(self) -> int:
+        return self.static_dimensions * (1 + self.deltas)
 
     @property
     def dimensions(self) -> int:
-        return self._spectral_dimensions + 3 * self.pitch
+        return self.spectral_dimensions + 3 * self.pitch

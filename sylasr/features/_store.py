@@ -117,7 +117,7 @@ class FeatureStore:
             try:
                 path = cache_path(self.cache, utterances[index], settings)
                 pitch_path = path.with_suffix(".f0")
-                features = read_array(path, options._spectral_dimensions)
+                features = read_array(path, options.spectral_dimensions)
                 beside = [*self._extras, *["f0"] * options.pitch]
                 lacking = (read_array(path.with_suffix(f".{each}"), 1) is None for each in beside)
                 if features is None or any(lacking):
@@ -202,7 +202,7 @@ class FeatureStore:
 
     def _read(self, item: Stored) -> np.ndarray:
         mean, scale = self._transforms[self._group(item)]
-        cepstra, end = self.options._statics, item.first + item.frames
+        cepstra, end = self.options.static_dimensions, item.first + item.frames
         reach = 0 if self.projection is None else self.projection.shape[1] // cepstra // 2
         before = min(reach, item.first)
         rows = reread_array(item.path, len(mean), item.first - before, end + reach)
@@ -230,7 +230,7 @@ class FeatureStore:
         return map_threads(lambda i: self.load(items[i]), [item.frames for item in items])
 
     def loudness(self, item: Stored) -> Loudness:
-        width = self.options._spectral_dimensions
+        width = self.options.spectral_dimensions
         rows = reread_array(item.path, width, item.first, item.first + item.frames)
         return Loudness(rows[:, 0].copy(), self.options)
 

@@ -74,7 +74,7 @@ def useful_part(
 def connect(graph: Graph) -> Graph:
     """Drop the states that lie on no complete path."""
     arcs, number = useful_part(graph.sources, graph.destinations, graph.num_states)
-    return _renumber(graph._take(arcs), number, int(number[-1]) + 1)
+    return _renumber(graph.take_arcs(arcs), number, int(number[-1]) + 1)
 
 
 def _renumber(graph: Graph, number: np.ndarray, size: int) -> Graph:
@@ -94,7 +94,7 @@ def remove_epsilon(graph: Graph) -> Graph:
     hubs = np.bincount(graph.destinations[empty], minlength=graph.num_states) >= _HUB_EPSILONS
 
     def into_hubs(each: Graph) -> np.ndarray:
-        bare = ~np.any([each.labels, each._outputs, *each.attributes.values()], 0)
+        bare = ~np.any([each.labels, each.outputs, *each.attributes.values()], 0)
         return bare & hubs[each.destinations] & (each.sources != 0)
 
     if hubs.any():
@@ -111,8 +111,8 @@ def _replace(
             return graph
         if (chosen & (graph.sources == graph.destinations)).any():
             break
-        bridges = bridge(graph._take(np.flatnonzero(chosen)), graph)
-        graph = concatenate(graph._take(np.flatnonzero(~chosen)), bridges)
+        bridges = bridge(graph.take_arcs(np.flatnonzero(chosen)), graph)
+        graph = merge_arcs(graph.take_arcs(np.flatnonzero(~chosen)), bridges)
     raise SylasrError("the graph has a cycle of epsilon arcs, which cannot be removed")
 
 
@@ -138,7 +138,7 @@ def merge_prefixes(graph: Graph) -> Graph:
     size, settled = graph.num_states, []
     front = graph
     for _ in range(_DEEPEST_TREE):
-        movable = (front._outputs > 0) & (front.labels > 0) & ~at_word_edge[front.destinations]
+        movable = (front.outputs > 0) & (front.labels > 0) & ~at_word_edge[front.destinations]
         arcs = np.flatnonzero(movable)
         keys = front.sources[arcs].astype(np.int64) << 32 | front.labels[arcs]
         _, group, members = np.unique(keys, return_inverse=True, return_counts=True)
@@ -147,13 +147,13 @@ def merge_prefixes(graph: Graph) -> Graph:
             break
         _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
         best = np.full(len(leaders), _LOWEST)
-        np.maximum.at(best, group, front._numpy_weights[arcs])
+        np.maximum.at(best, group, front.numpy_weights[arcs])
         lift = torch.from_numpy(best).to(graph.weights)
         nodes = np.arange(size, size + len(leaders), dtype=np.int32)
         size += len(leaders)
 
-        trunks, nothing = front._take(arcs[leaders]), np.zeros_like(nodes)
-        settled.append(front._take(np.setdiff1d(np.arange(front.num_arcs), arcs, True)))
+        trunks, nothing = front.take_arcs(arcs[leaders]), np.zeros_like(nodes)
+        settled.append(front.take_arcs(np.setdiff1d(np.arange(front.num_arcs), arcs, True)))
         settled.append(
             replace(
                 trunks,
@@ -163,12 +163,12 @@ def merge_prefixes(graph: Graph) -> Graph:
                 attributes=dict.fromkeys(graph.attributes, nothing),
             )
         )
-        moved = front._take(arcs)
+        moved = front.take_arcs(arcs)
         moved = replace(
             moved, sources=nodes[group], weights=moved.weights - take_weights(lift, group)
         )
         front = _extend(moved, graph)
-    merged = concatenate(*settled, front)
+    merged = merge_arcs(*settled, front)
     number = np.arange(size, dtype=np.int32)
     number[final:] -= 1
     number[final] = size - 1
@@ -181,8 +181,8 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
     counts = starts[arcs.destinations + 1] - starts[arcs.destinations]
     check_graph_size(int(counts.sum(dtype=np.int64)))
     shift = np.repeat(starts[arcs.destinations] - (np.cumsum(counts) - counts), counts)
-    head = arcs._take(np.repeat(np.arange(arcs.num_arcs), counts))
-    tail = graph._take(order[np.arange(len(shift)) + shift])
+    head = arcs.take_arcs(np.repeat(np.arange(arcs.num_arcs), counts))
+    tail = graph.take_arcs(order[np.arange(len(shift)) + shift])
 
     def either(ours: np.ndarray, theirs: np.ndarray, what: str) -> np.ndarray:
         if ((ours != 0) & (theirs != 0)).any():
@@ -191,7 +191,7 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
 
     outputs = None
     if graph.aux_labels is not None:
-        outputs = either(head._outputs, tail._outputs, "an output label")
+        outputs = either(head.outputs, tail.outputs, "an output label")
     return replace(
         tail,
         sources=head.sources,
@@ -204,7 +204,7 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
     )
 
 
-def concatenate(*parts: Graph) -> Graph:
+def merge_arcs(*parts: Graph) -> Graph:
     """The arcs of graphs that share their states."""
     first = parts[0]
     return Graph(
@@ -213,7 +213,7 @@ def concatenate(*parts: Graph) -> Graph:
         np.concatenate([part.destinations for part in parts]),
         np.concatenate([part.labels for part in parts]),
         torch.cat([part.weights for part in parts]),
-        None if first.aux_labels is None else np.concatenate([part._outputs for part in parts]),
+        None if first.aux_labels is None else np.concatenate([part.outputs for part in parts]),
         {
             name: np.concatenate([part.attributes[name] for part in parts])
             for name in first.attributes

@@ -30,7 +30,7 @@ def in_context(network: Graph, contexts: np.ndarray, table: np.ndarray) -> Graph
     size, found = _expand(starts, *sorted_arcs, table)
     sources, destinations, labels, arcs = found.T.copy()
     destinations[labels == FINAL] = size
-    copies = network._take(order[arcs])
+    copies = network.take_arcs(order[arcs])
     return replace(
         copies, num_states=size + 1, sources=sources, destinations=destinations, labels=labels
     )

@@ -15,7 +15,7 @@ def draw(
     picture = graphviz.Digraph(graph_attr={"rankdir": "LR"}, node_attr={"shape": "circle"})
     picture.node("0", style="bold")
     picture.node(str(graph.num_states - 1), shape="doublecircle")
-    for arc, weight in enumerate(graph._numpy_weights):
+    for arc, weight in enumerate(graph.numpy_weights):
         text = _name(int(graph.labels[arc]), symbols)
         if graph.aux_labels is not None:
             text += ":" + _name(int(graph.aux_labels[arc]), aux_symbols)

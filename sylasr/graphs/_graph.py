@@ -103,7 +103,7 @@ class Graph:
         """The text that `from_str` and `k2.Fsa.from_str` read, with arcs ordered by source."""
         columns = [self.sources, self.destinations, self.labels]
         columns += [] if self.aux_labels is None else [self.aux_labels]
-        rows = zip(*(column.tolist() for column in [*columns, self._numpy_weights]), strict=True)
+        rows = zip(*(column.tolist() for column in [*columns, self.numpy_weights]), strict=True)
         lines = [" ".join(map(str, row)) for row in sorted(rows, key=lambda row: row[0])]
         return "\n".join([*lines, str(self.num_states - 1)]) + "\n"
 
@@ -131,12 +131,12 @@ class Graph:
         return draw(self, path, symbols, aux_symbols)
 
     @property
-    def _outputs(self) -> np.ndarray:
+    def outputs(self) -> np.ndarray:
         """What composition matches: an acceptor's output is its input."""
         return self.labels if self.aux_labels is None else self.aux_labels
 
     @property
-    def _numpy_weights(self) -> np.ndarray:
+    def numpy_weights(self) -> np.ndarray:
         weights = self.weights.detach() if self.weights.requires_grad else self.weights
         return np.ascontiguousarray(weights.to("cpu", torch.float64).numpy())
 
@@ -146,7 +146,7 @@ class Graph:
             self._derived[build] = build(self)
         return self._derived[build]
 
-    def _take(self, arcs: np.ndarray) -> Graph:
+    def take_arcs(self, arcs: np.ndarray) -> Graph:
         """The given arcs, in the given order, on the same states."""
         return Graph(
             self.num_states,
@@ -162,7 +162,7 @@ class Graph:
         """Refuse a graph that breaks the conventions. The kernels do not check their indexes."""
         self._derive(_check_structure)
         require(
-            self._numpy_weights.max(initial=0.0) < math.inf,
+            self.numpy_weights.max(initial=0.0) < math.inf,
             "a graph's weights hold NaN or +inf; they must be finite or -inf",
         )
 
@@ -177,7 +177,7 @@ def _check_structure(graph: Graph) -> None:
     final = graph.num_states - 1
     require(final >= 1, "a graph needs a start state 0 and a final state after it")
     check_graph_size(max(graph.num_states, graph.num_arcs))
-    arrays = [graph.sources, graph.destinations, graph.labels, graph._outputs]
+    arrays = [graph.sources, graph.destinations, graph.labels, graph.outputs]
     require(
         all(
             isinstance(a, np.ndarray) and a.dtype == np.int32 and a.shape == graph.weights.shape

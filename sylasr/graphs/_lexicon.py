@@ -76,7 +76,7 @@ def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
         graph.sources + 1,
         *(
             np.where(ends, 0, each)
-            for each in (graph.destinations + 1, graph.labels, graph._outputs)
+            for each in (graph.destinations + 1, graph.labels, graph.outputs)
         ),
     ]
     sources, destinations, labels, outputs = np.hstack([moved, np.transpose(added)]).astype(
@@ -92,7 +92,7 @@ def between_pauses(graph: Graph, pause: int) -> Graph:
     end, ends = graph.num_states, graph.labels == FINAL
     added = [(a, a + 1, label, EPSILON) for a in (0, end) for label in (pause, EPSILON)]
     added.append((end + 1, end + 2, FINAL, FINAL))
-    inner = (np.where(ends, EPSILON, each) for each in (graph.labels, graph._outputs))
+    inner = (np.where(ends, EPSILON, each) for each in (graph.labels, graph.outputs))
     moved = [graph.sources + 1, graph.destinations + 1, *inner]
     *arcs, outputs = np.hstack([moved, np.transpose(added)]).astype(np.int32, order="C")
     weights = torch.nn.functional.pad(graph.weights, (0, len(added)))

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from sylasr.engines._interface import Engine
-from sylasr.graphs._algebra import concatenate, merge_prefixes, remove_epsilon
+from sylasr.graphs._algebra import merge_arcs, merge_prefixes, remove_epsilon
 from sylasr.graphs._grammar import excerpt_graph, free_loop, transcript_graph
 from sylasr.graphs._graph import FINAL, Graph, take_weights
 from sylasr.graphs._lexicon import Piece, between_pauses, lexicon_graph, looped
@@ -53,8 +53,8 @@ class GraphCompiler:
         pronouncer: Pronouncer | None = None,
         mismatch: Mismatch | None = None,
     ) -> None:
-        self._model, self._engine, self._units = model, engine, model._units
-        self._pronouncer = pronouncer or model._pronouncer
+        self._model, self._engine, self._units = model, engine, model.units
+        self._pronouncer = pronouncer or model.pronouncer
         self.vocabulary, self._mismatch = list(vocabulary), mismatch
         self._word_labels = {word: label for label, word in enumerate(vocabulary, 1)}
 
@@ -89,7 +89,9 @@ class GraphCompiler:
             return self.phone_loop(0.0, penalty)
         loop = _scaled(free_loop(len(self._units.hmms)), 0.0, penalty)
         kept = (loop.labels <= SILENCE) | (loop.labels >= FIRST_PHONE)
-        return self._engine.compose(self._model.hmms.structure, loop._take(np.flatnonzero(kept)))
+        return self._engine.compose(
+            self._model.hmms.structure, loop.take_arcs(np.flatnonzero(kept))
+        )
 
     def word_loop_by_phone(self, penalty: float) -> Graph:
         """Any string of the vocabulary, in which each phone costs `penalty` and a word nothing."""
@@ -113,7 +115,7 @@ class GraphCompiler:
 
     def _untied(self) -> Iterator[Piece]:
         """Of homophones that a grammar scores alike, the commonest in training wins."""
-        counts = [0, *(self._model._word_counts.get(word, 0) for word in self.vocabulary)]
+        counts = [0, *(self._model.word_counts.get(word, 0) for word in self.vocabulary)]
         rivals: Counter[tuple] = Counter()
         for piece in sorted((each.piece for each in self.spellings), key=lambda p: -counts[p.word]):
             sound = piece.labels, piece.follows, piece.leaves
@@ -171,8 +173,8 @@ class GraphCompiler:
         for phone in self._pronouncer.phone_set.phones:
             initial[self._label(phone, ONSET)[0]] = self._label(phone, INITIAL)[0]
         initial[FINAL] = FINAL
-        twins = network._take(np.flatnonzero(initial[network.labels] != network.labels))
-        return concatenate(network, replace(twins, labels=initial[twins.labels]))
+        twins = network.take_arcs(np.flatnonzero(initial[network.labels] != network.labels))
+        return merge_arcs(network, replace(twins, labels=initial[twins.labels]))
 
     def _label(self, phone: str, position: str) -> tuple[int, int]:
         phones = self._pronouncer.phone_set.phones
@@ -187,7 +189,7 @@ class GraphCompiler:
 
         Without `whole_lexicon`, a large one is left out.
         """
-        pronouncer, seen = self._pronouncer, self._model._word_counts
+        pronouncer, seen = self._pronouncer, self._model.word_counts
         entries = pronouncer.lexicon.entries
         if not whole_lexicon and len(entries) > _LARGE_LEXICON and len(seen) > _ENOUGH_WORDS:
             entries = {}
@@ -212,7 +214,7 @@ class GraphCompiler:
 
 def _scaled(graph: Graph, weight: float, penalty: float) -> Graph:
     return graph.with_weights(
-        graph.weights * weight - penalty * torch.from_numpy(graph._outputs > 0)
+        graph.weights * weight - penalty * torch.from_numpy(graph.outputs > 0)
     )
 
 
@@ -241,4 +243,4 @@ def with_phone_outputs(model: Model, graph: Graph) -> tuple[Graph, list[tuple[st
 
 def entered_hmms(model: Model, graph: Graph, arcs: np.ndarray) -> np.ndarray:
     """For each arc of a compiled graph, the label of the HMM that it enters, or 0."""
-    return model.hmms.structure._outputs[graph.attributes[HMM_ARC][arcs]]
+    return model.hmms.structure.outputs[graph.attributes[HMM_ARC][arcs]]

@@ -56,35 +56,35 @@ class Model(nn.Module):
         # A speaker-adaptive model's first pass, before it knows the speaker.
         self.unadapted: GaussianMixtures | None = None
         self.network: Network | None = None
-        self._features = features
-        self._projection = projection
-        self._heard_telephone = telephone
-        self._feature_prior = feature_prior
-        self._pronouncer = pronouncer
-        self._units = units
-        self._language_model = language_model
-        self._syllable_model = syllable_model
-        self._word_counts = word_counts
+        self.features = features
+        self.projection = projection
+        self.heard_telephone = telephone
+        self.feature_prior = feature_prior
+        self.pronouncer = pronouncer
+        self.units = units
+        self.language_model = language_model
+        self.syllable_model = syllable_model
+        self.word_counts = word_counts
 
     @property
-    def _gaussians(self) -> GaussianMixtures:
+    def gaussians(self) -> GaussianMixtures:
         assert isinstance(self.emissions, GaussianMixtures)
         return self.emissions
 
     @property
-    def _device(self) -> torch.device:
+    def device(self) -> torch.device:
         return self.hmms.logits.device
 
     @torch.no_grad()
-    def _allow_skips(self) -> None:
+    def allow_skips(self) -> None:
         """Lets a network pass through a phone in fewer frames. The Gaussians take no new skip."""
-        units, old = self._units, self.hmms
+        units, old = self.units, self.hmms
         shapes = {
             name: getattr(units.options, name) for name in ("speech", "silence", "demisyllable")
         }
         options = replace(units.options, **{k: replace(v, skips=True) for k, v in shapes.items()})
-        self._units = type(units)(units.phone_set, options, units.description)
-        self.hmms = HmmSet(self._units.hmms).to(self._device)
+        self.units = type(units)(units.phone_set, options, units.description)
+        self.hmms = HmmSet(self.units.hmms).to(self.device)
         self.hmms.logits.copy_(old.log_transitions().clamp(min=_NEVER))
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:

@@ -71,35 +71,35 @@ def _is_model(folder: Path) -> bool:
 
 def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = None) -> None:
     check_destination(folder)
-    pronouncer, variation = model._pronouncer, model._pronouncer.variation
+    pronouncer, variation = model.pronouncer, model.pronouncer.variation
     description: dict[str, Any] = {
         "language": pronouncer.language,
         "morphemes": pronouncer.morphemes,
-        "heard_telephone": model._heard_telephone,
-        "features": asdict(model._features),
+        "heard_telephone": model.heard_telephone,
+        "features": asdict(model.features),
         "phone_set": asdict(pronouncer.phone_set),
         "onsets": sorted(" ".join(onset) for onset in pronouncer.syllabifier.onsets),
         "variation": {"rates": variation.rates, "threshold": variation.threshold},
-        "hmm_options": asdict(model._units.options),
-        "unit_kind": model._units.kind,
-        "units": model._units.description,
+        "hmm_options": asdict(model.units.options),
+        "unit_kind": model.units.kind,
+        "units": model.units.description,
     }
     if (network := model.network) is not None:
         sizes = {"inputs": network.inputs, "users_own": network.is_users}
         description["network"] = {**sizes, "options": asdict(network.options)}
-    tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model._feature_prior)}
+    tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model.feature_prior)}
     for name in _padded_names(tensors):
         tensors[name] = tensors[name][_used(tensors, name, model.emissions.logits.shape[1])]
-    if model._projection is not None:
-        tensors["projection"] = torch.from_numpy(model._projection)
+    if model.projection is not None:
+        tensors["projection"] = torch.from_numpy(model.projection)
     learned = {
         w: [Pronunciation(*f) for f in each.items()] for w, each in variation.learned.items()
     }
     texts = {
         "lexicon.txt": pronouncer.lexicon.to_text(),
-        "lm.arpa": model._language_model().to_arpa(),
-        "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model._word_counts.items()),
-        "syllables.arpa": model._syllable_model().to_arpa() if model._syllable_model else "",
+        "lm.arpa": model.language_model().to_arpa(),
+        "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model.word_counts.items()),
+        "syllables.arpa": model.syllable_model().to_arpa() if model.syllable_model else "",
         "variants.txt": Lexicon(learned).to_text(),
         "variant_rules.txt": variation.rules.text if variation.rules else "",
     }
@@ -249,7 +249,7 @@ def _assemble(
         components=components,
     )
     if "unadapted.logits" in tensors:
-        model.unadapted = copy.deepcopy(model._gaussians)
+        model.unadapted = copy.deepcopy(model.gaussians)
     if stored := description.get("network"):
         require(
             factory or not stored["users_own"],
@@ -262,12 +262,12 @@ def _assemble(
             map(torch.numel, tensors.values())
         ):
             raise ValueError("its network's size makes no sense")
-        model.network = Network(neural, stored["inputs"], model._units.hmms, own).eval()
+        model.network = Network(neural, stored["inputs"], model.units.hmms, own).eval()
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
     sizes = [tensors[key] for key in ("emissions.sizes", "unadapted.sizes") if key in tensors]
     if (
-        model._feature_prior.shape != (2, model._features._spectral_dimensions)
+        model.feature_prior.shape != (2, model.features.spectral_dimensions)
         or model.hmms.structure.labels[:-1].min() < 0
         or not all(1 <= each.min() <= each.max() <= components for each in sizes)
         or not all(each.isfinite().all() for each in tensors.values())

@@ -112,7 +112,7 @@ def align(
         loaded,
         lexicon,
         options,
-        get_engine(engine, loaded._device),
+        get_engine(engine, loaded.device),
         cache_folder(cache_dir),
         problems,
     )
@@ -136,7 +136,7 @@ def align_entries(
     problems: Problems,
 ) -> Aligning:
     entries = {entry.id: entry for entry in listed}
-    pronouncer = with_lexicon(model._pronouncer, lexicon)
+    pronouncer = with_lexicon(model.pronouncer, lexicon)
     utterances = open_utterances(entries.values(), problems, need_text=True)
     texts, added = _transcripts(utterances, pronouncer, options, problems)
     pronouncer = with_words(pronouncer, added)

@@ -45,7 +45,7 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
 
     The model gives the phone set and the language. The template learns from the corpus itself.
     """
-    pronouncer = (model if isinstance(model, Model) else load_model(model))._pronouncer
+    pronouncer = (model if isinstance(model, Model) else load_model(model)).pronouncer
     phone_set, problems, found = pronouncer.phone_set, Problems(), []
     spellings = {form(p): p for form in (str.lower, str.upper, str) for p in phone_set.phones}
     source, strange = Path(textgrids), []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike
-from sylasr._processes import merged, share_problems, together
+from sylasr._processes import all_merge, process_group, share_problems
 from sylasr.corpus._corpus import open_utterances, own_share
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import Engine
@@ -83,13 +83,13 @@ def decode(
     entries = choose_part(list_corpus(corpus), corpus, part, "test")
     loaded = open_model(model, device)
     decoder = Decoder(
-        loaded, options or DecodeOptions(), get_engine(engine, loaded._device), lm, modular
+        loaded, options or DecodeOptions(), get_engine(engine, loaded.device), lm, modular
     )
-    with together(distributed):
+    with process_group(distributed):
         utterances = own_share(open_utterances(entries, problems, need_text=False))
         store = model_features(loaded, utterances, cache_folder(cache_dir), problems)
         own = decoder.decode(store, problems)
-        lists, lattices = merged(own.nbest), merged(own.lattices)
+        lists, lattices = all_merge(own.nbest), all_merge(own.lattices)
         share_problems(problems)
     lists = {entry.id: lists[entry.id] for entry in entries if entry.id in lists}
     best = {name: each[0].tokens for name, each in lists.items()}

@@ -61,7 +61,7 @@ def _recogniser(
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
     graph = compiler.words(grammar.graph, weight, penalty)
-    require((graph._outputs > 0).any(), "the grammar allows no sentence of the model's words.")
+    require((graph.outputs > 0).any(), "the grammar allows no sentence of the model's words.")
     return graph
 
 
@@ -89,7 +89,7 @@ class IntegratedDecoder:
         weights = _weight(options, _PHONE_WEIGHT), options.insertion_penalty
         if options.graph == "phone_loop":
             return compiler.phone_loop(*weights)
-        require(self._model._pronouncer.phone_set.vowels, _NO_VOWELS)
+        require(self._model.pronouncer.phone_set.vowels, _NO_VOWELS)
         kind = options.graph.removesuffix("_syllables")
         return compiler.syllable_loop(kind, options.weighted, *weights)
 
@@ -128,10 +128,10 @@ class LookUpDecoder:
     @own_threads()
     @torch.no_grad()
     def __init__(self, model: Model, engine: Engine, options: DecodeOptions) -> None:
-        pronouncer, self._options = model._pronouncer, options
+        pronouncer, self._options = model.pronouncer, options
         require(pronouncer.phone_set.vowels, _NO_VOWELS)
         require(pronouncer.lexicon.entries, "decode.look_up needs a model with a lexicon.")
-        self._uses = Counter({pronouncer.headword(w): n for w, n in model._word_counts.items()})
+        self._uses = Counter({pronouncer.headword(w): n for w, n in model.word_counts.items()})
         self._words: dict[tuple[str, ...], list[str]] = defaultdict(list)
         for word in pronouncer.lexicon.entries:
             for phones in pronouncer.base_forms(word):
@@ -141,7 +141,7 @@ class LookUpDecoder:
         weight = _weight(options, _RANKING_WEIGHT if kind == "lexicon" else _LOOK_UP_WEIGHT)
         graph = GraphCompiler(model, engine).one_word(kind, counts, weight * options.weighted)
         graph, self._phones = with_phone_outputs(model, graph)
-        self._excess = graph._numpy_weights * (1 - _RANKING_WEIGHT / max(weight, _RANKING_WEIGHT))
+        self._excess = graph.numpy_weights * (1 - _RANKING_WEIGHT / max(weight, _RANKING_WEIGHT))
         self._recogniser = _recogniser(model, graph, engine, options, lambda path: path.labels)
 
     def __call__(self, store: FeatureStore) -> Lists:

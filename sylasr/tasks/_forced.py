@@ -23,7 +23,7 @@ def force_align(
     pronouncer: Pronouncer | None = None,
 ) -> dict[str, Alignment]:
     """By utterance id, with the pronunciation variants that fit best."""
-    pronouncer = pronouncer or model._pronouncer
+    pronouncer = pronouncer or model.pronouncer
     examples = [
         Example(item, words)
         for item in store.items

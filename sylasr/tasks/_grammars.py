@@ -11,10 +11,10 @@ from sylasr.graphs._grammar import free_loop, ngram_graph, pair_graph, sentence_
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._ngram import NgramModel, is_arpa
 from sylasr.graphs._word_classes import induce_classes
+from sylasr.models._language_models import read_language_model, text_sentences
 from sylasr.models._model import Model
 from sylasr.phonology.korean._morphemes import BOUND, join_particles
 from sylasr.tasks._decode_options import LIST_GRAPHS, DecodeOptions
-from sylasr.tasks._language_models import read_language_model, text_sentences
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Grammar:
 
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
         words = [self.words[label - 1] for label in labels]
-        return join_particles(words) if model._pronouncer.morphemes else words
+        return join_particles(words) if model.pronouncer.morphemes else words
 
 
 def choose_grammar(
@@ -46,7 +46,7 @@ def choose_grammar(
             text and not is_arpa(text),
             f"decode.graph={options.graph} needs --lm to be text with a sentence on each line.",
         )
-        return listed_grammar(model, options, text_sentences(text, name, model._pronouncer), name)
+        return listed_grammar(model, options, text_sentences(text, name, model.pronouncer), name)
     kind, ngrams = _choose_language_model(model, options.graph, lm)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
@@ -58,7 +58,7 @@ def listed_grammar(
     model: Model, options: DecodeOptions, sentences: Sequence[Sequence[str]], name: object
 ) -> Grammar:
     """One of `LIST_GRAPHS`. It allows what the sentences show, and counts nothing."""
-    headword, classes = model._pronouncer.headword, {}
+    headword, classes = model.pronouncer.headword, {}
     spellings = {headword(word): word for each in sentences for word in each}
     if options.graph == "word_classes" and isinstance(options.classes, str):
         table = read_table(Path(options.classes))
@@ -79,16 +79,16 @@ def _choose_language_model(
     model: Model, kind: str, lm: PathLike | NgramModel | None
 ) -> tuple[str, NgramModel]:
     require(
-        kind != "syllables" or model._syllable_model,
+        kind != "syllables" or model.syllable_model,
         "decode.graph=syllables is for a model trained with --lang ko. Use decode.graph=words.",
     )
-    syllables = model._syllable_model if kind in ("auto", "syllables") else None
+    syllables = model.syllable_model if kind in ("auto", "syllables") else None
     if lm is None:
-        ngrams = (syllables or model._language_model)()
+        ngrams = (syllables or model.language_model)()
     elif isinstance(lm, NgramModel):
         ngrams = lm
     else:
-        ngrams = read_language_model(lm, model._pronouncer, syllables is not None)
+        ngrams = read_language_model(lm, model.pronouncer, syllables is not None)
     if kind == "auto":
         single = syllables is not None and all(len(word) == 1 for word in ngrams.vocabulary)
         kind = "syllables" if single else "words"
@@ -96,7 +96,7 @@ def _choose_language_model(
 
 
 def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[str]:
-    pronouncer = model._pronouncer
+    pronouncer = model.pronouncer
     words = [word for word in vocabulary if pronouncer.base_forms(word)]
     require(words, f"no word of {name} is in the model's lexicon. Check its language and spelling.")
     others = set(vocabulary) - set(words)

@@ -20,10 +20,10 @@ from sylasr.graphs._grammar import ngram_graph
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._topology import Topology
 from sylasr.models._compiler import with_transitions
+from sylasr.models._language_models import word_model
 from sylasr.models._model import Model
 from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology._languages import make_pronouncer
-from sylasr.tasks._language_models import word_model
 from sylasr.tasks._recognition import model_features
 from sylasr.training._text_graphs import TrainingGraphs
 from sylasr.units._options import HmmOptions, UnitOptions
@@ -96,13 +96,13 @@ class TextGraphs(TrainingGraphs):
     ) -> None:
         require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
         model = model or _phone_model(texts, lang, lexicon, states)
-        sentences = list(map(model._pronouncer.words, texts))
+        sentences = list(map(model.pronouncer.words, texts))
         words = {word for each in sentences for word in each}
         require(words, "the texts hold no words")
-        unknown = sorted(word for word in words if not model._pronouncer.base_forms(word))
+        unknown = sorted(word for word in words if not model.pronouncer.base_forms(word))
         require(not unknown, f"no pronunciation for {unknown[:10]}. Give a lexicon that has them.")
         super().__init__(model, model.hmms, get_engine(engine), sentences, denominator)
-        self._words, self._known, self._sentences = model._pronouncer.words, words, sentences
+        self._words, self._known, self._sentences = model.pronouncer.words, words, sentences
         self._decoding: dict[float, Graph] = {}
 
     @property

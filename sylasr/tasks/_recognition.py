@@ -35,7 +35,7 @@ def model_features(
     problems: Problems,
     extras: Sequence[str] = (),
 ) -> FeatureStore:
-    rate = 8000 if model._heard_telephone else model._features.sample_rate or 0
+    rate = 8000 if model.heard_telephone else model.features.sample_rate or 0
     if narrow := [each for each in utterances if each.recording.sampling_rate < rate]:
         log.warning(
             "%d utterance(s), such as %s, are sampled below the model's %d Hz, so expect more "
@@ -43,9 +43,9 @@ def model_features(
             *(len(narrow), narrow[0].name, rate, narrow[0].recording.sampling_rate),
         )
     store = FeatureStore(
-        utterances, model._features, cache, problems, model._feature_prior, extras, model._device
+        utterances, model.features, cache, problems, model.feature_prior, extras, model.device
     )
-    store.projection, middle = model._projection, model._units.hmms[PAUSE - 1].columns[0]
+    store.projection, middle = model.projection, model.units.hmms[PAUSE - 1].columns[0]
     if isinstance(emissions := model.emissions, GaussianMixtures):
         typical = emissions.means[middle, emissions.log_weights()[middle].argmax()]
     else:
@@ -153,7 +153,7 @@ class Recogniser:
                 yield own, scores, [item.frames for item in own]
             return
         inputs, step = (
-            network_inputs(network.options, store, self._model._device),
+            network_inputs(network.options, store, self._model.device),
             network.options.subsampling,
         )
         plain = (

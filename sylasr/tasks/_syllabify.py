@@ -124,7 +124,7 @@ def syllabify(
         store = model_features(
             loaded, utterances, cache_folder(cache_dir), problems, ["fine", "notes"]
         )
-        found = _Syllabifier(loaded, get_engine(engine, loaded._device), options).run(
+        found = _Syllabifier(loaded, get_engine(engine, loaded.device), options).run(
             store, drawing, problems
         )
     annotations = {}
@@ -209,7 +209,7 @@ class _Syllabifier:
     def _search(
         self, store: FeatureStore, drawing: PathLike | None
     ) -> tuple[Graph, dict[Stored, dict[Stored, BestPath]]]:
-        options, pronouncer = self._options, self._model._pronouncer
+        options, pronouncer = self._options, self._model.pronouncer
         weights = options.lm_weight, options.insertion_penalty
 
         def search(graph: Graph) -> tuple[Graph, dict[Stored, dict[Stored, BestPath]]]:

@@ -70,9 +70,7 @@ def _mean_times(
         usual = usual_margin(model, mixtures)
         for indexes in batches([item.frames for item in group]):
             items = [group[index] for index in indexes]
-            used = [
-                np.union1d(paths[item].columns, [model._units.garbage_column]) for item in items
-            ]
+            used = [np.union1d(paths[item].columns, [model.units.garbage_column]) for item in items]
             scores = scorer(store.load_all(items), [each.astype(np.int64) for each in used])
             labels = [
                 np.searchsorted(own, paths[i].columns) for i, own in zip(items, used, strict=True)
@@ -104,7 +102,7 @@ def over_garbage(
     """(frames,) nats by which a path beats garbage. `labels` and `scores` index `columns`."""
     path = np.asarray(labels)
     table = scores[: len(path)].cpu().numpy()
-    garbage = table[:, np.searchsorted(columns, model._units.garbage_column)]
+    garbage = table[:, np.searchsorted(columns, model.units.garbage_column)]
     return table[np.arange(len(path)), path] - garbage
 
 
@@ -113,8 +111,8 @@ def usual_margin(model: Model, emissions: Emissions) -> float:
 
     It is about 11 for triphones and 5 for phones, so margins mean the same only as shares of it.
     """
-    margins = emissions.margins_over(model._units.garbage_column)
-    return max(float(margins[model._units.first_speech_column :].median()), 1.0)
+    margins = emissions.margins_over(model.units.garbage_column)
+    return max(float(margins[model.units.first_speech_column :].median()), 1.0)
 
 
 def _chain(labels: np.ndarray) -> Graph:

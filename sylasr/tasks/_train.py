@@ -11,7 +11,7 @@ import torch
 
 from sylasr._errors import Problem, Problems, log, require
 from sylasr._files import PathLike, code_hash, content_hash
-from sylasr._processes import choose_device, merged, share_problems, together, total
+from sylasr._processes import all_merge, all_reduce, choose_device, process_group, share_problems
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances, own_share
 from sylasr.corpus._layouts import choose_part, list_corpus
@@ -20,6 +20,7 @@ from sylasr.features._cache import cache_folder, fingerprint
 from sylasr.features._cepstra import digital_silence
 from sylasr.features._options import FeatureOptions
 from sylasr.features._store import FeatureStore, Stored
+from sylasr.models._language_models import one_spelling, syllable_model, word_model
 from sylasr.models._model import Model
 from sylasr.models._network import NetworkFactory, NeuralOptions
 from sylasr.models._storage import load_model, model_folder
@@ -27,7 +28,6 @@ from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
 from sylasr.phonology._languages import make_pronouncer
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology.korean._hangul import BLOCKS
-from sylasr.tasks._language_models import one_spelling, syllable_model, word_model
 from sylasr.tasks._recognition import model_features
 from sylasr.training._checkpoints import Checkpoints
 from sylasr.training._data import NOTHING_LEFT, Example
@@ -116,7 +116,7 @@ def train(
     neural = neural or (network and NeuralOptions())
     settings = Settings(lang, *shapes, options or TrainOptions(), neural, engine, device)
     get_engine(engine, choose_device(device))
-    with together(distributed):
+    with process_group(distributed):
         problems = Problems()
         utterances, own = _open(sources, part, problems)
         if lexicon is None and (lexicon := own):
@@ -156,8 +156,8 @@ def train_on(
     first = load_model(options.align_with).to(device) if options.align_with else None
     if first is not None:
         require(
-            first._pronouncer.phone_set.phones == pronouncer.phone_set.phones
-            and first._features.shift_ms == settings.features.shift_ms,
+            first.pronouncer.phone_set.phones == pronouncer.phone_set.phones
+            and first.features.shift_ms == settings.features.shift_ms,
             f"{options.align_with} has other phones or another frame shift, so it cannot align "
             "for this model. Leave out train.align_with.",
         )
@@ -178,21 +178,21 @@ def train_on(
         store = model_features(source, share, cache, problems)
     store.items = [item for item in store.items if _has_sound(store, item, problems)]
     places = {id(each): place for place, each in enumerate(utterances)}
-    read = merged({places.get(id(item.utterance), -1): True for item in store.items})
+    read = all_merge({places.get(id(item.utterance), -1): True for item in store.items})
     sentences = [words for place, words in enumerate(texts) if place in read]
     require(sentences, NOTHING_LEFT)
     new_model = partial(_new_model, store, sentences, options, device)
     log.info(
         "Training on %d utterances: %.1f minutes at %d Hz, %d distinct words.",
-        total(len(store.items)),
-        total(sum(item.frames for item in store.items)) * store.options.shift_ms / 60_000,
+        all_reduce(len(store.items)),
+        all_reduce(sum(item.frames for item in store.items)) * store.options.shift_ms / 60_000,
         store.options.sample_rate,
         len({word for words in sentences for word in words}),
     )
     readable = [item.utterance for item in store.items]
     aligner = (first, model_features(first, readable, cache, problems)) if first else None
     examples = [Example(item, said[id(item.utterance)]) for item in store.items]
-    shapes = settings.units, source._units.options if source else settings.hmms
+    shapes = settings.units, source.units.options if source else settings.hmms
     engine = get_engine(settings.engine, device)
     rounds = Rounds(new_model, pronouncer, store, examples, *shapes, options, engine, problems)
     with torch.random.fork_rng([]):
@@ -202,7 +202,7 @@ def train_on(
         cache / "checkpoints" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:16]
     )
     checkpoints = Checkpoints(folder, options.checkpoint_seconds, factory)
-    source = source and _relearnt(source, new_model(source._units, pronouncer))
+    source = source and _relearnt(source, new_model(source.units, pronouncer))
     model, curves = Schedule(rounds, settings.neural, factory, checkpoints).run(
         aligner, source, device
     )
@@ -231,7 +231,7 @@ def _pronouncer(
             settings.lang, lexicon, settings.units.vowels, options.morphemes
         )
     else:
-        pronouncer = with_lexicon(source._pronouncer, lexicon)
+        pronouncer = with_lexicon(source.pronouncer, lexicon)
     if not options.guess:
         return pronouncer
     heard = (word for each in utterances for word in pronouncer.words(each.supervision.text))
@@ -266,7 +266,7 @@ def _relearnt(source: Model, new: Model) -> Model:
     """The sounds of `source`, with the words of `new`."""
     new.hmms, new.emissions = source.hmms, source.emissions
     new.unadapted, new.network = source.unadapted, source.network
-    new._heard_telephone |= source._heard_telephone
+    new.heard_telephone |= source.heard_telephone
     return new
 
 

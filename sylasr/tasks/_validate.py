@@ -78,7 +78,7 @@ def validate(
         lang = lang or ("ko" if korean else "en")
         pronouncer = make_pronouncer(lang, lexicon or listing.lexicon, problems=problems)
     else:
-        pronouncer = with_lexicon(open_model(model, None)._pronouncer, lexicon, problems)
+        pronouncer = with_lexicon(open_model(model, None).pronouncer, lexicon, problems)
 
     utterances, unknown = list[Utterance](), Counter[str]()
     for entry in entries:

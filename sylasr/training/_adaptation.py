@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import torch
 
-from sylasr._processes import summed, total
+from sylasr._processes import all_reduce
 from sylasr._threads import map_threads
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.features._transforms import best_transform, lda, splice
@@ -29,17 +29,19 @@ def estimate_lda(
     reach: int,
 ) -> np.ndarray:
     """A projection for `store`, from each frame's class. `reach` frames join it on each side."""
-    size = store.options._statics * (2 * reach + 1)
+    size = store.options.static_dimensions * (2 * reach + 1)
     counts, products = np.zeros(classes), torch.zeros(size, size, dtype=torch.float64)
     sums = torch.zeros(classes, size, dtype=torch.float64)
     for item, columns in aligned:
-        frames = torch.from_numpy(splice(store.load(item)[:, : store.options._statics], reach))
+        frames = torch.from_numpy(
+            splice(store.load(item)[:, : store.options.static_dimensions], reach)
+        )
         counts += np.bincount(columns, minlength=classes)
         sums.index_add_(0, torch.from_numpy(columns).long(), frames.double())
         products += frames.T @ frames
-    return lda(summed(counts), summed(sums).numpy(), summed(products).numpy(), dimensions).astype(
-        np.float32
-    )
+    return lda(
+        all_reduce(counts), all_reduce(sums).numpy(), all_reduce(products).numpy(), dimensions
+    ).astype(np.float32)
 
 
 class _Moments:
@@ -80,26 +82,28 @@ def _weighted_products(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def update_mllt(model: Model, store: FeatureStore, occupancies: Mapping[Stored, Occupancy]) -> None:
     """Turn the projection, and the means with it, so that diagonal variances fit best."""
     assert store.projection is not None
-    mixtures, size = model._gaussians, len(store.projection)
+    mixtures, size = model.gaussians, len(store.projection)
     moments, statistics = _Moments(Scorer(mixtures), size), GaussianStatistics(mixtures)
-    step = 1 + total(sum(item.frames for item in occupancies)) // _MOST_MLLT_FRAMES
-    for item in (each for each in occupancies if each.utterance.lot % step == 0):
+    step = 1 + all_reduce(sum(item.frames for item in occupancies)) // _MOST_MLLT_FRAMES
+    for item in (each for each in occupancies if each.utterance.stable_hash % step == 0):
         features = store.load(item)
         moments.add(features, features, occupancies[item])
         statistics.add([features], [occupancies[item]])
-    seen = summed(statistics.sums)[..., 0] > 0
+    seen = all_reduce(statistics.sums)[..., 0] > 0
     counts, first = (
         each.numpy() for each in statistics.sums[seen][:, : 1 + size].split([1, size], 1)
     )
     precisions = (-mixtures.log_variances.cpu()[seen][:, :size]).exp().numpy()
-    scatter = summed(moments.quadratic)[:, :size, :size] - _weighted_products(
+    scatter = all_reduce(moments.quadratic)[:, :size, :size] - _weighted_products(
         precisions / counts, first
     )
     # The model's own variances, as a prior, keep a small corpus's scatter of full rank.
     scatter += _PRIOR_FRAMES * np.eye(size)
-    turn = best_transform(total(moments.frames) + _PRIOR_FRAMES, scatter, np.zeros((size, size)))
+    turn = best_transform(
+        all_reduce(moments.frames) + _PRIOR_FRAMES, scatter, np.zeros((size, size))
+    )
     store.projection = (turn @ store.projection).astype(np.float32)
-    model._projection = store.projection
+    model.projection = store.projection
     mixtures.means[..., :size] = mixtures.means[..., :size] @ mixtures.means.new_tensor(turn.T)
 
 
@@ -143,11 +147,11 @@ def adapt_speakers(
     A speaker with little is drawn toward no change, and one with almost none gets no transform.
     """
     size = store.dimensions - 3 * store.options.pitch
-    scorer, (quadratic, linear) = Scorer(model._gaussians), _prior(model._gaussians, size)
+    scorer, (quadratic, linear) = Scorer(model.gaussians), _prior(model.gaussians, size)
     speakers: dict[object, list[tuple[Stored, Occupancy]]] = defaultdict(list)
     for item in adaptation_sample(list(occupancies)):
         frames, columns, weights = occupancies[item]
-        speech = columns >= model._units.first_speech_column
+        speech = columns >= model.units.first_speech_column
         speakers[item.speaker].append((item, (frames[speech], columns[speech], weights[speech])))
     names, plain = list(speakers), store.unadapted()
 

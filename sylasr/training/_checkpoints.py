@@ -12,7 +12,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load, save
 
 from sylasr._errors import Problem, log
-from sylasr._processes import gathered, is_first, merged
+from sylasr._processes import all_gather, all_merge, is_first
 from sylasr.models._model import Model
 from sylasr.models._network import NetworkFactory
 from sylasr.models._storage import load_model, save_model
@@ -40,18 +40,18 @@ class Checkpoints:
         self._saved = time.monotonic()
 
     def due(self) -> bool:
-        return gathered(time.monotonic() - self._saved >= self._seconds)[0]
+        return all_gather(time.monotonic() - self._saved >= self._seconds)[0]
 
     def save(self, progress: Progress) -> None:
-        adaptations = merged(progress.adaptations)
-        problems = [[p.name, p.cause] for own in gathered(progress.problems) for p in own]
+        adaptations = all_merge(progress.adaptations)
+        problems = [[p.name, p.cause] for own in all_gather(progress.problems) for p in own]
         record = {"steps": progress.steps, "curves": progress.curves, "problems": problems}
         tensors = {f"optimiser.{name}": each.cpu() for name, each in progress.optimiser.items()}
         tensors |= {f"speaker.{name}": torch.tensor(each) for name, each in adaptations.items()}
         if is_first():
             files = {_RECORD: json.dumps(record).encode(), _TENSORS: save(tensors)}
             save_model(progress.model, self.folder, files)
-        gathered(None)  # torchrun would stop the writer if another process left first
+        all_gather(None)  # torchrun would stop the writer if another process left first
         self._saved = time.monotonic()
 
     def load(self) -> Progress | None:
@@ -62,7 +62,7 @@ class Checkpoints:
                 progress = self._read()
         except (OSError, ValueError, LookupError, SafetensorError) as error:
             log.warning("Starting again, since %s cannot be read: %s", self.folder, error)
-        return progress if len(set(gathered(progress and progress.steps))) == 1 else None
+        return progress if len(set(all_gather(progress and progress.steps))) == 1 else None
 
     def _read(self) -> Progress:
         record = json.loads((self.folder / _RECORD).read_bytes())

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from sylasr._processes import gathered
+from sylasr._processes import all_gather
 from sylasr.models._alignment import Alignment
 from sylasr.phonology._demisyllables import CLOSING, Demisyllable
 from sylasr.phonology._phone_set import PhoneSet
@@ -41,7 +41,7 @@ def cluster_demisyllables(
     }
     untied: dict[Demisyllable, list[int]] = {}
     classes, size = defaultdict(list), bare.num_columns
-    for unit in sorted(set().union(*gathered(seen))):
+    for unit in sorted(set().union(*all_gather(seen))):
         _, owners = shape(unit, hmms)
         untied[unit] = list(range(size, size + len(owners)))
         for state, owner in enumerate(owners):

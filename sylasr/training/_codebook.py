@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from sylasr._processes import gathered, summed, total
+from sylasr._processes import all_gather, all_reduce
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._discrete import DiscreteEmissions, nearest
 
@@ -16,9 +16,13 @@ _SMOOTHING_FRAMES, _FLOOR = 100.0, 1e-5
 
 def train_codebook(store: FeatureStore, items: Sequence[Stored], entries: int) -> torch.Tensor:
     """(entries, dimensions)."""
-    step = 1 + int(total(sum(item.frames for item in items))) // (_FRAMES_FOR_AN_ENTRY * entries)
-    samples = [(item.utterance.lot, store.load(item)[::step]) for item in items]
-    ordered = sorted((each for own in gathered(samples) for each in own), key=lambda each: each[0])
+    step = 1 + int(all_reduce(sum(item.frames for item in items))) // (
+        _FRAMES_FOR_AN_ENTRY * entries
+    )
+    samples = [(item.utterance.stable_hash, store.load(item)[::step]) for item in items]
+    ordered = sorted(
+        (each for own in all_gather(samples) for each in own), key=lambda each: each[0]
+    )
     points = torch.from_numpy(np.concatenate([frames for _, frames in ordered]))
     order = torch.randperm(len(points), generator=torch.Generator().manual_seed(0))
     codebook = points[order[torch.arange(entries) % len(points)]]
@@ -58,6 +62,6 @@ class DiscreteStatistics:
         distances = torch.cdist(codebook, codebook).square()
         spacing = distances.topk(min(2, len(codebook)), largest=False).values[:, -1].median()
         spread = (-distances / spacing.clamp(min=1e-6)).softmax(1)
-        smooth = (summed(self.sums) + _FLOOR) @ spread
+        smooth = (all_reduce(self.sums) + _FLOOR) @ spread
         counts = self.sums + _SMOOTHING_FRAMES * smooth / smooth.sum(1, keepdim=True)
         self._emissions.logits.copy_((counts / counts.sum(1, keepdim=True) + _FLOOR).log())

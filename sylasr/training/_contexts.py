@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from sylasr._processes import gathered
+from sylasr._processes import all_gather
 
 
 class UntiedStatistics:
@@ -35,7 +35,7 @@ class UntiedStatistics:
     def pool(self) -> None:
         """Take in every process's rows, and put them in the order of their keys."""
         keys, sums = (
-            np.concatenate(each) for each in zip(*gathered((self.keys, self.sums)), strict=True)
+            np.concatenate(each) for each in zip(*all_gather((self.keys, self.sums)), strict=True)
         )
         distinct, rows = np.unique(keys, return_inverse=True)
         self._rows = {key: row for row, key in enumerate(distinct.tolist())}

@@ -85,7 +85,7 @@ class TranscribedSet:
         self.batches = _batched(self.examples)
 
     def _fault(self, example: Example) -> str | None:
-        frames, seconds = example.stored.frames, self.model._features.shift_ms / 1000
+        frames, seconds = example.stored.frames, self.model.features.shift_ms / 1000
         # A word takes a frame and a state at least, which can spare building a huge graph.
         needed = states = len(example.words)
         if needed <= frames and frames * states <= _MOST_STATE_FRAMES:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from sylasr._errors import log
-from sylasr._processes import total
+from sylasr._processes import all_reduce
 from sylasr._progress import track
 from sylasr._threads import map_threads
 from sylasr.engines._interface import Engine, Pruning
@@ -56,9 +56,11 @@ def fit(
     if steady is not None:
         passes = math.ceil(passes / 2)
 
-    garbage_column, garbage = data.model._units.garbage_column, {}
-    step = 1 + total(len(data.examples)) // _GARBAGE_UTTERANCES
-    for example in (each for each in data.examples if each.stored.utterance.lot % step == 0):
+    garbage_column, garbage = data.model.units.garbage_column, {}
+    step = 1 + all_reduce(len(data.examples)) // _GARBAGE_UTTERANCES
+    for example in (
+        each for each in data.examples if each.stored.utterance.stable_hash % step == 0
+    ):
         some = np.arange(0, example.stored.frames, _GARBAGE_STEP)
         garbage[example.stored] = along(np.full(len(some), garbage_column), some)
 
@@ -101,7 +103,7 @@ def fit(
             break
         split_gaussians(emissions, targets)
         passes, search_every = options.split_iterations, options.search_every
-    if total(len(data.store.adaptations)):
+    if all_reduce(len(data.store.adaptations)):
         data.model.unadapted = copy.deepcopy(emissions)
         for _ in range(_UNADAPTED_PASSES):
             update(data.model.unadapted, data.store.unadapted(), False)
@@ -111,9 +113,9 @@ def fit(
 def adapt(data: TranscribedSet, options: TrainOptions) -> list[float]:
     """Move a trained model's Gaussians toward `data`, by maximum a posteriori estimation."""
     model, history, occupancies = data.model, [], dict[Stored, Occupancy]()
-    prior = own_sums(model._gaussians, options.adapt_frames)
+    prior = own_sums(model.gaussians, options.adapt_frames)
     for _ in range(options.adapt_iterations):
-        statistics, viterbi = GaussianStatistics(model._gaussians), options.algorithm == "viterbi"
+        statistics, viterbi = GaussianStatistics(model.gaussians), options.algorithm == "viterbi"
         history.append(_search(data, options.beam, viterbi, statistics, occupancies, False))
         statistics.update(options.variance_floor, prior)
         log.info("Adapting: log likelihood %.3f a frame.", history[-1])
@@ -151,7 +153,7 @@ def _search(
         arc_counts += np.bincount(arcs, np.concatenate(uses), len(arc_counts))
     if transitions:
         update_transitions(data.model.hmms, torch.from_numpy(arc_counts))
-    return total(likelihood) / total(sum(each.stored.frames for each in data.examples))
+    return all_reduce(likelihood) / all_reduce(sum(each.stored.frames for each in data.examples))
 
 
 def _expect(

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from sylasr._errors import log
-from sylasr._processes import summed
+from sylasr._processes import all_reduce
 from sylasr._progress import track
 from sylasr._threads import map_threads
 from sylasr.engines._interface import Engine
@@ -34,7 +34,7 @@ def train_mmi(
     options: TrainOptions,
 ) -> list[float]:
     """Returns each iteration's log posterior of the transcripts, for a frame."""
-    sentences, mixtures = [chunk.words for chunk in chunks], model._gaussians
+    sentences, mixtures = [chunk.words for chunk in chunks], model.gaussians
     graphs = TrainingGraphs(model, model.hmms, engine, sentences, options.denominator)
     groups = [
         [chunks[i] for i in own]
@@ -67,8 +67,8 @@ def train_mmi(
             differences[~found] = 0
             towards.add(features, _positive(differences.numpy(), lengths))
             away.add(features, _positive(differences.neg_().numpy(), lengths))
-        extended_update(mixtures, summed(towards.sums), summed(away.sums), options)
-        gain, frames, left_out = summed(figures)
+        extended_update(mixtures, all_reduce(towards.sums), all_reduce(away.sums), options)
+        gain, frames, left_out = all_reduce(figures)
         history.append(gain / max(frames, 1))
         log.info("MMI: %.4f a frame. %d piece(s) had no path.", history[-1], left_out)
     return history

@@ -14,7 +14,7 @@ from lhotse.dataset.sampling import DynamicBucketingSampler, SimpleCutSampler
 from torch import nn
 
 from sylasr._errors import log
-from sylasr._processes import gradient_group, merged, process_count, rank, summed
+from sylasr._processes import all_merge, all_reduce, gradient_group, process_count, rank
 from sylasr._progress import track
 from sylasr._threads import torch_threads
 from sylasr.engines._interface import Engine
@@ -67,13 +67,13 @@ class NetworkTrainer:
         assert model.network is not None
         self._model, self._network, self._engine = model, model.network, engine
         self._options, self._neural = options, model.network.options
-        self._inputs = network_inputs(self._neural, store, model._device)
+        self._inputs = network_inputs(self._neural, store, model.device)
         self._chunks = {chunk.name: chunk for chunk in chunks}
         self._seconds = store.options.shift_ms / 1000
-        self._frames = dict(sorted(merged({c.name: c.stored.frames for c in chunks}).items()))
+        self._frames = dict(sorted(all_merge({c.name: c.stored.frames for c in chunks}).items()))
         self._module = self._network.module
         if process_count() > 1:
-            group = gradient_group(model._device)
+            group = gradient_group(model.device)
             self._module = nn.parallel.DistributedDataParallel(self._module, process_group=group)
         self.optimiser = torch.optim.AdamW(
             self._network.module.parameters(), weight_decay=_WEIGHT_DECAY
@@ -84,7 +84,7 @@ class NetworkTrainer:
         counts = np.zeros(len(self._network.log_priors))
         for chunk in self._chunks.values():
             counts += np.bincount(chunk.columns, minlength=len(counts))
-        counts = summed(counts) + 1
+        counts = all_reduce(counts) + 1
         # A column that is never aligned to, such as garbage, must gain nothing by being rare.
         shares = np.where(counts > 1, counts, counts.mean()) / counts.sum()
         self._network.log_priors.copy_(torch.from_numpy(np.log(shares)))
@@ -119,7 +119,7 @@ class NetworkTrainer:
     @torch_threads()
     def epoch(self, epoch: int) -> float:
         """Returns the loss for a frame."""
-        neural, device = self._neural, self._model._device
+        neural, device = self._neural, self._model.device
         sequence = epoch >= neural.epochs
         done, count = (
             (epoch - neural.epochs, neural.sequence_epochs) if sequence else (epoch, neural.epochs)
@@ -137,7 +137,7 @@ class NetworkTrainer:
                 figures[:3] += self._step(names, epoch, sequence)
         self._network.eval()
         figures[3] = self._loss.left_out
-        loss, frame_loss, frames, left_out = summed(figures)
+        loss, frame_loss, frames, left_out = all_reduce(figures)
         if not frame_loss / frames < 10 * math.log(len(self._network.log_priors)):
             raise DivergedError
         kind = neural.loss if sequence else "cross-entropy"

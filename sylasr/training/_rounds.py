@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sylasr._errors import Problems, SylasrError, log, require
-from sylasr._processes import gathered, total
+from sylasr._processes import all_gather, all_reduce
 from sylasr.engines._interface import Engine
 from sylasr.features._store import FeatureStore
 from sylasr.models._alignment import Alignment
@@ -151,14 +151,14 @@ class Rounds:
 
     def _minutes(self, examples: Sequence[Example]) -> float:
         return (
-            total(sum(each.stored.frames for each in examples))
+            all_reduce(sum(each.stored.frames for each in examples))
             * self.store.options.shift_ms
             / 60_000
         )
 
     def transcribed(self, model: Model, examples: Sequence[Example]) -> TranscribedSet:
         data = TranscribedSet(model, self.engine, self.store, examples, self.problems)
-        require(total(len(data.examples)), NOTHING_LEFT)
+        require(all_reduce(len(data.examples)), NOTHING_LEFT)
         return data
 
     def _from_corpus(
@@ -181,13 +181,13 @@ class Rounds:
         log.info("Training phones, to align with.")
         units = replace(self.units, kind="allophone", word_initial=True)
         step = max(round(minutes / _FIRST_MODEL_MINUTES), 1)
-        some = [each for each in self.examples if each.stored.utterance.lot % step == 0]
+        some = [each for each in self.examples if each.stored.utterance.stable_hash % step == 0]
         return self._from_corpus(units, _small(self.options), some)
 
     def _labelled(self) -> dict[Example, Alignment]:
         """Alignments from the corpus's own labels. They have no words."""
         kind, found = self.units.kind, {}
-        timed = total(sum(bool(e.stored.utterance.labels.get("phone")) for e in self.examples))
+        timed = all_reduce(sum(bool(e.stored.utterance.labels.get("phone")) for e in self.examples))
         for each in self.examples if timed else []:
             try:
                 labelled = read_labelled(each.stored.utterance, self.pronouncer.syllabifier)
@@ -196,12 +196,13 @@ class Rounds:
             except SylasrError as error:
                 self.problems.report(each.stored.utterance.name, error)
         require(
-            not needs_releases(kind) or total(sum(len(each.unreleased) for each in found.values())),
+            not needs_releases(kind)
+            or all_reduce(sum(len(each.unreleased) for each in found.values())),
             f"units={kind} needs timed phone labels that mark unreleased stops, as TIMIT's do or "
             "as in u-t, and this corpus has none. Choose std, stdp, ext02, ext05, ext07 or ext08.",
         )
         require(timed, "train.transcripts=phones needs timed phone labels. See docs/corpora.md.")
-        require(total(len(found)), NOTHING_LEFT)
+        require(all_reduce(len(found)), NOTHING_LEFT)
         return found
 
     def align(
@@ -214,7 +215,7 @@ class Rounds:
         compiler = GraphCompiler(model, self.engine, vocabulary_of(self.examples), pronouncer)
         data = TranscribedSet(model, self.engine, features, list(ours), self.problems, compiler)
         found = data.alignments(self.options.beam)
-        require(total(len(found)), NOTHING_LEFT)
+        require(all_reduce(len(found)), NOTHING_LEFT)
         return {example: found[theirs] for theirs, example in ours.items() if theirs in found}
 
     def _count_variants(self, variation: Variation, alignments: dict[Example, Alignment]) -> None:
@@ -242,7 +243,7 @@ class Rounds:
         if self.units.kind == "demisyllable":
             return cluster_demisyllables(*settings, aligned, untied)
         if self.units.kind in UNIT_SETS:
-            heard = gathered([(each.phones, each.unreleased) for each in alignments.values()])
+            heard = all_gather([(each.phones, each.unreleased) for each in alignments.values()])
             return UnitSet.choose(*settings, chain(*heard))
         spoken = _pooled(phone for each in alignments.values() for phone in each.phones)
         return Phones.choose(*settings, spoken.elements())
@@ -250,4 +251,4 @@ class Rounds:
 
 def _pooled(items: Iterable[Any]) -> Counter[Any]:
     """Counts over all the processes, in an order that does not depend on how many they are."""
-    return Counter(dict(sorted(sum(gathered(Counter(items)), Counter()).items())))
+    return Counter(dict(sorted(sum(all_gather(Counter(items)), Counter()).items())))

@@ -47,7 +47,7 @@ class Schedule:
             model, done, curves = progress.model.to(device), progress.steps, progress.curves
             own = {item.speaker for item in self._store.items}
             self._store.adaptations = {k: v for k, v in progress.adaptations.items() if k in own}
-            self._store.projection, self._optimiser = model._projection, progress.optimiser
+            self._store.projection, self._optimiser = model.projection, progress.optimiser
             for problem in dict.fromkeys(progress.problems):
                 if problem not in rounds.problems:
                     rounds.problems.report(problem.name, problem.cause)
@@ -102,7 +102,7 @@ class Schedule:
         return steps
 
     def _chunks(self, model: Model) -> list[Chunk]:
-        return cut_into_chunks(self._rounds.align(model, self._store, model._pronouncer))
+        return cut_into_chunks(self._rounds.align(model, self._store, model.pronouncer))
 
     def _adapt(self, model: Model | None) -> Trained:
         assert model is not None
@@ -134,12 +134,12 @@ class Schedule:
     def _new_trainer(self, model: Model, neural: NeuralOptions) -> NetworkTrainer:
         if new := model.network is None:
             if neural.subsampling > 1:
-                model._allow_skips()
-            inputs = network_inputs(neural, self._store, model._device).dimensions
+                model.allow_skips()
+            inputs = network_inputs(neural, self._store, model.device).dimensions
             with torch.random.fork_rng([]):
                 torch.manual_seed(neural.seed)
-                network = Network(neural, inputs, model._units.hmms, self._factory)
-            model.network = network.to(model._device)
+                network = Network(neural, inputs, model.units.hmms, self._factory)
+            model.network = network.to(model.device)
         assert model.network is not None
         model.network.options = neural
         engine, chunks = self._rounds.engine, self._chunks(model)

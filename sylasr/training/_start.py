@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from sylasr._errors import log, require
-from sylasr._processes import is_first, summed, total
+from sylasr._processes import all_reduce, is_first
 from sylasr.features._store import Stored
 from sylasr.models._alignment import Alignment
 from sylasr.models._gaussian import GaussianMixtures
@@ -43,7 +43,7 @@ def start_from_alignments(
     data: TranscribedSet, alignments: Mapping[Example, Alignment], variance_floor: float
 ) -> dict[Stored, Occupancy]:
     """Returns the frames that train the phones that demisyllables fall back on."""
-    units, statistics = data.model._units, _flat_statistics(data.model)
+    units, statistics = data.model.units, _flat_statistics(data.model)
     for example in data.examples:
         columns = aligned_columns(units, alignments[example])
         statistics.add([data.store.load(example.stored)], [along(columns)])
@@ -63,10 +63,13 @@ def _fallback_frames(
         labels = [units.phone_hmms.get(phone, SILENCE) for phone, _ in alignments[example].phones]
         phones[example.stored] = aligned_columns(units, alignments[example], labels)
         heard += np.bincount(phones[example.stored], minlength=len(heard))
-    chances = _FALLBACK_FRAMES / np.maximum(summed(heard), 1)
+    chances = _FALLBACK_FRAMES / np.maximum(all_reduce(heard), 1)
     chances[: units.first_speech_column] = 0
     for item, columns in phones.items():
-        wanted = np.random.default_rng(item.utterance.lot).random(len(columns)) < chances[columns]
+        wanted = (
+            np.random.default_rng(item.utterance.stable_hash).random(len(columns))
+            < chances[columns]
+        )
         found[item] = along(columns[wanted], np.flatnonzero(wanted))
     return found
 
@@ -111,7 +114,7 @@ def start_from_corpus(data: TranscribedSet, options: TrainOptions) -> bool:
 
     With no labels the start is flat, except that silence gets each utterance's quietest frames.
     """
-    labelled = options.start != "flat" and total(sum(map(_has_time_labels, data.examples))) > 0
+    labelled = options.start != "flat" and all_reduce(sum(map(_has_time_labels, data.examples))) > 0
     require(
         labelled or options.start != "labels",
         "train.start=labels, but the corpus has no time labels. Use train.start=flat.",
@@ -149,7 +152,7 @@ def _labelled(
     tier = "phone" if "phone" in segment.alignment else "word"
     for label in segment.alignment[tier]:
         times = np.array([label.start, label.end]) - segment.start
-        places = np.rint(times * 1000 / model._features.shift_ms) - example.stored.first
+        places = np.rint(times * 1000 / model.features.shift_ms) - example.stored.first
         first, end = places.clip(0, example.stored.frames)
         frames = np.arange(int(first), int(end))
         readings = _readings(model, label.symbol, tier)
@@ -162,7 +165,7 @@ def _labelled(
 
 def _readings(model: Model, symbol: str, tier: str) -> list[list[int]]:
     """The strings of HMMs that a label trains."""
-    pronouncer, units = model._pronouncer, model._units
+    pronouncer, units = model.pronouncer, model.units
     if tier == "phone" and (phone := pronouncer.phone_set.find(symbol)):
         allophones = units.spell([(phone, position) for position in POSITIONS])
         return [[label] for label in sorted(set(allophones))]

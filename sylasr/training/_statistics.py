@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._processes import summed
+from sylasr._processes import all_reduce
 from sylasr._threads import map_threads, thread_count
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import accumulate
@@ -56,7 +56,7 @@ class GaussianStatistics:
 
     def update(self, variance_floor: float, prior: torch.Tensor | None = None) -> None:
         """From every process's sums. A `prior` is more of them."""
-        summed(self.sums).add_(0 if prior is None else prior)
+        all_reduce(self.sums).add_(0 if prior is None else prior)
         update_gaussians(self._mixtures, self, variance_floor)
 
 
@@ -108,7 +108,7 @@ def own_sums(mixtures: GaussianMixtures, frames: float) -> torch.Tensor:
 
 @torch.no_grad()
 def update_transitions(hmms: HmmSet, arc_counts: torch.Tensor) -> None:
-    _update_logits(hmms.logits, hmms.transition_counts(summed(arc_counts)))
+    _update_logits(hmms.logits, hmms.transition_counts(all_reduce(arc_counts)))
 
 
 def _update_logits(logits: torch.Tensor, counts: torch.Tensor) -> None:

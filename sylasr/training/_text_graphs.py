@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from sylasr._errors import require
-from sylasr._processes import gathered
+from sylasr._processes import all_gather
 from sylasr.engines._interface import Engine
 from sylasr.graphs._algebra import remove_epsilon
 from sylasr.graphs._grammar import ngram_graph
@@ -54,7 +54,7 @@ class TrainingGraphs(nn.Module):
             f"the denominator is one of {', '.join(DENOMINATORS)}",
         )
         counts = sum(
-            gathered(Counter(word for words in sentences for word in words)), Counter[str]()
+            all_gather(Counter(word for words in sentences for word in words)), Counter[str]()
         )
         self.hmms, self._engine = hmms, engine
         self._compiler = GraphCompiler(model, engine, sorted(counts))
@@ -87,10 +87,10 @@ class TrainingGraphs(nn.Module):
             }
             unigram = ngram_graph(NgramModel({**logs, (END,): 0.0}, {}), words)
             return self._compiler.word_phones(unigram, 1.0, 0.0)
-        require(model._pronouncer.phone_set.vowels, "syllables need vowels. Set units.vowels.")
+        require(model.pronouncer.phone_set.vowels, "syllables need vowels. Set units.vowels.")
         said: dict[Word, float] = defaultdict(float)
         for word in words:
-            variants = model._pronouncer.variants(word)
+            variants = model.pronouncer.variants(word)
             for variant, chance in variants.items():
                 said[variant] += counts[word] * chance / sum(variants.values())
         return self._compiler.syllables(kind.removesuffix("_syllables"), said)
@@ -131,7 +131,7 @@ def _phone_bigram(transcripts: Iterable[Graph]) -> Graph:
     """Unsmoothed, which keeps it small. Variants and pauses count by their probabilities."""
     counts: dict[tuple[int, int], float] = defaultdict(float)
     for graph in transcripts:
-        chances, entering = np.exp(graph._numpy_weights).tolist(), defaultdict(list)
+        chances, entering = np.exp(graph.numpy_weights).tolist(), defaultdict(list)
         arcs = list(
             zip(
                 graph.sources.tolist(),
@@ -148,7 +148,7 @@ def _phone_bigram(transcripts: Iterable[Graph]) -> Graph:
             for before, earlier in entering[source]:
                 counts[before, label] += earlier * chance
     pairs, totals = dict[tuple[int, int], float](), dict[int, float]()
-    for pair, count in sorted(each for own in gathered(dict(counts)) for each in own.items()):
+    for pair, count in sorted(each for own in all_gather(dict(counts)) for each in own.items()):
         pairs[pair], totals[pair[0]] = (
             pairs.get(pair, 0.0) + count,
             totals.get(pair[0], 0.0) + count,

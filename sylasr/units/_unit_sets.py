@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from sylasr.graphs._algebra import concatenate
+from sylasr.graphs._algebra import merge_arcs
 from sylasr.graphs._context import SILENT, in_context
 from sylasr.graphs._graph import FINAL, Graph
 from sylasr.phonology._phone_set import PhoneSet
@@ -148,8 +148,8 @@ class UnitSet(Units):
         released, unreleased = pairs[graph.labels].T.copy()
         twofold = released != unreleased
         graph = graph.with_weights(graph.weights - math.log(2) * torch.from_numpy(twofold))
-        twins = replace(graph, labels=unreleased)._take(np.flatnonzero(twofold))
-        return concatenate(replace(graph, labels=released), twins)
+        twins = replace(graph, labels=unreleased).take_arcs(np.flatnonzero(twofold))
+        return merge_arcs(replace(graph, labels=released), twins)
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ def by_input(graph: Graph) -> ByLabel:
 
 
 def by_output(graph: Graph) -> ByLabel:
-    return _by_label(graph, np.where(graph.labels == FINAL, graph.labels, graph._outputs))
+    return _by_label(graph, np.where(graph.labels == FINAL, graph.labels, graph.outputs))
 
 
 def _by_label(graph: Graph, labels: np.ndarray) -> ByLabel:

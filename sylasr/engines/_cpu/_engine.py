@@ -58,7 +58,7 @@ class CpuEngine(Engine):
             graph, frames = graphs[row], table[row, : lengths[row]]
             if banded[row]:
                 layout = graph._derive(band)
-                score, arcs = _band_viterbi.best_arcs(*layout, graph._numpy_weights, frames)
+                score, arcs = _band_viterbi.best_arcs(*layout, graph.numpy_weights, frames)
             else:
                 inputs = searchable[graph]
                 tokens, edges = _viterbi.pass_tokens(*inputs, frames, *_bounds(pruning), False)
@@ -107,7 +107,7 @@ def _suits_band(graph: Graph, frames: int) -> bool:
 
 def _searchable(graph: Graph) -> tuple[_viterbi.Outgoing, np.ndarray]:
     layout = graph._derive(_viterbi.outgoing)
-    return layout, graph._numpy_weights[layout.arcs]
+    return layout, graph.numpy_weights[layout.arcs]
 
 
 def _bounds(pruning: Pruning) -> tuple[float, int]:

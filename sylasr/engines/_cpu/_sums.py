@@ -37,7 +37,7 @@ class Sums:
     ) -> None:
         self._graphs, self._lengths, self._beam = graphs, lengths, float(beam)
         self._gradients, self._count_arcs = gradients, count_arcs
-        self._weights = {graph: graph._numpy_weights for graph in set(graphs)}
+        self._weights = {graph: graph.numpy_weights for graph in set(graphs)}
         columns = self._columns = scores.shape[2]
         groups = list(self._groups(scores.itemsize))
         if columns < LANES and len(groups) < len(graphs):

@@ -32,7 +32,7 @@ class Classifier:
 
     @torch.no_grad()
     def __init__(self, model: Model, engine: Engine) -> None:
-        self._inventory, self._engine, hmms = model._units, engine, model.hmms.hmms
+        self._inventory, self._engine, hmms = model.units, engine, model.hmms.hmms
         own = [hmms[label - 1] for label in self._inventory.candidates([""])[:, 0]]
         self.units = tuple(hmm.name for hmm in own)
         self.phonemes = tuple(hmm.phones[0] for hmm in own)
@@ -69,7 +69,7 @@ class Classifier:
             graph = self._graph(labels[candidate])
             (path,) = self._engine.best_paths([graph], table[None], [len(table)], _ALIVE)
             arcs = path.arcs[:-1]
-            gains = values[np.arange(len(arcs)), graph.labels[arcs]] + graph._numpy_weights[arcs]
+            gains = values[np.arange(len(arcs)), graph.labels[arcs]] + graph.numpy_weights[arcs]
             return np.add.reduceat(gains * (place < size), firsts) / (sizes - 1)
 
         everything = np.stack(map_threads(work, [1] * len(labels)), 1)

@@ -40,7 +40,7 @@ class FrontEnd:
     ) -> Segmentation:
         """A long utterance comes in pieces. One that is too short for any unit is left out."""
         require(
-            kind in ("free", "word") or self._model._pronouncer.phone_set.vowels,
+            kind in ("free", "word") or self._model.pronouncer.phone_set.vowels,
             "the model knows no vowels. Train it with units.vowels=[a,e,...].",
         )
         if kind == "repaired":

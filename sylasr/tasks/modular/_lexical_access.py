@@ -70,7 +70,7 @@ class LexicalAccess:
     def __init__(self, model: Model, engine: Engine, sharpness: float, pruning: Pruning) -> None:
         self.engine, self._pruning = engine, pruning
         self.compiler = EditCompiler(model, engine)
-        self.phonemes = ("", *model._pronouncer.phone_set.phones)
+        self.phonemes = ("", *model.pronouncer.phone_set.phones)
         self._scale = sharpness / usual_margin(model, model.emissions)
         parts = (ONSET if p == INITIAL else p or NUCLEUS for _, p in self.compiler.phones)
         self._parts = np.array([PARTS.index(part) for part in parts])

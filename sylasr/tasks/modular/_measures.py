@@ -29,7 +29,7 @@ def network_perplexity(strings: Iterable[Sequence[int]]) -> float:
 
 def syllable_perplexity(model: Model, words: Iterable[Word]) -> float:
     syllables = {syllable for word in words for syllable in word}
-    return network_perplexity(model._units.spell(list(each.placed())) for each in syllables)
+    return network_perplexity(model.units.spell(list(each.placed())) for each in syllables)
 
 
 def repair_interval(paths: Iterable[BestPath]) -> float:
