@@ -9,6 +9,7 @@ digits depend on the processor.
 import contextlib
 import io
 import os
+import runpy
 import shlex
 import shutil
 import sys
@@ -20,6 +21,7 @@ import soundfile
 from sylasr.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
+write_tones = runpy.run_path(str(ROOT / "tests" / "speech.py"))["write_corpus"]
 _QUICK = "train.first_iterations=3 train.split_iterations=2 train.max_gaussians=2"
 _SMALL_NETWORK = "neural=tdnn neural.epochs=1 neural.sequence_epochs=1 neural.width=48"
 _FORMATS = "[textgrid,csv,ctm]"
@@ -54,7 +56,7 @@ GROUPS = {
         "validate demo",
     ],
     "format_1": [
-        f"{command} {_SPEAKER} -m format_1/{name} -o out/{command}_{name}"
+        f"{command} tones -m format_1/{name} -o out/{command}_{name}"
         for name in ("triphone", "demisyllable")
         for command in ("decode", "align", "syllabify")
     ],
@@ -104,6 +106,7 @@ def record(group: str, folder: Path) -> None:
     os.environ["SYLASR_CACHE"] = "cache"
     Path("demo").symlink_to(ROOT / "recipes" / "demo" / "corpus")
     Path("format_1").symlink_to(ROOT / "tests" / "models" / "format_1")
+    write_tones(Path("tones"), 10, seed=1)
     if corpora := os.environ.get("SYLASR_CORPORA"):
         Path("real").symlink_to(corpora)
         write_long_recording(Path(corpora), Path("long"))
@@ -115,7 +118,7 @@ def record(group: str, folder: Path) -> None:
     Path("log.txt").write_text(log.getvalue().replace(str(folder), ""))
     for link in ("demo", "format_1", "real"):
         Path(link).unlink(missing_ok=True)
-    for scratch in (Path("cache"), Path("long"), *Path().glob("out/*/stages")):
+    for scratch in (Path("cache"), Path("long"), Path("tones"), *Path().glob("out/*/stages")):
         shutil.rmtree(scratch, ignore_errors=True)
 
 

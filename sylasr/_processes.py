@@ -1,12 +1,13 @@
 """One job shared among the processes that torchrun starts, and the device that each works on.
 
-Outside `process_group`, everything here acts as if there were one process. So a program with a process
+Outside `process_group`, everything here acts as if there were one process. So a program with a
 group of its own may still call sylasr from one rank.
 """
 
 import logging
 import os
-from collections.abc import Hashable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, TypeVar
@@ -26,11 +27,12 @@ _groups: list[Any] = []
 
 @contextmanager
 def process_group(wanted: bool) -> Iterator[None]:
-    """Only the first process logs. Statistics travel by gloo, since they are kept on the CPU."""
+    """Join the processes. Only the first logs. Statistics are on the CPU, so travel by gloo."""
     if not wanted or int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield
         return
-    ours, level = not distributed.is_initialized(), log.level
+    ours = not distributed.is_initialized()
+    level = log.level
     if ours:
         require(
             {"RANK", "MASTER_ADDR", "MASTER_PORT"} <= os.environ.keys(),
@@ -87,22 +89,30 @@ def all_merge(table: Mapping[Key, Value]) -> dict[Key, Value]:
     return {key: value for each in all_gather(dict(table)) for key, value in each.items()}
 
 
+def all_count(items: Iterable[Key]) -> Counter[Key]:
+    """Counts over all the processes, in an order that does not depend on how many they are."""
+    counts = sum(all_gather(Counter(items)), Counter())
+    return Counter(dict(sorted(counts.items())))
+
+
 def share_problems(problems: Problems) -> None:
     """Afterward each process knows of all, and the first has logged them."""
     known = set(problems)
-    for problem in dict.fromkeys(each for own in all_gather(list(problems)) for each in own):
+    for problem in dict.fromkeys(each for theirs in all_gather(list(problems)) for each in theirs):
         if problem not in known:
             problems.report(problem.name, problem.cause)
 
 
 def own_speakers(seconds: Mapping[str, float]) -> set[str]:
     """This process's share. A speaker's normalisation and transform then need no other."""
-    loads, own = [0.0] * process_count(), set()
+    loads = [0.0] * process_count()
+    speakers = set()
     for speaker in sorted(seconds, key=lambda name: (-seconds[name], name)):
         lightest = loads.index(min(loads))
         loads[lightest] += seconds[speaker]
-        own |= {speaker} if lightest == rank() else set()
-    return own
+        if lightest == rank():
+            speakers.add(speaker)
+    return speakers
 
 
 def choose_device(name: str | torch.device) -> torch.device:

@@ -1,15 +1,16 @@
 """A recipe's stages: its models, and their output on its test sets."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sylasr._errors import Problems, require
 from sylasr._files import content_hash, write_text
 from sylasr._processes import choose_device
-from sylasr.corpus._corpus import open_utterances
+from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.engines._search import get_engine
 from sylasr.experiments._config import Config
 from sylasr.experiments._data import RecipeData, recipe_data
@@ -23,15 +24,16 @@ from sylasr.models._storage import check_destination, open_model, save_model
 from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
+from sylasr.search._session import Session
+from sylasr.search._transcripts import force_align
 from sylasr.tasks._decode import Decoder, Decoding
 from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
-from sylasr.tasks._forced import force_align
-from sylasr.tasks._recognition import model_features
 from sylasr.tasks._score import scored_tokens
-from sylasr.tasks._train import Settings, train_on
+from sylasr.training._job import TrainingJob
 
 BASE_MODEL = "model"
-CURVES, DETAILS = "curves.json", "details.json"
+CURVES = "curves.json"
+DETAILS = "details.json"
 _SOURCES = ("align_with", "adapt")
 
 
@@ -52,10 +54,11 @@ class System:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`counts` and `perplexities` are by test set. `unit` is `word`, `syllable` or `phone`.
+    """A system's results, each table by test set. `unit` is `word`, `syllable` or `phone`.
 
-    So are `ranks`: the place of each isolated word in its list from 1, or 0 if it is not there.
-    And `tokens`: the references and the hypotheses, by id.
+    Attributes:
+        ranks: The place of each isolated word in its list from 1, or 0 if it is not there.
+        tokens: The references and the hypotheses, by id.
     """
 
     unit: str
@@ -68,16 +71,13 @@ class Outcome:
 
 class Experiment:
     def __init__(self, config: Config, problems: Problems, data: RecipeData | None = None) -> None:
-        self._config, self.engine = (
-            config,
-            get_engine(config.engine.name, choose_device(config.device)),
-        )
-        self.folder, self.problems = Path(str(config.exp_dir)), problems
+        self._config = config
+        self.engine = get_engine(config.engine.name, choose_device(config.device))
+        self.folder = Path(str(config.exp_dir))
+        self.problems = problems
         self.cache = Path(config.cache_dir or self.folder / "cache")
         self.settings = {name: self._model_settings(name) for name in config.recipe.models}
-        self.data = data or recipe_data(
-            config.corpus, cache_folder(config.cache_dir), self.problems
-        )
+        self.data = data or recipe_data(config.corpus, cache_folder(config.cache_dir), problems)
         self.tests = {
             name: open_utterances(entries, self.problems, need_text=True)
             for name, entries in self.data.tests.items()
@@ -93,25 +93,20 @@ class Experiment:
 
     def _model_settings(self, name: str) -> Config:
         models = self._config.recipe.models
-        own, earlier = dict(models[name]), list(models)[: list(models).index(name)]
+        keys = dict(models[name])
+        earlier = list(models)[: list(models).index(name)]
         for key in (*_SOURCES, "against"):
             require(
-                own.pop(key, None) in (None, BASE_MODEL, *earlier),
+                keys.pop(key, None) in (None, BASE_MODEL, *earlier),
                 f"recipe.models.{name}.{key} must name a model above it",
             )
-        return changed(self._config, own)
+        return changed(self._config, keys)
 
     def stage(
         self, name: str, inputs: object, output: Path, work: Callable[[Problems], None]
     ) -> str:
-        return run_stage(
-            self.folder / "stages" / f"{name}.json",
-            inputs,
-            output,
-            work,
-            self.problems,
-            self._shared,
-        )
+        stamp = self.folder / "stages" / f"{name}.json"
+        return run_stage(stamp, inputs, output, work, self.problems, self._shared)
 
     def _model_folder(self, name: str) -> Path:
         return self.folder / (name if name == BASE_MODEL else f"models/{name}")
@@ -120,21 +115,32 @@ class Experiment:
         """Trains the model if need be. Returns its hash."""
         if name in self._hashes:
             return self._hashes[name]
-        config, output = self.settings.get(name, self._config), self._model_folder(name)
+        config = self.settings.get(name, self._config)
+        output = self._model_folder(name)
         check_destination(output)
-        options, lexicon = config.train, self.data.lexicon
+        options = config.train
         for key in _SOURCES:
             if first := config.recipe.models.get(name, {}).get(key):
                 self.trained(first)
                 options = changed(options, {key: str(self._model_folder(first))})
-        shapes = config.features, config.units, config.model, options, config.neural
-        settings = Settings(config.corpus.lang, *shapes, config.engine.name, config.device)
+        device = choose_device(config.device)
+        job = TrainingJob(
+            lang=config.corpus.lang,
+            lexicon=self.data.lexicon,
+            features=config.features,
+            units=config.units,
+            hmms=config.model,
+            options=options,
+            neural=config.neural,
+            engine=get_engine(config.engine.name, device),
+            device=device,
+        )
 
         def work(problems: Problems) -> None:
-            trained = train_on(self.train, lexicon, settings, self.cache, problems)
+            trained = job.run(self.train, self.cache, problems)
             save_model(trained.model, output, {CURVES: json.dumps(trained.curves).encode()})
 
-        inputs = [self.train_inputs, settings.identity(lexicon)]
+        inputs = [self.train_inputs, job.identity()]
         self._hashes[name] = self.stage(f"train_{name}", inputs, output, work)
         return self._hashes[name]
 
@@ -145,24 +151,25 @@ class Experiment:
         return self._loaded[name]
 
     def recorded(self, name: str, inputs: object, work: Callable[[Problems], Any]) -> Any:
-        return recorded_stage(
-            self.folder / "stages", name, inputs, work, self.problems, self._shared
-        )
+        stages = self.folder / "stages"
+        return recorded_stage(stages, name, inputs, work, self.problems, self._shared)
+
+    def session(self, name: str, utterances: Sequence[Utterance], problems: Problems) -> Session:
+        return Session.open(self.model(name), utterances, self.engine, self.cache, problems)
 
     def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
         def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
-            found, model = {}, self.model(name)
-            pronouncer = model.pronouncer
+            phones = {}
+            pronouncer = self.model(name).pronouncer
             if self._config.train.guess:
                 texts = " ".join(text for each in self._texts().values() for text in each.values())
                 pronouncer = with_words(
                     pronouncer, guess_unknown(pronouncer, pronouncer.words(texts))
                 )
             for title, utterances in self.tests.items():
-                store = model_features(model, utterances, self.cache, problems)
-                aligned = force_align(model, self.engine, store, problems, pronouncer).items()
-                found[title] = {key: [p for p, _ in each.phones if p] for key, each in aligned}
-            return found
+                aligned = force_align(self.session(name, utterances, problems), pronouncer)
+                phones[title] = {k: list(filter(None, each.symbols)) for k, each in aligned.items()}
+            return phones
 
         if name not in self._phones:
             inputs = [self.trained(name), self.test_inputs]
@@ -170,7 +177,7 @@ class Experiment:
         return self._phones[name]
 
     def _texts(self) -> dict[str, dict[str, str]]:
-        """From the listing, so that an utterance whose audio failed counts as deleted."""
+        """Take them from the listing, so that an utterance whose audio failed counts as deleted."""
         return {
             title: {each.id: each.text for each in entries if isinstance(each.text, str)}
             for title, entries in self.data.tests.items()
@@ -179,12 +186,10 @@ class Experiment:
     def _decode(self, system: System, problems: Problems) -> dict[str, Any]:
         model = self.model(system.model)
         words = model.pronouncer.words
-        sentences = {
-            title: list(map(words, each.values())) for title, each in self._texts().items()
-        }
-        lm: Path | NgramModel | None = (
-            None if system.options.graph in PHONE_GRAPHS else self.data.lm
-        )
+        sentences = {key: list(map(words, each.values())) for key, each in self._texts().items()}
+        lm: Path | NgramModel | None = self.data.lm
+        if system.options.graph in PHONE_GRAPHS:
+            lm = None
         if system.closed_vocabulary:
             vocabulary = (word for each in sentences.values() for line in each for word in line)
             lm = word_model([words(each.supervision.text) for each in self.train], 2, vocabulary)
@@ -194,10 +199,11 @@ class Experiment:
         if grammar is not None and grammar.kind == "syllables":
             unit = "syllable"
             sentences = {key: list(map(syllable_blocks, each)) for key, each in sentences.items()}
-        heard, perplexities, ranks = {}, {}, {}
+        heard = {}
+        perplexities = {}
+        ranks = {}
         for title, utterances in self.tests.items():
-            store = model_features(model, utterances, self.cache, problems)
-            decoded = decoder.decode(store, problems)
+            decoded = decoder.decode(self.session(system.model, utterances, problems))
             heard[title] = decoded.hypotheses
             if grammar is not None and grammar.ngrams is not None:
                 perplexities[title] = grammar.ngrams.perplexity(sentences[title])
@@ -210,8 +216,9 @@ class Experiment:
         inputs = [self.trained(system.model), self.test_inputs, self._texts(), system.options]
         inputs += [system.closed_vocabulary, system.closed_vocabulary and self.train_inputs]
         inputs.append(self.data.lm and content_hash(self.data.lm))
-        found = self.recorded(f"decode_{name}", inputs, lambda own: self._decode(system, own))
-        unit, heard = found["unit"], found["heard"]
+        result = self.recorded(f"decode_{name}", inputs, partial(self._decode, system))
+        unit = result["unit"]
+        heard = result["heard"]
         text = "".join(Decoding(each, []).to_text() for each in heard.values())
         write_text(self.folder / "systems" / f"{name}.txt", text)
         if unit == "phone":
@@ -224,20 +231,21 @@ class Experiment:
             }
         counts = {title: count_all(*sides) for title, sides in tokens.items()}
         require(
-            all(any(each.tokens for each in own.values()) for own in counts.values()),
+            all(any(each.tokens for each in by_id.values()) for by_id in counts.values()),
             "no test transcript can be used. Mend the problems above.",
         )
-        return Outcome(unit, text, counts, found["perplexities"], found["ranks"], tokens)
+        return Outcome(unit, text, counts, result["perplexities"], result["ranks"], tokens)
 
 
 def _ranks(model: Model, texts: dict[str, str], decoded: Decoding) -> dict[str, int]:
-    """Of the words that the lexicon has. Any that can be said alike is right."""
-    pronouncer, ranks = model.pronouncer, {}
+    """Rank the words that the lexicon has. Any that can be said alike is right."""
+    pronouncer = model.pronouncer
+    ranks = {}
     for name, text in texts.items():
         words = pronouncer.words(text)
         if len(words) == 1 and pronouncer.base_forms(words[0]):
             listed = ((*each.tokens, *each.homophones) for each in decoded.nbest.get(name, []))
-            right = (n for n, own in enumerate(listed, 1) if pronouncer.headword(words[0]) in own)
+            right = (n for n, row in enumerate(listed, 1) if pronouncer.headword(words[0]) in row)
             ranks[name] = next(right, 0)
     require(ranks, "no test utterance is one word of the lexicon, as decode.look_up needs.")
     return ranks

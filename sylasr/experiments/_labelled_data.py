@@ -47,7 +47,7 @@ def labelled_data(config: Config, study: ModularStudy, problems: Problems) -> Re
         usable = set()
         for utterance in open_utterances(entries, problems, need_text=True):
             try:
-                timed = read_labelled(utterance, pronouncer.syllabifier).starts is not None
+                timed = len(read_labelled(utterance, pronouncer.syllabifier).times)
                 require(timed or name == "cyt", "its phone labels have no times. Add them.")
                 usable.add(utterance.id)
             except SylasrError as error:

@@ -17,7 +17,9 @@ from sylasr.features._cache import cache_path, read_array, reread_array, write_a
 from sylasr.features._store import Stored
 
 STEP = 2  # of a model's 10 ms frames, in one of the encoder's
-_RATE, _HOP, _WINDOW = 16000, 320, 400
+_RATE = 16000
+_HOP = 320
+_WINDOW = 400
 _BLOCK_SECONDS = 20
 
 
@@ -56,33 +58,36 @@ def _load(name: str, layer: int) -> Any:
 
 
 class Encoder:
-    """Its output is cached, at 150 kB for a second of the base model's."""
+    """Gives hidden states. They are cached, at 150 kB for a second of the base model's."""
 
     def __init__(self, name: str, layer: int, cache: Path, device: torch.device) -> None:
-        self._settings, self._cache, self._device = (name, layer), cache, device
+        self._settings = name, layer
+        self._cache = cache
+        self._device = device
         self._model = _load(name, layer)
         self.dimensions: int = self._model.config.hidden_size
-        self._paths: dict[int, Path] = {}
+        self._paths: dict[Utterance, Path] = {}
 
     def load(self, item: Stored) -> np.ndarray:
-        """(frames / STEP rounded up, dimensions)."""
-        if (path := self._paths.get(id(item.utterance))) is None:
+        """Its (frames / STEP rounded up, dimensions) hidden states."""
+        if (path := self._paths.get(item.utterance)) is None:
             path = cache_path(self._cache, item.utterance, self._settings)
             if read_array(path, self.dimensions, 0, 1) is None:
                 write_array(path, self._encode(item.utterance))
-            self._paths[id(item.utterance)] = path
+            self._paths[item.utterance] = path
         first = item.first // STEP
         return reread_array(path, self.dimensions, first, first + math.ceil(item.frames / STEP))
 
     @torch_threads()
     @torch.no_grad()
     def _encode(self, utterance: Utterance) -> np.ndarray:
-        blocks, rate = [], utterance.recording.sampling_rate
+        blocks = []
+        edge = (_WINDOW - _HOP) // 2
         for start in utterance.block_starts(_BLOCK_SECONDS):
             samples = torch.from_numpy(utterance.samples(start, start + _BLOCK_SECONDS))
-            samples = resampled(samples, rate, _RATE)
+            samples = resampled(samples, utterance.recording.sampling_rate, _RATE)
             samples = (samples - samples.mean()) / (samples.std(unbiased=False) + 1e-5)
-            frames, edge = math.ceil(len(samples) / _HOP), (_WINDOW - _HOP) // 2
+            frames = math.ceil(len(samples) / _HOP)
             padded = torch.nn.functional.pad(samples, (edge, edge + frames * _HOP - len(samples)))
             states = self._model.to(self._device)(padded[None].to(self._device)).last_hidden_state
             blocks.append(torch.nn.functional.layer_norm(states[0], [self.dimensions]).cpu())

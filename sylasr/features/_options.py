@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from sylasr._errors import require
 
+PITCH_FEATURES = 3  # F0, its delta and a voicing flag, which come last
+
 
 @dataclass(frozen=True)
 class FeatureOptions:
@@ -71,5 +73,9 @@ class FeatureOptions:
         return self.static_dimensions * (1 + self.deltas)
 
     @property
+    def pitch_dimensions(self) -> int:
+        return PITCH_FEATURES if self.pitch else 0
+
+    @property
     def dimensions(self) -> int:
-        return self.spectral_dimensions + 3 * self.pitch
+        return self.spectral_dimensions + self.pitch_dimensions

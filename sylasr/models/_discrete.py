@@ -1,13 +1,22 @@
 """Discrete emissions: a vector quantiser, and each column's probabilities of its entries."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
 from torch import nn
 
+from sylasr._processes import all_gather, all_reduce
+from sylasr.features._store import Stored
+from sylasr.models._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
 
-class DiscreteEmissions(nn.Module):
+_FRAMES_FOR_AN_ENTRY = 150
+_ITERATIONS = 15
+_SMOOTHING_FRAMES = 100.0
+_FLOOR = 1e-5
+
+
+class DiscreteEmissions(Emissions):
     """A frame counts as the entry of the codebook that is nearest to it.
 
     Attributes:
@@ -23,45 +32,69 @@ class DiscreteEmissions(nn.Module):
         self.register_buffer("codebook", torch.zeros(entries, dimensions))
 
     def quantise(self, features: torch.Tensor) -> torch.Tensor:
-        """(...,) entries for (..., dimensions) features."""
-        return nearest(features.to(self.codebook), self.codebook)
+        """Give (...,) entries for (..., dimensions) features."""
+        closeness = features.to(self.codebook) @ self.codebook.T - self.codebook.square().sum(1) / 2
+        return closeness.argmax(-1)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        """(..., columns) log probabilities, differentiable in `logits`."""
+        """Give (..., columns) log probabilities, differentiable in `logits`."""
         return self.logits.log_softmax(1).T[self.quantise(features)]
 
-    def scorer(self) -> "DiscreteScorer":
-        return DiscreteScorer(self)
+    def scorer(self) -> Scorer:
+        table = self.logits.detach().log_softmax(1).T.contiguous()
+        return lambda features, columns=None, halved=False: padded_scores(
+            [table[self.quantise(torch.tensor(each))] for each in features], columns
+        )
 
     @torch.no_grad()
     def margins_over(self, rival: int) -> torch.Tensor:
-        """(columns,) nats by which each beats the column `rival` on frames drawn from itself."""
         logs = self.logits.log_softmax(1).cpu()
         return (logs.exp() * (logs - logs[rival])).sum(1)
 
+    def typical_frame(self, column: int) -> np.ndarray:
+        return self.codebook[self.logits[column].argmax()].cpu().numpy()
 
-def nearest(points: torch.Tensor, codebook: torch.Tensor) -> torch.Tensor:
-    return (points @ codebook.T - codebook.square().sum(1) / 2).argmax(-1)
+    def statistics(self) -> "DiscreteStatistics":
+        return DiscreteStatistics(self)
+
+    def train_codebook(self, items: Sequence[Stored], load: Callable[[Stored], np.ndarray]) -> None:
+        """Find the entries by k-means, on a sample of every process's frames."""
+        entries = len(self.codebook)
+        frames = all_reduce(sum(item.frames for item in items))
+        step = 1 + frames // (_FRAMES_FOR_AN_ENTRY * entries)
+        samples = [(item.utterance.stable_hash, load(item)[::step]) for item in items]
+        samples = [each for theirs in all_gather(samples) for each in theirs]
+        samples.sort(key=lambda each: each[0])
+        points = torch.from_numpy(np.concatenate([each for _, each in samples])).to(self.codebook)
+        order = torch.randperm(len(points), generator=torch.Generator().manual_seed(0))
+        self.codebook = points[order[torch.arange(entries) % len(points)]]
+        for _ in range(_ITERATIONS):
+            chosen = self.quantise(points)
+            counts = chosen.bincount(minlength=entries)[:, None]
+            means = torch.zeros_like(self.codebook).index_add_(0, chosen, points) / counts
+            self.codebook = torch.where(counts > 0, means, self.codebook)
 
 
-class DiscreteScorer:
-    """Like the Gaussians' `Scorer`."""
+class DiscreteStatistics(Statistics):
+    """Counts the frames of each column and entry."""
 
     def __init__(self, emissions: DiscreteEmissions) -> None:
-        self._table = emissions.logits.detach().log_softmax(1).T.contiguous()
-        self._quantise = emissions.quantise
+        self._emissions = emissions
+        self._sums = torch.zeros(emissions.logits.shape, dtype=torch.float64)
 
-    def __call__(
-        self,
-        features: Sequence[np.ndarray],
-        columns: Sequence[np.ndarray] | None = None,
-        halved: bool = False,
-    ) -> torch.Tensor:
-        width = self._table.shape[1] if columns is None else max(map(len, columns))
-        scores = self._table.new_zeros(len(features), max(map(len, features)), width)
-        for row, frames in enumerate(features):
-            table = self._table if columns is None else self._table[:, torch.tensor(columns[row])]
-            scores[row, : len(frames), : table.shape[1]] = table[
-                self._quantise(torch.tensor(frames))
-            ]
-        return scores
+    def add(self, features: Arrays, occupancies: Sequence[Occupancy]) -> None:
+        for utterance, (frames, columns, weights) in zip(features, occupancies, strict=True):
+            entries = self._emissions.quantise(torch.tensor(utterance)).cpu().numpy()[frames]
+            places = torch.from_numpy(columns * self._sums.shape[1] + entries)
+            self._sums.view(-1).index_add_(0, places, torch.from_numpy(weights).double())
+
+    @torch.no_grad()
+    def update(self, variance_floor: float) -> None:
+        # A column with few frames lends probability to the entries near those that it saw.
+        codebook = self._emissions.codebook.cpu().double()
+        distances = torch.cdist(codebook, codebook).square()
+        spacing = distances.topk(min(2, len(codebook)), largest=False).values[:, -1].median()
+        spread = (-distances / spacing.clamp(min=1e-6)).softmax(1)
+        smooth = (all_reduce(self._sums) + _FLOOR) @ spread
+        counts = self._sums + _SMOOTHING_FRAMES * smooth / smooth.sum(1, keepdim=True)
+        self._emissions.logits.copy_((counts / counts.sum(1, keepdim=True) + _FLOOR).log())

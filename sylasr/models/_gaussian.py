@@ -1,4 +1,4 @@
-"""Diagonal Gaussian mixtures, one for each column of the score matrix."""
+"""Diagonal Gaussian mixtures, one for each column of the score matrix, and their statistics."""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +7,25 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._threads import map_threads
+from sylasr._processes import all_reduce
+from sylasr._threads import map_threads, thread_count
+from sylasr.features._options import PITCH_FEATURES
 from sylasr.models import _gaussian_kernels
+from sylasr.models._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores
+from sylasr.models._hmm import LEAST_COUNT, LEAST_WEIGHT, update_logits
+
+# Places among the features of a model with pitch.
+SPECTRUM = slice(-PITCH_FEATURES)
+F0 = slice(-PITCH_FEATURES, -1)
+VOICING = slice(-1, None)
 
 _JOB_FRAMES = 768
 _DRAWS = 8
 _UNUSED = -1e30  # finite, so that a matrix product with it gives no NaN
+_SPLIT_DISTANCE = 0.2  # standard deviations
 
 
-class GaussianMixtures(nn.Module):
+class GaussianMixtures(Emissions):
     """Mixtures padded to one size: column c uses its first `sizes[c]` components.
 
     Attributes:
@@ -24,6 +34,7 @@ class GaussianMixtures(nn.Module):
         pitch: Whether the last three features are F0, its delta, and 1 for a voiced frame, with
             all three 0 otherwise. Each component then gives a frame a probability of being voiced,
             whose logit is its last mean, and only voiced frames meet its Gaussian for F0.
+        spectral_size: How many features come before those of pitch.
     """
 
     sizes: torch.Tensor
@@ -33,6 +44,7 @@ class GaussianMixtures(nn.Module):
     ) -> None:
         super().__init__()
         self.pitch = pitch
+        self.spectral_size = dimensions - PITCH_FEATURES if pitch else dimensions
         self.means = nn.Parameter(torch.zeros(columns, components, dimensions))
         self.log_variances = nn.Parameter(torch.zeros(columns, components, dimensions))
         self.logits = nn.Parameter(torch.zeros(columns, components))
@@ -40,102 +52,207 @@ class GaussianMixtures(nn.Module):
 
     @property
     def used(self) -> torch.Tensor:
-        """(columns, components) bool."""
+        """Which of the (columns, components) are not padding."""
         return torch.arange(self.logits.shape[1], device=self.sizes.device) < self.sizes[:, None]
 
     def log_weights(self) -> torch.Tensor:
         return self.logits.masked_fill(~self.used, _UNUSED).log_softmax(1)
 
     def coefficients(self) -> torch.Tensor:
-        """(columns, components, 2 * dimensions + 1). Its product with (1, x, x * x) is the log of
-        each component's weight times its density at x."""
+        """Give (columns, components, 2 * dimensions + 1) numbers, whose product with (1, x, x * x)
+        is the log of each component's weight times its density at x."""
         precisions = (-self.log_variances).exp()
         spread = self.means**2 * precisions + self.log_variances + math.log(2 * math.pi)
-        linear, quadratic = self.means * precisions, -precisions / 2
+        linear = self.means * precisions
+        quadratic = -precisions / 2
+        constants = self.log_weights() - spread[..., : self.spectral_size].sum(2) / 2
         if not self.pitch:
-            constants = self.log_weights() - spread.sum(2) / 2
             return torch.cat([constants[..., None], linear, quadratic], 2)
         voicing = self.means[..., -1]
-        constants = self.log_weights() - spread[..., :-3].sum(2) / 2
         constants = constants + nn.functional.logsigmoid(-voicing)
-        if_voiced = (voicing - spread[..., -3:-1].sum(2) / 2)[..., None]
+        if_voiced = (voicing - spread[..., F0].sum(2) / 2)[..., None]
         parts = linear[..., :-1], if_voiced, quadratic[..., :-1], torch.zeros_like(if_voiced)
         return torch.cat([constants[..., None], *parts], 2)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        """(..., columns) log likelihoods of (..., dimensions) features."""
+        """Give (..., columns) log likelihoods of (..., dimensions) features."""
         return _log_likelihoods(self.coefficients(), features)
 
-    def scorer(self) -> "Scorer":
-        return Scorer(self)
+    def scorer(self) -> "GaussianScorer":
+        return GaussianScorer(self)
+
+    def statistics(self) -> "GaussianStatistics":
+        return GaussianStatistics(self)
+
+    def typical_frame(self, column: int) -> np.ndarray:
+        return self.means[column, self.log_weights()[column].argmax()].detach().cpu().numpy()
 
     @torch.no_grad()
     def margins_over(self, rival: int) -> torch.Tensor:
-        """(columns, draws) nats by which each beats the column `rival` on frames drawn from it."""
         generator = torch.Generator().manual_seed(0)
-        tensors = self.means, self.log_variances, self.log_weights(), self.coefficients()
-        means, log_variances, weights, coefficients = (each.cpu() for each in tensors)
-        chosen = torch.multinomial(weights.exp(), _DRAWS, True, generator=generator)
+        coefficients = self.coefficients().cpu()
+        weights = self.log_weights().cpu().exp()
+        chosen = torch.multinomial(weights, _DRAWS, True, generator=generator)
         places = torch.arange(len(chosen))[:, None], chosen
-        noise = torch.randn(means[places].shape, generator=generator)
-        frames = means[places] + noise * (log_variances[places] / 2).exp()
-        if self.pitch:
-            frames[..., -3:] = 0
-        moments = torch.cat([torch.ones_like(frames[..., :1]), frames, frames**2], 2)
+        means = self.means.cpu()[places]
+        noise = torch.randn(means.shape, generator=generator)
+        frames = means + noise * (self.log_variances.cpu()[places] / 2).exp()
+        frames[..., self.spectral_size :] = 0
+        moments = _moments(frames)
         theirs = (moments @ coefficients[rival].T).logsumexp(2)
         return (moments @ coefficients.transpose(1, 2)).logsumexp(2) - theirs
 
+    @torch.no_grad()
+    def split(self, targets: torch.Tensor) -> None:
+        """Split each column's heaviest component in two until it has `targets[column]` of them."""
+        extra = max(int(targets.max()) - self.logits.shape[1], 0)
+        means = nn.functional.pad(self.means, (0, 0, 0, extra))
+        log_variances = nn.functional.pad(self.log_variances, (0, 0, 0, extra))
+        weights = nn.functional.pad(self.log_weights().exp(), (0, extra))
+        targets = targets.to(self.sizes)
+        generator = torch.Generator().manual_seed(means.shape[1])
+        while len(columns := (self.sizes < targets).nonzero()[:, 0]):
+            old = columns, weights[columns].argmax(1)
+            new = columns, self.sizes[columns]
+            direction = torch.randn(len(columns), means.shape[2], generator=generator).sign()
+            shift = _SPLIT_DISTANCE * (log_variances[old] / 2).exp() * direction.to(means)
+            means[new] = means[old] + shift
+            means[old] -= shift
+            log_variances[new] = log_variances[old]
+            weights[new] = weights[old] = weights[old] / 2
+            self.sizes[columns] += 1
+        self.means = nn.Parameter(means)
+        self.log_variances = nn.Parameter(log_variances)
+        self.logits = nn.Parameter(weights.clamp(min=LEAST_WEIGHT).log())
+
+    @torch.no_grad()
+    def prior_sums(self, frames: float) -> torch.Tensor:
+        """The sums that give these mixtures again, with about `frames` for each Gaussian."""
+        means = self.means.double()
+        moments = [means, self.log_variances.exp() + means**2]
+        if self.pitch:
+            voiced = means[..., VOICING].sigmoid()
+            moments = [
+                torch.cat([m[..., SPECTRUM], m[..., F0] * voiced, voiced], 2) for m in moments
+            ]
+        counts = frames * self.log_weights().exp() * self.sizes[:, None]
+        return (torch.cat([torch.ones_like(means[..., :1]), *moments], 2) * counts[..., None]).cpu()
+
+
+def _moments(features: torch.Tensor) -> torch.Tensor:
+    return torch.cat([torch.ones_like(features[..., :1]), features, features**2], -1)
+
 
 def _log_likelihoods(coefficients: torch.Tensor, features: torch.Tensor) -> torch.Tensor:
-    moments = torch.cat([torch.ones_like(features[..., :1]), features, features**2], -1)
-    return torch.einsum("...d,cmd->...cm", moments, coefficients).logsumexp(-1)
+    return torch.einsum("...d,cmd->...cm", _moments(features), coefficients).logsumexp(-1)
 
 
-class Scorer:
-    """The mixtures as they stand now, for scoring without gradients."""
+class GaussianScorer:
+    """The mixtures as they stand now, in the form that the kernels take."""
 
     def __init__(self, mixtures: GaussianMixtures) -> None:
-        self.coefficients = mixtures.coefficients().detach().float()
-        self.sizes = mixtures.sizes.cpu().numpy().copy()
+        self._on_device = mixtures.coefficients().detach().float()
+        self._coefficients = self._on_device.cpu().numpy()
+        self._sizes = mixtures.sizes.cpu().numpy().copy()
 
     def __call__(
-        self,
-        features: Sequence[np.ndarray],
-        columns: Sequence[np.ndarray] | None = None,
-        halved: bool = False,
+        self, features: Arrays, columns: Arrays | None = None, halved: bool = False
     ) -> torch.Tensor:
-        """Zero-padded (batch, frames, columns) scores, on the mixtures' device.
-
-        Args:
-            features: For each utterance, (frames, dimensions) float32.
-            columns: For each utterance, the int64 columns to score. By default all.
-            halved: Whether, on a CPU, every other frame takes the mean of its neighbours' scores.
-        """
-        chosen = [np.arange(len(self.sizes))] * len(features) if columns is None else columns
+        chosen = [np.arange(len(self._sizes))] * len(features) if columns is None else columns
+        if (table := self._on_device).device.type != "cpu":
+            pairs = zip(map(torch.from_numpy, chosen), map(table.new_tensor, features), strict=True)
+            return padded_scores([_log_likelihoods(table[c], frames) for c, frames in pairs], None)
         shape = len(features), max(map(len, features)), max(map(len, chosen))
-        if self.coefficients.device.type != "cpu":
-            padded = self.coefficients.new_zeros(shape)
-            for row, (frames, own) in enumerate(zip(features, chosen, strict=True)):
-                inputs = self.coefficients[torch.from_numpy(own)], padded.new_tensor(frames)
-                padded[row, : len(frames), : len(own)] = _log_likelihoods(*inputs)
-            return padded
-        scores, mixtures = np.zeros(shape, np.float32), (self.coefficients.numpy(), self.sizes)
+        scores = np.zeros(shape, np.float32)
         jobs = [
-            (r, slice(t, t + _JOB_FRAMES))
-            for r, x in enumerate(features)
-            for t in range(0, len(x), _JOB_FRAMES)
+            (row, slice(start, start + _JOB_FRAMES))
+            for row, frames in enumerate(features)
+            for start in range(0, len(frames), _JOB_FRAMES)
         ]
 
         def work(job: int) -> None:
             row, span = jobs[job]
-            frames, out = features[row][span], scores[row, span]
+            frames = features[row][span]
+            out = scores[row, span]
             if not halved or len(frames) < 3:
-                _gaussian_kernels.score(*mixtures, frames, chosen[row], out)
+                _gaussian_kernels.score(self._coefficients, self._sizes, frames, chosen[row], out)
                 return
             some = np.concatenate([frames[::2], frames[-1:]])
             sparse = np.zeros((len(some), out.shape[1]), np.float32)
-            _gaussian_kernels.score(*mixtures, some, chosen[row], sparse)
+            _gaussian_kernels.score(self._coefficients, self._sizes, some, chosen[row], sparse)
             _gaussian_kernels.interpolate(sparse, out[: len(frames)])
 
         map_threads(work, [len(features[row][span]) * len(chosen[row]) for row, span in jobs])
         return torch.from_numpy(scores)
+
+    def expect(self, features: np.ndarray, occupancy: Occupancy) -> np.ndarray:
+        """Give (frames, 2 * dimensions + 1) coefficients, weighted by each component's share."""
+        return _gaussian_kernels.expect(self._coefficients, self._sizes, features, (*occupancy,))
+
+
+class GaussianStatistics(Statistics):
+    """`sums` is (columns, components, 2 * dimensions + 1): counts, features and their squares."""
+
+    def __init__(self, mixtures: GaussianMixtures) -> None:
+        self._mixtures = mixtures
+        self._coefficients = mixtures.coefficients().detach().float().cpu().numpy()
+        self._sizes = mixtures.sizes.cpu().numpy().copy()
+        self.sums = torch.zeros(self._coefficients.shape, dtype=torch.float64)
+
+    def add_flat(self, frames: float) -> None:
+        """Give each Gaussian so many frames of zero mean and unit variance, half of them voiced."""
+        counts, first, second = self.sums.tensor_split([1, 1 + self._mixtures.means.shape[2]], 2)
+        counts += frames
+        second[..., : self._mixtures.spectral_size] += frames
+        if self._mixtures.pitch:
+            first[..., VOICING] += frames / 2
+            second[..., -PITCH_FEATURES:] += frames / 2
+
+    def add(self, features: Arrays, occupancies: Sequence[Occupancy]) -> None:
+        sums = self.sums.numpy()
+        threads = thread_count() if len(features) > 1 else 1
+
+        # Each thread owns some columns, so the sums do not depend on the threads or their timing.
+        def work(thread: int) -> None:
+            for frames, occupancy in zip(features, occupancies, strict=True):
+                _gaussian_kernels.accumulate(
+                    self._coefficients, self._sizes, frames, (*occupancy,), (thread, threads), sums
+                )
+
+        map_threads(work, [1] * threads)
+
+    @torch.no_grad()
+    def update(self, variance_floor: float, prior: torch.Tensor | None = None) -> None:
+        """A `prior` is more sums. A component or a column that saw no data keeps its parameters."""
+        mixtures = self._mixtures
+        sums = all_reduce(self.sums).add_(0 if prior is None else prior).to(mixtures.means.device)
+        counts, first, second = sums.tensor_split([1, 1 + mixtures.means.shape[2]], 2)
+        seen = counts > LEAST_COUNT
+        means = first / counts
+        variances = (second / counts - means**2).clamp(min=variance_floor)
+        if mixtures.pitch:
+            # F0 has only the voiced frames, and one imagined at the speaker's mean and spread.
+            voiced = first[..., VOICING]
+            means[..., F0] = first[..., F0] / (voiced + 1)
+            spread = (second[..., F0] + 1) / (voiced + 1) - means[..., F0] ** 2
+            variances[..., F0] = spread.clamp(min=variance_floor)
+            variances[..., VOICING] = 1
+            means[..., VOICING] = ((voiced + 0.5) / (counts + 1)).logit(LEAST_WEIGHT)
+        log_variances = torch.where(seen, variances.log(), mixtures.log_variances.double())
+        mixtures.means.copy_(torch.where(seen, means, mixtures.means.double()))
+        mixtures.log_variances.copy_(log_variances)
+        update_logits(mixtures.logits, counts[..., 0])
+
+
+def sparse_occupancies(
+    dense: np.ndarray,
+    lengths: Sequence[int],
+    columns: Arrays,
+    least: float = _gaussian_kernels.LEAST_OCCUPANCY,
+) -> list[Occupancy]:
+    """Keep the weights above `least` in a (batch, frames, each utterance's `columns`) table."""
+
+    def work(row: int) -> Occupancy:
+        return Occupancy(*_gaussian_kernels.sparse(dense[row, : lengths[row]], columns[row], least))
+
+    return map_threads(work, lengths)

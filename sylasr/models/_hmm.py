@@ -6,9 +6,12 @@ import numpy as np
 import torch
 from torch import nn
 
+from sylasr._processes import all_reduce
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._topology import STEPS, Hmm, hmm_graph
 
+LEAST_COUNT = 1e-3
+LEAST_WEIGHT = 1e-5
 _FIRST_GUESS = (0.6, 0.4, 0.1)  # repeat, go on, skip
 
 
@@ -30,11 +33,11 @@ class HmmSet(nn.Module):
         self.logits = nn.Parameter(torch.tensor(_FIRST_GUESS).log().repeat(len(allowed), 1))
 
     def log_transitions(self) -> torch.Tensor:
-        """(rows, 3) log probabilities to repeat, go on and skip."""
+        """Give (rows, 3) log probabilities to repeat, go on and skip."""
         return self.logits.masked_fill(~self.allowed, -torch.inf).log_softmax(1)
 
     def weights(self, taken: np.ndarray | torch.Tensor) -> torch.Tensor:
-        """(arcs,) for the (arcs, 2) transitions that `hmm_graph` gives."""
+        """Give (arcs,) log weights for the (arcs, 2) transitions from `hmm_graph`."""
         # The index -1, for no transition, reads the appended zero.
         table = nn.functional.pad(self.log_transitions().flatten(), (0, 1))
         return table[torch.as_tensor(taken)].sum(1)
@@ -42,8 +45,18 @@ class HmmSet(nn.Module):
     def forward(self) -> Graph:
         return self.structure.with_weights(self.weights(self._taken))
 
-    def transition_counts(self, arc_counts: torch.Tensor) -> torch.Tensor:
-        """(rows, 3) uses of each transition, from the (arcs,) uses of the arcs of H."""
+    @torch.no_grad()
+    def update(self, arc_counts: torch.Tensor) -> None:
+        """Estimate the transitions from every process's (arcs,) uses of the arcs of H."""
         counts = arc_counts.new_zeros(self.logits.numel() + 1)
         places = self._taken.flatten().to(counts.device) % len(counts)
-        return counts.index_add(0, places, arc_counts.repeat_interleave(2))[:-1].view(-1, STEPS)
+        counts.index_add_(0, places, all_reduce(arc_counts).repeat_interleave(2))
+        update_logits(self.logits, counts[:-1].view(-1, STEPS))
+
+
+def update_logits(logits: torch.Tensor, counts: torch.Tensor) -> None:
+    """Set each row to the logs of its counts' shares. A row with no counts stays as it is."""
+    counts = counts.to(logits.device)
+    totals = counts.sum(1, keepdim=True)
+    estimates = (counts / totals).clamp(min=LEAST_WEIGHT).log()
+    logits.copy_(torch.where(totals > LEAST_COUNT, estimates, logits.double()))

@@ -1,6 +1,6 @@
 """A trained recogniser: everything that decoding needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,22 +8,28 @@ import numpy as np
 import torch
 from torch import nn
 
+from sylasr._errors import SylasrError
 from sylasr._files import PathLike
+from sylasr.engines._interface import Engine
 from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
+from sylasr.models._compiler import GraphCompiler, Mismatch
 from sylasr.models._discrete import DiscreteEmissions
+from sylasr.models._emissions import Emissions
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._hmm import HmmSet
 from sylasr.models._network import Network
 from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.units._inventory import Units
 
+TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`
 _NEVER = -30.0  # a logit
-Emissions = GaussianMixtures | DiscreteEmissions
 
 
 class Model(nn.Module):
-    """Made by `sylasr.train`, or read with `sylasr.load_model`.
+    """A recogniser, made by `sylasr.train` or read with `sylasr.load_model`.
+
+    Its other attributes serve sylasr's own packages, and may change between releases.
 
     Attributes:
         hmms: A module with the transitions. `hmms()` is the graph H, from columns to units.
@@ -46,49 +52,75 @@ class Model(nn.Module):
         components: int = 1,
     ) -> None:
         super().__init__()
-        self.hmms = HmmSet(units.hmms)
-        size = features.dimensions if projection is None else len(projection) + 3 * features.pitch
-        self.emissions: Emissions
-        if units.options.codebook:
-            self.emissions = DiscreteEmissions(units.num_columns, size, units.options.codebook)
-        else:
-            self.emissions = GaussianMixtures(units.num_columns, size, components, features.pitch)
-        # A speaker-adaptive model's first pass, before it knows the speaker.
-        self.unadapted: GaussianMixtures | None = None
-        self.network: Network | None = None
         self.features = features
+        self.feature_prior = feature_prior
         self.projection = projection
         self.heard_telephone = telephone
-        self.feature_prior = feature_prior
         self.pronouncer = pronouncer
         self.units = units
         self.language_model = language_model
         self.syllable_model = syllable_model
         self.word_counts = word_counts
+        self.hmms = HmmSet(units.hmms)
+        columns = units.num_columns
+        self.emissions: Emissions
+        if entries := units.options.codebook:
+            self.emissions = DiscreteEmissions(columns, self.dimensions, entries)
+        else:
+            self.emissions = GaussianMixtures(columns, self.dimensions, components, features.pitch)
+        # A speaker-adaptive model's first pass, before it knows the speaker.
+        self.unadapted: GaussianMixtures | None = None
+        self.network: Network | None = None
+
+    @property
+    def dimensions(self) -> int:
+        """How many features its emissions take."""
+        if self.projection is None:
+            return self.features.dimensions
+        return len(self.projection) + self.features.pitch_dimensions
 
     @property
     def gaussians(self) -> GaussianMixtures:
-        assert isinstance(self.emissions, GaussianMixtures)
+        if not isinstance(self.emissions, GaussianMixtures):
+            raise SylasrError("MMI and adaptation are for Gaussians, and this model has none.")
         return self.emissions
 
     @property
     def device(self) -> torch.device:
         return self.hmms.logits.device
 
+    def compiler(
+        self,
+        engine: Engine,
+        vocabulary: Iterable[str] = (),
+        pronouncer: Pronouncer | None = None,
+        mismatch: Mismatch | None = None,
+    ) -> GraphCompiler:
+        """Make a compiler for its units, and by default for its pronunciations."""
+        pronouncer = pronouncer or self.pronouncer
+        return GraphCompiler(pronouncer, self.units, engine, vocabulary, self.word_counts, mismatch)
+
+    def usual_margin(self, emissions: Emissions) -> float:
+        """Nats by which speech states beat garbage on frames of their own.
+
+        It is about 11 for triphones and 5 for phones, so margins compare only as shares of it.
+        """
+        margins = emissions.margins_over(self.units.garbage_column)
+        return max(float(margins[self.units.first_speech_column :].median()), 1.0)
+
     @torch.no_grad()
     def allow_skips(self) -> None:
-        """Lets a network pass through a phone in fewer frames. The Gaussians take no new skip."""
-        units, old = self.units, self.hmms
-        shapes = {
-            name: getattr(units.options, name) for name in ("speech", "silence", "demisyllable")
-        }
-        options = replace(units.options, **{k: replace(v, skips=True) for k, v in shapes.items()})
+        """Let a network pass through a phone in fewer frames. The Gaussians take no new skip."""
+        units = self.units
+        transitions = self.hmms.log_transitions().clamp(min=_NEVER)
+        shapes = {name: replace(getattr(units.options, name), skips=True) for name in TOPOLOGIES}
+        options = replace(units.options, **shapes)
         self.units = type(units)(units.phone_set, options, units.description)
         self.hmms = HmmSet(self.units.hmms).to(self.device)
-        self.hmms.logits.copy_(old.log_transitions().clamp(min=_NEVER))
+        self.hmms.logits.copy_(transitions)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        """(..., columns) scores for (..., dimensions) normalised features."""
+        """Give (..., columns) scores for (..., dimensions) normalised features."""
         return self.emissions(features)
 
     def save(self, folder: PathLike) -> None:

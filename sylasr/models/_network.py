@@ -9,11 +9,14 @@ import torch
 from torch import nn
 
 from sylasr._errors import require
+from sylasr._processes import all_reduce
+from sylasr._threads import torch_threads
 from sylasr.features._encoder import STEP, Encoder
-from sylasr.features._store import FeatureStore, Stored
-from sylasr.graphs._topology import Hmm
+from sylasr.features._store import FeatureStore
+from sylasr.models._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
 from sylasr.models._hmm import HmmSet
 from sylasr.models._tdnn import Tdnn
+from sylasr.units._inventory import Units
 
 NetworkFactory = Callable[[int, int], nn.Module]  # from the sizes of the input and the output
 _TRANSITIONS = (0.4, 0.4, 0.2)
@@ -67,8 +70,10 @@ class NeuralOptions:
         )
 
 
-class Network(nn.Module):
-    """Its scores are log posteriors less log priors.
+class Network(Emissions):
+    """Emissions whose scores are a network's log posteriors less their log priors.
+
+    Such a score compares a column with all sound, so garbage, which is all sound, scores 0.
 
     Attributes:
         module: From (batch, frames, inputs) to (batch, fewer frames, columns) logits.
@@ -78,33 +83,33 @@ class Network(nn.Module):
     log_priors: torch.Tensor
 
     def __init__(
-        self,
-        options: NeuralOptions,
-        inputs: int,
-        hmms: Sequence[Hmm],
-        factory: NetworkFactory | None = None,
+        self, options: NeuralOptions, inputs: int, units: Units, factory: NetworkFactory | None
     ) -> None:
         super().__init__()
-        self.options, self.inputs, self.is_users = options, inputs, factory is not None
-        self.hmms = HmmSet(hmms).requires_grad_(False)
+        self.options = options
+        self.inputs = inputs
+        self.is_users = factory is not None
+        self.step = options.subsampling
+        self.hmms = HmmSet(units.hmms).requires_grad_(False)
         self.hmms.logits[:] = torch.tensor(_TRANSITIONS).log()
-        columns = self.hmms.num_columns
-        self._stride = options.subsampling // (STEP if options.encoder else 1)
-        sizes = self._stride, options.width, options.layers, options.dropout
-        self.module = factory(inputs, columns) if factory else Tdnn(inputs, columns, *sizes)
+        self._garbage_column = units.garbage_column
+        self._stride = self.step // STEP if options.encoder else self.step
+        columns = units.num_columns
+        self.module = (
+            factory(inputs, columns)
+            if factory
+            else Tdnn(inputs, columns, self._stride, options.width, options.layers, options.dropout)
+        )
         self.register_buffer("log_priors", torch.zeros(columns))
 
-    def length(self, item: Stored) -> int:
-        return math.ceil(item.frames / self.options.subsampling)
-
-    def batch(self, inputs: Sequence[np.ndarray]) -> torch.Tensor:
-        """On the network's device, each padded with its last frame."""
+    def batch(self, inputs: Arrays) -> torch.Tensor:
+        """Stack inputs on the network's device, each padded with its last frame."""
         places = np.arange(max(map(len, inputs)))
         padded = np.stack([each[places.clip(max=len(each) - 1)] for each in inputs])
         return torch.from_numpy(padded).to(self.log_priors.device)
 
     def forward(self, inputs: torch.Tensor, wrapped: nn.Module | None = None) -> torch.Tensor:
-        """(batch, fewer frames, columns) float32 log posteriors. `wrapped` stands for `module`."""
+        """Give (batch, rows, columns) float32 log posteriors. `wrapped` stands for `module`."""
         mixed = self.options.mixed_precision and self.training
         with torch.autocast(inputs.device.type, torch.bfloat16, enabled=mixed):
             logits = (self.module if wrapped is None else wrapped)(inputs)
@@ -116,11 +121,54 @@ class Network(nn.Module):
         )
         return logits.float().log_softmax(2)
 
+    def scorer(self) -> Scorer:
+        @torch.no_grad()
+        @torch_threads()
+        def score(
+            features: Arrays, columns: Arrays | None = None, halved: bool = False
+        ) -> torch.Tensor:
+            scores = self(self.batch(features)) - self.log_priors
+            scores[..., self._garbage_column] = 0
+            return scores if columns is None else padded_scores(list(scores), columns)
 
-def network_inputs(
+        return score
+
+    def margins_over(self, rival: int) -> torch.Tensor:
+        # These are the margins over garbage where the network is sure, since it cannot draw frames.
+        return -self.log_priors.cpu()
+
+    def statistics(self) -> Statistics:
+        return _Priors(self.log_priors)
+
+    def transitions(self, shared: HmmSet) -> HmmSet:
+        return self.hmms
+
+    def encoder(self, store: FeatureStore) -> Encoder | None:
+        return open_encoder(self.options, store, self.log_priors.device)
+
+
+class _Priors(Statistics):
+    """Counts each column's frames. The rest of a network is trained by gradients."""
+
+    def __init__(self, log_priors: torch.Tensor) -> None:
+        self._log_priors = log_priors
+        self._counts = np.zeros(len(log_priors))
+
+    def add(self, features: Arrays, occupancies: Sequence[Occupancy]) -> None:
+        for each in occupancies:
+            self._counts += np.bincount(each.columns, each.weights, len(self._counts))
+
+    def update(self, variance_floor: float) -> None:
+        counts = all_reduce(self._counts) + 1
+        # A column that is never aligned to must gain nothing by being rare.
+        shares = np.where(counts > 1, counts, counts.mean()) / counts.sum()
+        self._log_priors.copy_(torch.from_numpy(np.log(shares)))
+
+
+def open_encoder(
     options: NeuralOptions, store: FeatureStore, device: torch.device
-) -> FeatureStore | Encoder:
+) -> Encoder | None:
     if not options.encoder:
-        return store
+        return None
     require(store.options.shift_ms == 10, "neural.encoder needs features.shift_ms=10")
     return Encoder(options.encoder, options.encoder_layer, store.cache, device)

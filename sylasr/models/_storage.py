@@ -28,7 +28,9 @@ from sylasr._processes import choose_device
 from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
 from sylasr.graphs._topology import Topology
-from sylasr.models._model import Model
+from sylasr.models._discrete import DiscreteEmissions
+from sylasr.models._gaussian import GaussianMixtures
+from sylasr.models._model import TOPOLOGIES, Model
 from sylasr.models._network import Network, NetworkFactory, NeuralOptions
 from sylasr.phonology._languages import PRONOUNCERS, read_rules
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
@@ -42,6 +44,7 @@ from sylasr.units._options import HmmOptions
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
+_WEIGHTS = "weights.safetensors"
 _MOST_INPUTS = 8192
 _LISTS = ("lexicon.txt", "word_counts.txt", "variants.txt")
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
@@ -71,7 +74,13 @@ def _is_model(folder: Path) -> bool:
 
 def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = None) -> None:
     check_destination(folder)
-    pronouncer, variation = model.pronouncer, model.pronouncer.variation
+    if type(model.emissions) not in (GaussianMixtures, DiscreteEmissions):
+        raise SylasrError(
+            f"cannot write {folder}: a model folder has no place for emissions of the kind "
+            f"{type(model.emissions).__name__}. Save them yourself, and set them after loading."
+        )
+    pronouncer = model.pronouncer
+    variation = pronouncer.variation
     description: dict[str, Any] = {
         "language": pronouncer.language,
         "morphemes": pronouncer.morphemes,
@@ -89,7 +98,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         description["network"] = {**sizes, "options": asdict(network.options)}
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model.feature_prior)}
     for name in _padded_names(tensors):
-        tensors[name] = tensors[name][_used(tensors, name, model.emissions.logits.shape[1])]
+        tensors[name] = tensors[name][_used(tensors, name, tensors[name].shape[1])]
     if model.projection is not None:
         tensors["projection"] = torch.from_numpy(model.projection)
     learned = {
@@ -107,9 +116,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
     description["file_sizes"] = {name: len(files[name]) for name in _LISTS if files[name]}
     files |= {DESCRIPTION: record_text("model", FORMAT_VERSION, description).encode()}
     files |= extras or {}
-    files["weights.safetensors"] = save(
-        {k: v.cpu().contiguous().clone() for k, v in tensors.items()}
-    )
+    files[_WEIGHTS] = save({k: v.cpu().contiguous().clone() for k, v in tensors.items()})
     with replacing(folder) as draft:
         if folder.exists():  # whatever the user has put beside the old model stays
             shutil.copytree(folder, draft, symlinks=True)
@@ -133,13 +140,13 @@ def _used(tensors: dict[str, torch.Tensor], name: str, components: int) -> torch
 
 def model_folder(name: PathLike | None) -> Path:
     """With no name, or `english` where there is no such folder, the one that comes with sylasr."""
-    return (
-        ENGLISH if name is None or (name == "english" and not Path(name).exists()) else Path(name)
-    )
+    if name is None or (name == "english" and not Path(name).exists()):
+        return ENGLISH
+    return Path(name)
 
 
 def open_model(model: Model | PathLike | None, device: str | None) -> Model:
-    """With no `device`, a model stays where it is."""
+    """Take a model or read its folder. With no `device`, it stays where it is."""
     loaded = model if isinstance(model, Model) else load_model(model)
     return loaded if device is None else loaded.to(choose_device(device))
 
@@ -164,7 +171,7 @@ def load_model(folder: PathLike | None = None, *, network: NetworkFactory | None
         )
         for name, size in description.get("file_sizes", {}).items():
             _check_whole(path / Path(name).name, size)
-        tensors = load(note_input(path / "weights.safetensors").read_bytes())
+        tensors = load(note_input(path / _WEIGHTS).read_bytes())
         return _assemble(path, description, tensors, network)
     except SylasrError:
         raise
@@ -188,12 +195,12 @@ def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
     if not all(isinstance(each, str) for each in symbols):
         raise ValueError("its phones are not text")
     onsets = frozenset(tuple(onset.split()) for onset in description["onsets"])
-    rules, learned, rates = None, {}, description["variation"]["rates"]
+    rules = None
+    rates = description["variation"]["rates"]
     if rates:
         rules = read_rules(read_text(file := path / "variant_rules.txt"), file, phone_set)
         require(len(rules.rules) == len(rates), f"{file} was changed. Restore it, or train again.")
-    if rates is not None:
-        learned = dict(Lexicon.read_saved(path / "variants.txt").entries)
+    learned = {} if rates is None else Lexicon.read_saved(path / "variants.txt").entries
     forms = {word: dict(each) for word, each in learned.items()}
     pronouncer = PRONOUNCERS[description["language"]](
         Lexicon.read_saved(path / "lexicon.txt"),
@@ -221,14 +228,16 @@ def _assemble(
         require("\\end\\" in text.lower(), f"{path / name} was cut short. Copy it again.")
         return partial(NgramModel.from_arpa, text, path / name)
 
-    pronouncer, stored = _pronouncer(path, description), description["hmm_options"]
-    shapes = {name: Topology(**stored[name]) for name in ("speech", "silence", "demisyllable")}
+    pronouncer = _pronouncer(path, description)
+    stored = description["hmm_options"]
+    shapes = {name: Topology(**stored[name]) for name in TOPOLOGIES}
     options = HmmOptions(**(stored | shapes))
     components = 1 if options.codebook else int(tensors["emissions.sizes"].max())
     if components > len(tensors["emissions.logits"]):
         raise ValueError("its mixtures are larger than its weights")
     for name in _padded_names(tensors):
-        used, packed = _used(tensors, name, components), tensors[name]
+        used = _used(tensors, name, components)
+        packed = tensors[name]
         tensors[name] = packed.new_zeros(*used.shape, *packed.shape[1:])
         tensors[name][used] = packed
     inventory = INVENTORIES[description["unit_kind"]]
@@ -256,13 +265,13 @@ def _assemble(
             f"{path} has a network of its user's own. Open it with load_model(folder, "
             "network=...).",
         )
-        neural, own = NeuralOptions(**stored["options"]), factory if stored["users_own"] else None
-        least = 0 if own else neural.width * (stored["inputs"] + neural.width * neural.layers)
-        if not 0 < stored["inputs"] <= _MOST_INPUTS or least > sum(
-            map(torch.numel, tensors.values())
-        ):
+        neural = NeuralOptions(**stored["options"])
+        factory = factory if stored["users_own"] else None
+        least = 0 if factory else neural.width * (stored["inputs"] + neural.width * neural.layers)
+        weights = sum(map(torch.numel, tensors.values()))
+        if not 0 < stored["inputs"] <= _MOST_INPUTS or least > weights:
             raise ValueError("its network's size makes no sense")
-        model.network = Network(neural, stored["inputs"], model.units.hmms, own).eval()
+        model.network = Network(neural, stored["inputs"], units, factory).eval()
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
     sizes = [tensors[key] for key in ("emissions.sizes", "unadapted.sizes") if key in tensors]

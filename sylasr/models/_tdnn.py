@@ -26,8 +26,9 @@ class Tdnn(nn.Module):
         dropout: float = 0.1,
     ) -> None:
         super().__init__()
-        self.subsampling, self.dropout = subsampling, dropout
-        self._span = subsampling + 2 * (inputs < _WIDE_INPUT)
+        self.subsampling = subsampling
+        self.dropout = dropout
+        self._span = subsampling + 2 if inputs < _WIDE_INPUT else subsampling
         self._delays = [_DELAYS[min(layer, len(_DELAYS) - 1)] for layer in range(layers)]
         self.first = nn.Linear(self._span * inputs, width)
         neck = math.ceil(width * 3 / 8)
@@ -37,19 +38,18 @@ class Tdnn(nn.Module):
         self.last = nn.Linear(width, columns)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        step, frames, margin = self.subsampling, features.shape[1], sum(self._delays)
+        step = self.subsampling
+        frames = features.shape[1]
+        margin = sum(self._delays)
         starts = torch.arange(-margin, math.ceil(frames / step) + margin) * step
         places = starts[:, None] + torch.arange(self._span) - (self._span - step) // 2
         spliced = features[:, places.clamp(0, frames - 1).to(features.device)].flatten(2)
         hidden = self._dropped(self.first(spliced).relu().to(features.dtype))
-        for delay, norm, narrow, widen in zip(
-            self._delays, self.norms, self.narrow, self.widen, strict=False
-        ):
-            neck = narrow(norm(hidden))
-            spliced = torch.cat(
-                [neck[:, : -2 * delay], neck[:, delay:-delay], neck[:, 2 * delay :]], 2
-            )
-            hidden = hidden[:, delay:-delay] + self._dropped(widen(spliced).relu())
+        for layer, delay in enumerate(self._delays):
+            neck = self.narrow[layer](self.norms[layer](hidden))
+            context = [neck[:, : -2 * delay], neck[:, delay:-delay], neck[:, 2 * delay :]]
+            change = self.widen[layer](torch.cat(context, 2)).relu()
+            hidden = hidden[:, delay:-delay] + self._dropped(change)
         return self.last(self.norms[-1](hidden))
 
     def _dropped(self, hidden: torch.Tensor) -> torch.Tensor:

@@ -1,10 +1,8 @@
 """From recordings and their transcripts to timed words, syllables and phones."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from difflib import SequenceMatcher
 from pathlib import Path
 
 import numpy as np
@@ -13,32 +11,25 @@ from sylasr._errors import Problem, Problems, SylasrError, log, require
 from sylasr._files import PathLike, read_lines, release_input, write_text
 from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
-from sylasr.corpus._entry import Entry, Label
+from sylasr.corpus._entry import Entry
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._store import FeatureStore, Stored
-from sylasr.models._alignment import Alignment
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
 from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
 from sylasr.phonology._lexicon import Pronunciation
 from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.phonology._syllables import NUCLEUS, phones_of
 from sylasr.phonology._transcription import read_transcription
 from sylasr.phonology.korean._hangul import BLOCKS
-from sylasr.tasks import _tiers
+from sylasr.search._session import Session
+from sylasr.search._transcript_search import search_transcripts
 from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
-from sylasr.tasks._recognition import model_features
-from sylasr.tasks._timing import Timing
-from sylasr.tasks._transcript_search import search_transcripts
-from sylasr.units._inventory import QUIET, UNKNOWN
+from sylasr.tasks._tiers import TIERS, UNTRANSCRIBED, aligned_tiers
 
-TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
-UNTRANSCRIBED = "<unk>"
 _NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
-_EVEN_MARGIN, _MARGIN_SCALE = 0.3, 0.08  # a confidence of 0.5, and the step to 0.73
 _LEAST_MEAN_CONFIDENCE = 0.4
 
 
@@ -101,22 +92,19 @@ def align(
         device: `cpu` or `cuda`, to move the model to.
         cache_dir: As for `train`.
     """
-    options, problems, listing = options or AlignOptions(), Problems(), list_corpus(corpus)
+    options = options or AlignOptions()
+    problems = Problems()
+    listing = list_corpus(corpus)
     entries = choose_part(listing, corpus, part, None)
     if output is not None:
         check_output(Path(output), entries, options.formats)
-    loaded = open_model(model, device)
+    model = open_model(model, device)
     for stray in listing.strays:
         problems.report(stray.name, stray.cause)
-    settings = (
-        loaded,
-        lexicon,
-        options,
-        get_engine(engine, loaded.device),
-        cache_folder(cache_dir),
-        problems,
+    searcher = get_engine(engine, model.device)
+    done = align_entries(
+        entries, Path(corpus), model, lexicon, options, searcher, cache_folder(cache_dir), problems
     )
-    done = align_entries(entries, Path(corpus), *settings)
     if output is not None and done.annotations:
         annotations = list(done.annotations.values())
         done.problems.extend(write_annotations(annotations, Path(output), options.formats))
@@ -142,34 +130,26 @@ def align_entries(
     pronouncer = with_words(pronouncer, added)
     guessed = {} if options.input == "phones" else {w: each[0].phones for w, each in added.items()}
     if guessed:
-        names = " ".join(list(guessed)[:20]) + " ..." * (len(guessed) > 20)
+        names = " ".join(list(guessed)[:20]) + (" ..." if len(guessed) > 20 else "")
         log.warning(
-            "Guessed how to say %d word(s): %s. Correct any with --lexicon.", len(guessed), names
+            f"Guessed how to say {len(guessed)} word(s): {names}. Correct any with --lexicon."
         )
-
     usable = [each for each in utterances if each.id in texts]
-    store = model_features(model, usable, cache, problems, ["fine"])
-    annotations, writer = {}, _Writer(pronouncer, options)
-    settings = pronouncer, store, texts, options.mismatch_penalty, problems
-    for item, stretches in search_transcripts(model, engine, *settings):
-        tiers, confidences = writer.tiers(stretches)
-        said = [
-            c
-            for word, c in zip(tiers["words"], confidences, strict=True)
-            if word.symbol != UNTRANSCRIBED
-        ]
-        if np.mean(said) < _LEAST_MEAN_CONFIDENCE:
-            problems.report(item.utterance.name, _mismatch(store, item, float(np.mean(said))))
-        name, chosen = (
-            item.utterance.id,
-            {tier: tiers[tier] for tier in options.tiers if tier in tiers},
-        )
+    session = Session.open(model, usable, engine, cache, problems, ["fine"])
+    annotations = {}
+    for item, stretches in search_transcripts(session, pronouncer, texts, options.mismatch_penalty):
+        tiers, confidences = aligned_tiers(stretches, pronouncer, options.stress, options.input)
+        said = [confidences[i] for i, w in enumerate(tiers["words"]) if w.symbol != UNTRANSCRIBED]
+        if (mean := float(np.mean(said))) < _LEAST_MEAN_CONFIDENCE:
+            problems.report(item.utterance.name, _mismatch(session.store, item, mean))
+        name = item.utterance.id
+        chosen = {tier: tiers[tier] for tier in options.tiers if tier in tiers}
         annotations[name] = annotate(item.utterance, entries[name], corpus, chosen, confidences)
     return Aligning(annotations, guessed, list(problems))
 
 
 def _list_guesses(path: Path, guessed: dict[str, tuple[str, ...]]) -> None:
-    """Added to what is there, which the user may have corrected."""
+    """Add them to what is there, which the user may have corrected."""
     lines = [line for _, line in read_lines(path)] if path.exists() else []
     listed = {line.split()[0].casefold() for line in lines}
     if new := [" ".join([w, *said]) for w, said in guessed.items() if w.casefold() not in listed]:
@@ -183,15 +163,14 @@ def _transcripts(
     options: AlignOptions,
     problems: Problems,
 ) -> tuple[dict[str, list[str]], dict[str, list[Pronunciation]]]:
-    """Words by id, and the entries that the lexicon needs for them."""
-    texts, added = {}, dict[str, list[Pronunciation]]()
+    """Give words by id, and the entries that the lexicon needs for them."""
+    texts = {}
+    added: dict[str, list[Pronunciation]] = {}
     for utterance in utterances:
         text = utterance.supervision.text
         try:
             if options.input == "phones":
-                tokens = [
-                    (f"/{name}/", forms) for name, forms in read_transcription(text, pronouncer)
-                ]
+                tokens = [(f"/{n}/", forms) for n, forms in read_transcription(text, pronouncer)]
                 words = [name for name, _ in tokens]
                 added.update(tokens)
             else:
@@ -209,8 +188,8 @@ def _transcripts(
     if options.input == "words":
         added = guess_unknown(pronouncer, (word for words in texts.values() for word in words))
         for utterance in utterances:
-            own = dict.fromkeys(texts.get(utterance.id, []))
-            if unknown := [w for w in own if w not in added and not pronouncer.base_forms(w)]:
+            distinct = dict.fromkeys(texts.get(utterance.id, []))
+            if unknown := [w for w in distinct if w not in added and not pronouncer.base_forms(w)]:
                 problems.report(
                     utterance.name,
                     f"no pronunciation for {', '.join(map(repr, unknown[:10]))}, so no phones. "
@@ -226,59 +205,3 @@ def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:
     return (
         f"its words fit badly, with a mean confidence of {confidence:.2f}. {cause}. Listen to it."
     )
-
-
-class _Writer:
-    def __init__(self, pronouncer: Pronouncer, options: AlignOptions) -> None:
-        self._pronouncer, self._options = pronouncer, options
-
-    def tiers(
-        self, stretches: Sequence[tuple[Alignment, Timing]]
-    ) -> tuple[dict[str, list[Label]], list[float]]:
-        tiers: dict[str, list[Label]] = {name: [] for name in TIERS}
-        confidences = []
-        for alignment, (exact_times, margins) in stretches:
-            phones, times = alignment.phones, exact_times.tolist()
-            symbols = self._symbols(alignment)
-            spans = {word.first: (word.text, word.end) for word in alignment.words}
-            spans = {
-                i: (UNTRANSCRIBED, i + 1) for i, p in enumerate(phones) if p == UNKNOWN
-            } | spans
-            for first, (text, end) in sorted(spans.items()):
-                if self._options.input == "phones" and phones[first] != UNKNOWN:
-                    text = " ".join(symbols[first:end])
-                tiers["words"].append(Label(text, times[first], times[end]))
-                margin = margins[alignment.starts[first] : alignment.starts[end]].mean()
-                sure = (1 + math.tanh((margin - _EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
-                confidences.append(0.0 if phones[first] == UNKNOWN else round(sure, 3))
-            spoken = (i for i, phone in enumerate(phones) if phone != QUIET)
-            tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
-            tiers["syllables"] += (
-                _tiers.joined(symbols, times, s) for s in _tiers.syllable_spans(phones)
-            )
-            tiers["constituents"] += _tiers.constituents(phones, times)
-            tiers["demisyllables"] += _tiers.halves(
-                phones, times, self._pronouncer.phone_set.obstruents
-            )
-        return tiers, confidences
-
-    def _symbols(self, alignment: Alignment) -> list[str]:
-        """Phones with the stress of the entry that is most like them."""
-        symbols, pronouncer = [phone for phone, _ in alignment.phones], self._pronouncer
-        base, vowels = pronouncer.phone_set.base, pronouncer.phone_set.vowels
-        if not (self._options.stress and pronouncer.phone_set.stress_marks):
-            return symbols
-        for word in (each for each in alignment.words if each.variant):
-            said = phones_of(word.variant)
-            entries = [p.phones for p in pronouncer.lexicon.entries[pronouncer.headword(word.text)]]
-            if (entry := next((e for e in entries if tuple(map(base, e)) == said), None)) is None:
-                entry = max(
-                    entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio()
-                )
-            marks = [each[len(base(each)) :] for each in entry if base(each) in vowels]
-            nuclei = [i for i in range(word.first, word.end) if alignment.phones[i][1] == NUCLEUS]
-            if len(marks) != len(nuclei):  # a rule dropped an unstressed vowel
-                marks = [mark for mark in marks if mark != "0"] + ["0"] * len(nuclei)
-            for i, mark in zip(nuclei, marks, strict=False):
-                symbols[i] += mark * (symbols[i] in vowels)
-        return symbols

@@ -11,20 +11,19 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
-from sylasr.features._store import FeatureStore
 from sylasr.graphs._ngram import NgramModel
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
+from sylasr.search._session import Session
 from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
 from sylasr.tasks._decoders import (
+    Decoded,
     Hypothesis,
     IntegratedDecoder,
-    Lists,
     LookUpDecoder,
     ModularDecoder,
 )
 from sylasr.tasks._grammars import choose_grammar
-from sylasr.tasks._recognition import model_features
 from sylasr.tasks.modular._lattice import PhoneLattice
 from sylasr.tasks.modular._options import ModularOptions
 
@@ -81,15 +80,16 @@ def decode(
     """
     problems = Problems()
     entries = choose_part(list_corpus(corpus), corpus, part, "test")
-    loaded = open_model(model, device)
-    decoder = Decoder(
-        loaded, options or DecodeOptions(), get_engine(engine, loaded.device), lm, modular
-    )
+    model = open_model(model, device)
+    searcher = get_engine(engine, model.device)
+    decoder = Decoder(model, options or DecodeOptions(), searcher, lm, modular)
     with process_group(distributed):
         utterances = own_share(open_utterances(entries, problems, need_text=False))
-        store = model_features(loaded, utterances, cache_folder(cache_dir), problems)
-        own = decoder.decode(store, problems)
-        lists, lattices = all_merge(own.nbest), all_merge(own.lattices)
+        share = decoder.decode(
+            Session.open(model, utterances, searcher, cache_folder(cache_dir), problems)
+        )
+        lists = all_merge(share.nbest)
+        lattices = all_merge(share.lattices)
         share_problems(problems)
     lists = {entry.id: lists[entry.id] for entry in entries if entry.id in lists}
     best = {name: each[0].tokens for name, each in lists.items()}
@@ -97,7 +97,7 @@ def decode(
 
 
 class Decoder:
-    """`grammar` is None where no grammar of words is searched."""
+    """Chooses a way to decode. `grammar` is None where no grammar of words is searched."""
 
     def __init__(
         self,
@@ -113,7 +113,7 @@ class Decoder:
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
         self.grammar = None if phones else choose_grammar(model, options, lm)
-        self._search: Callable[[FeatureStore], Lists]
+        self._search: Callable[[Session], Decoded]
         if modular is not None:
             if self.grammar is None:
                 raise SylasrError("the modular recogniser gives words. Leave out decode.graph.")
@@ -123,18 +123,18 @@ class Decoder:
         else:
             self._search = IntegratedDecoder(model, engine, options, self.grammar)
 
-    def decode(self, store: FeatureStore, problems: Problems) -> Decoding:
-        lists, found = self._search(store), {}
-        for item in store.items:
-            if (own := lists.get(item.utterance.id)) and own[0].tokens:
-                found[item.utterance.id] = own
+    def decode(self, session: Session) -> Decoding:
+        lists, lattices = self._search(session)
+        heard = {}
+        for item in session.store.items:
+            if (hypotheses := lists.get(item.utterance.id)) and hypotheses[0].tokens:
+                heard[item.utterance.id] = hypotheses
                 continue
-            problems.report(
+            session.problems.report(
                 item.utterance.name,
                 "nothing was recognised. It may be silent, too short or too long for its grammar "
                 f"({item.utterance.supervision.duration:.2f} s), or unlike the training speech. "
                 "Listen to it.",
             )
-        lattices = self._search.lattices if isinstance(self._search, ModularDecoder) else {}
-        best = {name: own[0].tokens for name, own in found.items()}
-        return Decoding(best, list(problems), found, lattices)
+        best = {name: each[0].tokens for name, each in heard.items()}
+        return Decoding(best, list(session.problems), heard, lattices)

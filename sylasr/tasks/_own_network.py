@@ -1,7 +1,7 @@
 """What a training loop of the user's own needs: features, graphs, and words from scores."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,25 +15,27 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.engines._search import Lengths, best_path, get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._options import FeatureOptions
-from sylasr.features._store import FeatureStore
+from sylasr.features._store import FeatureStore, Stored
 from sylasr.graphs._grammar import ngram_graph
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._topology import Topology
-from sylasr.models._compiler import with_transitions
+from sylasr.models._compiler import GraphCompiler, with_transitions
+from sylasr.models._hmm import HmmSet
 from sylasr.models._language_models import word_model
 from sylasr.models._model import Model
 from sylasr.phonology._guessing import guess_unknown, with_words
 from sylasr.phonology._languages import make_pronouncer
-from sylasr.tasks._recognition import model_features
+from sylasr.search._session import Session
 from sylasr.training._text_graphs import TrainingGraphs
 from sylasr.units._options import HmmOptions, UnitOptions
 from sylasr.units._phones import Phones
 
-_BEAM, _MAX_ACTIVE = 30.0, 5000
+_BEAM = 30.0
+_MAX_ACTIVE = 5000
 
 
 class Sample(NamedTuple):
-    """`features` is (frames, dimensions). `text` is empty where there is no transcript."""
+    """An utterance's (frames, dimensions) features, and its transcript, which may be empty."""
 
     id: str
     features: torch.Tensor
@@ -52,17 +54,20 @@ def read_features(
     Args:
         front_end: Options, or a model whose own input is wanted. That is not adapted to speakers.
     """
-    problems, cache = Problems(), cache_folder(cache_dir)
+    problems = Problems()
+    cache = cache_folder(cache_dir)
     entries = choose_part(list_corpus(corpus), corpus, part, None)
     utterances = open_utterances(entries, problems, need_text=False)
+    load: Callable[[Stored], np.ndarray]
     if isinstance(front_end, Model):
-        store = model_features(front_end, utterances, cache, problems)
+        session = Session.open(front_end, utterances, get_engine("cpu"), cache, problems)
+        store = session.store
+        load = session.load_unadapted
     else:
         store = FeatureStore(utterances, front_end or FeatureOptions(), cache, problems)
+        load = store.load
     return [
-        Sample(
-            item.utterance.id, torch.tensor(store.load(item)), item.utterance.supervision.text or ""
-        )
+        Sample(item.utterance.id, torch.tensor(load(item)), item.utterance.supervision.text or "")
         for item in store.items
     ]
 
@@ -95,25 +100,39 @@ class TextGraphs(TrainingGraphs):
         engine: str = "auto",
     ) -> None:
         require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
-        model = model or _phone_model(texts, lang, lexicon, states)
-        sentences = list(map(model.pronouncer.words, texts))
-        words = {word for each in sentences for word in each}
-        require(words, "the texts hold no words")
-        unknown = sorted(word for word in words if not model.pronouncer.base_forms(word))
+        pronouncer = model.pronouncer if model else make_pronouncer(lang, lexicon)
+        if model is None:
+            written = (word for text in texts for word in pronouncer.words(text))
+            pronouncer = with_words(pronouncer, guess_unknown(pronouncer, written))
+        sentences = list(map(pronouncer.words, texts))
+        counts = Counter(word for each in sentences for word in each)
+        require(counts, "the texts hold no words")
+        unknown = sorted(word for word in counts if not pronouncer.base_forms(word))
         require(not unknown, f"no pronunciation for {unknown[:10]}. Give a lexicon that has them.")
-        super().__init__(model, model.hmms, get_engine(engine), sentences, denominator)
-        self._words, self._known, self._sentences = model.pronouncer.words, words, sentences
+        if model is None:
+            shapes = HmmOptions(Topology(states), Topology(1), short_pause=False)
+            units = Phones.choose(pronouncer.phone_set, shapes, UnitOptions("phone"), [])
+            compiler = partial(
+                GraphCompiler, pronouncer, units, get_engine(engine), word_counts=counts
+            )
+            super().__init__(compiler, HmmSet(units.hmms), sentences, denominator)
+        else:
+            compiler = partial(model.compiler, get_engine(engine))
+            super().__init__(compiler, model.hmms, sentences, denominator)
+        self._sentences = sentences
         self._decoding: dict[float, Graph] = {}
 
     @property
     def num_columns(self) -> int:
-        """Of the scores."""
+        """How many columns the scores must have."""
         return self.hmms.num_columns
 
     def forward(self, texts: Sequence[str]) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
         """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
-        sentences = list(map(self._words, texts))
-        unknown = sorted({word for each in sentences for word in each} - self._known)
+        sentences = list(map(self._compiler.pronouncer.words, texts))
+        unknown = sorted(
+            {word for each in sentences for word in each} - {*self._compiler.vocabulary}
+        )
         require(not unknown, f"{unknown[:10]} are not in the texts that TextGraphs was given")
         graphs, denominator = self.weighted(sentences, 1.0)
         return (graphs,) if denominator is None else (graphs, denominator)
@@ -127,25 +146,7 @@ class TextGraphs(TrainingGraphs):
         if lm_weight not in self._decoding:
             grammar = ngram_graph(word_model(self._sentences), words)
             self._decoding = {lm_weight: self._compiler.words(grammar, lm_weight, 0.0)}
-        graph, beam = (
-            with_transitions(self._decoding[lm_weight], self.hmms()),
-            _BEAM * max(lm_weight, 1),
-        )
+        graph = with_transitions(self._decoding[lm_weight], self.hmms())
+        beam = _BEAM * max(lm_weight, 1)
         paths = best_path(graph, scores, lengths, beam=beam, max_active=_MAX_ACTIVE)
         return [[words[label - 1] for label in path.aux_labels] for path in paths]
-
-
-def _phone_model(texts: Sequence[str], lang: str, lexicon: PathLike | None, states: int) -> Model:
-    pronouncer = make_pronouncer(lang, lexicon)
-    words = [word for text in texts for word in pronouncer.words(text)]
-    pronouncer = with_words(pronouncer, guess_unknown(pronouncer, words))
-    hmms = HmmOptions(Topology(states), Topology(1), short_pause=False)
-    return Model(
-        features=FeatureOptions(),
-        feature_prior=np.zeros(0),
-        pronouncer=pronouncer,
-        units=Phones.choose(pronouncer.phone_set, hmms, UnitOptions("phone"), []),
-        language_model=partial(word_model, []),
-        syllable_model=None,
-        word_counts=Counter(words),
-    )

@@ -4,8 +4,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,25 +18,25 @@ from sylasr._threads import own_threads
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._entry import Label
 from sylasr.corpus._layouts import choose_part, list_corpus
-from sylasr.engines._interface import BestPath, Engine, Pruning
+from sylasr.engines._interface import BestPath, Pruning
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._extract import BLOCK_SECONDS, holds_notes
 from sylasr.features._hull import BANDS, hull_syllables
-from sylasr.features._store import FeatureStore, Stored
+from sylasr.features._store import Stored
 from sylasr.graphs._drawing import check_drawing
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._syllable_network import SYLLABLE
-from sylasr.models._alignment import phone_starts
-from sylasr.models._compiler import GraphCompiler
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
 from sylasr.models._template import GARBAGE_MARK, Template
 from sylasr.phonology._syllables import phones_of
+from sylasr.search._alignment import Alignment, read_phones
+from sylasr.search._recognition import Recogniser
+from sylasr.search._session import Session
+from sylasr.search._timing import with_times
 from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
-from sylasr.tasks._recognition import Recogniser, model_features
 from sylasr.tasks._tiers import joined
-from sylasr.tasks._timing import PhonePath, time_paths
 from sylasr.units._inventory import UNKNOWN
 
 METHODS = ("network", "template", *BANDS)
@@ -43,6 +44,7 @@ _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation
 _INAUDIBLE_DB = 45
 _LONGEST_SYLLABLE = 1.0  # seconds, on average
 _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
+_NO_SYLLABLE = "no syllable was found. It may be silent, or noise. Listen to it."
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
 
 
@@ -106,7 +108,8 @@ def syllabify(
     Args:
         drawing: A file for a picture of the trained template, as for `Graph.draw`.
     """
-    options, problems = options or SyllabifyOptions(), Problems()
+    options = options or SyllabifyOptions()
+    problems = Problems()
     require(
         drawing is None or options.method == "template",
         "only the template can be drawn. Add syllabify.method=template.",
@@ -118,21 +121,17 @@ def syllabify(
         check_output(Path(output), list(entries.values()), options.formats)
     utterances = open_utterances(entries.values(), problems, need_text=False)
     if options.method in BANDS:
-        found = _by_hull(utterances, BANDS[options.method], problems)
+        heard = _by_hull(utterances, BANDS[options.method], problems)
     else:
-        loaded = open_model(model, device)
-        store = model_features(
-            loaded, utterances, cache_folder(cache_dir), problems, ["fine", "notes"]
-        )
-        found = _Syllabifier(loaded, get_engine(engine, loaded.device), options).run(
-            store, drawing, problems
-        )
+        model = open_model(model, device)
+        searcher = get_engine(engine, model.device)
+        cache = cache_folder(cache_dir)
+        session = Session.open(model, utterances, searcher, cache, problems, ["fine", "notes"])
+        heard = _timed(session, _search(session, options, drawing))
     annotations = {}
-    for utterance, syllables in found:
+    for utterance, syllables in heard:
         if not syllables:
-            problems.report(
-                utterance.name, "no syllable was found. It may be silent, or noise. Listen to it."
-            )
+            problems.report(utterance.name, _NO_SYLLABLE)
         tiers = {"syllables": syllables}
         annotations[utterance.id] = annotate(utterance, entries[utterance.id], Path(corpus), tiers)
     if output is not None and annotations:
@@ -143,8 +142,9 @@ def syllabify(
 
 
 def _rates(annotation: Annotation) -> tuple[object, ...]:
-    """In syllables a second: of the whole utterance, and of its speech without the pauses."""
-    syllables, duration = annotation.tiers["syllables"], annotation._utterance.supervision.duration
+    """Give a row with syllables a second: of the utterance, and of its speech without pauses."""
+    syllables = annotation.tiers["syllables"]
+    duration = annotation._utterance.supervision.duration
     gaps = [after.start - before.end for before, after in pairwise(syllables)]
     speaking = sum(each.end - each.start for each in syllables)
     speaking += sum(gap for gap in gaps if gap < _SHORTEST_PAUSE)
@@ -168,91 +168,83 @@ def _by_hull(
         yield utterance, [Label(str(number), *span) for number, span in enumerate(spans, 1)]
 
 
-class _Syllabifier:
-    def __init__(self, model: Model, engine: Engine, options: SyllabifyOptions) -> None:
-        self._model, self._engine, self._options = model, engine, options
-        self._compiler = GraphCompiler(model, engine)
+class _Piece(NamedTuple):
+    """The phones of a piece of a recording, and each syllable's places among them."""
 
-    def run(
-        self, store: FeatureStore, drawing: PathLike | None, problems: Problems
-    ) -> Iterator[tuple[Utterance, list[Label]]]:
-        graph, paths = self._search(store, drawing)
-        read = {
-            p: self._read(graph, path)
-            for own in paths.values()
-            for p, path in own.items()
-            if path.labels
+    item: Stored
+    alignment: Alignment
+    syllables: list[range]
+
+
+def _search(
+    session: Session, options: SyllabifyOptions, drawing: PathLike | None
+) -> dict[Stored, list[_Piece]]:
+    pronouncer = session.model.pronouncer
+    compiler = session.compiler()
+
+    def search(graph: Graph) -> dict[Stored, list[_Piece]]:
+        pruning = Pruning(options.beam, options.max_active)
+        return {
+            item: [_read(session.model, graph, *each) for each in paths.items() if each[1].labels]
+            for item, paths in Recogniser(session, graph, pruning, quick=True).best().items()
         }
-        timed = {
-            p: PhonePath(np.array(own[p].labels), read[p][1], read[p][0])
-            for own in paths.values()
-            for p in own
-            if p in read
-        }
-        timings = time_paths(self._model, self._engine, store, timed)
-        for item, own in paths.items():
-            syllables, margins, audible = [], [], store.loudness(item).audible(_INAUDIBLE_DB)
-            for piece in (each for each in own if each in read):
-                (phones, starts, spans), (times, fits) = read[piece], timings[piece]
-                frames = piece.first + starts
-                spans = [s for s in spans if audible[frames[s.start] : frames[s.stop]].any()]
-                syllables += [joined(phones, times.tolist(), span) for span in spans]
-                margins += [fits[starts[span.start] : starts[span.stop]] for span in spans]
-            if syllables and (
-                store.loudness(item).is_steady()
-                or store.holds_notes(item)
-                or np.concatenate(margins).mean() < _LEAST_MARGIN
-            ):
-                problems.report(item.utterance.name, _NOT_SPEECH)
-            yield item.utterance, syllables
 
-    def _search(
-        self, store: FeatureStore, drawing: PathLike | None
-    ) -> tuple[Graph, dict[Stored, dict[Stored, BestPath]]]:
-        options, pronouncer = self._options, self._model.pronouncer
-        weights = options.lm_weight, options.insertion_penalty
-
-        def search(graph: Graph) -> tuple[Graph, dict[Stored, dict[Stored, BestPath]]]:
-            pruning = Pruning(options.beam, options.max_active)
-            recogniser = Recogniser(
-                self._model, graph, self._engine, pruning, lambda p: p.labels, quick=True
-            )
-            return graph, recogniser.run(store)
-
-        if options.method == "network":
-            require(
-                pronouncer.phone_set.vowels,
-                "the model knows no vowels. Train it with units.vowels.",
-            )
-            return search(self._compiler.spoken_syllables(*weights))
-        counts: dict[tuple[str, ...], float] = defaultdict(float)
-        for word, count in self._compiler.pronunciation_counts(whole_lexicon=False).items():
-            for syllable in word:
-                counts[phones_of((syllable,))] += count
-        for _ in range(1 + options.iterations):
-            template = Template(pronouncer.language, pronouncer.phone_set).train(counts)
-            graph, paths = search(self._compiler.loop(template.network, *weights))
-            read = (
-                self._read(graph, p) for own in paths.values() for p in own.values() if p.labels
-            )
-            heard = Counter(
-                tuple(phones[s.start : s.stop]) for phones, _, spans in read for s in spans
-            )
-            counts = dict(heard) or counts
-        if drawing is not None:
-            template.draw(drawing)
-        return graph, paths
-
-    def _read(self, graph: Graph, path: BestPath) -> tuple[list[str], np.ndarray, list[range]]:
-        """Phones, their first frames, and each syllable's places among them."""
-        phones, starts = phone_starts(self._model, graph, path.arcs[:-1])
-        marks = graph.attributes[SYLLABLE][path.arcs[starts[:-1]]].tolist()
-        outside = [
-            p in ("", UNKNOWN[0]) or m == GARBAGE_MARK for p, m in zip(phones, marks, strict=True)
-        ]
-        edges = [i for i, mark in enumerate(marks) if mark or outside[i]]
-        return (
-            phones,
-            starts,
-            [range(*s) for s in pairwise([*edges, len(phones)]) if not outside[s[0]]],
+    if options.method == "network":
+        require(
+            pronouncer.phone_set.vowels, "the model knows no vowels. Train it with units.vowels."
         )
+        return search(compiler.spoken_syllables(options.lm_weight, options.insertion_penalty))
+    counts: dict[tuple[str, ...], float] = defaultdict(float)
+    for word, count in compiler.pronunciation_counts(whole_lexicon=False).items():
+        for syllable in word:
+            counts[phones_of((syllable,))] += count
+    for _ in range(1 + options.iterations):
+        template = Template(pronouncer.language, pronouncer.phone_set).train(counts)
+        network = template.network(compiler.label)
+        heard = search(compiler.loop(network, options.lm_weight, options.insertion_penalty))
+        pieces = ((each.alignment.symbols, each.syllables) for each in chain(*heard.values()))
+        said = Counter(tuple(phones[s.start : s.stop]) for phones, spans in pieces for s in spans)
+        counts = dict(said) or counts
+    if drawing is not None:
+        template.draw(drawing)
+    return heard
+
+
+def _read(model: Model, graph: Graph, piece: Stored, path: BestPath) -> _Piece:
+    alignment = read_phones(model.hmms, graph, path.arcs)
+    marks = graph.attributes[SYLLABLE][path.arcs[alignment.starts[:-1]]].tolist()
+    outside = [
+        phone in ("", UNKNOWN[0]) or mark == GARBAGE_MARK
+        for phone, mark in zip(alignment.symbols, marks, strict=True)
+    ]
+    edges = [i for i, mark in enumerate(marks) if mark or outside[i]]
+    spans = [range(*each) for each in pairwise([*edges, len(marks)]) if not outside[each[0]]]
+    return _Piece(piece, alignment, spans)
+
+
+def _timed(
+    session: Session, heard: dict[Stored, list[_Piece]]
+) -> Iterator[tuple[Utterance, list[Label]]]:
+    """Time the syllables that can be heard, and report what is unlike speech."""
+    timed = with_times(session, {each.item: each.alignment for each in chain(*heard.values())})
+    for item, pieces in heard.items():
+        syllables = []
+        margins = []
+        loudness = session.store.loudness(item)
+        audible = loudness.audible(_INAUDIBLE_DB)
+        for piece, _, spans in pieces:
+            alignment = timed[piece]
+            phones = alignment.symbols
+            times = alignment.times.tolist()
+            for span in spans:
+                start, end = alignment.starts[[span.start, span.stop]]
+                if audible[piece.first + start : piece.first + end].any():
+                    syllables.append(joined(phones, times, span))
+                    margins.append(alignment.margins[start:end])
+        if syllables and (
+            loudness.is_steady()
+            or session.store.holds_notes(item)
+            or np.concatenate(margins).mean() < _LEAST_MARGIN
+        ):
+            session.problems.report(item.utterance.name, _NOT_SPEECH)
+        yield item.utterance, syllables

@@ -1,11 +1,70 @@
-"""Timed phones as syllables, their constituents and their halves."""
+"""Alignments as tiers: words, phones, syllables, their constituents and their halves."""
 
+import math
 from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
 from itertools import groupby, pairwise
 
 from sylasr.corpus._entry import Label
 from sylasr.phonology._demisyllables import CLOSING, OPENING, demisyllables
-from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed, phones_of
+from sylasr.search._alignment import Alignment
+from sylasr.units._inventory import QUIET, UNKNOWN
+
+TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
+UNTRANSCRIBED = "<unk>"
+_EVEN_MARGIN = 0.3  # gives a confidence of 0.5
+_MARGIN_SCALE = 0.08  # the step from there to 0.73
+
+
+def aligned_tiers(
+    stretches: Sequence[Alignment], pronouncer: Pronouncer, stress: bool, written_as: str
+) -> tuple[dict[str, list[Label]], list[float]]:
+    """Give all the tiers, and each word's confidence. A text is `written_as` words or phones."""
+    tiers: dict[str, list[Label]] = {name: [] for name in TIERS}
+    confidences = []
+    for alignment in stretches:
+        phones = alignment.phones
+        times = alignment.times.tolist()
+        symbols = _with_stress(alignment, pronouncer) if stress else alignment.symbols
+        spans = {i: (UNTRANSCRIBED, i + 1) for i, phone in enumerate(phones) if phone == UNKNOWN}
+        spans |= {word.first: (word.text, word.end) for word in alignment.words}
+        for first, (text, end) in sorted(spans.items()):
+            if written_as == "phones" and phones[first] != UNKNOWN:
+                text = " ".join(symbols[first:end])
+            tiers["words"].append(Label(text, times[first], times[end]))
+            margin = alignment.margins[alignment.starts[first] : alignment.starts[end]].mean()
+            sure = (1 + math.tanh((margin - _EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
+            confidences.append(0.0 if phones[first] == UNKNOWN else round(sure, 3))
+        spoken = (i for i, phone in enumerate(phones) if phone != QUIET)
+        tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
+        tiers["syllables"] += (joined(symbols, times, span) for span in syllable_spans(phones))
+        tiers["constituents"] += constituents(phones, times)
+        tiers["demisyllables"] += halves(phones, times, pronouncer.phone_set.obstruents)
+    return tiers, confidences
+
+
+def _with_stress(alignment: Alignment, pronouncer: Pronouncer) -> list[str]:
+    """Give its phones the stress marks of the entry that is most like them."""
+    symbols = alignment.symbols
+    base = pronouncer.phone_set.base
+    vowels = pronouncer.phone_set.vowels
+    if not pronouncer.phone_set.stress_marks:
+        return symbols
+    for word in (each for each in alignment.words if each.variant):
+        said = phones_of(word.variant)
+        entries = [p.phones for p in pronouncer.lexicon.entries[pronouncer.headword(word.text)]]
+        if (entry := next((e for e in entries if tuple(map(base, e)) == said), None)) is None:
+            entry = max(entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio())
+        marks = [each[len(base(each)) :] for each in entry if base(each) in vowels]
+        nuclei = [i for i in range(word.first, word.end) if alignment.phones[i][1] == NUCLEUS]
+        if len(marks) != len(nuclei):  # a rule dropped an unstressed vowel
+            marks = [mark for mark in marks if mark != "0"] + ["0"] * len(nuclei)
+        for i, mark in zip(nuclei, marks, strict=False):
+            if symbols[i] in vowels:
+                symbols[i] += mark
+    return symbols
 
 
 def syllable_spans(phones: Sequence[Placed]) -> list[range]:
@@ -25,8 +84,8 @@ def joined(symbols: Sequence[str], times: Sequence[float], span: range) -> Label
 
 def constituents(phones: Sequence[Placed], times: Sequence[float]) -> Iterator[Label]:
     for span in syllable_spans(phones):
-        for position, own in groupby(span, lambda i: phones[i][1].replace(INITIAL, ONSET)):
-            places = list(own)
+        for position, run in groupby(span, lambda i: phones[i][1].replace(INITIAL, ONSET)):
+            places = list(run)
             yield Label(position, times[places[0]], times[places[-1] + 1])
 
 
@@ -34,9 +93,10 @@ def halves(
     phones: Sequence[Placed], times: Sequence[float], obstruents: frozenset[str]
 ) -> Iterator[Label]:
     for span in syllable_spans(phones):
-        place, start = span.start, times[span.start]
+        place = span.start
+        start = times[place]
         for unit in demisyllables(phones[span.start : span.stop], obstruents):
-            place += len(unit.phones) - (unit.kind == CLOSING)
+            place += len(unit.phones) - 1 if unit.kind == CLOSING else len(unit.phones)
             inside = unit.kind == OPENING and phones[place - 1][1] == NUCLEUS
             end = (times[place - 1] + times[place]) / 2 if inside else times[place]
             yield Label(str(unit._replace(word_initial=False)), start, end)

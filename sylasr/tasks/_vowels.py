@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sylasr.features._store import FeatureStore
-from sylasr.models._alignment import Alignment
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import INITIAL, ONSET
+from sylasr.search._alignment import Alignment
 
 CLASSES = ("lax", "tense", "aspirated")
 HEIGHTS = ("high", "mid", "low")

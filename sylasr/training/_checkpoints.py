@@ -17,18 +17,19 @@ from sylasr.models._model import Model
 from sylasr.models._network import NetworkFactory
 from sylasr.models._storage import load_model, save_model
 
-_RECORD, _TENSORS = "checkpoint.json", "checkpoint.safetensors"
+_RECORD = "checkpoint.json"
+_TENSORS = "checkpoint.safetensors"
 
 
 @dataclass
 class Progress:
-    """After so many `steps`. `optimiser` has the keys `PARAMETER.NAME` of its state."""
+    """A `TrainingJob`'s state after so many `steps`."""
 
     steps: int
     model: Model
     curves: dict[str, list[float]]
     problems: list[Problem]
-    adaptations: dict[object, np.ndarray]
+    transforms: dict[str, np.ndarray]
     optimiser: dict[str, torch.Tensor] = field(default_factory=dict)
 
 
@@ -36,18 +37,20 @@ class Checkpoints:
     """`folder` is named for all that the result depends on, so no other run can take it up."""
 
     def __init__(self, folder: Path, seconds: float, factory: NetworkFactory | None) -> None:
-        self.folder, self._seconds, self._factory = folder, seconds, factory
+        self.folder = folder
+        self._seconds = seconds
+        self._factory = factory
         self._saved = time.monotonic()
 
     def due(self) -> bool:
         return all_gather(time.monotonic() - self._saved >= self._seconds)[0]
 
     def save(self, progress: Progress) -> None:
-        adaptations = all_merge(progress.adaptations)
-        problems = [[p.name, p.cause] for own in all_gather(progress.problems) for p in own]
+        transforms = all_merge(progress.transforms)
+        problems = [[p.name, p.cause] for each in all_gather([*progress.problems]) for p in each]
         record = {"steps": progress.steps, "curves": progress.curves, "problems": problems}
         tensors = {f"optimiser.{name}": each.cpu() for name, each in progress.optimiser.items()}
-        tensors |= {f"speaker.{name}": torch.tensor(each) for name, each in adaptations.items()}
+        tensors |= {f"speaker.{name}": torch.tensor(each) for name, each in transforms.items()}
         if is_first():
             files = {_RECORD: json.dumps(record).encode(), _TENSORS: save(tensors)}
             save_model(progress.model, self.folder, files)
@@ -55,7 +58,7 @@ class Checkpoints:
         self._saved = time.monotonic()
 
     def load(self) -> Progress | None:
-        """None unless every process finds the same one."""
+        """Read it, if every process finds the same one."""
         progress = None
         try:
             if self.folder.is_dir():
@@ -66,14 +69,13 @@ class Checkpoints:
 
     def _read(self) -> Progress:
         record = json.loads((self.folder / _RECORD).read_bytes())
-        model, problems = load_model(self.folder, network=self._factory), record["problems"]
-        progress = Progress(
-            record["steps"], model, record["curves"], [Problem(*p) for p in problems], {}
-        )
+        model = load_model(self.folder, network=self._factory)
+        problems = [Problem(*each) for each in record["problems"]]
+        progress = Progress(record["steps"], model, record["curves"], problems, {})
         for key, tensor in load((self.folder / _TENSORS).read_bytes()).items():
             kind, _, name = key.partition(".")
             if kind == "speaker":
-                progress.adaptations[name] = tensor.numpy().copy()
+                progress.transforms[name] = tensor.numpy().copy()
             else:
                 progress.optimiser[name] = tensor.clone()
         return progress

@@ -7,9 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from sylasr._processes import all_gather
-from sylasr.models._alignment import Alignment
 from sylasr.phonology._demisyllables import CLOSING, Demisyllable
 from sylasr.phonology._phone_set import PhoneSet
+from sylasr.search._alignment import Alignment
 from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._start import aligned_columns
 from sylasr.units._demisyllables import Demisyllables, shape
@@ -26,10 +26,10 @@ def cluster_demisyllables(
     aligned: Callable[[], Aligned],
     statistics: UntiedStatistics,
 ) -> Demisyllables:
-    """A class is one state of the halves of one shape, where that state has the same phone."""
+    """Tie states within classes: one state of the halves of one shape, with one phone there."""
 
     def inventory(columns: dict[Demisyllable, list[int]]) -> Demisyllables:
-        rows = [[*unit, own] for unit, own in columns.items()]
+        rows = [[*unit, states] for unit, states in columns.items()]
         return Demisyllables(phone_set, hmms, {"word_initial": options.word_initial, "units": rows})
 
     bare = inventory({})
@@ -37,10 +37,12 @@ def cluster_demisyllables(
         unit
         for alignment, _ in aligned()
         for quiet, phones in groupby(alignment.phones, QUIET.__eq__)
-        for unit in ([] if quiet else bare.split(phones))
+        if not quiet
+        for unit in bare.split(phones)
     }
     untied: dict[Demisyllable, list[int]] = {}
-    classes, size = defaultdict(list), bare.num_columns
+    classes = defaultdict(list)
+    size = bare.num_columns
     for unit in sorted(set().union(*all_gather(seen))):
         _, owners = shape(unit, hmms)
         untied[unit] = list(range(size, size + len(owners)))
@@ -58,14 +60,15 @@ def cluster_demisyllables(
     merges = [
         merge for each in classes.values() for merge in _merges(each, sums, statistics, options)
     ]
-    leaders, left = np.arange(size), size
+    leaders = np.arange(size)
+    left = size
     for cost, _, kept, dropped in sorted(merges):
         if cost >= options.min_gain and left <= options.max_states:
             break
         leaders[leaders == leaders[dropped]] = leaders[kept]
         left -= 1
     tied = np.unique(leaders, return_inverse=True)[1]
-    return inventory({unit: tied[own].tolist() for unit, own in untied.items()})
+    return inventory({unit: tied[states].tolist() for unit, states in untied.items()})
 
 
 def _merges(
@@ -75,15 +78,17 @@ def _merges(
 
     The distance is the likelihood lost. A state with too few frames joins its nearest first, free.
     """
-    sums, alive = all_sums[columns], np.ones(len(columns), bool)
-    own = statistics.log_likelihood(sums)
+    sums = all_sums[columns]
+    alive = np.ones(len(columns), bool)
+    fits = statistics.log_likelihood(sums)
 
     def distances(state: int) -> np.ndarray:
-        lost = own[state] + own - statistics.log_likelihood(sums[state] + sums)
+        lost = fits[state] + fits - statistics.log_likelihood(sums[state] + sums)
         return np.where(alive & (np.arange(len(sums)) != state), lost, np.inf)
 
     table = np.array([distances(state) for state in range(len(sums))])
-    merges, cost = [], -np.inf
+    merges = []
+    cost = -np.inf
     for turn in range(len(columns) - 1):
         starved = alive & (sums[:, 0] < options.min_frames)
         eligible = np.where(starved[:, None], table, np.inf) if starved.any() else table
@@ -91,7 +96,8 @@ def _merges(
         cost = cost if starved.any() else max(cost, table[dropped, kept])
         merges.append((cost, turn, columns[kept], columns[dropped]))
         sums[kept] += sums[dropped]
-        alive[dropped], own[kept] = False, statistics.log_likelihood(sums[kept])
+        alive[dropped] = False
+        fits[kept] = statistics.log_likelihood(sums[kept])
         table[dropped] = table[:, dropped] = np.inf
         table[kept] = table[:, kept] = distances(kept)
     return merges

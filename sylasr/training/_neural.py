@@ -1,10 +1,12 @@
 """A network's epochs: on aligned frames, and then on whole pieces with a sequence loss."""
 
+import copy
 import math
 import random
 import warnings
 import zlib
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +19,9 @@ from sylasr._errors import log
 from sylasr._processes import all_merge, all_reduce, gradient_group, process_count, rank
 from sylasr._progress import track
 from sylasr._threads import torch_threads
-from sylasr.engines._interface import Engine
-from sylasr.features._store import FeatureStore
-from sylasr.models._model import Model
-from sylasr.models._network import network_inputs
+from sylasr.models._emissions import Occupancy
+from sylasr.models._network import Network, NetworkFactory, NeuralOptions, open_encoder
+from sylasr.search._session import Session
 from sylasr.training._chunks import Chunk
 from sylasr.training._losses import LikelihoodLoss, MmiLoss
 from sylasr.training._options import TrainOptions
@@ -28,9 +29,11 @@ from sylasr.training._text_graphs import TrainingGraphs
 
 _BUCKETS = 12
 _WARM_UP = 0.1  # of each kind of epoch
-_WEIGHT_DECAY, _LARGEST_GRADIENT = 0.05, 2.0
+_WEIGHT_DECAY = 0.05
+_LARGEST_GRADIENT = 2.0
 _FRAME_LOSS_SHARE = 0.05  # beside a sequence loss, so that the scores stay posteriors
-_MASKED_SHARE, _MASK_STEPS = 0.08, 4
+_MASKED_SHARE = 0.08
+_MASK_STEPS = 4
 _IGNORED = -100
 
 
@@ -54,61 +57,80 @@ class DivergedError(ArithmeticError):
 
 
 class NetworkTrainer:
-    """All that is drawn by chance follows from the seed and the epoch, so a run can resume."""
+    """Trains a model's network, which it first makes if there is none.
+
+    All that is drawn by chance follows from the seed and the epoch, so a run can resume from the
+    model and from `optimiser_state`.
+    """
 
     def __init__(
         self,
-        model: Model,
-        engine: Engine,
-        store: FeatureStore,
+        session: Session,
         chunks: Sequence[Chunk],
         options: TrainOptions,
+        neural: NeuralOptions,
+        factory: NetworkFactory | None,
+        optimiser_state: Mapping[str, torch.Tensor],
     ) -> None:
-        assert model.network is not None
-        self._model, self._network, self._engine = model, model.network, engine
-        self._options, self._neural = options, model.network.options
-        self._inputs = network_inputs(self._neural, store, model.device)
+        model = session.model
+        self._session = session
+        self._options = options
+        self._neural = neural
         self._chunks = {chunk.name: chunk for chunk in chunks}
-        self._seconds = store.options.shift_ms / 1000
         self._frames = dict(sorted(all_merge({c.name: c.stored.frames for c in chunks}).items()))
+        self._encoder = open_encoder(neural, session.store, model.device)
+        self._network = model.network = model.network or self._new_network(factory)
+        self._network.options = neural
         self._module = self._network.module
         if process_count() > 1:
             group = gradient_group(model.device)
             self._module = nn.parallel.DistributedDataParallel(self._module, process_group=group)
-        self.optimiser = torch.optim.AdamW(
+        self._loss = (MmiLoss if neural.loss == "mmi" else LikelihoodLoss)(
+            "sum", session.engine.name
+        )
+        self._optimiser = torch.optim.AdamW(
             self._network.module.parameters(), weight_decay=_WEIGHT_DECAY
         )
-        self._loss = (MmiLoss if self._neural.loss == "mmi" else LikelihoodLoss)("sum", engine.name)
+        state: dict[int, dict[str, torch.Tensor]] = defaultdict(dict)
+        for key, tensor in optimiser_state.items():
+            index, _, name = key.partition(".")
+            state[int(index)][name] = tensor.clone()
+        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": state})
 
-    def set_priors(self) -> None:
-        counts = np.zeros(len(self._network.log_priors))
-        for chunk in self._chunks.values():
-            counts += np.bincount(chunk.columns, minlength=len(counts))
-        counts = all_reduce(counts) + 1
-        # A column that is never aligned to, such as garbage, must gain nothing by being rare.
-        shares = np.where(counts > 1, counts, counts.mean()) / counts.sum()
-        self._network.log_priors.copy_(torch.from_numpy(np.log(shares)))
+    def optimiser_state(self) -> dict[str, torch.Tensor]:
+        state = self._optimiser.state_dict()["state"]
+        return {f"{i}.{k}": v.clone() for i, tensors in state.items() for k, v in tensors.items()}
+
+    def _new_network(self, factory: NetworkFactory | None) -> Network:
+        model = self._session.model
+        with torch.random.fork_rng([]):
+            torch.manual_seed(self._neural.seed)
+            network = Network(
+                self._neural, (self._encoder or model).dimensions, model.units, factory
+            )
+        priors = network.statistics()
+        priors.add([], [Occupancy.hard(chunk.columns) for chunk in self._chunks.values()])
+        priors.update(self._options.variance_floor)
+        return network.to(model.device)
 
     @cached_property
     def _graphs(self) -> TrainingGraphs:
         denominator = self._options.denominator if self._neural.loss == "mmi" else None
         sentences = [chunk.words for chunk in self._chunks.values()]
-        graphs = TrainingGraphs(
-            self._model, self._network.hmms, self._engine, sentences, denominator
-        )
+        graphs = TrainingGraphs(self._session.compiler, self._network.hmms, sentences, denominator)
         return graphs.requires_grad_(False)
 
     def _batches(self, epoch: int, seconds: float) -> list[list[str]]:
-        """Of all the processes' chunks, so that their number does not change what is learnt."""
-        cuts = CutSet.from_cuts(
-            MonoCut(k, 0, n * self._seconds, 0) for k, n in self._frames.items()
-        )
-        longest, seed = max(self._frames.values()) * self._seconds, self._neural.seed + epoch
+        """Group all the processes' chunks, so that their number does not change what is learnt."""
+        shift = self._session.store.options.shift_ms / 1000
+        seed = self._neural.seed + epoch
+        cuts = CutSet.from_cuts(MonoCut(k, 0, n * shift, 0) for k, n in self._frames.items())
+        cuts = cuts.shuffle(random.Random(seed))
+        longest = max(self._frames.values()) * shift
         settings = {"max_duration": max(seconds, 1.01 * longest), "world_size": 1, "rank": 0}
-        cuts, buckets = cuts.shuffle(random.Random(seed)), min(_BUCKETS, len(cuts) // 50)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*eagerly read")  # these cuts are only durations
-            if buckets < 2:
+            if (buckets := min(_BUCKETS, len(cuts) // 50)) < 2:
                 sampler: Iterable[CutSet] = _Simple(cuts, **settings)
             else:
                 sampler = _Bucketing(cuts, num_buckets=buckets, seed=seed, **settings)
@@ -116,56 +138,60 @@ class NetworkTrainer:
         random.Random(seed).shuffle(batches)
         return batches
 
-    @torch_threads()
     def epoch(self, epoch: int) -> float:
-        """Returns the loss for a frame."""
-        neural, device = self._neural, self._model.device
+        """Train once through, and return the loss for a frame. An epoch that diverges is undone."""
+        before = copy.deepcopy(self._network.state_dict())
+        try:
+            return self._epoch(epoch)
+        except DivergedError:
+            self._network.load_state_dict(before)
+            raise
+
+    @torch_threads()
+    def _epoch(self, epoch: int) -> float:
+        neural = self._neural
+        device = self._session.model.device
         sequence = epoch >= neural.epochs
-        done, count = (
-            (epoch - neural.epochs, neural.sequence_epochs) if sequence else (epoch, neural.epochs)
-        )
+        epochs = range(neural.epochs, neural.epochs + neural.sequence_epochs)
+        epochs = epochs if sequence else range(neural.epochs)
         peak = neural.learning_rate / (4 if sequence else 1)
-        batches = self._batches(epoch, neural.batch_seconds * (1 + sequence))
-        figures, self._loss.left_out = np.zeros(4), 0
+        batches = self._batches(epoch, neural.batch_seconds * (2 if sequence else 1))
+        figures = np.zeros(3)
+        self._loss.left_out = 0
         self._network.train()
         with torch.random.fork_rng([device] if device.type == "cuda" else []), torch.enable_grad():
             torch.manual_seed((neural.seed * 10**4 + epoch) * 10**4 + rank())
             for number, names in enumerate(track(batches, f"Epoch {epoch + 1}")):
-                progress = (done + (number + 0.5) / len(batches)) / count
+                progress = (epochs.index(epoch) + (number + 0.5) / len(batches)) / len(epochs)
                 rate = peak * min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP))
-                self.optimiser.param_groups[0]["lr"] = rate
-                figures[:3] += self._step(names, epoch, sequence)
+                self._optimiser.param_groups[0]["lr"] = rate
+                figures += self._step(names, epoch, sequence)
         self._network.eval()
-        figures[3] = self._loss.left_out
-        loss, frame_loss, frames, left_out = all_reduce(figures)
+        loss, frame_loss, frames = all_reduce(figures)
         if not frame_loss / frames < 10 * math.log(len(self._network.log_priors)):
             raise DivergedError
         kind = neural.loss if sequence else "cross-entropy"
-        lost = f" {left_out:.0f} piece(s) had no path." * sequence
+        lost = f" {all_reduce(self._loss.left_out)} piece(s) had no path." if sequence else ""
         log.info("Epoch %d: %s loss %.4f a frame.%s", epoch + 1, kind, loss / frames, lost)
         return loss / frames
 
     def _step(self, names: list[str], epoch: int, sequence: bool) -> tuple[float, float, int]:
-        """Returns this process's loss, its cross-entropy and its frames."""
-        network, step = self._network, self._neural.subsampling
+        """Train on a batch. Returns this process's loss, its cross-entropy and its frames."""
+        network = self._network
+        step = network.step
         chunks = [self._chunks[name] for name in names if name in self._chunks]
+        inputs = [self._disturbed(chunk, epoch) for chunk in chunks]
         # A process with nothing to do must still join in the sum of the gradients.
-        inputs = [self._disturbed(c, epoch) for c in chunks] or [
-            np.zeros((step, network.inputs), np.float32)
-        ]
+        inputs = inputs or [np.zeros((step, network.inputs), np.float32)]
         posteriors = network(network.batch(inputs), self._module)
-        lengths, targets = (
-            [network.length(c.stored) for c in chunks],
-            np.full(posteriors.shape[:2], _IGNORED),
-        )
+        lengths = [math.ceil(chunk.stored.frames / step) for chunk in chunks]
+        targets = np.full(posteriors.shape[:2], _IGNORED)
         for row, (chunk, length) in enumerate(zip(chunks, lengths, strict=True)):
             places = np.arange(length) * step + (step - 1 + epoch % 2) // 2
             targets[row, :length] = chunk.columns[places.clip(max=len(chunk.columns) - 1)]
         wanted = torch.from_numpy(targets).flatten().to(posteriors.device)
-        loss = frame_loss = nn.functional.nll_loss(
-            posteriors.flatten(0, 1), wanted, reduction="sum"
-        )
-        objective = loss
+        frame_loss = nn.functional.nll_loss(posteriors.flatten(0, 1), wanted, reduction="sum")
+        objective = loss = frame_loss
         if sequence:
             scale = self._options.acoustic_scale * step
             transcripts, denominator = self._graphs.weighted([c.words for c in chunks], scale)
@@ -173,21 +199,20 @@ class NetworkTrainer:
             if chunks and posteriors.detach().sum().isfinite():
                 loss = self._loss((posteriors - network.log_priors) * scale, lengths, *graphs)
             objective = loss + _FRAME_LOSS_SHARE * frame_loss
-        self.optimiser.zero_grad()
+        self._optimiser.zero_grad()
         (objective * process_count() * step / sum(self._frames[name] for name in names)).backward()
         if not nn.utils.clip_grad_norm_(network.module.parameters(), _LARGEST_GRADIENT).isfinite():
             raise DivergedError
-        self.optimiser.step()
+        self._optimiser.step()
         return loss.item(), frame_loss.item(), sum(lengths)
 
     def _disturbed(self, chunk: Chunk, epoch: int) -> np.ndarray:
-        """Its inputs with noise added, and with short spans blanked out."""
-        inputs, noise = self._inputs.load(chunk.stored), np.float32(self._neural.noise)
-        if not noise:
+        """Give its inputs with noise added, and with short spans blanked out."""
+        inputs = (self._encoder or self._session).load(chunk.stored)
+        if not (noise := np.float32(self._neural.noise)):
             return inputs
-        rng = np.random.default_rng(
-            [self._neural.seed, epoch, zlib.crc32(chunk.name.encode(errors="replace"))]
-        )
+        name = zlib.crc32(chunk.name.encode(errors="replace"))
+        rng = np.random.default_rng([self._neural.seed, epoch, name])
         # Part of it lasts the whole chunk, as another voice's or microphone's difference would.
         steady = rng.standard_normal(inputs.shape[1], np.float32) / 2
         inputs = inputs + noise * (rng.standard_normal(inputs.shape, np.float32) + steady)

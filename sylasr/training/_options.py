@@ -53,7 +53,7 @@ class TrainOptions:
         adapt_iterations, adapt_frames: Its passes, and the frames' worth of itself that each of
             its Gaussians keeps.
         checkpoint_seconds: The least time between two checkpoints.
-        morphemes: Whether Korean particles are split from their nouns. It needs kiwipiepy.
+        morphemes: Whether particles are split from their nouns, where the language can.
     """
 
     algorithm: str = "baum_welch"

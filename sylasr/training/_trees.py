@@ -7,9 +7,9 @@ from itertools import count
 import numpy as np
 import scipy
 
-from sylasr.models._alignment import Alignment
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._syllables import CODA, INITIAL, ONSET, POSITIONS
+from sylasr.search._alignment import Alignment
 from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._start import state_places
 from sylasr.units._inventory import QUIET

@@ -10,7 +10,7 @@ import sylasr
 from sylasr import Topology
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._topology import Hmm
-from sylasr.models._gaussian import GaussianMixtures, Scorer
+from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._hmm import HmmSet
 
 
@@ -32,11 +32,11 @@ def test_mixtures_equal_torch_distributions(components):
         columns.append(mixture.log_prob(features))
     expected, close = torch.stack(columns, 1), {"atol": 1e-4, "rtol": 1e-5}
     torch.testing.assert_close(mixtures(features[None])[0], expected, **close)
-    torch.testing.assert_close(Scorer(mixtures)([features.numpy()])[0], expected, **close)
-    halved = Scorer(mixtures)([features.numpy()], halved=True)[0]
+    torch.testing.assert_close(mixtures.scorer()([features.numpy()])[0], expected, **close)
+    halved = mixtures.scorer()([features.numpy()], halved=True)[0]
     torch.testing.assert_close(halved[::2], expected[::2], **close)
     torch.testing.assert_close(halved[1:-1:2], (expected[:-2:2] + expected[2::2]) / 2, **close)
-    some = Scorer(mixtures)(
+    some = mixtures.scorer()(
         [features.numpy(), features[:3].numpy()], [np.array([9]), np.array([4, 2])]
     )
     torch.testing.assert_close(some[1, :3], expected[:3, [4, 2]], **close)
@@ -86,4 +86,4 @@ def test_f0_counts_only_in_voiced_frames():
     joint = each[..., :2].sum(3) + voiced[:, None, None] * each[..., 2:4].sum(3) + voicing
     expected = (joint + mixtures.log_weights()).logsumexp(2)
     torch.testing.assert_close(mixtures(features), expected)
-    torch.testing.assert_close(Scorer(mixtures)([features.numpy()])[0], expected)
+    torch.testing.assert_close(mixtures.scorer()([features.numpy()])[0], expected)

@@ -16,7 +16,8 @@ from sylasr.graphs._word_classes import induce_classes
 from sylasr.phonology._syllables import placed
 from sylasr.scoring._error_rate import weighted_error
 from sylasr.scoring._significance import rank_groups, t_test
-from sylasr.tasks.modular._classifier import Classifier, Segments
+from sylasr.search._alignment import Alignment
+from sylasr.tasks.modular._classifier import Classifier
 from sylasr.tasks.modular._confusions import PARTS, Confusions
 from sylasr.tasks.modular._lexical_access import EditCompiler, LexicalAccess
 from sylasr.tasks.modular._measures import network_perplexity
@@ -106,7 +107,7 @@ def test_entropy_is_nothing_for_a_sure_lattice_and_the_priors_for_a_blank_one(to
 def test_the_classifier_gives_each_units_viterbi_score(tones, engine):
     model, engine = sylasr.load_model(tones.model), get_engine(engine)
     scores = torch.randn(21, model.hmms.num_columns, generator=torch.Generator().manual_seed(0))
-    segments = Segments(["a", "", "t"], np.array([0, 5, 19, 21]))
+    segments = Alignment([("a", ""), ("", ""), ("t", "")], np.array([0, 5, 19, 21]))
     classifier = Classifier(model, engine)
     (found,) = classifier([scores], [segments])
     labels = {hmm.name: label for label, hmm in enumerate(model.hmms.hmms, 1)}

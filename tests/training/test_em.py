@@ -12,16 +12,10 @@ from sylasr import Graph, TrainOptions
 from sylasr.engines._search import get_engine
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._topology import HMM_ARC, Hmm, Topology
-from sylasr.models._gaussian import GaussianMixtures, Scorer
+from sylasr.models._emissions import Occupancy
+from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._gaussian_kernels import sparse
 from sylasr.models._hmm import HmmSet
-from sylasr.training._statistics import (
-    GaussianStatistics,
-    along,
-    split_gaussians,
-    update_gaussians,
-    update_transitions,
-)
 
 
 def random_mixtures(components):
@@ -35,11 +29,11 @@ def random_mixtures(components):
 def one_update(mixtures, graph, features, engine):
     lengths = [len(each) for each in features]
     found = get_engine(engine).forward_backward(
-        [graph] * len(features), Scorer(mixtures)(features), lengths
+        [graph] * len(features), mixtures.scorer()(features), lengths
     )
-    statistics = GaussianStatistics(mixtures)
+    statistics = mixtures.statistics()
     statistics.add(features, [sparse(each, np.arange(3), 1e-5) for each in found.occupancy.numpy()])
-    update_gaussians(mixtures, statistics, variance_floor=1e-9)
+    statistics.update(variance_floor=1e-9)
     return found
 
 
@@ -102,7 +96,7 @@ def test_transition_update_matches_hmmlearn(engine):
     graph = sylasr.compose(hmms(), transcript_graph([1]), engine)
     (counts,) = one_update(mixtures, graph, [features], engine).arc_counts
     by_arc = np.bincount(graph.attributes[HMM_ARC], counts, hmms.structure.num_arcs)
-    update_transitions(hmms, torch.from_numpy(by_arc))
+    hmms.update(torch.from_numpy(by_arc))
     np.testing.assert_allclose(as_matrix(), peer.transmat_, atol=1e-4)
 
 
@@ -141,9 +135,9 @@ def test_unvoiced_frames_do_not_pull_f0_toward_zero():
     rng, mixtures = np.random.default_rng(0), GaussianMixtures(1, 4, pitch=True)
     features = np.hstack([rng.normal(2, 0.5, (8000, 3)), np.ones((8000, 1))]).astype(np.float32)
     features[2000:, 1:] = 0
-    statistics = GaussianStatistics(mixtures)
-    statistics.add([features], [along(np.zeros(8000))])
-    update_gaussians(mixtures, statistics, 0.01)
+    statistics = mixtures.statistics()
+    statistics.add([features], [Occupancy.hard(np.zeros(8000))])
+    statistics.update(0.01)
     assert mixtures.means[0, 0].tolist() == pytest.approx([2, 2, 2, math.log(1 / 3)], abs=0.03)
     assert mixtures.log_variances[0, 0, :3].exp().tolist() == pytest.approx([0.25] * 3, abs=0.02)
 
@@ -155,6 +149,6 @@ def test_splitting_keeps_the_mixtures_mean():
         return (mixtures.log_weights().exp()[..., None] * mixtures.means).sum(1)
 
     before = mean()
-    split_gaussians(mixtures, torch.tensor([1, 3, 6]))
+    mixtures.split(torch.tensor([1, 3, 6]))
     assert mixtures.sizes.tolist() == [2, 3, 6]
     torch.testing.assert_close(mean(), before)

@@ -9,8 +9,8 @@ from speech import LEXICON, WORDS, say
 
 import sylasr
 from sylasr import DecodeOptions, FeatureOptions, TrainOptions, UnitOptions
-from sylasr.models._alignment import Alignment
 from sylasr.phonology._phone_set import PhoneSet
+from sylasr.search._alignment import Alignment
 from sylasr.training._clusters import cluster_demisyllables
 from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._start import aligned_columns

@@ -10,13 +10,15 @@ from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET
 
 PARTS = (ONSET, NUCLEUS, CODA)
 _FORMAT = "confusions", 1
-_USUAL_MISSING, _USUAL_CHANGED, _USUAL_EXTRA = 0.05, 0.05, 0.08
+_USUAL_MISSING = 0.05
+_USUAL_CHANGED = 0.05
+_USUAL_EXTRA = 0.08
 _PRIOR_TOKENS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Confusions:
-    """Probabilities. Silence is the first phoneme, and counts as a nucleus.
+    """Probabilities of confusion. Silence is the first phoneme, and counts as a nucleus.
 
     Attributes:
         heard: (parts, phonemes, phonemes + 1) that a phone in a part of the syllable is heard as
@@ -36,15 +38,15 @@ class Confusions:
         return cls(phonemes, np.stack([heard] * len(PARTS)), np.full(size, _USUAL_EXTRA / size))
 
     def updated(self, heard: np.ndarray, extra: np.ndarray, by_part: bool) -> "Confusions":
-        """From counts shaped like the attributes.
+        """Estimate new ones from counts shaped like the attributes.
 
         The one matrix is smoothed toward this one, and each part's toward the one matrix.
         """
         pooled = _rows(heard.sum(0) + _PRIOR_TOKENS * self.heard.mean(0))
-        own = _rows(heard * by_part + _PRIOR_TOKENS * pooled)
+        parts = _rows((heard if by_part else np.zeros_like(heard)) + _PRIOR_TOKENS * pooled)
         prior = _PRIOR_TOKENS * len(extra)
         segments = extra.sum() + heard[..., :-1].sum()
-        return Confusions(self.phonemes, own, (extra + prior * self.extra) / (segments + prior))
+        return Confusions(self.phonemes, parts, (extra + prior * self.extra) / (segments + prior))
 
     def save(self, path: PathLike) -> None:
         tables = {"heard": dict(zip(PARTS, self.heard.tolist(), strict=True))}
@@ -54,8 +56,10 @@ class Confusions:
     @classmethod
     def load(cls, path: PathLike) -> "Confusions":
         def parse(fields: dict[str, Any]) -> "Confusions":
-            phonemes, extra = tuple(fields["phonemes"]), np.array(fields["extra"], float)
-            heard, size = np.array([fields["heard"][part] for part in PARTS], float), len(phonemes)
+            phonemes = tuple(fields["phonemes"])
+            size = len(phonemes)
+            heard = np.array([fields["heard"][part] for part in PARTS], float)
+            extra = np.array(fields["extra"], float)
             if (heard.shape, extra.shape) != ((len(PARTS), size, size + 1), (size,)):
                 raise ValueError("its tables do not fit its phonemes")
             if not (0 <= heard.min() <= heard.max() <= 1 and 0 <= extra.min() <= extra.sum() < 1):

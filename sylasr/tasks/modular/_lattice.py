@@ -50,12 +50,13 @@ class PhoneLattice:
 
     def fold(self) -> "PhoneLattice":
         """The lattice of phonemes. Each takes the score of its best unit."""
-        phonemes, own = tuple(dict.fromkeys(self.phonemes)), np.array(self.phonemes)
-        scores = np.stack([self.scores[:, own == each].max(1) for each in phonemes], 1)
+        phonemes = tuple(dict.fromkeys(self.phonemes))
+        of_unit = np.array(self.phonemes)
+        scores = np.stack([self.scores[:, of_unit == each].max(1) for each in phonemes], 1)
         return PhoneLattice(tuple(p or "<sil>" for p in phonemes), phonemes, self.times, scores)
 
     def save(self, path: PathLike) -> None:
-        """As JSON."""
+        """Write it as JSON."""
         arrays = {"times": self.times.tolist(), "scores": self.scores.tolist()}
         write_record(path, *_FORMAT, {"units": self.units, "phonemes": self.phonemes, **arrays})
 

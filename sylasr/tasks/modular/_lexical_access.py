@@ -23,7 +23,6 @@ from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
 from sylasr.models._compiler import GraphCompiler
 from sylasr.models._model import Model
 from sylasr.phonology._syllables import INITIAL, NUCLEUS, ONSET, POSITIONS, Placed
-from sylasr.tasks._timing import usual_margin
 from sylasr.tasks.modular._confusions import PARTS, Confusions
 from sylasr.tasks.modular._lattice import PhoneLattice
 from sylasr.units._inventory import FIRST_PHONE, QUIET
@@ -40,11 +39,12 @@ class EditCompiler(GraphCompiler):
     """Builds E o L o G, where `GraphCompiler` builds H o C o L o G. Column k is `phones[k]`."""
 
     def __init__(self, model: Model, engine: Engine, vocabulary: Sequence[str] = ()) -> None:
-        super().__init__(model, engine, vocabulary)
-        phone_set, options = self._units.phone_set, replace(self._units.options, short_pause=False)
+        phone_set = model.units.phone_set
+        options = replace(model.units.options, short_pause=False)
         parts = {position: position for position in POSITIONS} | {INITIAL: ONSET}
-        self._units = Phones(phone_set, options, dict.fromkeys(phone_set.phones, parts))
-        self.phones: list[Placed] = [QUIET] * FIRST_PHONE + self._units.placements
+        units = Phones(phone_set, options, dict.fromkeys(phone_set.phones, parts))
+        super().__init__(model.pronouncer, units, engine, vocabulary, model.word_counts)
+        self.phones: list[Placed] = [QUIET] * FIRST_PHONE + units.placements
         builder = GraphBuilder()
         builder.arc(0, 0, NO_PHONE, EPSILON)
         for label in range(1, len(self.phones)):
@@ -53,12 +53,12 @@ class EditCompiler(GraphCompiler):
         self._edits = builder.graph()
 
     def expand(self, network: Graph) -> Graph:
-        return self._engine.compose(self._edits, remove_epsilon(network))
+        return self.compose(self._edits, remove_epsilon(network))
 
     def any_phones(self, phones: Iterable[Placed]) -> Graph:
         """Any string of these."""
         builder = GraphBuilder()
-        for label in sorted(set(self._units.labels(phones))):
+        for label in sorted(set(self.units.labels(phones))):
             builder.arc(0, 0, label)
         builder.final(0)
         return self.expand(builder.graph(acceptor=True))
@@ -68,16 +68,17 @@ class LexicalAccess:
     """Searches lattices through the graphs of `compiler`, or of another for the same model."""
 
     def __init__(self, model: Model, engine: Engine, sharpness: float, pruning: Pruning) -> None:
-        self.engine, self._pruning = engine, pruning
+        self.engine = engine
+        self._pruning = pruning
         self.compiler = EditCompiler(model, engine)
         self.phonemes = ("", *model.pronouncer.phone_set.phones)
-        self._scale = sharpness / usual_margin(model, model.emissions)
+        self._scale = sharpness / model.usual_margin(model.emissions)
         parts = (ONSET if p == INITIAL else p or NUCLEUS for _, p in self.compiler.phones)
         self._parts = np.array([PARTS.index(part) for part in parts])
         self._phones = np.array([self.phonemes.index(phone) for phone, _ in self.compiler.phones])
 
     def probabilities(self, lattice: PhoneLattice) -> np.ndarray:
-        """(segments, phonemes). A longer segment is surer."""
+        """Give (segments, phonemes) probabilities. A longer segment is surer."""
         folded = lattice.fold()
         scores = folded.scores[:, [folded.phonemes.index(each) for each in self.phonemes]]
         lengths = np.diff(lattice.times)[:, None] / _USUAL_SECONDS
@@ -86,18 +87,20 @@ class LexicalAccess:
     def scores(
         self, segments: Sequence[np.ndarray], confusions: Confusions, gaps: int = MOST_MISSING
     ) -> tuple[torch.Tensor, list[int]]:
-        """(batch, rows, columns) and its lengths, from each lattice's `probabilities`."""
+        """Give (batch, rows, columns) scores and lengths, from each lattice's `probabilities`."""
         require(
             confusions.phonemes == self.phonemes,
             "modular.confusions is for other phones than the model's. Give the model's own.",
         )
         heard = confusions.heard[self._parts, self._phones]
-        said, missing = heard[:, :-1] * (1 - confusions.extra.sum()), heard[:, -1].copy()
-        said[NO_PHONE], missing[NO_PHONE] = confusions.extra, 1.0
+        said = heard[:, :-1] * (1 - confusions.extra.sum())
+        said[NO_PHONE] = confusions.extra
+        missing = heard[:, -1].copy()
+        missing[NO_PHONE] = 1.0
         lengths = [len(each) * (gaps + 1) + gaps for each in segments]
         table = np.tile(missing, (len(segments), max(lengths), 1))
-        for row, own in enumerate(segments):
-            table[row, gaps : lengths[row] : gaps + 1] = own @ said.T
+        for row, chances in enumerate(segments):
+            table[row, gaps : lengths[row] : gaps + 1] = chances @ said.T
         return torch.from_numpy(table).log(), lengths
 
     def search(
@@ -105,9 +108,9 @@ class LexicalAccess:
     ) -> list[BestPath]:
         paths = []
         for start in range(0, len(segments), _BATCH):
-            own = slice(start, start + _BATCH)
-            inputs = self.scores(segments[own], confusions)
-            paths += self.engine.best_paths(graphs[own], *inputs, self._pruning)
+            batch = slice(start, start + _BATCH)
+            scores, lengths = self.scores(segments[batch], confusions)
+            paths += self.engine.best_paths(graphs[batch], scores, lengths, self._pruning)
         return paths
 
     def lists(
@@ -132,16 +135,21 @@ class LexicalAccess:
         graphs = [self.compiler.phone_string(phones) for phones in said]
         confusions = prior = prior or Confusions.untrained(self.phonemes)
         for _ in range(_ITERATIONS):
-            heard, extra = np.zeros_like(prior.heard), np.zeros_like(prior.extra)
-            for own, path in zip(segments, self.search(graphs, segments, confusions), strict=True):
+            heard = np.zeros_like(prior.heard)
+            extra = np.zeros_like(prior.extra)
+            for table, path in zip(
+                segments, self.search(graphs, segments, confusions), strict=True
+            ):
                 if not path.labels:
                     continue
                 matched, missing = edits(path)
                 np.add.at(heard[..., -1], (self._parts[missing], self._phones[missing]), 1)
                 used = matched != NO_PHONE
                 rows = self._parts[matched[used]], self._phones[matched[used]]
-                np.add.at(heard[..., :-1], rows, _shares(own[used], confusions.heard[rows][:, :-1]))
-                extra += _shares(own[~used], confusions.extra).sum(0)
+                np.add.at(
+                    heard[..., :-1], rows, _shares(table[used], confusions.heard[rows][:, :-1])
+                )
+                extra += _shares(table[~used], confusions.extra).sum(0)
             confusions = prior.updated(heard, extra, by_part)
         return confusions
 
@@ -163,22 +171,19 @@ class LexicalAccess:
         anything = self.compiler.any_phones(each for phones in plain for each in phones)
         # With two gaps in a row, a sum would count a missing phone twice.
         table, lengths = self.scores(segments[1::2], rates, gaps=1)
-        right, every = (
-            self.engine.totals(graphs, table + priors, lengths)
-            for graphs in (
-                list(map(self.compiler.phone_string, plain[1::2])),
-                [anything] * len(table),
-            )
-        )
+        strings = list(map(self.compiler.phone_string, plain[1::2]))
+        right = self.engine.totals(strings, table + priors, lengths)
+        every = self.engine.totals([anything] * len(table), table + priors, lengths)
         bits = ((every - right) / math.log(2)).tolist()
         return list(zip(bits, map(len, plain[1::2]), strict=True))
 
 
 def edits(path: BestPath) -> tuple[np.ndarray, np.ndarray]:
     """Each segment's lexical phone, which is `NO_PHONE` if it is extra, and the missing phones."""
-    labels, own = np.array(path.labels, int), slice(MOST_MISSING, None, MOST_MISSING + 1)
-    gaps = np.delete(labels, own)
-    return labels[own], gaps[gaps != NO_PHONE]
+    labels = np.array(path.labels, int)
+    segments = slice(MOST_MISSING, None, MOST_MISSING + 1)
+    gaps = np.delete(labels, segments)
+    return labels[segments], gaps[gaps != NO_PHONE]
 
 
 def _shares(segments: np.ndarray, chances: np.ndarray) -> np.ndarray:

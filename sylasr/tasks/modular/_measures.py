@@ -10,8 +10,8 @@ from sylasr.tasks.modular._lexical_access import NO_PHONE, edits
 
 
 def network_perplexity(strings: Iterable[Sequence[int]]) -> float:
-    """Of a prefix tree whose branches are equally likely: 2 to the mean log of the branches at a
-    node, weighted by the chance of getting there. Ending is a branch."""
+    """Measure a prefix tree whose branches are equally likely: e to the mean log of the branches
+    at a node, weighted by the chance of getting there. Ending is a branch."""
     tree: dict = {}
     for string in strings:
         node = tree
@@ -22,7 +22,8 @@ def network_perplexity(strings: Iterable[Sequence[int]]) -> float:
     waiting = [(tree, 1.0)]
     while waiting:
         node, chance = waiting.pop()
-        nats, mass = nats + chance * math.log(len(node)), mass + chance
+        nats += chance * math.log(len(node))
+        mass += chance
         waiting += [(child, chance / len(node)) for child in node.values() if child]
     return math.exp(nats / mass)
 

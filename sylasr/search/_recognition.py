@@ -1,0 +1,148 @@
+"""Best paths through one graph for a corpus: in pieces, in two passes, and retried if empty."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+from operator import attrgetter
+
+import numpy as np
+import torch
+
+from sylasr._progress import track
+from sylasr._threads import map_threads, own_threads
+from sylasr.engines._interface import BestPath, Pruning
+from sylasr.engines._nbest import distinct_paths
+from sylasr.features._extract import LONG_SECONDS
+from sylasr.features._store import Stored
+from sylasr.graphs._graph import Graph
+from sylasr.models._compiler import with_transitions
+from sylasr.search._adaptation import QUICK_SPEAKER_FRAMES, SPEAKER_FRAMES
+from sylasr.search._session import Scored, Session, batched, with_retry
+
+Reader = Callable[[BestPath], object]
+_labels: Reader = attrgetter("labels")
+_PIECE_SECONDS = 30
+_QUICK_PIECE_SECONDS = 12
+_ADAPTATION_ROUNDS = 3
+_WIDER = Pruning(800.0, 20_000)
+
+
+class Recogniser:
+    """Searches a session's speech through a graph from `GraphCompiler`.
+
+    An utterance in whose best path `read` finds nothing is searched again with a wider beam.
+
+    Args:
+        quick: Whether to adapt on less speech and cut shorter pieces. The first pass, and long
+            recordings, then score every other frame, which costs about half a point of syllable F1.
+        network_weight, gaussian_weight: Of the scores of the model's network and of its emissions.
+            Where the network takes part, paths are at its frame rate.
+    """
+
+    @torch.no_grad()
+    def __init__(
+        self,
+        session: Session,
+        graph: Graph,
+        pruning: Pruning,
+        network_weight: float = 0.0,
+        gaussian_weight: float = 1.0,
+        quick: bool = False,
+    ) -> None:
+        self._session = session
+        self._pruning = pruning
+        self._quick = quick
+        self._network = session.model.network if network_weight else None
+        self._network_weight = network_weight
+        self._gaussian_weight = gaussian_weight
+        self._graph = self._first_graph = with_transitions(graph, session.model.hmms())
+        if self._network is not None:
+            self._graph = with_transitions(graph, self._network.transitions(session.model.hmms)())
+        seconds = _QUICK_PIECE_SECONDS if quick else _PIECE_SECONDS
+        self._pieces = {item: session.store.pieces(item, seconds) for item in session.store.items}
+
+    @own_threads()
+    @torch.no_grad()
+    def best(self, read: Reader = _labels) -> dict[Stored, dict[Stored, BestPath]]:
+        """Give each item's pieces and their best paths."""
+        pieces = list(chain(*self._pieces.values()))
+        done = self._adapt(pieces)
+        if self._quick:
+            long = [each for each in pieces if each.utterance.supervision.duration > LONG_SECONDS]
+            done = self._search(long, self._pruning, halved=True)
+        paths = with_retry(
+            self._search, pieces, (self._pruning, _WIDER), partial(self._stands, read), done
+        )
+        return {item: {p: paths[p] for p in parts} for item, parts in self._pieces.items()}
+
+    @own_threads()
+    @torch.no_grad()
+    def nbest(self, n: int, read: Reader = _labels) -> dict[Stored, list[list[BestPath]]]:
+        """Give the best `n` distinct paths of each piece of each item."""
+
+        def stands(piece: Stored, paths: list[BestPath]) -> object:
+            return paths and self._stands(read, piece, paths[0])
+
+        pieces = list(chain(*self._pieces.values()))
+        self._adapt(pieces)
+        lists = with_retry(partial(self._lists, n), pieces, (self._pruning, _WIDER), stands)
+        return {item: [lists[piece] for piece in parts] for item, parts in self._pieces.items()}
+
+    def _stands(self, read: Reader, piece: Stored, path: BestPath) -> object:
+        # A piece of a long recording may well hold no word.
+        return read(path) if piece in self._pieces else path.labels
+
+    def _adapt(self, pieces: list[Stored]) -> dict[Stored, BestPath]:
+        """Adapt, unless an earlier search has. Returns the paths that need no second pass."""
+        if self._session.transforms:
+            return {}
+        search = partial(self._search, pruning=self._pruning, halved=self._quick, first=True)
+        frames = QUICK_SPEAKER_FRAMES if self._quick else SPEAKER_FRAMES
+        paths = self._session.first_pass(
+            pieces, search, lambda path: np.array(path.labels), frames, _ADAPTATION_ROUNDS
+        )
+        return paths if self._network is None else {}
+
+    def _search(
+        self, items: list[Stored], pruning: Pruning, halved: bool = False, first: bool = False
+    ) -> dict[Stored, BestPath]:
+        graph = self._first_graph if first else self._graph
+        paths: dict[Stored, BestPath] = {}
+        for batch in self._scored(items, halved, first):
+            graphs = [graph] * len(batch.items)
+            best = self._session.engine.best_paths(graphs, batch.scores, batch.lengths, pruning)
+            paths.update(zip(batch.items, best, strict=True))
+        return paths
+
+    def _lists(self, n: int, items: list[Stored], pruning: Pruning) -> dict[Stored, list[BestPath]]:
+        def search(batch: Scored, row: int) -> list[BestPath]:
+            scores = batch.scores[row, : batch.lengths[row]]
+            return distinct_paths(self._session.engine, self._graph, scores, n, pruning)
+
+        lists: dict[Stored, list[BestPath]] = {}
+        for batch in self._scored(items):
+            rows = map_threads(partial(search, batch), batch.lengths)
+            lists.update(zip(batch.items, rows, strict=True))
+        return lists
+
+    def _scored(
+        self, items: list[Stored], halved: bool = False, first: bool = False
+    ) -> Iterator[Scored]:
+        if first or self._network is None:
+            yield from self._session.scored(items, "Searching", halved=halved)
+            return
+        step = self._network.step
+        score = self._session.scorer(self._network, each_frame=False)
+        for batch in map(score, track(batched(items), "Searching")):
+            batch.scores.mul_(step * self._network_weight)
+            if self._gaussian_weight:
+                self._add_gaussians(batch, step)
+            yield batch
+
+    def _add_gaussians(self, batch: Scored, step: int) -> None:
+        for others in self._session.scored(batch.items):
+            for item, table in zip(others.items, others.scores, strict=True):
+                scores = batch.scores[batch.items.index(item)]
+                for offset in range(step):
+                    part = table[offset::step]
+                    scores[: len(part)].add_(part, alpha=self._gaussian_weight)

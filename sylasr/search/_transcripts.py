@@ -1,0 +1,167 @@
+"""Speech with a graph of what was said in it, and forced alignment."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from sylasr._errors import Problems
+from sylasr._threads import own_threads
+from sylasr.corpus._corpus import Utterance
+from sylasr.engines._interface import Pruning
+from sylasr.features._store import Stored
+from sylasr.graphs._algebra import frames_to_finish
+from sylasr.graphs._graph import Graph
+from sylasr.models._compiler import (
+    CompactGraph,
+    GraphCompiler,
+    TranscriptCache,
+    with_transitions,
+)
+from sylasr.models._emissions import Emissions
+from sylasr.models._hmm import HmmSet
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology.korean._hangul import BLOCKS
+from sylasr.search._adaptation import QUICK_SPEAKER_FRAMES
+from sylasr.search._alignment import Alignment, read_phones, read_words
+from sylasr.search._session import Scored, Session, with_retry
+
+Texts = Mapping[Stored, Sequence[str]]
+_MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
+_ADAPTATION_ROUNDS = 2
+
+
+class Transcripts:
+    """A session's items, each with a graph of what was said.
+
+    Args:
+        said: For each item, what `compile_graph` takes: words, phones or HMM labels.
+        read: Makes an alignment of a best path.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        said: Mapping[Stored, Sequence],
+        compile_graph: Callable[[tuple], Graph],
+        read: Callable[[HmmSet, Graph, np.ndarray], Alignment] = read_phones,
+    ) -> None:
+        self.session = session
+        self.items = list(said)
+        self._said = said
+        self._graphs = TranscriptCache(lambda each: CompactGraph.of(compile_graph(each)))
+        self._read = read
+
+    @classmethod
+    def of_words(
+        cls, session: Session, texts: Texts, compiler: GraphCompiler | None = None
+    ) -> "Transcripts":
+        """The items that fit their transcripts. The others are reported."""
+        compiler = compiler or session.compiler(vocabulary_of(texts))
+        read = partial(read_words, compiler)
+        return cls(session, texts, compiler.transcript, read).fitting(texts)
+
+    def fitting(self, texts: Texts) -> "Transcripts":
+        """Report and drop the items that no search can take. `texts` has their words."""
+        faults = {item: self._fault(item, len(texts[item])) for item in self.items}
+        for item in filter(faults.get, self.items):
+            self.session.problems.report(item.utterance.name, faults[item])
+        self.items = [item for item in self.items if not faults[item]]
+        return self
+
+    def _fault(self, item: Stored, words: int) -> str | None:
+        shift = self.session.store.options.shift_ms / 1000
+        # A word takes a frame and a state at least, which can spare building a huge graph.
+        needed = states = words
+        if needed <= item.frames and item.frames * states <= _MOST_STATE_FRAMES:
+            graph = self._graphs[self._said[item]].graph
+            needed = int(frames_to_finish(graph)[0])
+            states = graph.num_states
+        seconds = item.frames * shift
+        if needed > item.frames:
+            return (
+                f"too short for its transcript: it lasts {seconds:.2f} s, and its {words} word(s) "
+                f"need {needed * shift:.2f} s or more. Check they match."
+            )
+        if item.frames * states > _MOST_STATE_FRAMES:
+            return f"too long for one search, at {seconds:.0f} s. Cut it into sentences."
+        return None
+
+    def scored(
+        self, items: Iterable[Stored], label: str, emissions: Emissions | None = None
+    ) -> Iterator[tuple[Scored, list[Graph]]]:
+        """Give batches with their graphs, whose labels index each item's own columns."""
+        with torch.no_grad():
+            transitions = self.session.model.hmms()
+        graphs = {}
+
+        def columns_of(item: Stored) -> np.ndarray:
+            graph, columns = self._graphs[self._said[item]]
+            graphs[item] = with_transitions(graph, transitions)
+            return columns
+
+        for batch in self.session.scored(items, label, emissions, columns_of):
+            yield batch, [graphs.pop(item) for item in batch.items]
+
+    def align(self, beam: float = math.inf, adapt: bool = True) -> dict[Stored, Alignment]:
+        """Align each item that has a path, after adapting to new speakers if the model can."""
+        aligned = self.adapt_speakers(beam) if adapt else {}
+        return aligned | self._align([item for item in self.items if item not in aligned], beam)
+
+    def adapt_speakers(self, beam: float) -> dict[Stored, Alignment]:
+        """Make the session's first pass, and return the alignments that stand."""
+        search = partial(self._align, beam=beam)
+        return self.session.first_pass(
+            self.items, search, lambda each: each.columns, QUICK_SPEAKER_FRAMES, _ADAPTATION_ROUNDS
+        )
+
+    def _align(self, items: list[Stored], beam: float) -> dict[Stored, Alignment]:
+        results = with_retry(self._search, items, (Pruning(beam), Pruning()), lambda _, each: each)
+        return {item: each for item, each in results.items() if each}
+
+    def _search(self, items: list[Stored], pruning: Pruning) -> dict[Stored, Alignment | None]:
+        hmms = self.session.model.hmms
+        results = {}
+        for batch, graphs in self.scored(items, "Aligning"):
+            paths = self.session.engine.best_paths(graphs, batch.scores, batch.lengths, pruning)
+            for item, graph, path in zip(batch.items, graphs, paths, strict=True):
+                results[item] = self._read(hmms, graph, path.arcs) if path.labels else None
+        return results
+
+
+def vocabulary_of(texts: Mapping[Any, Sequence[str]]) -> list[str]:
+    return sorted({word for words in texts.values() for word in words})
+
+
+@own_threads()
+def force_align(session: Session, pronouncer: Pronouncer | None = None) -> dict[str, Alignment]:
+    """Align short utterances with their own transcripts, by id."""
+    pronouncer = pronouncer or session.model.pronouncer
+    texts = {
+        item: words
+        for item in session.store.items
+        if (words := spoken_words(item.utterance, pronouncer, session.problems))
+    }
+    compiler = session.compiler(vocabulary_of(texts), pronouncer)
+    aligned = Transcripts.of_words(session, texts, compiler).align()
+    return {item.utterance.id: alignment for item, alignment in aligned.items()}
+
+
+def spoken_words(utterance: Utterance, pronouncer: Pronouncer, problems: Problems) -> list[str]:
+    """The words of its transcript. If one cannot be pronounced, it is reported and none are."""
+    words = pronouncer.words(utterance.supervision.text)
+    if unknown := [word for word in dict.fromkeys(words) if not pronouncer.base_forms(word)]:
+        remedy = "Write it in Hangul" if pronouncer.language == "ko" else "Correct the transcript"
+        if pronouncer.language != "ko" and any(map(BLOCKS.search, unknown)):
+            remedy = "For Korean, pass --lang ko"
+        problems.report(
+            utterance.name,
+            f"no pronunciation for {', '.join(map(repr, unknown))}, so it is left out. "
+            f"{remedy}, or give a lexicon that has it with --lexicon.",
+        )
+    elif not words:
+        problems.report(utterance.name, "its transcript has no words. Write them in.")
+    return [] if unknown else words

@@ -1,0 +1,301 @@
+"""One model's training, as a list of steps with a checkpoint after any of them."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from sylasr._errors import Problem, Problems, SylasrError, log, require
+from sylasr._files import PathLike, code_hash, content_hash
+from sylasr._processes import all_merge, all_reduce, share_problems
+from sylasr._threads import own_threads
+from sylasr.corpus._corpus import Utterance, own_share
+from sylasr.engines._interface import Engine
+from sylasr.features._cache import fingerprint
+from sylasr.features._cepstra import digital_silence
+from sylasr.features._options import FeatureOptions
+from sylasr.features._store import FeatureStore, Stored
+from sylasr.models._language_models import one_spelling, syllable_model, word_model
+from sylasr.models._model import Model
+from sylasr.models._network import NetworkFactory, NeuralOptions
+from sylasr.models._storage import load_model, model_folder
+from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
+from sylasr.phonology._languages import make_pronouncer
+from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.search._alignment import Alignment
+from sylasr.search._session import Session
+from sylasr.search._transcripts import Transcripts, spoken_words, vocabulary_of
+from sylasr.training._checkpoints import Checkpoints, Progress
+from sylasr.training._neural import DivergedError
+from sylasr.training._options import TrainOptions
+from sylasr.training._steps import NOTHING_LEFT, Step, training_steps
+from sylasr.units._inventory import Units
+from sylasr.units._options import HmmOptions, UnitOptions
+
+_HIGHEST_RATE = 16000
+_AUGMENTED_ONE_IN = 5
+
+
+@dataclass(frozen=True)
+class Training:
+    """The model, each search's log likelihood for a frame, and the utterances left out.
+
+    `curves` has each step's figures by its name. `log_likelihoods` are those of the last round.
+    """
+
+    model: Model
+    log_likelihoods: list[float]
+    problems: list[Problem]
+    curves: dict[str, list[float]] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class TrainingJob:
+    """Owns the settings, the speech and the model so far. Its fields are as in `sylasr.train`.
+
+    Each step follows from the model before it and the speakers' transforms, so a run that resumes
+    gives the same result.
+
+    Attributes:
+        texts: The words of this process's items that have not failed.
+        session: Of the model so far, once there is one.
+        aligner: Of `options.align_with`, which has its own features.
+        optimiser: The state of the network's, with the keys `PARAMETER.NAME`.
+    """
+
+    lang: str
+    lexicon: PathLike | None
+    features: FeatureOptions
+    units: UnitOptions
+    hmms: HmmOptions
+    options: TrainOptions
+    neural: NeuralOptions | None
+    factory: NetworkFactory | None = None
+    engine: Engine
+    device: torch.device
+
+    def identity(self) -> list[object]:
+        """List all but the speech that the result depends on, with files by their contents."""
+        options = self.options
+        models = (each and model_folder(each) for each in (options.align_with, options.adapt))
+        files = [
+            f and content_hash(Path(f)) for f in (self.lexicon, options.variant_rules, *models)
+        ]
+        options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
+        with torch.random.fork_rng([]):
+            size = self.features.dimensions
+            network = self.neural, self.factory and repr(self.factory(size, size))
+        shapes = self.features, self.units, self.hmms
+        return [self.lang, files, shapes, options, network, self.engine.name, self.device.type]
+
+    @own_threads()
+    def run(self, utterances: Sequence[Utterance], cache: Path, problems: Problems) -> Training:
+        self.problems = problems
+        self.session: Session | None = None
+        self.aligner: Session | None = None
+        self.optimiser: dict[str, torch.Tensor] = {}
+        used = self._open(utterances, cache)
+        identity = repr([code_hash(), fingerprint(used), self.identity()]).encode(errors="replace")
+        folder = cache / "checkpoints" / hashlib.sha256(identity).hexdigest()[:16]
+        steps = training_steps(self)
+        curves = self._take(
+            steps, Checkpoints(folder, self.options.checkpoint_seconds, self.factory)
+        )
+        share_problems(problems)
+        last_round = [step.name for step in steps if step.for_likelihood][-1]
+        return Training(self.model, curves[last_round], list(dict.fromkeys(problems)), curves)
+
+    @property
+    def model(self) -> Model:
+        assert self.session is not None
+        return self.session.model
+
+    def new_model(
+        self, units: Units, pronouncer: Pronouncer, projection: np.ndarray | None
+    ) -> Model:
+        """Make an untrained model with the language of the job's text."""
+        syllables = partial(syllable_model, self._sentences, self.options.lm_order)
+        counts = Counter(word for words in self._sentences for word in words)
+        return Model(
+            features=self.store.options,
+            feature_prior=self.store.prior,
+            pronouncer=pronouncer,
+            units=units,
+            language_model=partial(word_model, self._sentences, self.options.lm_order),
+            syllable_model=syllables if pronouncer.language == "ko" else None,
+            word_counts=dict(counts.most_common()),
+            projection=projection,
+            telephone="telephone" in self.options.augment,
+        ).to(self.device)
+
+    def go_on_with(self, model: Model) -> Session:
+        """Make this the model so far. The speakers keep their transforms."""
+        self.session = self.session or Session(model, self.store, self.engine, self.problems)
+        self.session.model = model
+        return self.session
+
+    def align(self, session: Session, pronouncer: Pronouncer) -> dict[Stored, Alignment]:
+        """Align the texts in a session, which may have other features than the job's."""
+        theirs = {item.utterance: item for item in session.store.items}
+        texts = {theirs[item.utterance]: words for item, words in self.texts.items()}
+        compiler = session.compiler(vocabulary_of(texts), pronouncer)
+        aligned = Transcripts.of_words(session, texts, compiler).align(self.options.beam)
+        require(all_reduce(len(aligned)), NOTHING_LEFT)
+        ours = zip(self.texts, texts, strict=True)
+        return {item: aligned[other] for item, other in ours if other in aligned}
+
+    def _open(self, utterances: Sequence[Utterance], cache: Path) -> list[Utterance]:
+        """Read the models, the texts and the audio. Returns the utterances that can be said."""
+        options = self.options
+        source = load_model(options.adapt, network=self.factory) if options.adapt else None
+        self.pronouncer = self._pronouncer(utterances, source)
+        first = self._aligning_model()
+        utterances = _augmented(utterances, options.augment)
+        said = {u: w for u in utterances if (w := spoken_words(u, self.pronouncer, self.problems))}
+        require(said, NOTHING_LEFT)
+        utterances = list(said)
+        sentences = one_spelling(list(said.values()), self.pronouncer)
+        places = {utterance: place for place, utterance in enumerate(utterances)}
+        copies = {u.played_at(speed): places[u] for speed in options.speeds for u in utterances}
+        share = own_share([*places, *copies])
+        if source is None:
+            rate = self.features.sample_rate or _sample_rate(utterances)
+            features = replace(self.features, sample_rate=rate)
+            self.store = FeatureStore(share, features, cache, self.problems, device=self.device)
+        else:
+            self.session = Session.open(
+                source.to(self.device), share, self.engine, cache, self.problems
+            )
+            self.store = self.session.store
+        items = list(filter(self._has_sound, self.store.items))
+        read = all_merge({places.get(item.utterance): True for item in items})
+        self._sentences = [words for place, words in enumerate(sentences) if place in read]
+        require(self._sentences, NOTHING_LEFT)
+        places |= copies
+        self.texts = {item: sentences[places[item.utterance]] for item in items}
+        log.info(
+            "Training on %d utterances: %.1f minutes at %d Hz, %d distinct words.",
+            all_reduce(len(items)),
+            self.minutes(),
+            self.store.options.sample_rate,
+            len({word for words in self._sentences for word in words}),
+        )
+        if first is not None:
+            readable = [item.utterance for item in items]
+            self.aligner = Session.open(first, readable, self.engine, cache, self.problems)
+        if source is not None:
+            self._take_sounds_of(source)
+        return utterances
+
+    def minutes(self) -> float:
+        frames = all_reduce(sum(item.frames for item in self.texts))
+        return frames * self.store.options.shift_ms / 60_000
+
+    def _pronouncer(self, utterances: Sequence[Utterance], source: Model | None) -> Pronouncer:
+        if source is None:
+            morphemes = self.options.morphemes
+            pronouncer = make_pronouncer(self.lang, self.lexicon, self.units.vowels, morphemes)
+        else:
+            pronouncer = with_lexicon(source.pronouncer, self.lexicon)
+        if not self.options.guess:
+            return pronouncer
+        heard = (word for each in utterances for word in pronouncer.words(each.supervision.text))
+        guesses = guess_unknown(pronouncer, heard)
+        log.info("Guessed %d pronunciations. They end the model's lexicon.txt.", len(guesses))
+        return with_words(pronouncer, guesses)
+
+    def _aligning_model(self) -> Model | None:
+        if not (name := self.options.align_with):
+            return None
+        model = load_model(name).to(self.device)
+        require(
+            model.pronouncer.phone_set.phones == self.pronouncer.phone_set.phones
+            and model.features.shift_ms == self.features.shift_ms,
+            f"{name} has other phones or another frame shift, so it cannot align for this model. "
+            "Leave out train.align_with.",
+        )
+        return model
+
+    def _has_sound(self, item: Stored) -> bool:
+        if silent := self.store.loudness(item).levels.max() < digital_silence(self.store.options):
+            cause = "it is digital silence. Record or copy it again."
+            self.problems.report(item.utterance.name, cause)
+        return not silent
+
+    def _take_sounds_of(self, source: Model) -> None:
+        """Start from a trained model, with the job's words in place of its own."""
+        model = self.new_model(source.units, self.pronouncer, source.projection)
+        for name, module in source.named_children():
+            setattr(model, name, module)
+        model.heard_telephone |= source.heard_telephone
+        self.go_on_with(model)
+
+    def _take(self, steps: list[Step], checkpoints: Checkpoints) -> dict[str, list[float]]:
+        """Take the steps that no checkpoint has. Returns their curves, by name."""
+        curves: dict[str, list[float]] = {}
+        done = 0
+        if progress := checkpoints.load():
+            log.info("Resuming from %s.", checkpoints.folder)
+            self._resume(progress)
+            curves = progress.curves
+            done = progress.steps
+
+        def save() -> None:
+            assert self.session is not None
+            transforms = self.session.transforms
+            checkpoints.save(
+                Progress(done, self.model, curves, self.problems, transforms, self.optimiser)
+            )
+
+        for step in steps[done:]:
+            failed = {problem.name for problem in self.problems}
+            self.texts = {i: w for i, w in self.texts.items() if i.utterance.name not in failed}
+            try:
+                curve = step.work()
+            except DivergedError:
+                save()
+                raise SylasrError(
+                    f"training diverged in the step after {checkpoints.folder}, which is its "
+                    "last good checkpoint and a whole model. Lower neural.learning_rate, and go on "
+                    "from it with `sylasr train --from` and train.adapt_iterations=0."
+                ) from None
+            curves.setdefault(step.name, []).extend(curve)
+            done += 1
+            if done < len(steps) and checkpoints.due():
+                save()
+        checkpoints.remove()
+        return curves
+
+    def _resume(self, progress: Progress) -> None:
+        speakers = {item.speaker for item in self.texts}
+        session = self.go_on_with(progress.model.to(self.device))
+        session.transforms = {k: v for k, v in progress.transforms.items() if k in speakers}
+        self.optimiser = progress.optimiser
+        for problem in dict.fromkeys(progress.problems):
+            if problem not in self.problems:
+                self.problems.report(problem.name, problem.cause)
+
+
+def _augmented(utterances: Sequence[Utterance], kinds: list[str]) -> list[Utterance]:
+    """A speaker on the telephone is a speaker of their own, as far as normalisation goes."""
+    changed = []
+    turns: Counter[str] = Counter()
+    for each in utterances:
+        speaker = each.supervision.speaker
+        turns[speaker] += 1
+        if (turn := turns[speaker] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
+            segment = replace(each.supervision, speaker=f"{speaker}/{kinds[turn]}")
+            each = replace(each, supervision=segment, augmentation=kinds[turn])
+        changed.append(each)
+    return changed
+
+
+def _sample_rate(utterances: Sequence[Utterance]) -> int:
+    """The highest rate that nine tenths of the utterances reach, so that few lack its top band."""
+    rates = sorted(each.recording.sampling_rate for each in utterances)
+    return min(rates[len(rates) // 10], _HIGHEST_RATE)
