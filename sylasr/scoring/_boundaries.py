@@ -7,42 +7,26 @@ from itertools import product
 
 import numpy as np
 
+from sylasr.scoring._error_rate import edit_path
+
 Timed = tuple[str, float, float]
-TOLERANCE = 0.05
-_WARP_TOLERANCE, _WARP_STEP = 0.02, 0.1
-GARBAGE = ""
+_TOLERANCE = 0.05
+_WARP_TOLERANCE = 0.02
+_WARP_STEP = 0.1
+_GARBAGE = ""
+_MOVES = (1, 1), (1, 0), (0, 1)  # along the reference and the guesses; a tie goes to the first
 
 
-def _cheapest_path(
-    pair: np.ndarray, skip: np.ndarray, add: np.ndarray
-) -> list[tuple[int, int, int]]:
-    """Cells (i, j) of (reference + 1, hypothesis + 1) costs, each with the move into it.
-
-    Move 0 advances both sides, 1 the reference alone, and 2 the hypothesis alone.
-    """
-    totals, moves = np.full(pair.shape, math.inf), np.zeros(pair.shape, int)
-    totals[0, 0], steps = 0, ((1, 1), (1, 0), (0, 1))
-    for i, j in list(product(*map(range, pair.shape)))[1:]:
-        options = [
-            totals[i - a, j - b] + costs[i, j] if min(i - a, j - b) >= 0 else math.inf
-            for (a, b), costs in zip(steps, (pair, skip, add), strict=True)
-        ]
-        totals[i, j], moves[i, j] = min(options), options.index(min(options))
-    path, (i, j) = [], (size - 1 for size in pair.shape)
-    while i or j:
-        path.append((i - 1, j - 1, int(moves[i, j])))
-        i, j = i - steps[moves[i, j]][0], j - steps[moves[i, j]][1]
-    return path[::-1]
-
-
-def matched_errors(reference: Sequence[Timed], found: Sequence[Timed]) -> list[float]:
+def matched_errors(reference: Sequence[Timed], guesses: Sequence[Timed]) -> list[float]:
     """Errors in the starts and ends of the labels that match in an edit-distance alignment."""
-    pair = np.ones((len(reference) + 1, len(found) + 1))
-    for (i, ours), (j, theirs) in product(enumerate(reference, 1), enumerate(found, 1)):
-        pair[i, j] = ours[0] != theirs[0]
-    path = _cheapest_path(pair, np.ones_like(pair), np.ones_like(pair))
-    pairs = [(reference[i], found[j]) for i, j, move in path if not move and not pair[i + 1, j + 1]]
-    return [abs(error) for a, b in pairs for error in (a[1] - b[1], a[2] - b[2])]
+    # With the guesses first, a tie skips a label of the reference before one of theirs.
+    path = edit_path([each[0] for each in guesses], [each[0] for each in reference], (1, 1))
+    pairs = [(reference[i], guesses[j]) for j, i in path if min(i, j) >= 0]
+    return [error for a, b in pairs if a[0] == b[0] for error in _offsets(a, b)]
+
+
+def _offsets(one: Timed, other: Timed) -> tuple[float, float]:
+    return abs(one[1] - other[1]), abs(one[2] - other[2])
 
 
 def _overlap(one: Timed, other: Timed) -> float:
@@ -50,28 +34,51 @@ def _overlap(one: Timed, other: Timed) -> float:
 
 
 def _edges(labels: Sequence[Timed]) -> list[float]:
-    """An end and the next start are one boundary."""
+    """The boundaries in order. An end and the next start are one."""
     return sorted({round(time, 4) for _, *times in labels for time in times})
 
 
 def _with_garbage(labels: Sequence[Timed], duration: float) -> list[Timed]:
-    filled, time = [], 0.0
+    filled = []
+    time = 0.0
     for _, start, end in [*labels, ("", duration, duration)]:
-        filled += [(GARBAGE, time, start)] * (start - time > 1e-3) + [("syllable", start, end)]
+        if start - time > 1e-3:
+            filled.append((_GARBAGE, time, start))
+        filled.append(("syllable", start, end))
         time = end
     return filled[:-1]
 
 
 def _warp_distance(one: Timed, other: Timed) -> float:
-    """Nel's: small where the two overlap and their ends agree."""
+    """Nel's distance, which is small where the two overlap and their ends agree."""
     share = _overlap(one, other) / max(max(one[2], other[2]) - min(one[1], other[1]), 1e-9)
-    near = (abs(one[1] - other[1]) < _WARP_TOLERANCE) + (abs(one[2] - other[2]) < _WARP_TOLERANCE)
-    return (5 - 2 * near - share if share > 0 else 10) + 5 * (one[0] != other[0])
+    near = sum(offset < _WARP_TOLERANCE for offset in _offsets(one, other))
+    return (5 - 2 * near - share if share > 0 else 10) + (0 if one[0] == other[0] else 5)
+
+
+def _warp(reference: list[Timed], guesses: list[Timed]) -> list[tuple[Timed, Timed, int]]:
+    """Pair the labels by dynamic time warping. Each pair has the index of the move into it."""
+    totals = np.full((len(reference) + 1, len(guesses) + 1), math.inf)
+    totals[0, 0] = 0
+
+    def arrivals(i: int, j: int) -> list[float]:
+        cost = _WARP_STEP + _warp_distance(reference[i - 1], guesses[j - 1])
+        return [totals[i - down, j - across] + cost for down, across in _MOVES]
+
+    for i, j in product(range(1, len(reference) + 1), range(1, len(guesses) + 1)):
+        totals[i, j] = min(arrivals(i, j))
+    path = []
+    i, j = np.subtract(totals.shape, 1)
+    while i and j:
+        move = int(np.argmin(arrivals(i, j)))
+        path.append((reference[i - 1], guesses[j - 1], move))
+        i, j = np.subtract((i, j), _MOVES[move])
+    return path[::-1]
 
 
 @dataclass
 class SyllableScore:
-    """Sums over utterances."""
+    """Counts of how well syllables were found, summed over utterances."""
 
     syllables: int = 0
     unmatched: int = 0
@@ -81,40 +88,37 @@ class SyllableScore:
     warped_errors: int = 0
     warped_offsets: list[float] = field(default_factory=list)
 
-    def add(self, reference: Sequence[Timed], found: Sequence[Timed], duration: float) -> None:
+    def add(self, reference: Sequence[Timed], guesses: Sequence[Timed], duration: float) -> None:
         self.syllables += len(reference)
-        overlaps = [
-            (_overlap(a, b), i, j)
-            for (i, a), (j, b) in product(*map(enumerate, (reference, found)))
-        ]
-        ours, theirs = set(), set()
+        pairs = product(enumerate(reference), enumerate(guesses))
+        overlaps = [(_overlap(a, b), i, j) for (i, a), (j, b) in pairs]
+        matches: dict[int, int] = {}
         for overlap, i, j in sorted(overlaps, reverse=True):
-            if overlap > 0 and i not in ours and j not in theirs:
-                ours.add(i)
-                theirs.add(j)
-        self.unmatched += len(reference) + len(found) - 2 * len(ours)
+            if overlap > 0 and i not in matches and j not in matches.values():
+                matches[i] = j
+        self.unmatched += len(reference) + len(guesses) - 2 * len(matches)
 
-        true, guessed = _edges(reference), _edges(found)
-        self.boundaries, self.guesses = self.boundaries + len(true), self.guesses + len(guessed)
+        true = _edges(reference)
+        guessed = _edges(guesses)
+        self.boundaries += len(true)
+        self.guesses += len(guessed)
         while true and guessed:  # taking the earliest pair first gives the most pairs
-            hit, early = abs(true[0] - guessed[0]) <= TOLERANCE + 1e-9, true[0] < guessed[0]
-            self.hits += hit
-            true, guessed = true[hit or early :], guessed[hit or not early :]
-        self._warp(_with_garbage(reference, duration), _with_garbage(found, duration))
+            if abs(true[0] - guessed[0]) <= _TOLERANCE + 1e-9:
+                self.hits += 1
+                del true[0], guessed[0]
+            else:
+                (true if true[0] < guessed[0] else guessed).pop(0)
 
-    def _warp(self, reference: list[Timed], found: list[Timed]) -> None:
-        costs = np.full((len(reference) + 1, len(found) + 1), math.inf)
-        costs[1:, 1:] = [[_WARP_STEP + _warp_distance(a, b) for b in found] for a in reference]
-        for i, j, move in _cheapest_path(costs, costs, costs):
-            ours, theirs = reference[i], found[j]
-            self.warped_errors += (ours[0] != theirs[0], ours[0] != GARBAGE, theirs[0] != GARBAGE)[
-                move
-            ]
-            if move == 0 and ours[0] == theirs[0] != GARBAGE:
-                self.warped_offsets += [abs(ours[1] - theirs[1]), abs(ours[2] - theirs[2])]
+        filled = (_with_garbage(labels, duration) for labels in (reference, guesses))
+        for ours, theirs, move in _warp(*filled):
+            wrong_by_move = ours[0] != theirs[0], ours[0] != _GARBAGE, theirs[0] != _GARBAGE
+            self.warped_errors += wrong_by_move[move]
+            if move == 0 and ours[0] == theirs[0] != _GARBAGE:
+                self.warped_offsets += _offsets(ours, theirs)
 
     def figures(self) -> dict[str, float]:
-        recall, over = self.hits / self.boundaries, self.guesses / self.boundaries - 1
+        recall = self.hits / self.boundaries
+        over = self.guesses / self.boundaries - 1
         distances = math.hypot(1 - recall, over), (recall - 1 - over) / math.sqrt(2)
         return {
             "boundary_f1": 200 * self.hits / (self.boundaries + self.guesses),

@@ -7,7 +7,9 @@ import numpy as np
 
 from sylasr._kernels import kernel
 
+Costs = tuple[int, int]  # of a deletion or an insertion, and of a substitution
 _SCLITE_COSTS = 3, 4
+_PAIRING, _INSERTION, _DELETION = range(3)
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class ErrorCounts:
 
     @property
     def tokens(self) -> int:
-        """In the reference."""
+        """The number of tokens in the reference."""
         return self.correct + self.substitutions + self.deletions
 
     @property
@@ -49,36 +51,43 @@ def weighted_error(reference: Sequence[str], hypothesis: Sequence[str]) -> float
 
 
 def count_errors(
-    reference: Sequence[str], hypothesis: Sequence[str], costs: tuple[int, int] = _SCLITE_COSTS
+    reference: Sequence[str], hypothesis: Sequence[str], costs: Costs = _SCLITE_COSTS
 ) -> ErrorCounts:
-    """`costs` are those of a deletion or an insertion, and of a substitution."""
-    correct, substitutions = _align(
-        *_numbered(reference, hypothesis), *costs, np.zeros((0, 0), np.int8)
-    )
-    deletions, insertions = (
-        len(side) - correct - substitutions for side in (reference, hypothesis)
-    )
+    """Count the edits of the cheapest alignment, in memory that grows with one side alone."""
+    no_moves = np.zeros((0, 0), np.int8)
+    correct, substitutions = _align(*_numbered(reference, hypothesis), *costs, no_moves)
+    deletions = len(reference) - correct - substitutions
+    insertions = len(hypothesis) - correct - substitutions
     wrong = int(substitutions + deletions + insertions > 0)
     return ErrorCounts(correct, substitutions, deletions, insertions, 1, wrong)
 
 
+def edit_path(
+    reference: Sequence[str], hypothesis: Sequence[str], costs: Costs = _SCLITE_COSTS
+) -> list[tuple[int, int]]:
+    """The cheapest alignment as pairs of indices, with -1 on the side that lacks a token."""
+    moves = np.zeros((len(reference), len(hypothesis)), np.int8)
+    _align(*_numbered(reference, hypothesis), *costs, moves)
+    said, heard = (list(range(size)) for size in moves.shape)
+    path = []
+    while said or heard:
+        move = moves[said[-1], heard[-1]] if said and heard else _DELETION if said else _INSERTION
+        i = -1 if move == _INSERTION else said.pop()
+        j = -1 if move == _DELETION else heard.pop()
+        path.append((i, j))
+    return path[::-1]
+
+
 def mistakes(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
     """The errors that `count_errors` counts, as pairs. What one side lacks is empty."""
-    moves = np.zeros((len(reference), len(hypothesis)), np.int8)
-    _align(*_numbered(reference, hypothesis), *_SCLITE_COSTS, moves)
-    pairs, (i, j) = [], moves.shape
-    while i or j:
-        move = int(moves[i - 1, j - 1]) if i and j else 2 if i else 1
-        i, j = i - (move != 1), j - (move != 2)
-        pairs.append((reference[i] if move != 1 else "", hypothesis[j] if move != 2 else ""))
-    return [(said, heard) for said, heard in reversed(pairs) if said != heard]
+    path = edit_path(reference, hypothesis)
+    pairs = ((reference[i] if i >= 0 else "", hypothesis[j] if j >= 0 else "") for i, j in path)
+    return [(said, heard) for said, heard in pairs if said != heard]
 
 
 def _numbered(*sides: Sequence[str]) -> list[np.ndarray]:
     numbers: dict[str, int] = {}
-    return [
-        np.array([numbers.setdefault(t, len(numbers)) for t in side], np.int64) for side in sides
-    ]
+    return [np.array([numbers.setdefault(t, len(numbers)) for t in s], np.int64) for s in sides]
 
 
 @kernel
@@ -111,6 +120,4 @@ def count_all(
     references: Mapping[str, Sequence[str]], hypotheses: Mapping[str, Sequence[str]]
 ) -> dict[str, ErrorCounts]:
     """Counts for each reference. One with no hypothesis is wholly deleted."""
-    return {
-        name: count_errors(words, hypotheses.get(name, [])) for name, words in references.items()
-    }
+    return {key: count_errors(words, hypotheses.get(key, [])) for key, words in references.items()}

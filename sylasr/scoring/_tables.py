@@ -5,11 +5,13 @@ from typing import Any
 
 from sylasr.scoring._error_rate import ErrorCounts
 
+Values = dict[tuple[str, str], float]  # by system and metric
+
 
 def cell(value: object) -> str:
-    return (
-        f"{value:.2{'g' if 0 < value < 0.1 else 'f'}}" if isinstance(value, float) else str(value)
-    )
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.2g}" if 0 < value < 0.1 else f"{value:.2f}"
 
 
 def _table(rows: Sequence[Sequence[object]]) -> str:
@@ -45,11 +47,9 @@ def score_table(
     )
 
 
-def like_results(
-    results: Sequence[Mapping[str, Any]],
-) -> dict[tuple[str, str], dict[tuple[str, str], float]]:
-    """Values by system and metric, for each set and each metric that systems lead with."""
-    groups: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
+def like_results(results: Sequence[Mapping[str, Any]]) -> dict[tuple[str, str], Values]:
+    """Group results by their set, and by the metric that their system leads with."""
+    groups: dict[tuple[str, str], Values] = {}
     leading: dict[tuple[str, str], str] = {}
     for row in results:
         first = leading.setdefault((row["set"], row["system"]), row["metric"])
@@ -62,11 +62,9 @@ def results_table(results: Sequence[Mapping[str, Any]]) -> str:
     tables = []
     for (name, _), values in like_results(results).items():
         systems, metrics = (list(dict.fromkeys(each)) for each in zip(*values, strict=True))
-        rows = [
-            [name, *metrics],
-            *([s, *(values.get((s, m), "") for m in metrics)] for s in systems),
-        ]
-        tables.append(
-            _table(list(zip(*rows, strict=True)) if len(systems) < len(metrics) else rows)
-        )
+        rows: list[Sequence[object]] = [[name, *metrics]]
+        rows += [[system, *(values.get((system, m), "") for m in metrics)] for system in systems]
+        if len(systems) < len(metrics):
+            rows = list(zip(*rows, strict=True))
+        tables.append(_table(rows))
     return "\n\n".join(tables)

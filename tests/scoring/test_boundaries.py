@@ -1,6 +1,7 @@
 import pytest
 
-from sylasr.corpus._layouts import list_corpus
+from sylasr._errors import Problems
+from sylasr.corpus._layouts import open_corpus
 from sylasr.phonology._languages import make_pronouncer
 from sylasr.scoring._boundaries import SyllableScore, matched_errors
 from sylasr.tasks._references import reference_tiers
@@ -8,9 +9,9 @@ from sylasr.tasks._references import reference_tiers
 TRUTH = [("s", 0.1, 0.3), ("s", 0.3, 0.5), ("s", 0.7, 0.9)]
 
 
-def figures(found):
+def figures(guesses):
     score = SyllableScore()
-    score.add(TRUTH, found, 1.0)
+    score.add(TRUTH, guesses, 1.0)
     return list(score.figures().values())
 
 
@@ -33,33 +34,23 @@ def test_only_matching_labels_are_compared():
     ) == [0, 0.5, 0.25, 0]
 
 
+def test_a_tie_skips_the_last_label_of_the_reference():
+    # Matching either a or b costs two edits.
+    assert matched_errors(
+        [("a", 0, 1), ("b", 1, 3), ("a", 3, 4)], [("b", 0, 2), ("a", 2, 3), ("b", 3, 4)]
+    ) == [2, 2, 2, 1]
+
+
 def test_timit_labels_become_references(tmp_path):
-    phones = [
-        "h#",
-        "q",
-        "ix",
-        "n",
-        "tcl",
-        "t",
-        "ae",
-        "kcl",
-        "tcl",
-        "t",
-        "bcl",
-        "b",
-        "aa",
-        "dx",
-        "el",
-        "h#",
-    ]
+    phones = "h# q ix n tcl t ae kcl tcl t bcl b aa dx el h#"
     (tmp_path / "A.WAV").touch()
     (tmp_path / "A.TXT").write_text("0 25600 Intact bottle.\n")
     (tmp_path / "A.PHN").write_text(
-        "".join(f"{1600 * n} {1600 * n + 1600} {p}\n" for n, p in enumerate(phones))
+        "".join(f"{1600 * n} {1600 * n + 1600} {p}\n" for n, p in enumerate(phones.split()))
     )
     (tmp_path / "A.WRD").write_text("1600 16000 intact\n16000 24000 bottle\n")
-    (entry,) = list_corpus(tmp_path, "timit").parts["all"]
-    found = reference_tiers(entry, make_pronouncer("en").syllabifier)
+    (entry,) = open_corpus(tmp_path, Problems(), layout="timit").entries
+    tiers = reference_tiers(entry, make_pronouncer("en").syllabifier)
     assert entry.text == "Intact bottle."
-    assert " ".join(each.symbol for each in found["phones"]) == "IH N T AE K T B AA T L"
-    assert [each[1:] for each in found["syllables"]] == [(0.2, 0.4), (0.4, 1), (1, 1.3), (1.3, 1.5)]
+    assert " ".join(each.symbol for each in tiers["phones"]) == "IH N T AE K T B AA T L"
+    assert [each[1:] for each in tiers["syllables"]] == [(0.2, 0.4), (0.4, 1), (1, 1.3), (1.3, 1.5)]
