@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -21,93 +21,80 @@ _FEWEST = 3
 def write_study(
     train: Sequence[Vowel], tests: Mapping[str, Sequence[Vowel]], folder: Path
 ) -> list[tuple[str, str, float]]:
-    """Statistics of `train`, and a classifier from it tried on `tests`. Returns the main figures
-    as set, metric and value."""
+    """Write statistics of `train`, and try a classifier from it on `tests`.
+
+    Returns the main figures as set, metric and value.
+    """
     initial = _by_class(train, "onset_f0", "initial")
     require(
         all(len(each) >= _FEWEST for each in initial.values()),
-        "the F0 study needs Korean words that begin with each of lax, tense and aspirated "
+        "the F0 study needs words that begin with each of lax, tense and aspirated "
         "consonants. Give it more speech, or leave it out with recipe.study=null.",
     )
     rows = [(name, *vowel) for name, each in {"train": train, **tests}.items() for vowel in each]
     write_csv(folder / "vowels.csv", ("set", *Vowel._fields), rows)
-    header: tuple[str, ...] = (
-        "measure",
-        "position",
-        "height",
-        "class",
-        "vowels",
-        "mean",
-        "deviation",
-    )
-    write_csv(folder / "means.csv", header, _means(train))
+    means = "measure", "position", "height", "class", "vowels", "mean", "deviation"
+    write_csv(folder / "means.csv", means, _means(train))
     header = "measure", "position", "test", "between", "statistic", "p"
     write_csv(folder / "tests.csv", header, _tests(train))
     _plot(train, folder / "f0.png")
     figures = [("train", f"initial_f0_{name}", float(f0.mean())) for name, f0 in initial.items()]
     for name, vowels in tests.items():
         heard = _by_class(vowels, "onset_f0", "initial")
-        figures += [
-            (name, f"initial_f0_{c}", float(f0.mean())) for c, f0 in heard.items() if f0.size
-        ]
+        present = [c for c in CLASSES if heard[c].size]
+        figures += [(name, f"initial_f0_{c}", float(heard[c].mean())) for c in present]
         for task, classes in _TASKS.items():
-            if any(heard[each].size for each in classes):
-                right, majority = classify(*([own[c] for c in classes] for own in (initial, heard)))
+            if set(classes) & set(present):
+                right, majority = classify(*([f0[c] for c in classes] for f0 in (initial, heard)))
                 figures += [(name, f"{task}_correct", right), (name, f"{task}_majority", majority)]
     return figures
 
 
 def classify(train: Sequence[np.ndarray], test: Sequence[np.ndarray]) -> tuple[float, float]:
-    """Bayes' rule with a Gaussian for each class's F0. Returns the percentage that it gets right,
-    and that for always naming training's commonest class."""
-    f0, truth = np.concatenate(test), np.repeat(range(len(test)), [len(each) for each in test])
-    scores = [
-        scipy.stats.norm.logpdf(f0, each.mean(), each.std()) + math.log(len(each)) for each in train
-    ]
-    guesses = np.argmax(scores, 0), np.argmax([len(each) for each in train])
-    return float(100 * np.mean(guesses[0] == truth)), float(100 * np.mean(guesses[1] == truth))
+    """Classify by Bayes' rule, with a Gaussian for each class's F0.
+
+    Returns the percentage right, and that for always naming training's commonest class.
+    """
+    f0 = np.concatenate(test)
+    truth = np.repeat(range(len(test)), [len(each) for each in test])
+    scores = [scipy.stats.norm.logpdf(f0, c.mean(), c.std()) + math.log(len(c)) for c in train]
+    right = np.argmax(scores, 0) == truth
+    commonest = np.argmax([len(each) for each in train])
+    return float(100 * right.mean()), float(100 * np.mean(commonest == truth))
 
 
 def _by_class(
     vowels: Sequence[Vowel], measure: str, position: str, height: str = "all"
 ) -> dict[str, np.ndarray]:
-    own = [each for each in vowels if each.position == position and height in ("all", each.height)]
-    values = {
-        c: np.array([getattr(v, measure) for v in own if v.consonant_class == c]) for c in CLASSES
-    }
-    return {name: each[np.isfinite(each)] for name, each in values.items()}
+    """The finite values of a measure, by the class of the consonant before the vowel."""
+    chosen = [v for v in vowels if v.position == position and height in ("all", v.height)]
+    values = np.array([getattr(vowel, measure) for vowel in chosen])
+    classes = np.array([vowel.consonant_class for vowel in chosen], str)
+    return {name: values[(classes == name) & np.isfinite(values)] for name in CLASSES}
 
 
 def _means(vowels: Sequence[Vowel]) -> Iterator[tuple]:
-    for measure in _MEASURES:
-        for position in _POSITIONS:
-            for height in ("all", *HEIGHTS):
-                for name, own in _by_class(vowels, measure, position, height).items():
-                    if len(own) > 1:
-                        yield measure, position, height, name, len(own), own.mean(), own.std(ddof=1)
+    for measure, position, height in product(_MEASURES, _POSITIONS, ("all", *HEIGHTS)):
+        for name, group in _by_class(vowels, measure, position, height).items():
+            if len(group) > 1:
+                yield measure, position, height, name, len(group), group.mean(), group.std(ddof=1)
 
 
 def _tests(vowels: Sequence[Vowel]) -> Iterator[tuple]:
-    for measure in _MEASURES:
-        for position in _POSITIONS:
-            heights = {
-                height: np.concatenate([*_by_class(vowels, measure, position, height).values()])
-                for height in HEIGHTS
-            }
-            for groups in (_by_class(vowels, measure, position), heights):
-                if min(map(len, groups.values())) < _FEWEST:
-                    continue
-                yield (
-                    measure,
-                    position,
-                    "anova",
-                    " ".join(groups),
-                    *scipy.stats.f_oneway(*groups.values()),
-                )
-                tukey = scipy.stats.tukey_hsd(*groups.values())
-                for (i, one), (j, other) in combinations(enumerate(groups), 2):
-                    found = tukey.statistic[i, j], tukey.pvalue[i, j]
-                    yield measure, position, "tukey", f"{one} {other}", *found
+    for measure, position in product(_MEASURES, _POSITIONS):
+        heights = {
+            height: np.concatenate([*_by_class(vowels, measure, position, height).values()])
+            for height in HEIGHTS
+        }
+        for groups in (_by_class(vowels, measure, position), heights):
+            if min(map(len, groups.values())) < _FEWEST:
+                continue
+            anova = scipy.stats.f_oneway(*groups.values())
+            yield measure, position, "anova", " ".join(groups), anova.statistic, anova.pvalue
+            tukey = scipy.stats.tukey_hsd(*groups.values())
+            for (i, one), (j, other) in combinations(enumerate(groups), 2):
+                between = f"{one} {other}"
+                yield measure, position, "tukey", between, tukey.statistic[i, j], tukey.pvalue[i, j]
 
 
 def _plot(vowels: Sequence[Vowel], path: Path) -> None:
@@ -119,9 +106,8 @@ def _plot(vowels: Sequence[Vowel], path: Path) -> None:
             if len(f0):
                 label = f"{name}: {f0.mean():.0f} Hz, {len(f0)} vowels"
                 axes.hist(f0, range(50, 225, 5), density=True, histtype="step", label=label)
-        axes.set(
-            title=f"Word-{position} syllables", xlabel="Normalised F0 after the consonant (Hz)"
-        )
+        axes.set_title(f"Word-{position} syllables")
+        axes.set_xlabel("Normalised F0 after the consonant (Hz)")
         axes.legend(fontsize="small", loc="upper left")
         axes.margins(y=0.3)
     with replacing(path) as draft:
