@@ -9,10 +9,9 @@ import soundfile
 import sylasr
 from sylasr._errors import Problems
 from sylasr._files import read_text
-from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._entry import Label
 from sylasr.corpus._labels import Tier, textgrid_text
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.graphs._grammar import ngram_graph
 from sylasr.graphs._ngram import NgramModel
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
@@ -38,8 +37,7 @@ WAVE = _sound("wav")
 
 def corpus(path):
     folder = path.parent.parent if path.parent.name == "etc" else path.parent
-    entries = choose_part(list_corpus(folder), folder, None, None)
-    for utterance in open_utterances(entries, Problems(), need_text=False):
+    for utterance in open_corpus(folder, Problems()).utterances(need_text=False):
         utterance.samples()
 
 

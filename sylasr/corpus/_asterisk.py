@@ -21,7 +21,7 @@ def is_asterisk(source: Path) -> bool:
 
 
 def read_asterisk(source: Path) -> Listing:
-    """The sentences are `train`. A quarter of the words are `dev`, and the rest `test`."""
+    """List the sentences as `train`, a quarter of the words as `dev`, and the rest as `test`."""
     tables = sorted(source.glob(_TRANSCRIPTS))
     voices = [each for each in sorted((source / _SOUNDS).iterdir()) if any(each.glob("*.wav"))]
     require(

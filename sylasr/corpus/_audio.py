@@ -19,7 +19,7 @@ from sylasr._limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
 from sylasr.corpus._entry import HEADERLESS
 from sylasr.corpus._headers import Mended, Repair, examine
 
-_HEADERLESS_RATE = 16000
+_RAW = {"format": "RAW", "subtype": "PCM_16", "channels": 1, "samplerate": 16000}
 _MAGIC = (b"RIFF", b"NIST", b"fLaC", b"OggS")
 _UNKNOWN_FRAMES = 2**62
 _QUIET_CHANNEL = 0.01  # of the loudest one's power
@@ -29,16 +29,14 @@ _MOST_PHASES = 1000
 
 @contextmanager
 def _open(path: Path) -> Iterator[soundfile.SoundFile]:
-    """A file with no header is 16-bit mono, in the byte order that makes it smoother."""
+    """Open audio. With no header it is 16-bit mono, in the byte order that makes it smoother."""
     # Opened by descriptor, since soundfile would guess a format from the name.
     with note_input(path).open("rb", buffering=0) as file:
         settings: dict[str, object] = {}
         if path.suffix.lower() in HEADERLESS and not (head := file.read(2**18)).startswith(_MAGIC):
             little, big = (np.frombuffer(head, order + "i2", len(head) // 2) for order in "<>")
             rough = [np.abs(np.diff(each.astype(float))).sum() for each in (little, big)]
-            settings = {"format": "RAW", "subtype": "PCM_16", "channels": 1}
-            settings |= {"samplerate": _HEADERLESS_RATE}
-            settings |= {"endian": "LITTLE" if rough[0] <= rough[1] else "BIG"}
+            settings = _RAW | {"endian": "LITTLE" if rough[0] <= rough[1] else "BIG"}
         repair = Repair() if settings else _repair(path)
         file.seek(0)
         source = Mended(file, repair) if repair.new else file.fileno()
@@ -58,7 +56,7 @@ def _examined(path: Path, *identity: int) -> Repair:
 
 
 def damage(path: Path) -> str:
-    """Of a file that can be read all the same. Empty if there is none."""
+    """Describe the damage to a file that can be read all the same. Empty if there is none."""
     fault = path.suffix.lower() not in HEADERLESS and _repair(path).fault
     return f"{path} {fault}. Copy or save it again." if fault else ""
 
@@ -72,23 +70,25 @@ def _unreadable(path: object, error: Exception) -> SylasrError:
 
 
 def open_recording(path: Path, name: str) -> Recording:
-    """A manifest from the file's header."""
+    """Make a manifest from the file's header."""
     try:
         require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
         require(path.is_file(), f"{path} is not a file. Give the audio's path.")
         require(path.stat().st_size, f"{path} is an empty file. Record or copy it again.")
         with _open(path) as sound:
-            rate, samples, channels = sound.samplerate, sound.frames, sound.channels
+            rate = sound.samplerate
+            samples = sound.frames
+            source = AudioSource("file", list(range(sound.channels)), str(path.absolute()))
     except (OSError, RuntimeError) as error:
         raise _unreadable(path, error) from error
     require(samples > 0, f"{path} holds no samples. Record or copy it again.")
     require(samples < _UNKNOWN_FRAMES, f"{path} does not give its length. Save it again as WAV.")
-    source = AudioSource("file", list(range(channels)), str(path.absolute()))
     return Recording(name, [source], rate, samples, samples / rate)
 
 
 def check_size(recording: Recording, seconds: float) -> None:
-    path, rate = recording.sources[0].source, recording.sampling_rate
+    path = recording.sources[0].source
+    rate = recording.sampling_rate
     require(rate in SAMPLE_RATES, f"{path} gives a sample rate of {rate} Hz. Save it at 16 kHz.")
     within(len(recording.channel_ids), CHANNELS, path, "channels", "Keep those with the speech.")
     within(seconds / 3600, AUDIO_HOURS, path, "hours", "Cut it into parts.")
@@ -99,9 +99,9 @@ def read_samples(
 ) -> np.ndarray:
     """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels in use."""
     parts = [
-        _read_source(recording, source, own, start, duration)
+        _read_source(recording, source, rows, start, duration)
         for source in recording.sources
-        if (own := [source.channels.index(each) for each in channels if each in source.channels])
+        if (rows := [source.channels.index(each) for each in channels if each in source.channels])
     ]
     require(parts, f"{recording.sources[0].source} has no channel {channels}. Mend its manifest.")
     if len(parts) == 1 and len(parts[0]) == 1:
@@ -117,7 +117,7 @@ def read_samples(
 def _read_source(
     recording: Recording, source: AudioSource, rows: list[int], start: float, duration: float
 ) -> np.ndarray:
-    """(rows, samples). Not by lhotse, whose readers may hand a file's name to a shell."""
+    """Read (rows, samples), but not by lhotse, whose readers may hand a file's name to a shell."""
     changes = recording.to_dict()["transforms"] if recording.transforms else []
     speed, gain = (
         math.prod(each["kwargs"]["factor"] for each in changes if each["name"] == name)
@@ -148,6 +148,6 @@ def _read_source(
 def resampled(
     samples: torch.Tensor, rate: int, target: int, width: int = 32, rolloff: float = 0.99
 ) -> torch.Tensor:
-    """An odd rate, such as 44,101 Hz, takes a near ratio. Its own would need gigabytes."""
+    """Resample. An odd rate, such as 44,101 Hz, takes a near ratio: its own needs gigabytes."""
     ratio = Fraction(rate, target).limit_denominator(_MOST_PHASES)
     return resample(samples, ratio.numerator, ratio.denominator, width, rolloff)

@@ -13,28 +13,29 @@ _TELEPHONE_RATE = 8000
 
 
 def at_speed(samples: np.ndarray, speed: float) -> np.ndarray:
-    """Played faster, so that pitch and formants rise too."""
+    """(samples,) played `speed` times as fast, so that pitch and formants rise too."""
     ratio = Fraction(speed).limit_denominator(100)
     return resampled(torch.from_numpy(samples), ratio.numerator, ratio.denominator, 6).numpy()
 
 
 def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) -> np.ndarray:
-    """The seed `voice` fixes the line or the room, and `take` the noise itself."""
-    setting, size = np.random.default_rng(voice), 1 << (len(samples) + rate // 2).bit_length()
+    """Degrade (samples,). The seed `voice` fixes the line or the room, and `take` the noise."""
+    setting = np.random.default_rng(voice)
+    size = 1 << (len(samples) + rate // 2).bit_length()
     hertz = torch.fft.rfftfreq(size, 1 / rate).clamp(min=20)
-    generator, signal = torch.Generator().manual_seed(take), torch.from_numpy(samples)
+    signal = torch.from_numpy(samples)
 
     def filtered(source: torch.Tensor, response: torch.Tensor) -> torch.Tensor:
         return torch.fft.irfft(torch.fft.rfft(source, size) * response)[: len(samples)]
 
     if kind == "telephone":
-        low, high = setting.choice([60, 300]), setting.choice([3400, 4000])
+        low = setting.choice([60, 300])
+        high = setting.choice([3400, 4000])
         signal = filtered(signal, ((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 40)) ** -0.5)
         narrow = resampled(signal, rate, _TELEPHONE_RATE).clamp(-1, 1)
         coded = mu_law_decoding(mu_law_encoding(narrow, 256), 256)
         return resampled(coded, _TELEPHONE_RATE, rate)[: len(samples)].numpy()
-    noise = filtered(
-        torch.randn(len(samples), generator=generator), hertz ** -setting.uniform(0, 1)
-    )
+    white = torch.randn(len(samples), generator=torch.Generator().manual_seed(take))
+    noise = filtered(white, hertz ** -setting.uniform(0, 1))
     decibels = setting.uniform(5, 25)
     return (signal + noise * signal.norm() / noise.norm() * 10 ** (-decibels / 20)).numpy()

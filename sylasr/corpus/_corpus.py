@@ -1,26 +1,19 @@
 """Utterances as lhotse recordings and supervisions."""
 
+import gzip
+import json
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from lhotse import (
-    CutSet,
-    MonoCut,
-    MultiCut,
-    Recording,
-    RecordingSet,
-    SupervisionSegment,
-    SupervisionSet,
-)
+from lhotse import MonoCut, MultiCut, Recording, SupervisionSegment
 from lhotse.supervision import AlignmentItem
 
 from sylasr._errors import Problems, SylasrError, log, require
-from sylasr._files import replacing
 from sylasr._processes import own_speakers
 from sylasr.corpus._audio import check_size, damage, open_recording, read_samples
 from sylasr.corpus._augment import at_speed, augment
@@ -31,9 +24,11 @@ _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi al
 
 @dataclass(frozen=True, eq=False)
 class Utterance:
-    """`augmentation` names a change that its samples undergo when they are read.
+    """A stretch of a recording, with its speaker and any text.
 
-    `labels` and `phone_string` are the entry's, and know their files.
+    Attributes:
+        augmentation, speed: Changes that its samples undergo when they are read.
+        labels, phone_string: The entry's, which know their files.
     """
 
     recording: Recording
@@ -44,18 +39,18 @@ class Utterance:
     speed: float = 1.0
 
     def played_at(self, speed: float) -> "Utterance":
-        """A copy by another speaker. Its duration and labels are as played, from the same start."""
-        old, ending = self.supervision, f"@{speed:g}"
+        """A copy by another speaker, with duration and labels as played from the same start."""
+        old = self.supervision
 
         def moved(time: float) -> float:
             return old.start + (time - old.start) / speed
 
         labels = {
-            tier: [Label(symbol, moved(start), moved(end)) for symbol, start, end in own]
-            for tier, own in self.labels.items()
+            tier: [Label(symbol, moved(start), moved(end)) for symbol, start, end in unmoved]
+            for tier, unmoved in self.labels.items()
         }
-        names = {"id": old.id + ending, "speaker": old.speaker + ending}
-        segment = replace(old, duration=old.duration / speed, alignment=_items(labels), **names)
+        segment = replace(old, id=f"{old.id}@{speed:g}", speaker=f"{old.speaker}@{speed:g}")
+        segment = replace(segment, duration=old.duration / speed, alignment=alignment_items(labels))
         return replace(self, supervision=segment, labels=labels, speed=speed)
 
     @property
@@ -69,7 +64,7 @@ class Utterance:
 
     @property
     def name(self) -> str:
-        """For messages: the id and the file."""
+        """The id and the file, for messages."""
         return f"{self.id} ({self.recording.sources[0].source})"
 
     @property
@@ -78,15 +73,16 @@ class Utterance:
         return channel if isinstance(channel, list) else [channel]
 
     def block_starts(self, seconds: int) -> range:
-        """Of blocks that each hold some samples, whatever the rounding of its duration."""
+        """The seconds at which blocks start. Each holds samples, however the duration rounds."""
         duration = self.supervision.duration - 1 / self.recording.sampling_rate
         return range(0, max(math.ceil(duration), 1), seconds)
 
     def samples(self, start: float = 0.0, end: float = math.inf) -> np.ndarray:
         """(samples,) float32 mono at the recording's rate, between two times in the utterance."""
         segment = self.supervision
-        span = segment.start + start * self.speed, (min(end, segment.duration) - start) * self.speed
-        samples = read_samples(self.recording, self.channels, *span)
+        duration = (min(end, segment.duration) - start) * self.speed
+        offset = segment.start + start * self.speed
+        samples = read_samples(self.recording, self.channels, offset, duration)
         if self.speed != 1:
             samples = at_speed(samples, self.speed)
         if self.augmentation is None:
@@ -139,19 +135,20 @@ def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
         channels[0] if len(channels) == 1 else channels,
         entry.text if isinstance(entry.text, str) else None,
         speaker=entry.speaker,
-        alignment=_items(entry.labels),
+        alignment=alignment_items(entry.labels),
     )
 
 
-def _items(tiers: dict[str, list[Label]]) -> dict[str, list[AlignmentItem]] | None:
+def alignment_items(tiers: Mapping[str, Iterable[tuple]]) -> dict[str, list[AlignmentItem]] | None:
+    """Tiers in lhotse's form, from rows of symbol, start, end and perhaps a score."""
     return {
-        tier: [AlignmentItem(symbol, start, end - start) for symbol, start, end in labels]
-        for tier, labels in tiers.items()
+        tier: [AlignmentItem(text, start, end - start, *score) for text, start, end, *score in rows]
+        for tier, rows in tiers.items()
     } or None
 
 
 def own_share(utterances: Sequence[Utterance]) -> list[Utterance]:
-    """Those that this process works on."""
+    """The utterances that this process works on."""
     seconds: dict[str, float] = defaultdict(float)
     for each in utterances:
         seconds[each.supervision.speaker] += each.supervision.duration
@@ -159,25 +156,19 @@ def own_share(utterances: Sequence[Utterance]) -> list[Utterance]:
     return [each for each in utterances if each.supervision.speaker in speakers]
 
 
-def write_manifests(utterances: Sequence[Utterance], folder: Path, part: str) -> None:
-    """recordings_PART, supervisions_PART, and cuts_PART with one cut for each utterance."""
-    cuts = [
-        (MonoCut if len(each.channels) == 1 else MultiCut)(
-            each.id,
-            each.supervision.start,
-            each.supervision.duration,
-            each.supervision.channel,
-            supervisions=[each.supervision.with_offset(-each.supervision.start)],
-            recording=each.recording,
-        )
-        for each in utterances
-    ]
-    recordings = {each.recording.id: each.recording for each in utterances}
-    manifests = {
-        "recordings": RecordingSet.from_recordings(recordings.values()),
-        "supervisions": SupervisionSet.from_segments(each.supervision for each in utterances),
-        "cuts": CutSet.from_cuts(cuts),
-    }
-    for kind, manifest in manifests.items():
-        with replacing(folder / f"{kind}_{part}.jsonl.gz") as draft:
-            manifest.to_file(draft)
+def manifest_files(utterances: Sequence[Utterance], part: str) -> Iterator[tuple[str, bytes]]:
+    """The names and contents of lhotse's three manifests, with one cut for each utterance."""
+    cuts = []
+    for utterance in utterances:
+        segment = utterance.supervision
+        cut_type = MonoCut if len(utterance.channels) == 1 else MultiCut
+        cut = cut_type(segment.id, segment.start, segment.duration, segment.channel)
+        cut.recording = utterance.recording
+        cut.supervisions = [segment.with_offset(-segment.start)]
+        cuts.append(cut)
+    recordings = {each.recording.id: each.recording for each in utterances}.values()
+    supervisions = [each.supervision for each in utterances]
+    manifests = {"recordings": recordings, "supervisions": supervisions, "cuts": cuts}
+    for kind, items in manifests.items():
+        text = "".join(json.dumps(item.to_dict(), ensure_ascii=False) + "\n" for item in items)
+        yield f"{kind}_{part}.jsonl.gz", gzip.compress(text.encode(), mtime=0)

@@ -16,7 +16,6 @@ from sylasr._limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
 if TYPE_CHECKING:
     from lhotse import Recording
 
-Seconds = float
 WHOLE = "all"
 HEADERLESS = (".pcm", ".raw")
 _COMPRESSED = (".flac", ".opus", ".ogg", ".mp3")
@@ -35,11 +34,11 @@ class CommandError(SylasrError):
 
 
 class Label(NamedTuple):
-    """Times count from the start of the recording."""
+    """A symbol and its span, in seconds from the start of the recording."""
 
     symbol: str
-    start: Seconds
-    end: Seconds
+    start: float
+    end: float
 
 
 class Labels(list[Label]):
@@ -47,7 +46,8 @@ class Labels(list[Label]):
 
     def __init__(self, path: Path) -> None:
         super().__init__()
-        self.path, self.lines = path, list[int]()
+        self.path = path
+        self.lines: list[int] = []
 
     def add(self, label: Label, line: int) -> None:
         self.append(label)
@@ -55,7 +55,7 @@ class Labels(list[Label]):
 
 
 def place_of(labels: list[Label], index: int) -> str:
-    """For messages."""
+    """Where a label stands, for messages."""
     if isinstance(labels, Labels):
         return f"{labels.path}, line {labels.lines[index]}"
     return f"its label number {index + 1}"
@@ -63,9 +63,10 @@ def place_of(labels: list[Label], index: int) -> str:
 
 @dataclass(frozen=True)
 class Entry:
-    """`audio` and `text` hold an error where the layout could not provide them.
+    """One utterance as its corpus lists it. `start` and `end` are seconds in its recording.
 
     Attributes:
+        audio, text: An error where the layout could not provide them.
         labels: Timed labels by tier: `word`, `syllable` or `phone`.
         phone_string: Phones with no times. Their starts and ends are 0.
         textgrid: The user's own, whose tiers are kept when it is aligned.
@@ -75,8 +76,8 @@ class Entry:
     speaker: str
     audio: Path | Recording | SylasrError
     text: str | SylasrError
-    start: Seconds = 0.0
-    end: Seconds | None = None
+    start: float = 0.0
+    end: float | None = None
     channels: list[int] | None = None
     recording_id: str | None = None
     labels: dict[str, list[Label]] = field(default_factory=dict)
@@ -94,22 +95,23 @@ class Entry:
 
 @dataclass(frozen=True)
 class Listing:
-    """A corpus's entries by part, and the lexicon and language model that come with it.
+    """A corpus's entries by part, and the lexicon that comes with it.
 
     Attributes:
         strays: Transcripts that belong to no audio, and lines that cannot be read.
+        stray_parts: The part of each stray, in a layout that has parts.
     """
 
     parts: dict[str, list[Entry]]
     strays: list[Problem] = field(default_factory=list)
     lexicon: Path | None = None
-    language_model: Path | None = None
+    stray_parts: dict[Problem, str] = field(default_factory=dict)
 
 
 def read_table(
     path: Path, compose: bool = True, repeats: dict[str, SylasrError] | None = None
 ) -> dict[str, str]:
-    """Lines of `key value...`, as in Kaldi's files. The value may be empty.
+    """Read lines of `key value...`, as in Kaldi's files. The value may be empty.
 
     A key that comes twice is an error, which is put in `repeats` if that is given.
     """
@@ -118,9 +120,8 @@ def read_table(
         key, value = [*line.split(None, 1), ""][:2]
         key = unicodedata.normalize("NFC", key)
         if key in table:
-            error = SylasrError(
-                f"{path}, line {number}: {key} is listed twice. Remove one of them."
-            )
+            place = f"{path}, line {number}"
+            error = SylasrError(f"{place}: {key} is listed twice. Remove one of them.")
             if repeats is None:
                 raise error
             repeats[key] = error
@@ -129,7 +130,7 @@ def read_table(
 
 
 def plain_name(path: Path) -> str:
-    """For matching names as people save them: in any case, composed or not, gzipped or not."""
+    """A file's name without what varies as people save it: case, composition and `.gz`."""
     return unicodedata.normalize("NFC", path.name).casefold().removesuffix(".gz")
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from sylasr._errors import Problem, SylasrError, skip_line
 from sylasr._files import read_lines, read_text
 from sylasr.corpus._entry import WHOLE, Entry, Listing, find_audio
-from sylasr.corpus._labels import parse_htk, parse_xlabel
+from sylasr.corpus._labels import parse_timed
 
 _PROMPTS = "etc/txt.done.data"
 _LINE = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')
@@ -17,18 +17,20 @@ def is_festvox(source: Path) -> bool:
 
 
 def read_festvox(source: Path) -> Listing:
-    entries, speaker = [], "_".join(source.resolve().name.split())
+    entries = []
+    speaker = "_".join(source.resolve().name.split())
     strays: list[Problem] = []
     for number, line in read_lines(source / _PROMPTS):
         if (match := _LINE.fullmatch(line)) is None:
             skip_line(source / _PROMPTS, number, 'it is not: ( id "words" ). Mend it.', strays)
             continue
-        name, labels = match[1], {}
+        name = match[1]
+        labels = {}
         text: str | SylasrError = match[2].replace('\\"', '"')
+        path = source / "lab" / f"{name}.lab"
         try:
-            if (path := source / "lab" / f"{name}.lab").is_file():
-                timed = parse_xlabel(content := read_text(path), path) or parse_htk(content, path)
-                labels = {"phone": timed} if timed else {}
+            if path.is_file() and (timed := parse_timed(read_text(path), path)):
+                labels["phone"] = timed
         except SylasrError as error:
             text = error
         entries.append(Entry(name, speaker, find_audio(source / "wav" / name), text, labels=labels))

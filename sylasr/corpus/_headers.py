@@ -24,7 +24,7 @@ _MP3_KILOBITS = {
 
 
 class Repair(NamedTuple):
-    """`new` takes the place of the bytes `start:end`. `fault` is what cannot be mended."""
+    """Bytes, `new`, to read in place of `start:end`, and any `fault` that cannot be mended."""
 
     start: int = 0
     end: int = 0
@@ -36,7 +36,9 @@ class Mended(io.RawIOBase):
     """The file, read as if it had been repaired."""
 
     def __init__(self, file: BinaryIO, repair: Repair) -> None:
-        self._file, self._repair, self._place = file, repair, 0
+        self._file = file
+        self._repair = repair
+        self._place = 0
         self._growth = len(repair.new) - (repair.end - repair.start)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -45,13 +47,16 @@ class Mended(io.RawIOBase):
         return self._place
 
     def readinto(self, buffer: Any) -> int:
-        (start, _, new, _), first, end = self._repair, self._place, self._place + len(buffer)
+        start, _, new, _ = self._repair
+        first = self._place
+        end = first + len(buffer)
         self._file.seek(first)
         data = self._file.read(max(min(start, end) - first, 0))
         data += new[max(first - start, 0) : max(end - start, 0)]
         self._file.seek(max(first, start + len(new)) - self._growth)
         data += self._file.read(len(buffer) - len(data))
-        buffer[: len(data)], self._place = data, first + len(data)
+        buffer[: len(data)] = data
+        self._place += len(data)
         return len(data)
 
 
@@ -86,29 +91,30 @@ def _chunks(data: mmap.mmap) -> Repair:
 
     start = 20
     for _ in range(_MOST_CHUNKS):
-        size, rest = int.from_bytes(data[start - 4 : start], order), len(data) - start
+        size = int.from_bytes(data[start - 4 : start], order)
+        rest = len(data) - start
         if rest >= 0 and data[start - 8 : start - 4] in (b"data", b"SSND"):
             if size <= rest and any(ends_or_is_tagged(start + size + pad) for pad in (0, size % 2)):
                 break
             new = min(rest, 2**32 - 2).to_bytes(4, order)
-            return Repair(start - 4, start, new, _CUT * (rest < size < _UNKNOWN_SIZE))
+            return Repair(start - 4, start, new, _CUT if rest < size < _UNKNOWN_SIZE else "")
         start += 8 + size + size % 2
     return Repair()
 
 
 def _sphere(data: mmap.mmap) -> Repair:
-    """libsndfile reads to the file's end, whatever the count."""
+    """Notice a short file. libsndfile reads to the file's end, whatever the count."""
     fields = dict(re.findall(rb"(\w+) -\w+ (\d{1,18})\s", data[:_SPHERE_HEADER]))
     count, width = (int(fields.get(name, 0)) for name in (b"sample_count", b"sample_n_bytes"))
     size = count * width * int(fields.get(b"channel_count", 1))
-    return Repair(fault=_CUT * (len(data) - _SPHERE_HEADER < size))
+    return Repair(fault=_CUT if len(data) - _SPHERE_HEADER < size else "")
 
 
 def _sun(data: mmap.mmap) -> Repair:
     start, size = (int.from_bytes(data[place : place + 4], "big") for place in (4, 8))
     if size == (rest := len(data) - start):
         return Repair()
-    return Repair(8, 12, b"\xff" * 4, _CUT * (rest < size < _UNKNOWN_SIZE))
+    return Repair(8, 12, b"\xff" * 4, _CUT if rest < size < _UNKNOWN_SIZE else "")
 
 
 def _crc(data: bytes, polynomial: int, bits: int) -> int:
@@ -121,10 +127,13 @@ def _crc(data: bytes, polynomial: int, bits: int) -> int:
 
 
 def _flac(data: mmap.mmap, start: int) -> Repair:
-    """The last frame's header has its number and its size."""
-    block, field = int.from_bytes(data[start + 10 : start + 12], "big"), start + 21
+    """Mend the length by the last frame's header, which has its number and its size."""
+    block = int.from_bytes(data[start + 10 : start + 12], "big")
+    field = start + 21
     packed = int.from_bytes(data[field : field + 5], "big")
-    claimed, place, lowest = packed % 2**36, len(data), max(start + 42, len(data) - _FLAC_TAIL)
+    claimed = packed % 2**36
+    place = len(data)
+    lowest = max(start + 42, len(data) - _FLAC_TAIL)
     frames: list[tuple[int, int, int]] = []  # a few, since samples can look like a header
     while len(frames) < 4 and (place := data.rfind(b"\xff\xf8", lowest, place)) >= 0:
         if frame := _flac_frame(data[place : place + 16].ljust(16, b"\0")):
@@ -133,15 +142,16 @@ def _flac(data: mmap.mmap, start: int) -> Repair:
             frames.append((*frame, place))
     for number, size, place in frames:
         if number == 0 or any(other == number - 1 for other, _, _ in frames):
-            total = number * block + size * (not _crc(data[place : place + 2**17], 0x18005, 16))
+            total = number * block + (0 if _crc(data[place : place + 2**17], 0x18005, 16) else size)
             new = (packed - claimed + total % 2**36).to_bytes(5, "big")
-            return Repair(field, field + 5, new, _CUT * (total < claimed))
+            return Repair(field, field + 5, new, _CUT if total < claimed else "")
     return Repair()
 
 
 def _flac_frame(head: bytes) -> tuple[int, int] | None:
-    """Its number, which is coded like UTF-8, and its samples."""
-    width, code = max(8 - (head[4] ^ 255).bit_length(), 1), head[2] >> 4
+    """A frame's number, which is coded like UTF-8, and its samples."""
+    width = max(8 - (head[4] ^ 255).bit_length(), 1)
+    code = head[2] >> 4
     number = head[4] & (127 if width == 1 else 127 >> width)
     for byte in head[5 : 4 + width]:
         number = number << 6 | byte & 63
@@ -153,7 +163,9 @@ def _flac_frame(head: bytes) -> tuple[int, int] | None:
 
 
 def _ogg(data: mmap.mmap) -> Repair:
-    place, ended, reached = 0, False, 0
+    place = 0
+    reached = 0
+    ended = False
     while len(head := data[place : place + 27]) == 27 and head.startswith(b"OggS"):
         if ended and head[5] & 2:
             return Repair(fault="holds files joined together. Only the first is read")
@@ -165,15 +177,18 @@ def _ogg(data: mmap.mmap) -> Repair:
         position = int.from_bytes(head[6:14], "little", signed=True)
         if checksum.translate(_REVERSED_BITS) != head[22:26] or 0 < position < reached:
             return Repair(fault=_DAMAGED)
-        place, ended, reached = end, bool(head[5] & 4), max(reached, position)
-    return Repair(fault=_DAMAGED * (not ended))
+        place = end
+        ended = bool(head[5] & 4)
+        reached = max(reached, position)
+    return Repair(fault="" if ended else _DAMAGED)
 
 
 def _mp3_size(head: bytes) -> int:
     """The bytes in a frame of layer 3, or 0 if this begins none."""
     if len(head) < 4 or head[0] != 255 or head[1] & 0xE6 != 0xE2:
         return 0
-    version, rate = head[1] >> 3 & 3, (44100, 48000, 32000, 0)[head[2] >> 2 & 3]
+    version = head[1] >> 3 & 3
+    rate = (44100, 48000, 32000, 0)[head[2] >> 2 & 3]
     kilobits = _MP3_KILOBITS[version == 3][head[2] >> 4]
     if version == 1 or not (rate and kilobits):
         return 0
@@ -181,17 +196,26 @@ def _mp3_size(head: bytes) -> int:
 
 
 def _mp3(data: mmap.mmap, start: int) -> Repair:
-    """Counts the frames, and puts the count in a Xing header."""
-    first, place, count, gap, broken = data[start : start + 4], start, 0, False, False
+    """Count the frames, and put the count in a Xing header."""
+    first = data[start : start + 4]
+    place = start
+    count = 0
+    gap = False
+    fault = ""
     while place >= 0 and len(head := data[place : place + 4]) == 4:
-        size = _mp3_size(head) * (head[1] == first[1] and (head[2] ^ first[2]) & 12 == 0)
+        size = _mp3_size(head) if head[1] == first[1] and (head[2] ^ first[2]) & 12 == 0 else 0
         followed = not gap or data[place + size : place + size + 2] == first[:2]
         if size and place + size <= len(data) and followed:
-            place, count, gap, broken = place + size, count + 1, False, broken or gap
+            place += size
+            count += 1
+            fault = _DAMAGED if gap else fault
+            gap = False
         else:
-            place, gap = data.find(first[:2], place + 1), True
-    side = ((17, 9), (32, 17))[first[1] & 24 == 24][first[3] >> 6 == 3]
-    tag, fault = start + 4 + side, _DAMAGED * broken
+            place = data.find(first[:2], place + 1)
+            gap = True
+    mono = first[3] >> 6 == 3
+    side = (17 if mono else 32) if first[1] & 24 == 24 else (9 if mono else 17)
+    tag = start + 4 + side
     if data[tag : tag + 4] not in (b"Xing", b"Info") or not sum(data[tag + 7 : tag + 8]) & 1:
         head = bytes([255, first[1] | 1, 0x90 | first[2] & 12, first[3]])
         new = head + bytes(side) + b"Xing\0\0\0\1" + count.to_bytes(4, "big")
@@ -202,4 +226,4 @@ def _mp3(data: mmap.mmap, start: int) -> Repair:
     new = (count - 1).to_bytes(4, "big")
     if data[tag + 7] & 2:
         new += min(len(data) - start, 2**32 - 1).to_bytes(4, "big")
-    return Repair(tag + 8, tag + 8 + len(new), new, fault or _CUT * (count < claimed))
+    return Repair(tag + 8, tag + 8 + len(new), new, fault or (_CUT if count < claimed else ""))

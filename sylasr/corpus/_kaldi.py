@@ -21,15 +21,14 @@ def read_kaldi(source: Path) -> Listing:
     entries = []
     for name in segments or recordings:
         audio: Path | SylasrError
-        recording, start, end = name, 0.0, None
+        recording = name
+        start = 0.0
+        end = None
         try:
             if segments:
                 recording, start, end = _segment(segments[name], source / "segments")
-            audio = (
-                repeats.get(name)
-                or repeats.get(recording)
-                or _audio(recordings.get(recording, ""), recording, source)
-            )
+            repeat = repeats.get(name) or repeats.get(recording)
+            audio = repeat or _audio(recordings.get(recording, ""), recording, source)
         except SylasrError as error:
             audio = error
         text = texts.get(name, SylasrError(f"not in {source / 'text'}. Add its words there."))
@@ -61,8 +60,5 @@ def _audio(location: str, recording: str, source: Path) -> Path:
     if location.endswith("|"):
         raise CommandError(table, location[:-1])
     # Kaldi runs from the recipe's folder, usually two above the data folder.
-    places = [
-        Path(location),
-        *(base / location for base in (source, *source.resolve().parents[:2])),
-    ]
+    places = [base / location for base in (Path(), source, *source.resolve().parents[:2])]
     return next((path for path in places if os.path.exists(path)), places[0])  # noqa: PTH110

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from bisect import bisect
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -10,14 +11,13 @@ from typing import NamedTuple
 from praatio.utilities import textgrid_io
 
 from sylasr._errors import SylasrError, log
-from sylasr._files import read_lines, read_text
+from sylasr._files import numbered_lines, read_lines, read_text
 from sylasr.corpus._entry import Label, Labels, place_of
 
-_TIER_NAMES = {
-    "word": ("words", "word", "ort", "ort-mau"),
-    "syllable": ("syllables", "syllable", "syll", "mas"),
-    "confidence": ("confidence",),
-    "phone": ("phones", "phone", "phonemes", "phoneme", "segments", "mau"),
+_TIER_KINDS = {
+    **dict.fromkeys(["words", "word", "ort", "ort-mau"], "word"),
+    **dict.fromkeys(["syllables", "syllable", "syll", "mas"], "syllable"),
+    **dict.fromkeys(["phones", "phone", "phonemes", "phoneme", "segments", "mau"], "phone"),
 }
 _HTK_LINE = re.compile(r"(\d{1,18})\s+(\d{1,18})\s+(\S+)(\s+-?[\d.]+)?")
 _HTK_TICKS = 1e7
@@ -25,7 +25,8 @@ _GRID_VALUE = re.compile(
     r'"(?P<text>[^"]*(?:""[^"]*)*)"|\[[^]\n]*\]|![^\n]*|(?<![\w.])(?P<number>-?\d+\.?\d*(?:[eE][-+]?\d+)?)'
 )
 _TIMIT_RATE = 16000
-_OVERLAP, _OVERRUN = 0.001, 0.05  # seconds that rounding may account for
+_OVERLAP = 0.001  # seconds between labels that rounding may account for
+_OVERRUN = 0.05  # and beyond the audio
 _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
 
 
@@ -36,25 +37,17 @@ class Tier(NamedTuple):
 
 
 def read_tiers(path: Path) -> list[Tier]:
-    """Every tier. A point is a label that ends where it starts.
+    """Read every tier of a TextGrid. A point is a label that ends where it starts.
 
     As in Praat, only numbers and quoted text count, so long and short forms read alike. praatio's
     reader doubles the quotes in a point's label.
     """
-    content, line = read_text(path), 1
+    content = read_text(path)
+    line_ends = [match.start() for match in re.finditer("\n", content)]
+    values = (match for match in _GRID_VALUE.finditer(content) if match.lastgroup)
 
-    def matches() -> Iterator[re.Match[str]]:
-        nonlocal line
-        counted = 0
-        for match in _GRID_VALUE.finditer(content):
-            if match.lastgroup:
-                line, counted = line + content.count("\n", counted, match.start()), match.start()
-                yield match
-
-    values = matches()
-
-    def text() -> str:
-        return next(values)["text"].replace('""', '"')
+    def text(value: re.Match[str] | None = None) -> str:
+        return (value or next(values))["text"].replace('""', '"')
 
     def number() -> float:
         return float(next(values)["number"])
@@ -64,76 +57,70 @@ def read_tiers(path: Path) -> list[Tier]:
             raise ValueError
         tiers = []
         for _ in range(int(number())):
-            points, name, _, _ = text() != "IntervalTier", text(), number(), number()
+            points = text() != "IntervalTier"
+            name = text()
+            _span = number(), number()
             labels = Labels(path)
             for _ in range(int(number())):
-                start, end = 2 * [number()] if points else [number(), number()]
+                start = number()
+                end = start if points else number()
                 if not start <= end < math.inf:
                     raise ValueError
-                labels.add(Label(text().strip(), start, end), line)
+                value = next(values)
+                line = bisect(line_ends, value.start()) + 1
+                labels.add(Label(text(value).strip(), start, end), line)
             tiers.append(Tier(name, labels, points))
-    except SylasrError:
-        raise
     except (StopIteration, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise SylasrError(f"{path} is not a whole TextGrid. Save it again from Praat.") from error
     return tiers
 
 
 def textgrid_text(tiers: Sequence[Tier], start: float, end: float) -> str:
-    """Long form. Gaps become empty intervals, and repeated names gain a number."""
+    """A TextGrid in long form. Gaps become empty intervals, and repeated names gain a number."""
     written: dict[str, dict] = {}
     end = max([end, *(label.end for tier in tiers for label in tier.labels)])
     start = min([start, *(label.start for tier in tiers for label in tier.labels)])
+    span = {"xmin": start, "xmax": end}
     for name, labels, points in tiers:
         free = next(n for i in count(1) if (n := name if i == 1 else f"{name} {i}") not in written)
-        entries = [
-            (a, text) if points else (a, b, text) for text, a, b in labels if points or b > a
-        ]
+        rows = [(a, text) if points else (a, b, text) for text, a, b in labels if points or b > a]
         kind = "TextTier" if points else "IntervalTier"
-        written[free] = {
-            "class": kind,
-            "name": free,
-            "xmin": start,
-            "xmax": end,
-            "entries": entries,
-        }
-    grid = {"xmin": start, "xmax": end, "tiers": list(written.values())}
+        written[free] = {"class": kind, "name": free, "entries": rows, **span}
+    grid = {"tiers": list(written.values()), **span}
     return textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None)
 
 
 def read_textgrid(path: Path) -> dict[str, list[Label]]:
-    """The tiers with known names. With no word tier, the first other interval tier stands in."""
-    tiers = [
-        (tier.name.lower().split(" - ")[-1].strip(), tier.labels)
-        for tier in read_tiers(path)
-        if not tier.points
-    ]
-    found: dict[str, list[Label]] = {}
+    """Read the tiers with known names. With no word tier, the first other one stands in."""
+    known: dict[str, list[Label]] = {}
     others = []
-    for name, labels in tiers:
-        kind = next((kind for kind, names in _TIER_NAMES.items() if name in names), None)
-        if kind:
-            found.setdefault(kind, labels)
-        else:
-            others.append((name, labels))
-    if others and "word" not in found:
-        found["word"] = others[0][1]
+    for tier in (each for each in read_tiers(path) if not each.points):
+        name = tier.name.lower().split(" - ")[-1].strip()
+        if name in _TIER_KINDS:
+            known.setdefault(_TIER_KINDS[name], tier.labels)
+        elif name != "confidence":
+            others.append((name, tier.labels))
+    if others and "word" not in known:
+        name, known["word"] = others[0]
         if len(others) > 1:
-            log.warning(
-                "%s has no tier named words, so only its first, %r, is read.", path, others[0][0]
-            )
-    found.pop("confidence", None)
-    return found
+            log.warning("%s has no tier named words, so only its first, %r, is read.", path, name)
+    return known
 
 
-def parse_xlabel(text: str, path: Path) -> list[Label] | None:
-    """A header that ends with `#`, then lines of `end colour label`. None if there is no `#`."""
+def parse_timed(text: str, path: Path) -> list[Label] | None:
+    """Parse a `.lab` file as xlabel or as HTK labels. None if it has no times."""
+    return _parse_xlabel(text, path) or _parse_htk(text, path)
+
+
+def _parse_xlabel(text: str, path: Path) -> list[Label] | None:
+    """Parse a header that ends with `#`, then lines of `end colour label`. None with no `#`."""
     lines = [line.strip() for line in text.split("\n")]
     if "#" not in lines:
         return None
     labels = Labels(path)
     for number, line in list(enumerate(lines, 1))[lines.index("#") + 1 :]:
-        start, match = labels[-1].end if labels else 0.0, _XLABEL_LINE.fullmatch(line)
+        start = labels[-1].end if labels else 0.0
+        match = _XLABEL_LINE.fullmatch(line)
         if match and float(match[1]) >= start:
             labels.add(Label((match[2] or "").strip(), start, float(match[1])), number)
         elif line:
@@ -143,7 +130,7 @@ def parse_xlabel(text: str, path: Path) -> list[Label] | None:
 
 
 def read_timit_labels(path: Path) -> list[Label]:
-    """Lines of `start end label`, in samples at 16 kHz."""
+    """Read lines of `start end label`, in samples at 16 kHz."""
     labels = Labels(path)
     for number, line in read_lines(path):
         if (match := _HTK_LINE.fullmatch(line)) is None or int(match[1]) > int(match[2]):
@@ -152,13 +139,14 @@ def read_timit_labels(path: Path) -> list[Label]:
     return labels
 
 
-def parse_htk(text: str, path: Path) -> list[Label] | None:
-    """Lines of `start end label`, in units of 100 ns. None if the text is anything else."""
-    labels, others = Labels(path), []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+def _parse_htk(text: str, path: Path) -> list[Label] | None:
+    """Parse lines of `start end label`, in units of 100 ns. None if the text is anything else."""
+    labels = Labels(path)
+    others = []
+    for number, line in numbered_lines(text):
         if match := _HTK_LINE.fullmatch(line):
             labels.add(Label(match[3], *(int(match[i]) / _HTK_TICKS for i in (1, 2))), number)
-        elif line not in ("", "."):
+        elif line != ".":
             others.append(number)
     # A millisecond at least: "1 2 3" is a transcript.
     if len(others) >= len(labels) or labels[-1].end <= 1e-3:
@@ -169,7 +157,7 @@ def parse_htk(text: str, path: Path) -> list[Label] | None:
 
 
 def parse_phone_string(text: str, path: Path) -> list[Label]:
-    """Symbols with no times, between any spaces or line ends."""
+    """Parse symbols with no times, between any spaces or line ends."""
     labels = Labels(path)
     for number, line in enumerate(text.split("\n"), 1):
         for symbol in line.split():
@@ -180,18 +168,14 @@ def parse_phone_string(text: str, path: Path) -> list[Label]:
 def check_times(labels: list[Label], start: float, end: float) -> None:
     """Refuse labels that run backward, overlap, or leave the audio from `start` to `end`."""
     reached = -math.inf
-    for index, label in enumerate(labels):
-        if label.end < label.start:
+    for index, (symbol, first, last) in enumerate(labels):
+        if last < first:
             fault = "ends before it starts"
-        elif label.start < reached - _OVERLAP:
-            fault = (
-                f"starts at {label.start:g} s, and overlaps the label that ends at {reached:g} s"
-            )
-        elif label.start < start - _OVERRUN or label.end > end + _OVERRUN:
-            fault = f"lies at {label.start:g} to {label.end:g} s, outside the audio's {end:g} s"
+        elif first < reached - _OVERLAP:
+            fault = f"starts at {first:g} s, and overlaps the label that ends at {reached:g} s"
+        elif first < start - _OVERRUN or last > end + _OVERRUN:
+            fault = f"lies at {first:g} to {last:g} s, outside the audio's {end:g} s"
         else:
-            reached = label.end
+            reached = last
             continue
-        raise SylasrError(
-            f"{place_of(labels, index)}: {label.symbol!r} {fault}. Correct its times."
-        )
+        raise SylasrError(f"{place_of(labels, index)}: {symbol!r} {fault}. Correct its times.")

@@ -13,7 +13,6 @@ def is_librispeech(source: Path) -> bool:
 
 
 def read_librispeech(source: Path) -> Listing:
-    """Folders above the speakers', such as train-clean-100, are the parts."""
     files = list(walk(source))
     texts = {
         path.parent / name: (text, path)
@@ -25,11 +24,16 @@ def read_librispeech(source: Path) -> Listing:
     for path in (each for each in files if each.suffix.lower() in AUDIO_SUFFIXES):
         missing = SylasrError(f"{path} is in no {_SUFFIX} file beside it. Add its words there.")
         text, _ = texts.pop(path.with_suffix(""), (missing, path))
-        folders = path.relative_to(source).parts[:-1]
         entry = Entry(path.stem, path.absolute().parent.parent.name, path, text)
-        parts.setdefault(folders[-3] if len(folders) > 2 else WHOLE, []).append(entry)
-    strays = [
-        Problem(stem.name, f"is in {path}, but has no audio. Restore it, or drop its line.")
-        for stem, (_, path) in texts.items()
-    ]
-    return Listing(parts, strays)
+        parts.setdefault(_part(path, source), []).append(entry)
+    stray_parts = {}
+    for stem, (_, path) in texts.items():
+        cause = f"is in {path}, but has no audio. Restore it, or drop its line."
+        stray_parts[Problem(stem.name, cause)] = _part(path, source)
+    return Listing(parts, list(stray_parts), stray_parts=stray_parts)
+
+
+def _part(path: Path, source: Path) -> str:
+    """The folder above the speaker's, such as train-clean-100."""
+    folders = path.relative_to(source).parts[:-1]
+    return folders[-3] if len(folders) > 2 else WHOLE

@@ -27,7 +27,7 @@ def is_manifest(source: Path) -> bool:
 
 
 def read_manifests(source: Path) -> Listing:
-    """In a folder, what follows `cuts_` or `recordings_` in a name is the part."""
+    """List manifests. In a folder, what follows `cuts_` or `recordings_` in a name is the part."""
     if not source.is_dir():
         return Listing({WHOLE: _read(source)})
     parts: dict[str, list[Entry]] = {}
@@ -109,10 +109,8 @@ def _recording(record: dict[str, Any], path: Path) -> Any:
         for channel in _typed(source["channels"], list):
             _typed(channel, int)
         if source["type"] != "file":
-            return SylasrError(
-                f"{path} gives its audio as a {source['type']}, and only files are read. "
-                "Save the audio as a file."
-            )
+            cause = f"{path} gives its audio as a {source['type']}, and only files are read"
+            return SylasrError(f"{cause}. Save the audio as a file.")
         if not Path(source["source"]).exists() and (path.parent / source["source"]).exists():
             source["source"] = str(path.parent / source["source"])
     for key, kind in {"id": str, "sampling_rate": int, "duration": int | float}.items():
@@ -121,7 +119,7 @@ def _recording(record: dict[str, Any], path: Path) -> Any:
 
 
 def _typed(value: Any, kind: Any) -> Any:
-    """lhotse does not check what it loads."""
+    """The value, checked, since lhotse does not check what it loads."""
     if not isinstance(value, kind):
         raise TypeError(f"{value!r:.40} is of the wrong type")
     return value
@@ -135,8 +133,12 @@ def _entry(record: dict[str, Any], audio: Any, offset: float, path: Path) -> Ent
     from lhotse import SupervisionSegment
 
     segment = SupervisionSegment.from_dict(record)
-    start, channel = offset + segment.start, segment.channel
-    tiers = (segment.alignment or {}).items()
+    start = offset + segment.start
+    # lhotse counts these from the start of the recording, even inside a cut.
+    labels = {
+        tier.rstrip("s"): [Label(_typed(i.symbol, str), float(i.start), float(i.end)) for i in row]
+        for tier, row in (segment.alignment or {}).items()
+    }
     return Entry(
         "_".join(segment.id.split()),
         str(segment.speaker or segment.recording_id),
@@ -144,13 +146,7 @@ def _entry(record: dict[str, Any], audio: Any, offset: float, path: Path) -> Ent
         _no_text(path) if segment.text is None else unicodedata.normalize("NFC", segment.text),
         start,
         start + segment.duration,
-        channel if isinstance(channel, list) else [channel],
+        segment.channel if isinstance(segment.channel, list) else [segment.channel],
         _typed(segment.recording_id, str),
-        # lhotse counts these from the start of the recording, even inside a cut.
-        {
-            tier.rstrip("s"): [
-                Label(_typed(i.symbol, str), float(i.start), float(i.end)) for i in items
-            ]
-            for tier, items in tiers
-        },
+        labels,
     )

@@ -24,8 +24,9 @@ def is_trn(path: Path) -> bool:
 
 
 def read_trn(path: Path, problems: list[Problem] | None = None) -> dict[str, str]:
-    """Lines of `word word ... (id)`, as Sphinx and sclite have them."""
-    texts, repeated = dict[str, str](), set()
+    """Read lines of `word word ... (id)`, as Sphinx and sclite have them."""
+    texts: dict[str, str] = {}
+    repeated = set()
     for number, line in read_lines(path):
         match = _TRN_LINE.fullmatch(line)
         if match is None or match[2] in texts:
@@ -38,21 +39,23 @@ def read_trn(path: Path, problems: list[Problem] | None = None) -> dict[str, str
 
 
 def read_sphinx(source: Path) -> Listing:
-    fillers = {
-        line.split()[0] for path in _files(source, "*.filler") for _, line in read_lines(path)
-    }
-    parts, strays = {}, list[Problem]()
+    fillers = {line.split()[0] for p in _files(source, "*.filler") for _, line in read_lines(p)}
+    parts = {}
+    stray_parts: dict[Problem, str] = {}
     for listed in _files(source, "*.fileids"):
+        part = listed.stem.rsplit("_", 1)[-1]
         transcription = listed.with_suffix(".transcription")
+        strays: list[Problem] = []
         texts = read_trn(transcription, strays) if transcription.exists() else {}
+        stray_parts |= dict.fromkeys(strays, part)
         entries = []
         for _, line in read_lines(listed):
             stem = Path(line.replace("\\", "/"))
             text: str | SylasrError = SylasrError(f"it needs one line in {transcription}. Mend it.")
-            if (found := texts.get(stem.name, texts.get(line))) is not None:
-                text = " ".join(word for word in found.split() if word not in fillers)
+            if (written := texts.get(stem.name, texts.get(line))) is not None:
+                text = " ".join(word for word in written.split() if word not in fillers)
             speaker = stem.parent.name or stem.name
             entries.append(Entry(stem.name, speaker, find_audio(source / "wav" / stem), text))
-        parts[listed.stem.rsplit("_", 1)[-1]] = entries
-    lexicons, models = _files(source, "*.dic"), _files(source, "*.lm")
-    return Listing(parts, strays, next(iter(lexicons), None), next(iter(models), None))
+        parts[part] = entries
+    lexicon = min(_files(source, "*.dic"), default=None)
+    return Listing(parts, list(stray_parts), lexicon, stray_parts)

@@ -8,20 +8,13 @@ from pathlib import Path
 
 from sylasr._errors import Problem, SylasrError
 from sylasr._files import read_text
-from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Label, Listing, plain_name, walk
-from sylasr.corpus._labels import (
-    parse_htk,
-    parse_phone_string,
-    parse_xlabel,
-    read_textgrid,
-    read_timit_labels,
-)
+from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, walk
+from sylasr.corpus._labels import parse_phone_string, parse_timed, read_textgrid, read_timit_labels
 from sylasr.phonology._lexicon import SILENCE_LABELS
 
 _TEXT_SUFFIXES = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
 # Listed so that they are reported as unreadable, and not passed over in silence.
 _UNREADABLE_AUDIO = (".m4a", ".aac", ".wma", ".amr", ".webm")
-_UNTIMED = "untimed"
 _NOT_TRANSCRIPTS = re.compile(
     r"(readme|licen[cs]e|copying|lexicon|dict(ionary)?|hyp|ref|notes)(?![a-z])", re.IGNORECASE
 )
@@ -43,18 +36,15 @@ def read_tree(source: Path) -> Listing:
     entries = []
     for path, name in zip(audio, _ids(audio, source), strict=True):
         # Case tells names apart only where it has to, and a plain file comes before a gzipped one.
-        own = sorted(
-            texts.get(_key(path), []), key=lambda p: (_stem(p) == _stem(path), -len(p.name))
-        )
-        beside = {_suffix(p): p for p in own if sharing[_key(path)] == 1 or _stem(p) == _stem(path)}
-        text: str | SylasrError
+        namesakes = texts.get(_key(path), [])
+        namesakes = sorted(namesakes, key=lambda p: (_stem(p) == _stem(path), -len(p.name)))
+        alone = sharing[_key(path)] == 1
+        beside = {_suffix(p): p for p in namesakes if alone or _stem(p) == _stem(path)}
+        entry = Entry(name, _speaker(path), path, "", textgrid=beside.get(".textgrid"))
         try:
-            text, labels = _transcript(path, beside)
+            entries.append(_transcribed(entry, path, beside))
         except SylasrError as error:
-            text, labels = error, {}
-        grid = beside.get(".textgrid")
-        entry = Entry(name, _speaker(path), path, text, labels=labels, textgrid=grid)
-        entries.append(replace(entry, phone_string=labels.pop(_UNTIMED, None)))
+            entries.append(replace(entry, text=error))
     folders = {path.parent for path in audio}
     above = {folder.parent for folder in folders}  # a speaker may have lost all their audio
     strays = [
@@ -105,7 +95,8 @@ def _ids(audio: list[Path], source: Path) -> list[str]:
     return ids
 
 
-def _transcript(audio: Path, files: dict[str, Path]) -> tuple[str, dict[str, list[Label]]]:
+def _transcribed(entry: Entry, audio: Path, files: dict[str, Path]) -> Entry:
+    """The entry with the text and labels of the files beside its audio, given by suffix."""
     labels = read_textgrid(files[".textgrid"]) if ".textgrid" in files else {}
     text = read_text(files[".txt"]) if ".txt" in files else None
     for tier, suffix in (("phone", ".phn"), ("word", ".wrd")):
@@ -115,17 +106,16 @@ def _transcript(audio: Path, files: dict[str, Path]) -> tuple[str, dict[str, lis
             text = text and re.sub(r"^\s*0+\s+\d{4,}\s", "", text)
     if ".lab" in files:
         content = read_text(files[".lab"])
-        if timed := parse_xlabel(content, files[".lab"]) or parse_htk(content, files[".lab"]):
+        if timed := parse_timed(content, files[".lab"]):
             labels.setdefault("word" if text is None else "phone", timed)
         elif text is None:
             text = content
         else:
-            labels[_UNTIMED] = parse_phone_string(content, files[".lab"])
+            entry = replace(entry, phone_string=parse_phone_string(content, files[".lab"]))
     if text is None and "word" in labels:
         spoken = (label.symbol for label in labels["word"])
         text = " ".join(word for word in spoken if word.lower() not in SILENCE_LABELS)
     if text is None:
-        raise SylasrError(
-            f"{audio} has no transcript. Put its words in {audio.stem}.txt beside it."
-        )
-    return " ".join(text.split()), labels
+        remedy = f"Put its words in {audio.stem}.txt beside it."
+        raise SylasrError(f"{audio} has no transcript. {remedy}")
+    return replace(entry, text=" ".join(text.split()), labels=labels)

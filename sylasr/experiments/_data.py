@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sylasr._errors import Problems, log, require
 from sylasr.corpus._entry import Entry
-from sylasr.corpus._layouts import list_corpus
+from sylasr.corpus._layouts import Corpus, open_corpus
 from sylasr.experiments._config import CorpusOptions
 from sylasr.experiments._download import download
 from sylasr.tasks._score import scored_words
@@ -28,52 +28,51 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     """
     require(options.dir or options.url, "this recipe needs its corpus: add corpus.dir=DIR")
     folder = Path(options.dir) if options.dir else download(str(options.url), cache)
-    if options.train != ["train"] and not any(
-        (folder / Path(name).parts[0]).exists() for name in options.train
-    ):
+    present = any((folder / Path(name).parts[0]).exists() for name in options.train)
+    if options.train != ["train"] and not present:
         options = replace(options, train=["train"], test={})
-    lexicons = set()
 
-    def part(name: str) -> list[Entry]:
-        """A folder, or a part of the corpus in the folder above."""
+    def part(name: str) -> Corpus:
+        """Open a folder, or a part of the corpus in the folder above."""
         path = folder / name
-        listing = list_corpus(path if path.is_dir() else path.parent)
-        undivided = len(listing.parts) == 1 and (path.is_dir() or options.held_out is not None)
-        require(
-            undivided or path.name in listing.parts,
+        source = path if path.is_dir() else path.parent
+        # An undivided corpus must not serve as both the training and the test set.
+        named = None if path.is_dir() or options.held_out is not None else path.name
+        missing = (
             f"{path.parent} has no part or folder named {path.name!r}. Make one, or test on a "
-            "quarter of the speakers with corpus.held_out=0.",
+            "quarter of the speakers with corpus.held_out=0."
         )
-        for stray in listing.strays:
-            problems.report(stray.name, stray.cause)
-        lexicons.add(listing.lexicon)
-        return next(iter(listing.parts.values())) if undivided else listing.parts[path.name]
+        return open_corpus(source, problems, named, path.name, if_no_part=missing)
 
     def locate(name: str) -> Path:
         path = folder / name if (folder / name).exists() else Path(name)
         require(path.is_file(), f"{name} is neither in {folder} nor here. Correct the path.")
         return path
 
-    train, tests = [], {}
+    train = []
+    tests = {}
+    lexicons = set()
     for name in options.train:
-        entries, held = part(name), set()
+        corpus = part(name)
+        lexicons.add(corpus.lexicon)
+        held = set()
         if options.held_out is not None:
             require(0 <= options.held_out < FOLDS, f"corpus.held_out must be 0 to {FOLDS - 1}")
-            held = set(sorted({entry.speaker for entry in entries})[options.held_out :: FOLDS])
+            held = set(sorted({e.speaker for e in corpus.entries})[options.held_out :: FOLDS])
             title = f"{Path(name).parts[0]}_held_out" if len(options.train) > 1 else "held_out"
-            tests[title] = [entry for entry in entries if entry.speaker in held]
+            tests[title] = [entry for entry in corpus.entries if entry.speaker in held]
+        kept = (entry for entry in corpus.entries if entry.speaker not in held)
         # Two corpora may use one name for different speakers.
-        train += [
-            replace(e, speaker=f"{name}/{e.speaker}") for e in entries if e.speaker not in held
-        ]
-    own = lexicons.pop() if len(lexicons) == 1 else None
+        train += [replace(entry, speaker=f"{name}/{entry.speaker}") for entry in kept]
     if options.held_out is None:
-        tests = {title: part(name) for title, name in (options.test or {"test": "test"}).items()}
+        names = options.test or {"test": "test"}
+        tests = {title: part(name).entries for title, name in names.items()}
     tests = {title: entries for title, entries in tests.items() if entries}
     require(train and tests, f"{folder} has too few speakers for corpus.held_out.")
     if options.unseen_text:
         train = _without_sentences(train, [entry for each in tests.values() for entry in each])
-    lexicon = locate(options.lexicon) if options.lexicon else own
+    shared_lexicon = lexicons.pop() if len(lexicons) == 1 else None
+    lexicon = locate(options.lexicon) if options.lexicon else shared_lexicon
     require(options.one_in >= 1, "corpus.one_in must be 1 or more")
     train = train[:: options.one_in]
     return RecipeData(train, tests, lexicon, locate(options.lm) if options.lm else None)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike, file_name, replacing
-from sylasr.corpus._corpus import open_utterances, write_manifests
+from sylasr.corpus._corpus import manifest_files, open_utterances
 from sylasr.corpus._entry import CommandError, Entry
-from sylasr.corpus._layouts import list_corpus
+from sylasr.corpus._layouts import open_corpus
 
 
 def prepare(
@@ -25,26 +25,26 @@ def prepare(
     Returns:
         The utterances left out.
     """
-    listing, problems = list_corpus(source, layout), Problems()
+    problems = Problems()
+    corpus = open_corpus(source, problems, layout=layout, shared_ids=True)
+    folder = Path(source) if Path(source).is_dir() else Path(source).parent
     require(
-        layout != "lhotse"
-        or Path(output).resolve()
-        != (Path(source) if Path(source).is_dir() else Path(source).parent).resolve(),
+        layout != "lhotse" or Path(output).resolve() != folder.resolve(),
         f"{output} holds the manifests being read. Choose another folder.",
     )
-    for stray in listing.strays:
-        problems.report(stray.name, stray.cause)
     parts = {}
-    for part, entries in listing.parts.items():
+    for part, entries in corpus.parts.items():
         if run_commands:
             entries = list(_with_audio(entries, Path(output, "audio", file_name(part))))
         # A corpus with no transcripts at all is for decoding, and lacks nothing.
         transcribed = any(isinstance(entry.text, str) for entry in entries)
-        parts[part] = open_utterances(entries, problems, need_text=transcribed)
-    require(any(parts.values()), f"no utterance of {source} can be used. Mend the problems above.")
+        if utterances := open_utterances(entries, problems, need_text=transcribed):
+            parts[part] = utterances
+    require(parts, f"no utterance of {source} can be used. Mend the problems above.")
     for part, utterances in parts.items():
-        if utterances:
-            write_manifests(utterances, Path(output), part)
+        for name, content in manifest_files(utterances, part):
+            with replacing(Path(output, name)) as draft:
+                draft.write_bytes(content)
     return list(problems)
 
 

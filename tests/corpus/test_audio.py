@@ -9,8 +9,7 @@ from scipy.signal import resample_poly
 
 import sylasr
 from sylasr._errors import Problems
-from sylasr.corpus._corpus import open_utterances
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 
 TIMES = np.arange(16000) / 16000
 TONE = 0.4 * np.sin(2 * np.pi * 300 * TIMES) * np.hanning(16000)
@@ -19,8 +18,8 @@ HISS = np.random.default_rng(0).normal(0, 1e-3, 16000)
 
 def read(path):
     problems = Problems()
-    found = open_utterances(choose_part(list_corpus(path), path, None, None), problems, False)
-    return found[0].samples() if found else problems[0].cause
+    utterances = open_corpus(path, problems).utterances(need_text=False)
+    return utterances[0].samples() if utterances else problems[0].cause
 
 
 @pytest.mark.parametrize(

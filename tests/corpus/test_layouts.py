@@ -10,8 +10,9 @@ from praatio import textgrid
 
 import sylasr
 from sylasr._errors import Problems
-from sylasr.corpus._corpus import open_utterances
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
+from sylasr.experiments._config import CorpusOptions
+from sylasr.experiments._data import recipe_data
 
 RAMP = np.arange(8000, dtype=np.float32) / 32768
 
@@ -28,8 +29,8 @@ def write(folder, files):
 
 def read(source, part=None):
     problems = Problems()
-    entries = choose_part(list_corpus(source), source, part, "train")
-    utterances = {each.id: each for each in open_utterances(entries, problems, need_text=True)}
+    corpus = open_corpus(source, problems, part, "train")
+    utterances = {each.id: each for each in corpus.utterances(need_text=True)}
     return utterances, {problem.name: problem.cause for problem in problems}
 
 
@@ -50,11 +51,9 @@ def test_a_tree(tmp_path):
         "bob-one": ("bob", "c"),
         "take_2.5": ("bob", "d"),
     }
-    assert list(problems) == ["mute"]
+    strays = [str(tmp_path / name) for name in ("bob/lost.txt", "bob/refund.txt", "cy/lost.txt")]
+    assert list(problems) == [*strays, "mute"]
     assert "mute.txt" in problems["mute"]
-    assert [stray.name for stray in list_corpus(tmp_path).strays] == [
-        str(tmp_path / name) for name in ("bob/lost.txt", "bob/refund.txt", "cy/lost.txt")
-    ]
     assert summary(read(tmp_path / "ann/one.wav")[0]) == {"one": ("ann", "a b")}
 
 
@@ -182,3 +181,71 @@ def test_a_repeated_id_costs_one_utterance(kaldi):
     (kaldi / "TEXT.gz").write_bytes(gzip.compress(text + b"a other\n"))
     utterances, problems = read(kaldi)
     assert (list(utterances), "line 7: a is listed twice" in problems["a"]) == (["b"], True)
+
+
+def test_a_bad_festvox_line_is_reported_where_no_text_is_needed(tmp_path):
+    write(
+        tmp_path,
+        {"etc/txt.done.data": '( a "one" )\n( b two\n', "wav/a.wav": RAMP, "wav/b.wav": RAMP},
+    )
+    problems = Problems()
+    assert [each.id for each in open_corpus(tmp_path, problems).utterances(need_text=False)] == [
+        "a"
+    ]
+    assert [each.name for each in problems] == [f"{tmp_path}/etc/txt.done.data, line 2"]
+
+
+@pytest.fixture(params=["sphinx", "librispeech"])
+def divided(request, tmp_path):
+    """Two parts that share the id `a`, each with one stray."""
+    for part in ("train", "test"):
+        layouts = {
+            "sphinx": {
+                f"etc/my_{part}.fileids": "ann/a\n",
+                f"etc/my_{part}.transcription": "yes (a)\nno id\n",
+                "wav/ann/a.wav": RAMP,
+            },
+            "librispeech": {
+                f"{part}/ann/1/1.trans.txt": "a yes\nb no\n",
+                f"{part}/ann/1/a.wav": RAMP,
+            },
+        }
+        write(tmp_path, layouts[request.param])
+    return tmp_path
+
+
+def parts_named(problems, folder):
+    texts = [str(problem).replace(str(folder), "") for problem in problems]
+    return sorted(part for text in texts for part in ("test", "train") if part in text)
+
+
+@pytest.mark.parametrize(
+    ("part", "usual", "chosen"),
+    [("test", "train", ["test"]), (None, "train", ["train"]), (None, None, ["test", "train"])],
+)
+def test_only_the_strays_of_the_chosen_parts_are_reported(divided, part, usual, chosen):
+    problems = Problems()
+    assert sorted(open_corpus(divided, problems, part, usual, shared_ids=True).parts) == chosen
+    assert parts_named(problems, divided) == chosen
+
+
+def test_parts_that_share_ids_are_not_joined(divided):
+    with pytest.raises(sylasr.SylasrError, match="share ids"):
+        open_corpus(divided, Problems())
+
+
+def test_a_recipe_reports_each_stray_once(divided):
+    problems = Problems()
+    data = recipe_data(CorpusOptions(dir=str(divided)), divided, problems)
+    assert [entry.speaker for entry in data.train + data.tests["test"]] == ["train/ann", "ann"]
+    assert parts_named(problems, divided) == ["test", "train"]
+
+
+def test_a_recipe_does_not_test_on_an_undivided_training_set(kaldi):
+    with pytest.raises(sylasr.SylasrError, match="no part or folder named 'train'"):
+        recipe_data(CorpusOptions(dir=str(kaldi)), kaldi, Problems())
+
+
+def test_a_prefix_keeps_the_speakers_of_two_corpora_apart(kaldi):
+    utterances = open_corpus(kaldi, Problems()).utterances(need_text=True, speaker_prefix="1/")
+    assert [each.supervision.speaker for each in utterances] == ["1/ann", "1/bob"]
