@@ -16,10 +16,13 @@ from pathlib import Path
 from sylasr import _commands
 from sylasr._errors import SylasrError, log, require
 from sylasr._files import guarding_inputs
+from sylasr.phonology._language import RuleLanguage
+from sylasr.phonology._languages import LANGUAGES
 
 __all__ = ["main"]
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 _OVERRIDE = re.compile(r"\+*[\w./]+=|~[\w.]+(=|$)")
 _MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
@@ -29,7 +32,7 @@ _CORPUS = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 0 all done, 1 some utterances failed, 2 nothing could be done."""
+    """Run a command. Returns 0 if all was done, 1 if some utterances failed, 2 if nothing was."""
     options = _parse(sys.argv[1:] if arguments is None else arguments)
     _tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8, as in a file, in any locale
@@ -65,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _tune_memory() -> None:
-    """Python would keep walking torch's objects, and glibc would map each large array anew."""
+    """Stop Python from walking torch's objects, and glibc from mapping each large array anew."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
@@ -87,17 +90,19 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         epilog="Exit status: 0 all done; 1 some utterances failed; 2 nothing could be done.",
     )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    codes = list(LANGUAGES)
+    by_rule = ", ".join(code for code in codes if issubclass(LANGUAGES[code], RuleLanguage))
 
     def command(name: str, summary: str, example: str = "") -> argparse.ArgumentParser:
         epilog = example and f"Trailing key=value arguments change settings, as in: {example}"
-        own = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
-        own.set_defaults(command=name, parser=own, takes_overrides=bool(example))
-        return own
+        subparser = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+        subparser.set_defaults(command=name, parser=subparser, takes_overrides=bool(example))
+        return subparser
 
     train = command("train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
     train.add_argument("corpora", nargs="+", metavar="CORPUS", help=_CORPUS)
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
-    train.add_argument("--lang", choices=["en", "ko"], default="en", help="ko needs no lexicon")
+    train.add_argument("--lang", choices=codes, default="en", help=f"{by_rule} needs no lexicon")
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
     train.add_argument(
         "--from", dest="source", metavar="MODEL", help="a model to adapt, or english"
@@ -112,18 +117,14 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("--modular", action="store_true", help="use the modular recogniser")
     decode.add_argument("--lattices", metavar="DIR", help="save its phoneme lattices")
 
-    align = command(
-        "align",
-        "Time a transcript's words, syllables and phones.",
-        "align.formats=[textgrid,csv]",
-    )
-    syllabify = command(
-        "syllabify", "Find syllables with no transcript.", "syllabify.method=hull_f1"
-    )
-    for own in (align, syllabify):
-        own.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
-        own.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
-        own.add_argument("-o", "--output", required=True, metavar="DIR", help="for the TextGrids")
+    summary = "Time a transcript's words, syllables and phones."
+    align = command("align", summary, "align.formats=[textgrid,csv]")
+    summary = "Find syllables with no transcript."
+    syllabify = command("syllabify", summary, "syllabify.method=hull_f1")
+    for each in (align, syllabify):
+        each.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
+        each.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
+        each.add_argument("-o", "--output", required=True, metavar="DIR", help="for the TextGrids")
     align.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
     syllabify.add_argument("--draw", metavar="FILE", help="a picture of the trained template")
 
@@ -146,14 +147,14 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     score.add_argument("--unit", choices=["auto", "word", "syllable"], default="auto")
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")
-    g2p.add_argument("--lang", choices=["en", "ko"], default="en")
-    g2p.add_argument("--lexicon", metavar="FILE", help="in place of CMUdict; for ko, exceptions")
+    g2p.add_argument("--lang", choices=codes, default="en")
+    g2p.add_argument(
+        "--lexicon", metavar="FILE", help=f"in place of CMUdict; for {by_rule}, exceptions"
+    )
     forms = g2p.add_mutually_exclusive_group()
-    for form, summary in {
-        "hangul": "the pronounced spelling",
-        "romanised": "the written spelling in Latin letters",
-        "demisyllables": "demisyllables in place of phones",
-    }.items():
+    summaries = {form: text for each in LANGUAGES.values() for form, text in each.forms.items()}
+    del summaries["phones"]
+    for form, summary in summaries.items():
         forms.add_argument(f"--{form}", action="store_const", const=form, dest="form", help=summary)
 
     prepare = command("prepare", "Write a corpus's lhotse manifests.")
@@ -166,7 +167,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 
     validate = command("validate", "List a corpus's problems.", "corpus.part=train")
     validate.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
-    validate.add_argument("--lang", choices=["en", "ko"], help="default: ko for Hangul")
+    validate.add_argument("--lang", choices=codes, help="default: told from the script")
     validate.add_argument("--lexicon", metavar="FILE", help="default: the corpus's, or CMUdict")
     validate.add_argument("-m", "--model", metavar="MODEL", help="check against its lexicon")
 
@@ -180,13 +181,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     options, rest = parser.parse_known_args(arguments)
     if "corpora" in options:
         loose = [*options.corpora, *(each for each in rest if not each.startswith("-"))]
-        options.corpora = [each for each in loose if not _is_override(each)]
+        options.corpora = [
+            each for each in loose if not _OVERRIDE.match(each) or Path(each).exists()
+        ]
         rest = [each for each in [*loose, *rest] if each not in options.corpora]
     if strays := [each for each in rest if not (options.takes_overrides and _OVERRIDE.match(each))]:
         options.parser.error(f"unrecognised arguments: {' '.join(strays)}")
     options.overrides = list(dict.fromkeys(rest))
     return options
-
-
-def _is_override(argument: str) -> bool:
-    return bool(_OVERRIDE.match(argument)) and not Path(argument).exists()

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from sylasr.graphs._lexicon import Piece
-from sylasr.phonology._pronouncer import Phones, Pronouncer
+from sylasr.phonology._language import Language, Phones
 from sylasr.phonology._syllables import Word
 from sylasr.units._inventory import Units
 
@@ -17,11 +17,11 @@ class Spelling(NamedTuple):
     variant: Word = ()
 
 
-def spellings(vocabulary: Sequence[str], pronouncer: Pronouncer, units: Units) -> list[Spelling]:
+def spellings(vocabulary: Sequence[str], language: Language, units: Units) -> list[Spelling]:
     cuts = [
-        (number, variant, chance, pronouncer.cut(word, variant))
+        (number, variant, chance, language.cut(word, variant))
         for number, word in enumerate(vocabulary, 1)
-        for variant, chance in pronouncer.variants(word).items()
+        for variant, chance in language.variants(word).items()
     ]
     heads = list(dict.fromkeys(cut.head for *_, cut in cuts if cut.head is not None))
     codas = {cut.tail: cut.coda for *_, cut in cuts if cut.tail is not None}
@@ -29,19 +29,17 @@ def spellings(vocabulary: Sequence[str], pronouncer: Pronouncer, units: Units) -
     joins: dict[Hashable, dict[Hashable, dict[Phones, float]]] = {}
     pending: dict[Hashable, Hashable] = {None: None}
     for tail, coda in codas.items():
-        own = {head: pronouncer.join(tail, head) for head in heads}
-        pending[tail] = next(
-            (t for t, row in joins.items() if (row, codas[t]) == (own, coda)), tail
-        )
-        joins.setdefault(pending[tail], own)
+        row = {head: language.join(tail, head) for head in heads}
+        pending[tail] = next((t for t in joins if (joins[t], codas[t]) == (row, coda)), tail)
+        joins.setdefault(pending[tail], row)
 
-    found: dict[tuple, Spelling] = {}
+    likeliest: dict[tuple, Spelling] = {}
 
     def add(phones: Phones, variant: Word, piece: Piece) -> None:
         piece = piece._replace(labels=units.labels(phones))
         key = piece.word, piece.labels, piece.follows, piece.leaves
-        if key not in found or found[key].piece.probability < piece.probability:
-            found[key] = Spelling(piece, phones, variant)
+        if key not in likeliest or likeliest[key].piece.probability < piece.probability:
+            likeliest[key] = Spelling(piece, phones, variant)
 
     for tail in joins:
         add(codas[tail], (), Piece(0, (), follows=tail))
@@ -51,4 +49,4 @@ def spellings(vocabulary: Sequence[str], pronouncer: Pronouncer, units: Units) -
         for tail, row in joins.items():
             for said, weight in row.get(cut.head, {}).items():
                 add(said + cut.body, variant, Piece(number, (), chance * weight, tail, leaves))
-    return list(found.values())
+    return list(likeliest.values())

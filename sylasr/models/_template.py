@@ -7,14 +7,15 @@ import graphviz
 import numpy as np
 import torch
 
-from sylasr._errors import require
-from sylasr._files import PathLike, read_lines
+from sylasr._files import PathLike
 from sylasr.engines._search import total_score
 from sylasr.graphs._drawing import save_drawing
 from sylasr.graphs._graph import EPSILON, FINAL, Graph, GraphBuilder
 from sylasr.graphs._syllable_network import SYLLABLE
-from sylasr.phonology._phone_set import DATA, PhoneSet
-from sylasr.phonology._syllables import CODA, NUCLEUS
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import LANGUAGES  # ALIAS
+from sylasr.phonology._lexicon import Lexicon  # ALIAS
+from sylasr.phonology._syllables import CODA, NUCLEUS, Syllabifier  # ALIAS: Syllabifier
 
 GARBAGE_MARK = 2  # of the attribute `syllable`, on a phone that is in none
 _ITERATIONS = 12
@@ -37,11 +38,13 @@ class Template:
         garbage: The probability that a stretch of speech is no syllable.
     """
 
-    def __init__(self, language: str, phone_set: PhoneSet) -> None:
-        require(
-            phone_set.vowels, "the model knows no vowels. Train it with units.vowels=[a,e,...]."
-        )
-        rows = [line.split() for _, line in read_lines(DATA / f"template_{language}.txt")]
+    def __init__(self, language: Language, phone_set=None) -> None:  # type: ignore  # ALIAS
+        if phone_set:  # ALIAS
+            kind = LANGUAGES[str(language)]  # ALIAS
+            language = kind(Lexicon({}), Syllabifier(phone_set, frozenset()))  # ALIAS
+        language.require_vowels()
+        phone_set = language.phone_set
+        rows = list(filter(None, map(str.split, language.template.splitlines())))
         self.phones = phone_set.phones
         unclassed = set(self.phones) - {p for each in phone_set.classes.values() for p in each}
 
@@ -53,14 +56,12 @@ class Template:
         self.slots = [slot for slot in slots if slot.phones]
         sets = [members(row[2:]) for row in rows if row[0] == "feature"]
         self.features = np.array([[phone in each for each in sets] for phone in self.phones], float)
-        size, peak = len(self.slots), [slot.position for slot in self.slots].index(NUCLEUS)
-        sources, targets = np.indices((size + 1, size + 1))
-        self._allowed = (targets >= sources) & ((sources > peak) | (targets <= peak))
+        self._peak = [slot.position for slot in self.slots].index(NUCLEUS)
+        sources, targets = np.indices((len(self.slots) + 1,) * 2)
+        self._allowed = (targets >= sources) & ((sources > self._peak) | (targets <= self._peak))
         self._members = np.array([[p in slot.phones for p in self.phones] for slot in self.slots])
-        self.steps, self.fillers = (
-            _normalised(self._allowed * 1.0),
-            _normalised(self._members * 1.0),
-        )
+        self.steps = _normalised(self._allowed)
+        self.fillers = _normalised(self._members)
         self.garbage = 0.15
 
     @property
@@ -68,7 +69,7 @@ class Template:
         return np.log(self.fillers, np.full(self.fillers.shape, -np.inf), where=self._members)
 
     def _slot_graph(self) -> Graph:
-        """Label i reads a phone in slot i. The arcs are the allowed steps, in order."""
+        """A graph of the allowed steps, in order. Label i reads a phone in slot i."""
         sources, targets = (each.astype(np.int32) for each in self._allowed.nonzero())
         labels = np.where(targets == len(self.slots), FINAL, targets).astype(np.int32)
         weights = torch.from_numpy(np.log(self.steps[self._allowed]))
@@ -84,33 +85,31 @@ class Template:
         numbers = np.zeros((len(syllables), max(map(len, syllables))), np.int64)
         for row, phones in enumerate(syllables):
             numbers[row, : len(phones)] = [self.phones.index(phone) for phone in phones]
-        graph, table = self._slot_graph(), torch.tensor(log_fillers, requires_grad=True)
+        graph = self._slot_graph()
+        table = torch.tensor(log_fillers, requires_grad=True)
         with torch.enable_grad():
-            graph.weights.requires_grad_()
-            totals = total_score(
-                graph, table.T[torch.from_numpy(numbers)], list(map(len, syllables)), "cpu"
-            )
-            steps, fillers = torch.autograd.grad(
-                totals, [graph.weights, table], torch.tensor(counts)
-            )
+            inputs = [graph.weights.requires_grad_(), table]
+            scores = table.T[torch.from_numpy(numbers)]
+            totals = total_score(graph, scores, list(map(len, syllables)), "cpu")
+            steps, fillers = torch.autograd.grad(totals, inputs, torch.tensor(counts))
         self.steps[self._allowed] = steps.numpy() + _FLOOR * counts.sum()
         self.steps = _normalised(self.steps)
         return totals.detach().numpy(), fillers.numpy()
 
     def train(self, counts: Mapping[tuple[str, ...], float]) -> "Template":
-        """From syllables' phones and how often each was heard. What cannot be parsed is garbage."""
+        """Learn from how often each syllable was heard. What cannot be parsed is garbage."""
         weights = np.array(list(counts.values()), float)
         for _ in range(_ITERATIONS):
             totals, heard = self.parse(list(counts), weights, self.log_fillers)
-            self.fillers = _normalised(
-                self._members * (heard + _FLOOR * (1 + heard.sum(1)[:, None]))
-            )
+            floors = _FLOOR * (1 + heard.sum(1)[:, None])
+            self.fillers = _normalised(self._members * (heard + floors))
         self.garbage = float(np.clip(weights[np.isinf(totals)].sum() / weights.sum(), 1e-3, 0.5))
         return self
 
     def network(self, label: Callable[[str, str], tuple[int, int]]) -> Graph:
         """One syllable or one phone of garbage, as `syllable_network` would give it."""
-        builder, marks = GraphBuilder(), []
+        builder = GraphBuilder()
+        marks = []
         states = [0, *(builder.state() for _ in self.slots), builder.state()]
         for source, target in np.transpose(self._allowed.nonzero()).tolist():
             step = self.steps[source, target] * (1 if source else 1 - self.garbage)
@@ -124,19 +123,15 @@ class Template:
                 builder.arc(states[source], states[target + 1], *labels, weight)
                 marks.append(int(source == 0))
         for phone in self.phones:
-            position = NUCLEUS if phone in self._peak.phones else CODA
+            position = NUCLEUS if phone in self.slots[self._peak].phones else CODA
             weight = np.log(self.garbage / len(self.phones))
             builder.arc(0, states[-1], *label(phone, position), weight)
             marks.append(GARBAGE_MARK)
         builder.final(states[-1])
         return builder.graph(attributes={SYLLABLE: [*marks, 0]})
 
-    @property
-    def _peak(self) -> Slot:
-        return next(slot for slot in self.slots if slot.position == NUCLEUS)
-
     def draw(self, path: PathLike) -> None:
-        """The slots, their likeliest phones, and each step with a probability of 0.005 or more."""
+        """Draw the slots, their likeliest phones, and the steps of probability 0.005 or more."""
         drawing = graphviz.Digraph(graph_attr={"rankdir": "LR"}, node_attr={"shape": "box"})
         drawing.node("0", "start", shape="circle")
         drawing.node(str(len(self.slots) + 1), "end", shape="doublecircle")
@@ -146,9 +141,8 @@ class Template:
             drawing.node(str(number), title)
         for source, target in np.transpose((self.steps >= 0.005).nonzero()):
             chance = self.steps[source, target]
-            drawing.edge(
-                str(source), str(target + 1), f"{chance:.2f}", penwidth=f"{0.4 + 3 * chance:.1f}"
-            )
+            width = f"{0.4 + 3 * chance:.1f}"
+            drawing.edge(str(source), str(target + 1), f"{chance:.2f}", penwidth=width)
         save_drawing(drawing, path)
 
 

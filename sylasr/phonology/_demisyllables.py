@@ -9,7 +9,7 @@ OPENING, CLOSING, AFFIX = "opening", "closing", "affix"
 
 
 class Demisyllable(NamedTuple):
-    """An opening half ends with the nucleus, and a closing half starts with it.
+    """Half a syllable. An opening half ends with the nucleus, and a closing half starts with it.
 
     Going out from the nucleus, a half ends at its first obstruent. Each phone beyond is an affix.
     """
@@ -21,11 +21,11 @@ class Demisyllable(NamedTuple):
     def __str__(self) -> str:
         """Such as `k+a-`, `-a+n` and `(s)`."""
         form = {OPENING: "{}-", CLOSING: "-{}", AFFIX: "({})"}[self.kind]
-        return "^" * self.word_initial + form.format("+".join(self.phones))
+        return ("^" if self.word_initial else "") + form.format("+".join(self.phones))
 
 
 def demisyllables(phones: Iterable[Placed], obstruents: frozenset[str]) -> Iterator[Demisyllable]:
-    """`word_initial` is set on a half that begins a word with a consonant."""
+    """The halves and affixes of phones. One that begins a word with a consonant is marked."""
     onset: list[Placed] = []
     rhyme: list[str] = []
     for phone, position in phones:
@@ -47,6 +47,7 @@ def demisyllables(phones: Iterable[Placed], obstruents: frozenset[str]) -> Itera
         onset.append((phone, position))
         if position == NUCLEUS:
             yield Demisyllable(OPENING, tuple(each for each, _ in onset), onset[0][1] == INITIAL)
-            onset, rhyme = [], [phone]
+            onset = []
+            rhyme = [phone]
     if rhyme:
         yield Demisyllable(CLOSING, tuple(rhyme))

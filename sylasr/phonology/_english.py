@@ -1,9 +1,14 @@
-"""English as it is read aloud: numbers, signs and abbreviations."""
+"""English: its dictionary, and how numbers, signs and abbreviations are read aloud."""
 
 import re
 from collections.abc import Callable
 
-from sylasr.phonology._phone_set import read_classes
+from sylasr._files import read_text
+from sylasr.phonology._language import Language
+from sylasr.phonology._lexicon import CMUDICT
+from sylasr.phonology._phone_set import DATA, read_classes
+from sylasr.phonology._rules import Symbols
+from sylasr.phonology._text import without_punctuation
 
 _WORDS = read_classes("english_readings.txt")
 _ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES, _MEASURES = (
@@ -19,6 +24,8 @@ _NUMBER = re.compile(
 _TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)(?!\d)( ?[AaPp]\.?[Mm]\b)?")
 _ROMAN = {name: str(n) for n, name in enumerate(_WORDS["roman"], 2)}
 _OCLOCK = "o'clock"
+_WITH_SIGN = re.compile(r"(?<!\S)\S*[\d&+%@_=]\S*")
+_ROADS = {"St": "Street", "Dr": "Drive"}
 _FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
 _REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
     (r"(?<![\d/])(1/[234]|3/4)(?![\d/])", lambda m: _FRACTIONS[m[0]]),
@@ -28,13 +35,57 @@ _REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
     (r"(?<=\d) ?(kg|km|cm|mm|mph|ml|lb)\b", lambda m: " " + _MEASURES[m[1]].replace("_", " ")),
     (r"(?<=[a-z] )(?:[IVX]{2,5})\b", lambda m: _ROMAN.get(m[0], m[0])),
     # After a name these are a street and a drive.
-    (
-        r"\b([A-Z][a-z]+ )(St|Dr)\.(?= [a-z]|$)",
-        lambda m: m[1] + {"St": "Street", "Dr": "Drive"}[m[2]],
-    ),
+    (r"\b([A-Z][a-z]+ )(St|Dr)\.(?= [a-z]|$)", lambda m: m[1] + _ROADS[m[2]]),
     (r"\bSt\b\.?(?= +[A-Z])", "Saint"),
     (r"\b(\w+)\.", lambda m: _ABBREVIATIONS.get(m[1].lower(), m[0])),
 ]
+
+
+class English(Language):
+    """English, by a lexicon in ARPAbet."""
+
+    code = "en"
+    name = "English"
+    default_lexicon = CMUDICT
+    variant_rules = read_text(DATA / "variants_en.txt")
+
+    @property
+    def _has_number_words(self) -> bool:
+        """Without them the lexicon is a small task's, and its words are taken as they stand."""
+        return bool(self.lexicon.find("thousand"))
+
+    def read_out(self, text: str) -> str:
+        if not self._has_number_words:
+            return text
+        pieces = []
+        done = 0
+        for match in _WITH_SIGN.finditer(text):
+            # A listed word with a digit or a sign in it, such as AT&T, keeps its own entry.
+            if self.lexicon.find(without_punctuation(match[0])):
+                pieces += [_read_out(text[done : match.start()]), match[0]]
+                done = match.end()
+        return " ".join([*pieces, _read_out(text[done:])])
+
+    def derive(self, word: str) -> Symbols:
+        if not self._has_number_words:
+            return ()
+        if listed := self._listed(word):
+            return listed
+        lower = word.lower()
+        if lower.endswith("in'") and (stem := self._listed(word[:-1] + "g"))[-1:] == ("NG",):
+            return (*stem[:-1], "N")
+        if lower.endswith("'s") and (stem := self._listed(word[:-2])):
+            if stem[-1] in self.phone_set.classes["sibilant"]:
+                return (*stem, "IH0", "Z")
+            return (*stem, "S" if stem[-1] in self.phone_set.classes["voiceless"] else "Z")
+        if not set(lower) & set("aeiouy") or (word.isupper() and len(word) <= 3):
+            names = [self._listed(letter) for letter in lower]
+            return sum(names, ()) if all(names) else ()
+        return ()
+
+    def _listed(self, word: str) -> Symbols:
+        variants = self.lexicon.entries.get(self.headword(word))
+        return variants[-1 if word.lower() == "a" else 0].phones if variants else ()
 
 
 def _time(match: re.Match[str]) -> str:
@@ -42,25 +93,25 @@ def _time(match: re.Match[str]) -> str:
     return f"{match[1]} {_pair(match[2]) if int(match[2]) else '' if half else _OCLOCK}{half}"
 
 
-def read_out(text: str) -> str:
+def _read_out(text: str) -> str:
     text = _TIME.sub(_time, text)
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
     text = _NUMBER.sub(lambda match: f" {_number(match)} ", text)
-    return "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text).replace(
-        "_", " "
-    )
+    text = "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text)
+    return text.replace("_", " ")
 
 
 def _number(match: re.Match[str]) -> str:
-    digits, fractions = match["whole"].replace(",", ""), match["fraction"].split(".")[1:]
-    ending, unit = (match["ending"] or "").lower(), _CURRENCIES.get(match["currency"])
+    digits = match["whole"].replace(",", "")
+    fractions = match["fraction"].split(".")[1:]
+    ending = (match["ending"] or "").lower()
+    unit = _CURRENCIES.get(match["currency"])
+    year = len(digits) == 4 and (1100 <= int(digits) < 2000 or 2010 <= int(digits) < 2100)
     plain = digits == match["whole"] and not (fractions or unit or match["scale"] or match["minus"])
     if len(digits) > 15 or (len(digits) > 1 and int(digits[0]) == 0) or not digits:
         said = _digits(digits)
-    elif (
-        plain and ending[-1:] in "s" and (1100 <= int(digits) < 2000 or 2010 <= int(digits) < 2100)
-    ):
+    elif plain and year and ending[-1:] in "s":
         said = f"{_cardinal(int(digits[:2]))} {_pair(digits[2:]) if int(digits[2:]) else 'hundred'}"
     else:
         said = _cardinal(int(digits))
@@ -71,19 +122,13 @@ def _number(match: re.Match[str]) -> str:
         if cents and not int(digits or 0):
             return f"{cents} {'pence' if unit == 'pound' else 'cents'}"
     said += "".join(f" point {_digits(each)}" for each in fractions)
-    *start, last = said.split()
+    *words, last = said.split()
     if ending.endswith("s"):
-        last = (
-            last[:-1] + "ies"
-            if last.endswith("y")
-            else last + "es"
-            if last == "six"
-            else last + "s"
-        )
+        last = "sixes" if last == "six" else re.sub("y$", "ie", last) + "s"
     elif ending:
-        last = _ORDINALS.get(last, last[:-1] + "ieth" if last.endswith("y") else last + "th")
-    said = " ".join(["minus"] * bool(match["minus"]) + [*start, last]) + (match["scale"] or "")
-    return f"{said} {unit}{'s' * (said != 'one')}{cents}" if unit else said
+        last = _ORDINALS.get(last, re.sub("y$", "ie", last) + "th")
+    said = ("minus " if match["minus"] else "") + " ".join([*words, last]) + (match["scale"] or "")
+    return f"{said} {unit}{'' if said == 'one' else 's'}{cents}" if unit else said
 
 
 def _digits(digits: str) -> str:
@@ -91,16 +136,17 @@ def _digits(digits: str) -> str:
 
 
 def _pair(digits: str) -> str:
-    return "oh " * (int(digits) < 10) + _cardinal(int(digits))
+    return ("oh " if int(digits) < 10 else "") + _cardinal(int(digits))
 
 
 def _cardinal(number: int) -> str:
     if number < 20:
         return _WORDS["small"][number]
     if number < 100:
-        head, rest = _WORDS["tens"][number // 10 - 2], number % 10
+        size = 10
+        head = _WORDS["tens"][number // size - 2]
     else:
         power = (len(str(number)) - 1) // 3
         size = 1000**power if power else 100
-        head, rest = f"{_cardinal(number // size)} {_WORDS['scales'][power]}", number % size
-    return f"{head} {_cardinal(rest)}" if rest else head
+        head = f"{_cardinal(number // size)} {_WORDS['scales'][power]}"
+    return f"{head} {_cardinal(number % size)}" if number % size else head

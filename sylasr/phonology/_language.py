@@ -1,56 +1,79 @@
-"""From text to words, and from words to syllables."""
+"""All that depends on the language: from text to words, and from words to syllables."""
 
 import re
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import ClassVar, NamedTuple
+import unicodedata
+from collections import ChainMap
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import ClassVar, NamedTuple, cast
 
-from sylasr.phonology._english import read_out
-from sylasr.phonology._lexicon import Lexicon
-from sylasr.phonology._phone_set import PhoneSet
+from sylasr._errors import Problems, require
+from sylasr._files import PathLike, read_text
+from sylasr.phonology._demisyllables import demisyllables
+from sylasr.phonology._lexicon import Lexicon, Pronunciation
+from sylasr.phonology._phone_set import DATA, PhoneSet
+from sylasr.phonology._rules import Rules, Symbols, read_rules
 from sylasr.phonology._syllables import Placed, Syllabifier, Word, placed
 from sylasr.phonology._text import tokens, without_punctuation
 from sylasr.phonology._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
+Entries = dict[str, list[Pronunciation]]
 _JOINS = re.compile(r"[-‐‑–—/…,;:.!?*\"“”()]+")
-_WITH_SIGN = re.compile(r"(?<!\S)(\S*[\d&+%@_=]\S*)")
 _DROPPED_G = re.compile(r"^\w{2,}in'$", re.IGNORECASE)
+_LONGEST_GUESS = 60  # letters
+_FEWEST_ENTRIES = 200  # for a lexicon to teach its spelling
 
 
 class Cut(NamedTuple):
-    """A pronunciation, cut where its neighbours may change it.
-
-    Attributes:
-        onset, body, coda: Its phones when it is said alone.
-        head, tail: What `Pronouncer.join` needs to know of its ends. None for a fixed end.
-    """
+    """A pronunciation as it is said alone, cut where its neighbours may change it."""
 
     onset: Phones
     body: Phones
     coda: Phones
-    head: Hashable = None
-    tail: Hashable = None
+    head: Hashable = None  # what `Language.join` needs to know of its start. None if that is fixed
+    tail: Hashable = None  # the same of its end
 
 
 @dataclass(frozen=True)
-class Pronouncer:
-    """Looks words up in a lexicon. A language with pronunciation rules has a subclass."""
+class Language:
+    """Any language, pronounced by its lexicon. A subclass overrides what it knows better."""
 
-    language: ClassVar[str] = "en"
+    code: ClassVar[str] = "und"  # ISO 639
+    name: ClassVar[str] = "an unnamed language"
+    remedy: ClassVar[str] = "Correct the spelling"  # for a word with no pronunciation
+    default_lexicon: ClassVar[PathLike | None] = None
+    variant_rules: ClassVar[str] = ""  # the text of its optional rules
+    template: ClassVar[str] = read_text(DATA / "template_en.txt")  # of its syllables' slots
+    script: ClassVar[str] = "(?!)"  # a pattern for one letter that only this language writes
+    writes_syllables: ClassVar[bool] = False  # whether each such letter is a syllable
+    fonts: ClassVar[Sequence[str]] = ()  # those that can draw the script
+    bound: ClassVar[str] = ""  # marks a token that is written together with the one before it
+    forms: ClassVar[Mapping[str, str]] = {  # what `write` can give
+        "phones": "the usual phones",
+        "demisyllables": "demisyllables in place of phones",
+    }
 
     lexicon: Lexicon
     syllabifier: Syllabifier
     variation: Variation = field(default_factory=Variation)
-    morphemes: bool = False
+    morphemes: bool = False  # whether `words` splits off bound tokens
+
+    @property
+    def language(self) -> str:  # ALIAS
+        return self.code  # ALIAS
+
+    def strangers(self) -> list[str]:  # ALIAS
+        return self.unknown_phones()  # ALIAS
 
     @property
     def phone_set(self) -> PhoneSet:
         return self.syllabifier.phone_set
 
     @classmethod
-    def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> "Pronouncer":
+    def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> "Language":
+        """The language with this lexicon, which shows its phones, its vowels and its onsets."""
         words = [each.phones for each in lexicon.pronunciations()]
         symbols = {symbol for word in words for symbol in word}
         phone_set = PhoneSet.infer(symbols, vowels)
@@ -58,63 +81,88 @@ class Pronouncer:
         plain = ([base[symbol] for symbol in word] for word in words)
         return cls(lexicon, Syllabifier.learn(plain, phone_set))
 
+    def require_vowels(self) -> None:
+        message = "the model knows no vowels. Train it with units.vowels=[a,e,...]."
+        require(self.phone_set.vowels, message)
+
+    def unknown_phones(self) -> list[str]:
+        """The symbols of the lexicon that are not in the phone set."""
+        symbols = self.lexicon.symbols()
+        symbols |= {s for forms in self.variation.learned.values() for each in forms for s in each}
+        return sorted({self.phone_set.base(each) for each in symbols} - set(self.phone_set.phones))
+
     def words(self, text: str) -> list[str]:
         """The spoken words of a transcript. Punctuation stays only where the lexicon needs it."""
-        written = " ".join(tokens(text))
-        if self.is_english:
-            # A listed word with a digit or a sign in it, such as AT&T, keeps its own entry.
-            pieces = _WITH_SIGN.split(written)
-            kept = [
-                i
-                for i in range(1, len(pieces), 2)
-                if self.lexicon.find(without_punctuation(pieces[i]))
-            ]
-            for i in kept:
-                pieces[i] = f"\0{pieces[i]}\0"
-            runs = "".join(pieces).split("\0")
-            written = " ".join(run if i % 2 else read_out(run) for i, run in enumerate(runs))
-        found = (word for token in written.split() for word in self._readings(token))
-        return [word for word in found if not self._is_silence(word)]
+        written = self.read_out(" ".join(tokens(text))).split()
+        readings = (word for token in written for word in self._readings(token))
+        return [word for word in readings if not self.lexicon.is_silence(word)]
+
+    def read_out(self, text: str) -> str:
+        """The text with its numbers and signs as words."""
+        return text
 
     def _readings(self, token: str) -> list[str]:
         bare = without_punctuation(token)
-        unquoted = without_punctuation(bare.strip("'"))
         # A closing quote looks the same, but "begin'" has no "beging".
-        dropped = _DROPPED_G.search(bare) and self.lexicon.find(bare[:-1] + "g")
-        for reading in (
-            [bare] if dropped else (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted)
-        ):
-            if dropped or self.lexicon.find(reading):
+        if _DROPPED_G.search(bare) and self.lexicon.find(bare[:-1] + "g"):
+            return [bare]
+        unquoted = without_punctuation(bare.strip("'"))
+        for reading in (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted):
+            if self.lexicon.find(reading):
                 return [reading]
         if len(parts := _JOINS.split(bare)) > 1:
             return [word for part in parts for word in self._readings(part)]
         return [unquoted] if unquoted else []
 
-    @cached_property
-    def is_english(self) -> bool:
-        """Whether the lexicon is in ARPAbet, and has the words that numbers are read with."""
-        return "AH" in self.phone_set.vowels and bool(self.lexicon.find("thousand"))
+    def joined(self, words: list[str]) -> list[str]:
+        """Recognised words as they are written, with each bound token joined to its host."""
+        if not self.morphemes:
+            return words
+        return " ".join(words).replace(f" {self.bound}", "").removeprefix(self.bound).split()
 
-    def _is_silence(self, word: str) -> bool:
-        headword = self.lexicon.find(word)
-        return headword is not None and not any(p.phones for p in self.lexicon.entries[headword])
+    @classmethod
+    def written_syllables(cls, words: Iterable[str]) -> list[str]:
+        """The letters of the script, for a language that `writes_syllables`."""
+        return re.findall(cls.script, " ".join(words))
+
+    @staticmethod
+    def scored_words(text: str) -> list[str]:
+        """The words in which errors are counted, without case or punctuation."""
+        words = (without_punctuation(token) for token in tokens(text))
+        return [word.casefold() for word in words if word]
+
+    @staticmethod
+    def romanise(text: str) -> str:
+        """The text with the language's script in Latin letters."""
+        return text
 
     def headword(self, word: str) -> str:
         return self.lexicon.find(word) or word
 
     def base_forms(self, word: str) -> Forms:
         """The word's phones and their probabilities, before variation. Empty if it is unknown."""
-        found: Forms = {}
+        forms: Forms = {}
         for phones, probability in self.lexicon.entries.get(self.headword(word), []):
             if plain := tuple(map(self.phone_set.base, phones)):
-                found[plain] = max(probability, found.get(plain, 0.0))
-        return found
+                forms[plain] = max(probability, forms.get(plain, 0.0))
+        return forms
+
+    def unknown(self, words: Iterable[str]) -> list[str]:
+        """Those of the words that have no pronunciation, each once."""
+        return [word for word in dict.fromkeys(words) if not self.base_forms(word)]
 
     def variants(self, word: str) -> dict[Word, float]:
         """The word's syllabified pronunciations and their probabilities. Empty if it is unknown."""
         forms = self.variation.learned.get(self.headword(word))
         forms = forms or self.variation.vary(self.base_forms(word))
         return {self.syllabifier.split(phones): chance for phones, chance in forms.items()}
+
+    def optional_rules(self, path: PathLike | None) -> Rules | None:
+        """The rules in a user's file, or else the language's. The path `none` gives none."""
+        if path == "none" or not (path or self.variant_rules):
+            return None
+        text = read_text(path) if path else self.variant_rules
+        return read_rules(text, path or f"the rules of {self.name}", self.phone_set, not path)
 
     def cut(self, word: str, pronunciation: Word) -> Cut:
         return Cut((), placed(pronunciation), ())
@@ -123,8 +171,88 @@ class Pronouncer:
         """What a coda and the next onset may become in one breath, besides staying as they are."""
         return {}
 
-    def strangers(self) -> list[str]:
-        """The symbols of the lexicon that are not in the phone set."""
-        symbols = self.lexicon.symbols()
-        symbols |= {s for forms in self.variation.learned.values() for each in forms for s in each}
-        return sorted({self.phone_set.base(each) for each in symbols} - set(self.phone_set.phones))
+    def usual_phones(self, words: list[str]) -> list[Symbols]:
+        """How each word of a phrase is usually said, with the lexicon's stress marks."""
+        entries = (self.lexicon.entries[self.headword(word)] for word in words)
+        return [next(each.phones for each in variants if each.phones) for variants in entries]
+
+    def write(self, words: list[str], form: str) -> str:
+        """A phrase's usual pronunciation, in one of the `forms`."""
+        said = self.usual_phones(words)
+        if form == "phones":
+            return " ".join(phone for word in said for phone in word)
+        split = (self.syllabifier.split([*map(self.phone_set.base, word)]) for word in said)
+        halves = (demisyllables(placed(word), self.phone_set.obstruents) for word in split)
+        return " ".join(str(half._replace(word_initial=False)) for word in halves for half in word)
+
+    def with_words(self, words: Entries) -> "Language":
+        """A copy with new words, or with new pronunciations in place of a word's own."""
+        if not words:
+            return self
+        added = {self.headword(word): each for word, each in words.items()}
+        learned = {key: each for key, each in self.variation.learned.items() if key not in added}
+        lexicon = Lexicon(ChainMap(added, cast(dict, self.lexicon.entries)))
+        return replace(self, lexicon=lexicon, variation=replace(self.variation, learned=learned))
+
+    def with_lexicon(self, path: PathLike | None, problems: Problems | None = None) -> "Language":
+        """A copy of a trained model's language with a user's words, their phones in any case."""
+        if not path:
+            return self
+        entries = {
+            word: [p._replace(phones=tuple(map(self.phone_set.respelt, p.phones))) for p in forms]
+            for word, forms in Lexicon.read(path, problems).entries.items()
+        }
+        extended = self.with_words(entries)
+        lacking = " ".join(extended.unknown_phones())
+        require(not lacking, f"{path} uses phones that the model lacks: {lacking}. Respell them.")
+        return extended
+
+    def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
+        """A copy that has guessed what it can of the unknown words, and those guesses."""
+        from sylasr.phonology._letter_to_sound import LetterToSound  # numba would slow --help
+
+        guesser = cache(partial(LetterToSound, self.lexicon))  # made only if it is needed
+        guesses = {}
+        for word in self.unknown(word for word in words if len(word) <= _LONGEST_GUESS):
+            parts = unicodedata.normalize("NFKD", word)
+            plain = "".join(each for each in parts if not unicodedata.combining(each))
+            phones = self.derive(plain)
+            teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES and any(map(str.isalpha, word))
+            if teachable and not phones:
+                phones = guesser().guess(word.casefold()) or guesser().guess(plain.casefold())
+            if phones:
+                guesses[word] = [Pronunciation(phones)]
+        return self.with_words(guesses), guesses
+
+    def derive(self, word: str) -> Symbols:
+        """A guess at a word with no accents, from listed words. Empty if there is none."""
+        return ()
+
+
+class RuleLanguage(Language):
+    """A language that is pronounced from its spelling. Its lexicon lists only exceptions."""
+
+    phones: ClassVar[PhoneSet]
+    onsets: ClassVar[Sequence[str]]  # each with spaces between its phones
+    spelling: ClassVar[Rules]  # from letters in lower case to phones
+    foreign_symbols: ClassVar[str] = "not among the language's phones"
+
+    @classmethod
+    def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> Language:
+        onsets = frozenset(tuple(onset.split()) for onset in cls.onsets)
+        return cls(lexicon, Syllabifier(cls.phones, onsets))
+
+    def by_rule(self, word: str) -> Symbols:
+        """The phones of a word that is not listed. Empty if it has no reading."""
+        said = self.spelling.apply(word.casefold())
+        return said if set(said) <= set(self.phone_set.phones) else ()
+
+    def base_forms(self, word: str) -> Forms:
+        return super().base_forms(word) or ({said: 1.0} if (said := self.by_rule(word)) else {})
+
+    def usual_phones(self, words: list[str]) -> list[Symbols]:
+        return [next(iter(self.base_forms(word))) for word in words]
+
+    def with_guesses(self, words: Iterable[str]) -> tuple[Language, Entries]:
+        """Guesses nothing, since exceptions would teach the wrong spelling."""
+        return self, {}

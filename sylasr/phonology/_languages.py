@@ -1,59 +1,97 @@
-"""The languages that have defaults. Any other is trained from its own lexicon."""
+"""The registry of languages, and what has to choose among them."""
 
-from dataclasses import replace
+import re
+from collections.abc import Iterable, Sequence
 
 from sylasr._errors import Problems, SylasrError, require
-from sylasr._files import PathLike, read_text
-from sylasr.phonology._lexicon import CMUDICT, Lexicon
-from sylasr.phonology._phone_set import DATA, PhoneSet
-from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.phonology._rules import Rules
-from sylasr.phonology.korean._pronouncer import KoreanPronouncer
+from sylasr._files import PathLike
+from sylasr.phonology._english import English
+from sylasr.phonology._language import Language, RuleLanguage
+from sylasr.phonology._lexicon import Lexicon
+from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._rules import read_rules  # noqa: F401  # ALIAS
+from sylasr.phonology.korean._language import Korean
 
-PRONOUNCERS = {each.language: each for each in (Pronouncer, KoreanPronouncer)}
+LANGUAGES: dict[str, type[Language]] = {each.code: each for each in (English, Korean, Language)}
+_MOST_NAMED = 10  # words in one message
 
 
-def make_pronouncer(
-    language: str,
+def make_language(
+    code: str,
     lexicon: PathLike | None = None,
-    vowels: list[str] | None = None,
+    vowels: Sequence[str] | None = None,
     morphemes: bool = False,
     problems: Problems | None = None,
-) -> Pronouncer:
+) -> Language:
+    """A registered language, with the lexicon in a file. `en` serves any lexicon."""
     require(
-        language in PRONOUNCERS,
-        f"the language must be en or ko, not {language!r}. For another, give only its lexicon.",
+        code in LANGUAGES,
+        f"the language must be one of {', '.join(LANGUAGES)}, not {code!r}. For another, give "
+        "only its lexicon.",
     )
-    require(language == "ko" or not morphemes, "train.morphemes is for --lang ko alone")
-    if language == "en":
-        return Pronouncer.learn(Lexicon.read(lexicon or CMUDICT, problems), vowels)
-    pronouncer = KoreanPronouncer.learn(Lexicon.read(lexicon, problems) if lexicon else Lexicon({}))
-    require(
-        not (strangers := pronouncer.strangers()),
-        f"{lexicon} uses symbols that are neither Hangul nor Korean phones: "
-        f"{' '.join(strangers[:20])}. Respell them, or leave out --lang ko to use your own phones.",
-    )
-    return replace(pronouncer, morphemes=morphemes)
-
-
-def optional_rules(pronouncer: Pronouncer, path: PathLike | None) -> Rules | None:
-    """The user's rules, or else the language's if they fit the phone set."""
-    own = DATA / f"variants_{pronouncer.language}.txt"
-    foreign = pronouncer.language == "en" and "AH" not in pronouncer.phone_set.vowels
-    if path == "none" or (path is None and foreign):
-        return None
-    return read_rules(read_text(path or own), path or own, pronouncer.phone_set, lenient=not path)
-
-
-def read_rules(text: str, name: object, phone_set: PhoneSet, lenient: bool = False) -> Rules:
-    """A rule that writes a phone outside the set is an error or, if `lenient`, is left out."""
-    phones, rules = set(phone_set.phones), Rules(text, name, phone_set.classes)
-    faulty = [rule for rule in rules.rules if not rule.written <= phones]
-    if faulty and not lenient:
+    kind = LANGUAGES[code]
+    able = ", ".join(each.code for each in LANGUAGES.values() if each.bound)
+    require(kind.bound or not morphemes, f"train.morphemes is for --lang {able} alone")
+    path = lexicon or kind.default_lexicon
+    learnt = kind.learn(Lexicon.read(path, problems) if path else Lexicon({}), vowels)
+    require(path or learnt.phone_set.phones, f"--lang {code} needs a lexicon. Give --lexicon.")
+    if isinstance(learnt, RuleLanguage) and (lacking := learnt.unknown_phones()):
         raise SylasrError(
-            f"{name}, line {faulty[0].line}: the lexicon has no phone "
-            f"{min(faulty[0].written - phones)!r}. Correct the rule."
+            f"{path} uses symbols that are {learnt.foreign_symbols}: {' '.join(lacking[:20])}. "
+            f"Respell them, or leave out --lang {code} to use your own phones."
         )
-    lines = {rule.line for rule in faulty}
-    kept = [line for number, line in enumerate(text.split("\n"), 1) if number not in lines]
-    return Rules("\n".join(kept), name, phone_set.classes) if faulty else rules
+    kind = language_class(code, learnt.phone_set)
+    return kind(learnt.lexicon, learnt.syllabifier, morphemes=morphemes)
+
+
+def language_class(code: str, phone_set: PhoneSet, model: object = "the model") -> type[Language]:
+    """The class for a model's code and phones."""
+    require(
+        code in LANGUAGES,
+        f"{model} is in the language {code!r}, and this sylasr knows only {', '.join(LANGUAGES)}. "
+        "Upgrade sylasr, or first import the code that adds that language.",
+    )
+    # `en` is the default, so a lexicon that is not in ARPAbet may be of any language.
+    return Language if code == English.code and "AH" not in phone_set.vowels else LANGUAGES[code]
+
+
+def language_of(text: str) -> type[Language]:
+    """The language whose own script is in the text, or else the base class."""
+    return next((each for each in LANGUAGES.values() if re.search(each.script, text)), Language)
+
+
+def no_pronunciation(
+    language: Language, words: Iterable[str], outcome: str = "", trained: bool = False
+) -> str:
+    """The message for unknown words. `outcome` is a clause such as ", so it is left out".
+
+    The language of a `trained` model is changed with -m, not with --lang.
+    """
+    names = list(map(repr, dict.fromkeys(words)))
+    listed = ", ".join(names[:_MOST_NAMED]) + (" ..." if len(names) > _MOST_NAMED else "")
+    remedy = language.remedy
+    if trained:
+        remedy += ", choose its language's model with -m"
+    elif not isinstance(language, likely := language_of(" ".join(names))):
+        remedy = f"For {likely.name}, pass --lang {likely.code}"
+    remedy += ", or give a lexicon that has it with --lexicon"
+    return f"no pronunciation for {listed}{outcome}. {remedy}."
+
+
+def require_same_script(language: Language, words: Sequence[str]) -> None:
+    """Refuses a transcript whose words are all unknown, and all in another language's script."""
+    likely = language_of(" ".join(words))
+    foreign = (language_of(word) is likely and not language.base_forms(word) for word in words)
+    remedy = f"Give -m a model from `sylasr train --lang {likely.code}`."
+    if not isinstance(language, likely) and all(foreign):
+        raise SylasrError(f"its transcript is {likely.name}. {remedy}")
+
+
+class _Pronouncers:  # ALIAS
+    def __getitem__(self, code: str):  # type: ignore[no-untyped-def]  # ALIAS
+        return lambda *fields: language_class(code, fields[1].phone_set)(*fields)  # ALIAS
+
+
+PRONOUNCERS = _Pronouncers()  # ALIAS
+make_pronouncer = make_language  # ALIAS
+optional_rules = Language.optional_rules  # ALIAS

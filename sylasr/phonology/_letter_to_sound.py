@@ -1,22 +1,24 @@
 """Guessed pronunciations, from an n-gram model of letters paired with their phones."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sylasr._kernels import kernel
+from sylasr.phonology._lexicon import Lexicon
 
-Phones = tuple[str, ...]
-_ORDER, _BEAM, _ROUNDS, _DISCOUNT = 7, 24, 3, 0.85
+_ORDER = 7
+_BEAM = 24
+_ROUNDS = 3
+_DISCOUNT = 0.85
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _RAREST_PAIR = 2e-6
 
 
 class LetterToSound:
-    """Each letter is paired with no phone, one or two. Words are read from their ends, since the
-    ending settles the stress. Learning from CMUdict takes a second or two, so nothing is stored."""
+    """Guesses phones from spelling, as learnt from a lexicon in a second or two. Each letter has no
+    phone, one or two. Words are read from their ends, since the ending settles the stress."""
 
-    def __init__(self, entries: Sequence[tuple[str, Phones]]) -> None:
+    def __init__(self, lexicon: Lexicon) -> None:
+        entries = [(word.casefold(), each[0].phones) for word, each in lexicon.entries.items()]
         entries = [(word, phones) for word, phones in entries if 0 < len(phones) <= 2 * len(word)]
         self._symbols = ["", *sorted({phone for _, phones in entries for phone in phones})]
         numbers = {symbol: number for number, symbol in enumerate(self._symbols)}
@@ -31,12 +33,10 @@ class LetterToSound:
             logs = np.log((table + 1e-3) / (table.sum(1, keepdims=True) + 1))
             pairs = letters * table.shape[1] + _pair(letters, phones, edges, self._size, logs)
             table = np.bincount(pairs, minlength=table.size).reshape(table.shape).astype(float)
-        self._choices = {
-            chr(code): 1
-            + row * table.shape[1]
-            + np.flatnonzero(table[row] > _RAREST_PAIR * len(text))
-            for row, code in enumerate(alphabet)
-        }
+        self._choices = {}
+        for row, code in enumerate(alphabet):
+            common = np.flatnonzero(table[row] > _RAREST_PAIR * len(text))
+            self._choices[chr(code)] = 1 + row * table.shape[1] + common
         self._count(np.insert(pairs + 1, edges[:, 0], 0)[::-1].astype(np.uint64))
 
     def _count(self, tokens: np.ndarray) -> None:
@@ -54,31 +54,28 @@ class LetterToSound:
             keys, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
             rows = rows[firsts]
             contexts, which = np.unique(history[rows], return_inverse=True)
-            self._tables.insert(
-                0, (keys, counts, contexts, np.bincount(which, counts), np.bincount(which))
-            )
+            totals = np.bincount(which, counts)
+            self._tables.insert(0, (keys, counts, contexts, totals, np.bincount(which)))
 
     def _scores(self, recent: np.ndarray, choices: np.ndarray) -> np.ndarray:
         """(beam, choices) log probabilities after (beam, order) tokens, the latest first."""
-        chances, history = (
-            np.full((len(recent), len(choices)), 1e-4),
-            np.zeros((len(recent), 1), np.uint64),
-        )
+        chances = np.full((len(recent), len(choices)), 1e-4)
+        history = np.zeros((len(recent), 1), np.uint64)
         for back, (keys, counts, contexts, totals, kinds) in enumerate(self._tables):
             total, kind = (_look_up(contexts, each, history) for each in (totals, kinds))
-            own = np.maximum(_look_up(keys, counts, _extend(history, choices)) - _DISCOUNT, 0)
-            chances = np.where(
-                total > 0, (own + _DISCOUNT * kind * chances) / np.maximum(total, 1), chances
-            )
+            kept = np.maximum(_look_up(keys, counts, _extend(history, choices)) - _DISCOUNT, 0)
+            smoothed = (kept + _DISCOUNT * kind * chances) / np.maximum(total, 1)
+            chances = np.where(total > 0, smoothed, chances)
             history = _extend(history, recent[:, back : back + 1])
         return np.log(chances)
 
-    def guess(self, word: str) -> Phones:
-        """Empty if the word has a letter that the lexicon lacks."""
+    def guess(self, word: str) -> tuple[str, ...]:
+        """The likeliest phones. Empty if the word has a letter that the lexicon lacks."""
         steps = [self._choices.get(letter, np.zeros(0)) for letter in reversed(word)]
         if not all(map(len, steps)):
             return ()
-        paths, scores = np.zeros((1, _ORDER), np.uint64), np.zeros(1)
+        paths = np.zeros((1, _ORDER), np.uint64)
+        scores = np.zeros(1)
         for step in [*steps, np.zeros(1)]:
             choices = step.astype(np.uint64)
             grown = (scores[:, None] + self._scores(paths, choices)).ravel()

@@ -45,8 +45,8 @@ class _SavedEntries(Mapping[str, list[Pronunciation]]):
         return len(self._lines)
 
     def symbols(self) -> set[str]:
-        found = set(" ".join(self._lines.values()).split())
-        return {each for each in found if _spoken([each]) and not _DECIMAL.fullmatch(each)}
+        fields = set(" ".join(self._lines.values()).split())
+        return {each for each in fields if _spoken([each]) and not _DECIMAL.fullmatch(each)}
 
 
 def _spoken(phones: list[str]) -> tuple[str, ...]:
@@ -73,6 +73,10 @@ class Lexicon:
         """The headword spelt like `word`, or failing that, like it in another case."""
         return word if word in self.entries else self._by_folded.get(word.casefold())
 
+    def is_silence(self, word: str) -> bool:
+        headword = self.find(word)
+        return headword is not None and not any(each.phones for each in self.entries[headword])
+
     def pronunciations(self) -> Iterator[Pronunciation]:
         return (each for variants in self.entries.values() for each in variants if each.phones)
 
@@ -83,7 +87,7 @@ class Lexicon:
 
     @classmethod
     def read_saved(cls, path: PathLike) -> "Lexicon":
-        """A model's file, which may be empty. It is quick unless a user has added other forms."""
+        """Read a model's file, which may be empty. Quick unless a user has added other forms."""
         text = _read(path)
         lines = _SAVED_LINE.findall(text)
         plain = text[-1:] in "\n" and len(lines) == text.count("\n") and ") " not in text
@@ -91,7 +95,7 @@ class Lexicon:
 
     @classmethod
     def read(cls, path: PathLike, problems: Problems | None = None) -> "Lexicon":
-        """Lines of `word [probability] phone...`. A variant may be marked as `word(2)`.
+        """Read lines of `word [probability] phone...`. A variant may be marked as `word(2)`.
 
         Given `problems`, a faulty line goes there and the rest are read.
         """
@@ -100,10 +104,7 @@ class Lexicon:
             for number, line in numbered_lines(_read(path))
             if not line.startswith((";;;", "## ", "# "))
         ]
-        require(
-            rows,
-            f"{path} holds no pronunciations. Give it lines of: word phone phone ...",
-        )
+        require(rows, f"{path} holds no pronunciations. Give it lines of: word phone phone ...")
         # A bare 1 may be a SAMPA vowel, so it is a probability only if every line has one.
         all_weighted = all(
             len(row) > 2 and (row[1] in ("0", "1") or _DECIMAL.fullmatch(row[1])) for _, row in rows
@@ -122,16 +123,17 @@ class Lexicon:
                 skip_line(path, number, f"{word!r} {fault}. {form}", problems)
                 continue
             if len(phones) > PHONES_IN_A_WORD:
-                place, remedy = f"{path}, line {number},", "Give each word a line."
-                within(len(phones), PHONES_IN_A_WORD, place, "phones", remedy)
+                place = f"{path}, line {number},"
+                within(len(phones), PHONES_IN_A_WORD, place, "phones", "Give each word a line.")
             word = _VARIANT.sub("", word) if word.endswith(")") else word
             entries.setdefault(word, []).append(Pronunciation(_spoken(phones), probability))
-        lexicon, remedy = cls(entries), "Put the word first, and spaces between its phones."
+        lexicon = cls(entries)
+        remedy = "Put the word first, and spaces between its phones."
         within(len(lexicon.symbols()), PHONES, path, "different phones", remedy)
         return lexicon
 
     def to_text(self) -> str:
-        """Kaldi's `lexiconp.txt` form."""
+        """The entries in Kaldi's `lexiconp.txt` form."""
         return "".join(
             f"{word} {float(probability)} {' '.join(phones) or 'sil'}\n"
             for word, variants in self.entries.items()

@@ -15,14 +15,15 @@ _MRPA_MARKS = "012="  # stress, and a syllabic consonant
 _SYLLABIC_MARK = "\u0329"
 
 
-def read_classes(name: str) -> dict[str, list[str]]:
+def read_classes(name: str | Path) -> dict[str, list[str]]:
+    """The rows of a data file, by their first words."""
     rows = [line.split() for _, line in read_lines(DATA / name) if not line.startswith("#")]
     return {row[0]: row[1:] for row in rows}
 
 
 @dataclass(frozen=True)
 class PhoneSet:
-    """`stress_marks` are the characters that may follow a vowel without changing the phone."""
+    """Phones and their classes. `stress_marks` may follow a vowel without changing the phone."""
 
     phones: tuple[str, ...]
     classes: Mapping[str, Sequence[str]]
@@ -33,8 +34,14 @@ class PhoneSet:
 
     def find(self, symbol: str) -> str | None:
         """The phone that a label names, in any case and with any stress."""
-        spellings = map(self.base, (symbol, symbol.upper(), symbol.lower()))
-        return next((each for each in spellings if each in self.phones), None)
+        base = self.base(symbol)
+        exact = next((p for p in (base, base.upper(), base.lower()) if p in self.phones), None)
+        return exact or next((p for p in self.phones if base in (p.upper(), p.lower())), None)
+
+    def respelt(self, symbol: str) -> str:
+        """A label in its phone's case, with its own stress. Unchanged if it names no phone."""
+        base = self.base(symbol)
+        return (self.find(base) or base) + symbol[len(base) :]
 
     def manner(self, phone: str) -> str:
         return next((name for name in MANNERS if phone in self.classes.get(name, ())), "")
@@ -56,39 +63,35 @@ class PhoneSet:
         return self.plosives | self.members("fricative")
 
     @classmethod
-    def from_data(cls, name: str) -> "PhoneSet":
+    def from_data(cls, name: str | Path) -> "PhoneSet":
         classes = read_classes(name)
         return cls(tuple(sorted({phone for each in classes.values() for phone in each})), classes)
 
     @classmethod
     def infer(cls, symbols: Iterable[str], vowels: Sequence[str] | None = None) -> "PhoneSet":
         """ARPAbet and MRPA are recognised. Other classes are guessed from letters or `vowels`."""
-        symbols, arpabet = set(symbols), cls.from_data("arpabet.txt")
+        symbols = set(symbols)
+        arpabet, mrpa = map(cls.from_data, ("arpabet.txt", "mrpa.txt"))
         marked = {symbol.rstrip("012").upper() for symbol in symbols}
         # Noise phones such as SPN may stand beside it; plain consonant letters prove nothing.
         known = marked & set(arpabet.phones)
         is_arpabet = len(known) > 0.8 * len(marked) and not marked & set("AEIOU")
-        mrpa, bare = cls.from_data("mrpa.txt"), {each.rstrip(_MRPA_MARKS) for each in symbols}
+        bare = {each.rstrip(_MRPA_MARKS) for each in symbols}
         is_mrpa = "@" in bare and len(bare & set(mrpa.phones)) > 0.9 * len(bare)
         marks = _MRPA_MARKS if is_mrpa else "012" if is_arpabet else ""
         phones = sorted({symbol.rstrip(marks) for symbol in symbols})
-        key: Callable[[str], str]
-        if is_mrpa:
-            table, key = dict(mrpa.classes), str
-        elif is_arpabet:
-            table, key = dict(arpabet.classes), str.upper
-        else:
+        key: Callable[[str], str] = str if is_mrpa else str.upper
+        table = mrpa.classes if is_mrpa else arpabet.classes
+        if not (is_mrpa or is_arpabet):
             letters = [each for row in read_classes("vowel_letters.txt").values() for each in row]
             # Where j is the glide, y is a vowel.
-            letters += [_SYLLABIC_MARK, *"y" * ("j" in phones)]
-            table, key = (
-                {"vowel": letters, **read_classes("consonant_letters.txt")},
-                _telling_letter,
-            )
+            letters += [_SYLLABIC_MARK, "y"] if "j" in phones else [_SYLLABIC_MARK]
+            table = {"vowel": letters, **read_classes("consonant_letters.txt")}
+            key = _telling_letter
         classes = {name: [p for p in phones if key(p) in row] for name, row in table.items()}
         if vowels is not None:
-            strangers = sorted(set(vowels) - set(phones))
-            require(not strangers, f"units.vowels names phones outside the lexicon: {strangers}")
+            lacking = sorted(set(vowels) - set(phones))
+            require(not lacking, f"units.vowels names phones outside the lexicon: {lacking}")
             classes["vowel"] = sorted(set(vowels))
         for manner in MANNERS[1:]:
             classes[manner] = [phone for phone in classes[manner] if phone not in classes["vowel"]]

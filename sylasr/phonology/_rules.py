@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from sylasr._errors import SylasrError, require
+from sylasr.phonology._phone_set import PhoneSet
 
 Symbols = tuple[str, ...]
 Choices = tuple[Symbols, ...]
+Context = tuple[Symbols, Symbols]  # what stands before and after, and cannot change
 Decision = tuple[int, bool]  # a rule's number, and whether it was applied at one site
+Derived = dict[Symbols, tuple[Decision, ...]]
 
 EDGE = "#"
 _ITEM = re.compile(r"\{[^{}]*\}\??|[^\s{}]+")
@@ -18,35 +21,28 @@ _REACH = 200  # characters of left context, so that a long line takes linear tim
 
 @dataclass(frozen=True)
 class Rule:
-    """Patterns match text in which each symbol is followed by a space.
-
-    Attributes:
-        written: The symbols that it may write.
-    """
+    """One rule. Its patterns match text in which each symbol is followed by a space."""
 
     line: int
-    written: frozenset[str]
+    written: frozenset[str]  # the symbols that it may write
     left: re.Pattern[str]
     target: re.Pattern[str]
-    replacement: tuple[str | tuple[int, dict[str, str]], ...]
+    replacement: tuple[str | tuple[int, dict[str, str]], ...]  # text, or a group and its table
 
-    def sites(self, text: str) -> Iterator[tuple[int, int, str]]:
-        """Where it applies, from left to right without overlap, and what it writes there."""
-        place = done = 0
+    def sites(self, text: str, first: int, last: int) -> Iterator[tuple[int, int, str]]:
+        """Where it applies in `text[first:last]`, with `last` negative, and what it writes."""
+        place = 0
         while place < len(text) and (match := self.target.search(text, place)):
             place = match.start() + 1
-            inside = done <= match.start() and match.start() > 1 and match.end() < len(text)
+            inside = first <= match.start() and match.end() <= len(text) + last
             if inside and self.left.search(text, max(match.start() - _REACH, 0), match.start()):
-                pieces = (
-                    each if isinstance(each, str) else each[1][match[each[0]]]
-                    for each in self.replacement
-                )
-                done = match.end()
-                yield match.start(), done, "".join(pieces)
+                pieces = (p if isinstance(p, str) else p[1][match[p[0]]] for p in self.replacement)
+                first = match.end()
+                yield match.start(), match.end(), "".join(pieces)
 
 
 class Rules:
-    """A rule file. `spell` turns a written symbol into symbols, as a Hangul block into letters."""
+    """A rule file. `spell` turns a written symbol into symbols, as a syllable into its letters."""
 
     def __init__(
         self,
@@ -55,7 +51,10 @@ class Rules:
         classes: Mapping[str, Iterable[str]] | None = None,
         spell: Callable[[str], Symbols] = lambda symbol: (symbol,),
     ) -> None:
-        self.text, self._spell = text, spell
+        self.text = text
+        self._spell = spell
+        self._contexts: dict[str, list[list[Choices]]] = {"left": [], "right": []}
+        self._stand_ins: dict[tuple[str | bool, ...], str] = {}
         self._classes: dict[str, Choices] = {
             key: tuple((each,) for each in members) for key, members in (classes or {}).items()
         }
@@ -66,9 +65,8 @@ class Rules:
             try:
                 self._read(line.split(" ; ")[0], number)
             except ValueError as error:
-                raise SylasrError(
-                    f"{name}, line {number}: {error}. A rule is: name: from -> to / left _ right"
-                ) from None
+                form = "A rule is: name: from -> to / left _ right"
+                raise SylasrError(f"{name}, line {number}: {error}. {form}") from None
 
     def _read(self, line: str, number: int) -> None:
         if definition := re.fullmatch(r"\s*@(\w+)\s*\+?=(.*)", line):
@@ -91,31 +89,27 @@ class Rules:
             require(sets, f"{item} has no set to pair with before ->")
             group, old = sets.pop(0)
             require(len(old) == len(choices), f"{item} must have {len(old)} members")
-            replacement.append(
-                (group, dict(zip(map(_text, old), map(_text, choices), strict=True)))
-            )
+            pairs = zip(map(_text, old), map(_text, choices), strict=True)
+            replacement.append((group, dict(pairs)))
+        self._contexts["left"].append(list(map(self._choices, left)))
+        self._contexts["right"].append(list(map(self._choices, right)))
         groups = "".join(f"({self._pattern([each])})" for each in source)
-        self.rules.append(
-            Rule(
-                number,
-                frozenset(s for item in result for each in self._choices(item) for s in each),
-                re.compile(rf"(?<= ){self._pattern(left)}\Z"),
-                re.compile(f"(?<= ){groups}(?={self._pattern(right)})"),
-                tuple(replacement),
-            )
-        )
+        written = frozenset(s for item in result for each in self._choices(item) for s in each)
+        before = re.compile(rf"(?<= ){self._pattern(left)}\Z")
+        target = re.compile(f"(?<= ){groups}(?={self._pattern(right)})")
+        self.rules.append(Rule(number, written, before, target, tuple(replacement)))
 
     def _choices(self, item: str) -> Choices:
-        found: list[Symbols] = []
+        choices: list[Symbols] = []
         members = item.removesuffix("?").strip("{} ").split()
         require(members, "a set is empty")
         for member in members:
             if member.startswith("@") and len(member) > 1:
                 require(member[1:] in self._classes, f"there is no class {member}")
-                found += self._classes[member[1:]]
+                choices += self._classes[member[1:]]
             else:
-                found.append(() if member == "0" else self._spell(member))
-        return (*found, ()) if item.endswith("?") else tuple(found)
+                choices.append(() if member == "0" else self._spell(member))
+        return (*choices, ()) if item.endswith("?") else tuple(choices)
 
     def _pattern(self, items: Sequence[str]) -> str:
         sets = (sorted(self._choices(item), key=len, reverse=True) for item in items)
@@ -123,34 +117,65 @@ class Rules:
         options = ("|".join(re.escape(_text(s)) for s in each) if each else "(?!)" for each in sets)
         return "".join(f"(?:{each})" for each in options)
 
-    def apply(self, symbols: Sequence[str]) -> Symbols:
-        """Each rule in turn, everywhere it fits."""
-        text = " " + _text([EDGE, *symbols, EDGE])
-        for rule in self.rules:
-            for start, end, new in reversed(list(rule.sites(text))):
-                text = text[:start] + new + text[end:]
-        return tuple(text.split()[1:-1])
+    def context(self, side: str, symbols: Sequence[str]) -> Symbols:
+        """As much as the rules can tell of the rest of a word, `left` or `right` of a site.
 
-    def derive(self, symbols: Sequence[str]) -> dict[Symbols, tuple[Decision, ...]]:
+        Symbols that they treat alike share a stand-in, so that many words have one context.
+        """
+        reach = max([1, *map(len, self._contexts[side])])
+        near = [EDGE, *symbols][-reach:] if side == "left" else [*symbols, EDGE][:reach]
+        sets = [choices for items in self._contexts[side] for choices in items]
+        kinds = ((side, *((symbol,) in each for each in sets)) for symbol in near)
+        return tuple(map(self._stand_ins.setdefault, kinds, near))
+
+    def apply(self, symbols: Sequence[str]) -> Symbols:
+        """What the rules give if each applies in turn, everywhere it fits."""
+        text, first, last = _framed(symbols)
+        for rule in self.rules:
+            for start, end, new in reversed(list(rule.sites(text, first, last))):
+                text = text[:start] + new + text[end:]
+        return tuple(text[first:last].split())
+
+    def derive(self, symbols: Sequence[str], context: Context | None = None) -> Derived:
         """What the rules may give if each is optional at each site. The input comes first.
 
-        Where that is very many forms, those that need the fewest changes are kept.
+        Where that is very many forms, those that need the fewest changes are kept. With no
+        `context`, the symbols are a whole word, which cannot vanish.
         """
-        forms: dict[str, tuple[Decision, ...]] = {" " + _text([EDGE, *symbols, EDGE]): ()}
+        text, first, last = _framed(symbols, context)
+        forms: dict[str, tuple[Decision, ...]] = {text: ()}
         for number, rule in enumerate(self.rules):
             grown: list[tuple[str, tuple[Decision, ...]]] = []
             for text, decisions in forms.items():
-                own = [(text, decisions)]
-                for start, end, new in reversed(list(rule.sites(text))):
-                    kept = [(form, (*made, (number, False))) for form, made in own]
-                    changed = [(f[:start] + new + f[end:], (*m, (number, True))) for f, m in own]
-                    own = sorted(kept + changed, key=_changes)[:_MOST_DERIVATIONS]
-                grown += own
+                ways = [(text, decisions)]
+                for start, end, new in reversed(list(rule.sites(text, first, last))):
+                    kept = [(form, (*made, (number, False))) for form, made in ways]
+                    changed = [(f[:start] + new + f[end:], (*m, (number, True))) for f, m in ways]
+                    ways = sorted(kept + changed, key=_changes)[:_MOST_DERIVATIONS]
+                grown += ways
             forms = {}
             for text, decisions in sorted(grown, key=_changes)[:_MOST_DERIVATIONS]:
                 forms.setdefault(text, decisions)
-        found = {tuple(text.split()[1:-1]): decisions for text, decisions in forms.items()}
-        return {form: decisions for form, decisions in found.items() if form}
+        derived = {tuple(text[first:last].split()): made for text, made in forms.items()}
+        return {form: decisions for form, decisions in derived.items() if form or context}
+
+
+def read_rules(text: str, name: object, phone_set: PhoneSet, lenient: bool = False) -> Rules:
+    """Rules over phones. One that writes any other is an error or, if `lenient`, is left out."""
+    rules = Rules(text, name, phone_set.classes)
+    lines = dict(enumerate(text.split("\n"), 1))
+    for rule in rules.rules:
+        if lacking := rule.written - set(phone_set.phones):
+            fault = f"the lexicon has no phone {min(lacking)!r}. Correct the rule."
+            require(lenient, f"{name}, line {rule.line}: {fault}")
+            del lines[rule.line]
+    return Rules("\n".join(lines.values()), name, phone_set.classes) if lenient else rules
+
+
+def _framed(symbols: Sequence[str], context: Context | None = None) -> tuple[str, int, int]:
+    """Symbols as text, in their context or as a word, and the bounds of their slice of it."""
+    before, after = map(_text, context or ([EDGE], [EDGE]))
+    return f" {before}{_text(symbols)}{after}", 1 + len(before), -len(after)
 
 
 def _text(symbols: Iterable[str]) -> str:

@@ -48,7 +48,7 @@ class Syllabifier:
 
     @classmethod
     def learn(cls, words: Iterable[Sequence[str]], phone_set: PhoneSet) -> "Syllabifier":
-        """The legal onsets are the consonant clusters that begin words."""
+        """Learn the legal onsets, which are the consonant clusters that begin words."""
         vowels = phone_set.vowels
         counts = Counter(
             tuple(takewhile(lambda phone: phone not in vowels, word))
@@ -59,21 +59,21 @@ class Syllabifier:
         return cls(phone_set, frozenset(each for each, n in counts.items() if each and n >= least))
 
     def split(self, phones: Sequence[str]) -> Word:
-        """A word with no nucleus, such as "psst", is one syllable around its last phone."""
+        """A word's syllables. With no nucleus, as in "psst", its last phone serves as one."""
         phones = tuple(phones)
         nuclei = [i for i in range(len(phones)) if self._is_nucleus(phones, i)] or [len(phones) - 1]
         cuts = [0]
         for before, after in pairwise(nuclei):
             legal = (cut for cut in range(before + 1, after) if phones[cut:after] in self.onsets)
             # A syllabic consonant takes the obstruent before it, even one that begins no word.
-            cuts.append(next(legal, after - (phones[after] not in self.phone_set.vowels)))
+            cuts.append(next(legal, after if phones[after] in self.phone_set.vowels else after - 1))
         return tuple(
             Syllable(phones[start:nucleus], phones[nucleus], phones[nucleus + 1 : end])
             for start, nucleus, end in zip(cuts, nuclei, [*cuts[1:], len(phones)], strict=True)
         )
 
     def _is_nucleus(self, phones: tuple[str, ...], i: int) -> bool:
-        """A vowel, or a nasal or liquid that an obstruent cuts off from every vowel."""
+        """Whether it is a vowel, or a nasal or liquid that an obstruent cuts off from any."""
         return phones[i] in self.phone_set.vowels or (
             phones[i] in self._may_be_syllabic
             and i > 0
@@ -92,12 +92,12 @@ class Syllabifier:
 
 def absorbed_schwas(symbols: Sequence[str], phone_set: PhoneSet) -> list[int]:
     """Where a word's unstressed schwa gives way to a syllabic consonant, as in "bottle"."""
-    phones, sonorants = [*map(phone_set.base, symbols), ""], phone_set.members("nasal", "liquid")
+    phones = [*map(phone_set.base, symbols), ""]
     return [
         i
         for i in range(1, len(symbols) - 1)
         if symbols[i] in _SCHWAS
         and phones[i - 1] in phone_set.obstruents
-        and phones[i + 1] in sonorants
+        and phones[i + 1] in phone_set.members("nasal", "liquid")
         and phones[i + 2] not in phone_set.members("vowel", "glide")
     ]

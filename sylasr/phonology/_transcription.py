@@ -5,8 +5,8 @@ import re
 from itertools import accumulate, product
 
 from sylasr._errors import SylasrError, require
+from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import SILENCE_LABELS, Pronunciation
-from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._rules import Symbols
 
 Slot = list[Symbols]
@@ -14,47 +14,45 @@ _ITEM = re.compile(r"\{([^][{}#]*)\}|\[([^][{}#]*)\]|([^][\s{}|]+)|(\S)")
 _MOST_FORMS = 256
 
 
-def read_transcription(text: str, pronouncer: Pronouncer) -> list[tuple[str, list[Pronunciation]]]:
-    """`{A | B C}` is one of several, `[A]` is optional, and `#` parts words.
+def read_transcription(text: str, language: Language) -> list[tuple[str, list[Pronunciation]]]:
+    """Named entries for a string of phones, in which `{A | B C}` is a choice and `[A]` is optional.
 
-    Where no `#` says otherwise, a pause may come between any two syllables.
+    `#` parts words. Where there is none, a pause may come between any two syllables.
     """
     words: list[list[Slot]] = [[]]
     for match in _ITEM.finditer(text):
         choice, optional, single, stray = match.groups()
-        require(
-            not stray, f"its transcription has a stray or nested {stray!r}. Write {{A | B}} or [A]."
-        )
+        fault = f"its transcription has a stray or nested {stray!r}. Write {{A | B}} or [A]."
+        require(not stray, fault)
         if single is not None and (single == "#" or single.lower() in SILENCE_LABELS):
             words.append([])
             continue
-        readings = (single or choice or optional or "").split("|") + [""] * (optional is not None)
-        words[-1].append([tuple(_phone(p, pronouncer) for p in each.split()) for each in readings])
+        readings = ((single or choice or "") if optional is None else f"{optional}|").split("|")
+        words[-1].append([tuple(_phone(p, language) for p in each.split()) for each in readings])
     marked = "#" in text.split()
     for n in reversed(range(len(words))):
         # A word that may be left out whole goes with its neighbour.
         if len(words) > 1 and not any(map(all, words[n])):
             first = max(n - 1, 0)
             words[first : first + 2] = [words[first] + words[first + 1]]
-    groups = [g for word in words if word for g in _groups(word, pronouncer, marked)]
+    groups = [g for word in words if word for g in _groups(word, language, marked)]
     forms = [list(dict.fromkeys(sum(each, ()) for each in product(*group))) for group in groups]
-    said = [[form for form in own if form] for own in forms]
-    return [(" | ".join(map(" ".join, own)), list(map(Pronunciation, own))) for own in said if own]
+    said = filter(None, ([form for form in group if form] for group in forms))
+    return [(" | ".join(map(" ".join, each)), list(map(Pronunciation, each))) for each in said]
 
 
-def _phone(symbol: str, pronouncer: Pronouncer) -> str:
-    for spelling in (symbol, symbol.upper(), symbol.lower()):
-        if pronouncer.phone_set.base(spelling) in pronouncer.phone_set.phones:
-            return spelling
-    phones = " ".join(pronouncer.phone_set.phones)
-    raise SylasrError(f"{symbol!r} is not one of the model's phones: {phones}. Correct it.")
+def _phone(symbol: str, language: Language) -> str:
+    if not language.phone_set.find(symbol):
+        phones = " ".join(language.phone_set.phones)
+        raise SylasrError(f"{symbol!r} is not one of the model's phones: {phones}. Correct it.")
+    return language.phone_set.respelt(symbol)
 
 
-def _groups(slots: list[Slot], pronouncer: Pronouncer, is_word: bool) -> list[list[Slot]]:
+def _groups(slots: list[Slot], language: Language, is_word: bool) -> list[list[Slot]]:
     if is_word and math.prod(map(len, slots)) <= _MOST_FORMS:
         return [slots]
-    first = [pronouncer.phone_set.base(phone) for slot in slots for phone in slot[0]]
-    syllables = pronouncer.syllabifier.split(first) if first else ()
+    first = [language.phone_set.base(phone) for slot in slots for phone in slot[0]]
+    syllables = language.syllabifier.split(first) if first else ()
     ends = set(accumulate(len(list(syllable.placed())) for syllable in syllables))
     groups: list[list[Slot]] = [[]]
     for slot, end in zip(slots, accumulate(len(slot[0]) for slot in slots), strict=True):

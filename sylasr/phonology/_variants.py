@@ -5,15 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from sylasr.phonology._rules import Decision, Rules, Symbols
+from sylasr.phonology._rules import Context, Decision, Rules, Symbols
 
 Forms = dict[Symbols, float]
+_Derivations = dict[Symbols, tuple[float, tuple[Decision, ...]]]  # with the base form's weight
 _PRIOR_TOKENS = 3.0  # a word said once or twice follows the rules' rates more than its own counts
 
 
 @dataclass(frozen=True)
 class Variation:
-    """With no `rates`, every form that the rules allow is equally likely, as counting needs.
+    """How words vary. With no `rates`, all the rules' forms are equally likely, as counting needs.
 
     Attributes:
         rates: For each rule, the share of its sites where it applies.
@@ -26,41 +27,42 @@ class Variation:
     threshold: float = 0.0
     learned: Mapping[str, Forms] = field(default_factory=dict)
 
-    def vary(self, base: Forms) -> Forms:
-        """The variants of a word that was not counted. The likeliest has the weight 1."""
+    def vary(self, base: Forms, context: Context | None = None) -> Forms:
+        """The variants of an uncounted word, or of phones in a context. The likeliest weighs 1."""
         if self.rules is None or not base:
             return base
         if self.rates is None:
-            return dict.fromkeys(self._derivations(base), 1.0)
-        return self._pruned(self._expected(base))
+            return dict.fromkeys(self._derivations(base, context), 1.0)
+        return self._pruned(self._expected(base, context))
 
-    def _derivations(self, base: Forms) -> dict[Symbols, tuple[float, tuple[Decision, ...]]]:
-        found: dict[Symbols, tuple[float, tuple[Decision, ...]]] = {}
+    def _derivations(self, base: Forms, context: Context | None = None) -> _Derivations:
+        derivations: _Derivations = {}
         for form, weight in base.items():
-            for each, decisions in (self.rules.derive(form) if self.rules else {form: ()}).items():
+            derived = self.rules.derive(form, context) if self.rules else {form: ()}
+            for each, decisions in derived.items():
                 if each == form or each not in base:
-                    found.setdefault(each, (weight, decisions))
-        return found
+                    derivations.setdefault(each, (weight, decisions))
+        return derivations
 
-    def _expected(self, base: Forms) -> Forms:
+    def _expected(self, base: Forms, context: Context | None = None) -> Forms:
         rates = self.rates or ()
         weights = {
             form: weight * math.prod(rates[n] if used else 1 - rates[n] for n, used in decisions)
-            for form, (weight, decisions) in self._derivations(base).items()
+            for form, (weight, decisions) in self._derivations(base, context).items()
         }
         return {form: weight / sum(weights.values()) for form, weight in weights.items()}
 
     def _pruned(self, forms: Forms) -> Forms:
-        first, best = next(iter(forms)), max(forms.values())
+        best = max(forms.values())
         least = min(self.threshold, best)
         # The base form is what careful speech has, however rare it was in training.
-        kept = {form: p for form, p in forms.items() if p >= least or form == first}
+        kept = {form: p for form, p in forms.items() if p >= least or form == next(iter(forms))}
         return {form: round(max(p, least) / best, 4) or 1e-4 for form, p in kept.items()}
 
     def learn(
         self, counts: Mapping[str, Counter[Symbols]], base: Callable[[str], Forms], threshold: float
     ) -> "Variation":
-        """`counts` tells how often each word was said in each way."""
+        """A copy with rates and variants, from how often each word was said in each way."""
         made: Counter[Decision] = Counter()
         for word, heard in counts.items():
             for form, (_, decisions) in self._derivations(base(word)).items():
@@ -68,7 +70,8 @@ class Variation:
                     made[decision] += heard[form]
         numbers = range(len(self.rules.rules) if self.rules else 0)
         rates = tuple((made[n, True] + 0.1) / (made[n, True] + made[n, False] + 2) for n in numbers)
-        rated, learned = replace(self, rates=rates, threshold=threshold), {}
+        rated = replace(self, rates=rates, threshold=threshold)
+        learned = {}
         for word, heard in counts.items():
             total = heard.total() + _PRIOR_TOKENS
             expected = rated._expected(base(word)).items()

@@ -5,15 +5,7 @@ from dataclasses import dataclass
 
 from sylasr._errors import Problem, Problems, log, require
 from sylasr._files import PathLike
-from sylasr.phonology._demisyllables import demisyllables
-from sylasr.phonology._guessing import guess_unknown, with_words
-from sylasr.phonology._languages import make_pronouncer
-from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.phonology._syllables import placed
-from sylasr.phonology.korean._hangul import phones, romanise
-from sylasr.phonology.korean._pronouncer import KoreanPronouncer
-
-FORMS = ("phones", "demisyllables", "hangul", "romanised")
+from sylasr.phonology._languages import make_language, no_pronunciation
 
 
 @dataclass(frozen=True)
@@ -27,51 +19,25 @@ class Pronunciations:
 def g2p(
     words: Iterable[str], lang: str = "en", *, form: str = "phones", lexicon: PathLike | None = None
 ) -> Pronunciations:
-    """The usual pronunciation of each word. Korean words with spaces between run together.
+    """The usual pronunciation of each word. Words with spaces between are said in one breath.
 
     Args:
-        form: `phones` or `demisyllables`. For Korean also `hangul`, the pronounced spelling, and
-            `romanised`, the written one letter for letter.
-        lexicon: In place of CMUdict or, for Korean, a list of exceptions.
+        form: `phones`, `demisyllables`, or one of the language's own: see `sylasr g2p --help`.
+        lexicon: In place of CMUdict or, for a language with spelling rules, a list of exceptions.
     """
-    forms = FORMS if lang == "ko" else FORMS[:2]
-    require(form in forms, f"with --lang {lang}, choose from {', '.join(forms)}, not {form}")
-    pronouncer, problems, rows = make_pronouncer(lang, lexicon), Problems(), []
-    texts = [
-        (text, pronouncer.words(text)) for text in ([words] if isinstance(words, str) else words)
-    ]
-    if guesses := guess_unknown(pronouncer, (word for _, spoken in texts for word in spoken)):
+    language = make_language(lang, lexicon)
+    forms = ", ".join(language.forms)
+    require(form in language.forms, f"with --lang {lang}, choose from {forms}, not {form}")
+    texts = [words] if isinstance(words, str) else list(words)
+    phrases = list(map(language.words, texts))
+    language, guesses = language.with_guesses(word for phrase in phrases for word in phrase)
+    if guesses:
         log.info("Guessed, since the lexicon lacks them: %s", " ".join(guesses))
-    pronouncer = with_words(pronouncer, guesses)
-    for text, spoken in texts:
-        unknown = [word for word in spoken if not pronouncer.base_forms(word)]
-        if spoken and not unknown:
-            rows.append((text, _written(pronouncer, spoken, form)))
+    rows = []
+    problems = Problems()
+    for text, phrase in zip(texts, phrases, strict=True):
+        if unknown := language.unknown(phrase) if phrase else [text]:
+            problems.report(text, no_pronunciation(language, unknown))
         else:
-            names = ", ".join(map(repr, unknown or [text]))
-            problems.report(
-                text, f"no pronunciation for {names}. Respell it, or list it in --lexicon."
-            )
+            rows.append((text, language.write(phrase, form)))
     return Pronunciations(rows, list(problems))
-
-
-def _written(pronouncer: Pronouncer, words: list[str], form: str) -> str:
-    if form == "romanised":
-        return romanise(" ".join(words))
-    said = [next(iter(pronouncer.base_forms(word))) for word in words]
-    if isinstance(pronouncer, KoreanPronouncer):
-        hangul = pronouncer.spoken(" ".join(words))
-        if form == "hangul":
-            return hangul or " ".join(words)
-        if hangul and len(words) > 1:
-            said = [phones(each) for each in hangul.split()]
-    elif form == "phones":  # with the lexicon's stress marks
-        entries = (pronouncer.lexicon.entries[pronouncer.headword(word)] for word in words)
-        said = [next(each.phones for each in variants if each.phones) for variants in entries]
-    if form == "phones":
-        return " ".join(phone for word in said for phone in word)
-    split = (placed(pronouncer.syllabifier.split(word)) for word in said)
-    halves = (
-        unit for word in split for unit in demisyllables(word, pronouncer.phone_set.obstruents)
-    )
-    return " ".join(str(unit._replace(word_initial=False)) for unit in halves)

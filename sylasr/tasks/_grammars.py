@@ -13,27 +13,27 @@ from sylasr.graphs._ngram import NgramModel, is_arpa
 from sylasr.graphs._word_classes import induce_classes
 from sylasr.models._language_models import read_language_model, text_sentences
 from sylasr.models._model import Model
-from sylasr.phonology.korean._morphemes import BOUND, join_particles
+from sylasr.phonology._languages import LANGUAGES
 from sylasr.tasks._decode_options import LIST_GRAPHS, DecodeOptions
 
 
 @dataclass(frozen=True)
 class Grammar:
-    """`graph` accepts strings of `words`, from 1. `ngrams` is its language model, if it has one."""
+    """A `graph` that accepts strings of `words`, from 1, and its language model if it has one."""
 
     kind: str
     words: list[str]
     graph: Graph
     ngrams: NgramModel | None = None
+    bound: str = ""  # the language's mark, if the words are syllables
 
     @property
     def tokens(self) -> list[str]:
-        """The words as the pronouncer takes them."""
-        return [BOUND + word for word in self.words] if self.kind == "syllables" else self.words
+        """The words as the language takes them."""
+        return [self.bound + word for word in self.words]
 
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
-        words = [self.words[label - 1] for label in labels]
-        return join_particles(words) if model.pronouncer.morphemes else words
+        return model.pronouncer.joined([self.words[label - 1] for label in labels])
 
 
 def choose_grammar(
@@ -42,34 +42,34 @@ def choose_grammar(
     name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
     if options.graph in LIST_GRAPHS:
         text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
-        require(
-            text and not is_arpa(text),
-            f"decode.graph={options.graph} needs --lm to be text with a sentence on each line.",
-        )
+        fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
+        require(text and not is_arpa(text), fault)
         return listed_grammar(model, options, text_sentences(text, name, model.pronouncer), name)
     kind, ngrams = _choose_language_model(model, options.graph, lm)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
         return Grammar(kind, words, free_loop(len(words)))
-    return Grammar(kind, words, ngram_graph(ngrams, words), ngrams)
+    bound = model.pronouncer.bound if kind == "syllables" else ""
+    return Grammar(kind, words, ngram_graph(ngrams, words), ngrams, bound)
 
 
 def listed_grammar(
     model: Model, options: DecodeOptions, sentences: Sequence[Sequence[str]], name: object
 ) -> Grammar:
-    """One of `LIST_GRAPHS`. It allows what the sentences show, and counts nothing."""
-    headword, classes = model.pronouncer.headword, {}
+    """Make one of `LIST_GRAPHS`. It allows what the sentences show, and counts nothing."""
+    headword = model.pronouncer.headword
+    classes = {}
     spellings = {headword(word): word for each in sentences for word in each}
     if options.graph == "word_classes" and isinstance(options.classes, str):
         table = read_table(Path(options.classes))
-        classes = {spellings.setdefault(headword(word), word): own for word, own in table.items()}
+        classes = {spellings.setdefault(headword(word), word): kind for word, kind in table.items()}
     words = _known_words(model, list(spellings.values()), name)
     labels = {word: label for label, word in enumerate(words, 1)}
     strings = [[labels.get(spellings[headword(w)], 0) for w in each] for each in sentences]
     strings = [each for each in strings if all(each)]
     if options.graph == "sentences":
         return Grammar(options.graph, words, sentence_graph(strings))
-    numbered: dict = {labels[word]: own for word, own in classes.items() if word in labels and own}
+    numbered: dict = {labels[w]: kind for w, kind in classes.items() if w in labels and kind}
     if options.graph == "word_classes" and isinstance(options.classes, int):
         numbered = induce_classes(strings, options.classes)
     return Grammar(options.graph, words, pair_graph(strings, numbered))
@@ -78,10 +78,9 @@ def listed_grammar(
 def _choose_language_model(
     model: Model, kind: str, lm: PathLike | NgramModel | None
 ) -> tuple[str, NgramModel]:
-    require(
-        kind != "syllables" or model.syllable_model,
-        "decode.graph=syllables is for a model trained with --lang ko. Use decode.graph=words.",
-    )
+    codes = ", ".join(each.code for each in LANGUAGES.values() if each.writes_syllables)
+    fault = f"decode.graph=syllables is for a model trained with --lang {codes}."
+    require(kind != "syllables" or model.syllable_model, f"{fault} Use decode.graph=words.")
     syllables = model.syllable_model if kind in ("auto", "syllables") else None
     if lm is None:
         ngrams = (syllables or model.language_model)()
@@ -96,14 +95,14 @@ def _choose_language_model(
 
 
 def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[str]:
-    pronouncer = model.pronouncer
-    words = [word for word in vocabulary if pronouncer.base_forms(word)]
+    language = model.pronouncer
+    words = [word for word in vocabulary if language.base_forms(word)]
     require(words, f"no word of {name} is in the model's lexicon. Check its language and spelling.")
     others = set(vocabulary) - set(words)
-    if unknown := sorted(word for word in others if pronouncer.lexicon.find(word) is None):
+    if unknown := sorted(word for word in others if language.lexicon.find(word) is None):
+        names = " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")
         log.warning(
-            "%d word(s) of %s have no pronunciation and cannot be recognised: %s. "
-            "Add them to the model's lexicon.txt.",
-            *(len(unknown), name, " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")),
+            f"{len(unknown)} word(s) of {name} have no pronunciation and cannot be recognised: "
+            f"{names}. Add them to the model's lexicon.txt."
         )
     return words

@@ -17,17 +17,13 @@ from sylasr.corpus._audio import open_recording, read_samples
 from sylasr.corpus._labels import Tier, read_tiers
 from sylasr.engines._search import get_engine
 from sylasr.features import _pitch
-from sylasr.phonology.korean._hangul import romanise
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import LANGUAGES
 
-_DEFAULT_SECONDS, _MOST_SECONDS = 10.0, 120.0
-_HIGHEST_HZ, _RANGE_DB = 5000, 60
-_HANGUL_FONTS = (
-    "Noto Sans CJK KR",
-    "Noto Sans CJK JP",
-    "NanumGothic",
-    "Malgun Gothic",
-    "AppleGothic",
-)
+_DEFAULT_SECONDS = 10.0
+_MOST_SECONDS = 120.0
+_HIGHEST_HZ = 5000
+_RANGE_DB = 60
 
 
 def plot(
@@ -44,7 +40,8 @@ def plot(
         textgrid: By default the one with the audio's name, if there is one beside it.
         start, end: Seconds. By default ten are shown.
     """
-    path, kind = Path(audio), Path(output).suffix.lower()
+    path = Path(audio)
+    kind = Path(output).suffix.lower()
     require(kind in (".png", ".svg", ".pdf"), f"{output}: end its name in .png, .svg or .pdf.")
     recording = open_recording(path, path.stem)
     end = min(start + _DEFAULT_SECONDS if end is None else end, recording.duration)
@@ -60,20 +57,15 @@ def plot(
     samples = torch.from_numpy(read_samples(recording, recording.channel_ids, start, end - start))
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    fonts = [name for name in _HANGUL_FONTS if name in installed]
-    settings: Any = {
-        "font.family": ["DejaVu Sans", *fonts],
-        "text.parse_math": False,
-        "svg.fonttype": "none",
-    }
-    if not fonts and kind != ".svg":
-        latin = [
-            t._replace(labels=[x._replace(symbol=romanise(x.symbol)) for x in t.labels])
-            for t in tiers
-        ]
-        if latin != tiers:
-            log.warning("No Korean font is installed, so Hangul is romanised. An .svg keeps it.")
-        tiers = latin
+    fonts = ["DejaVu Sans"]
+    for language in LANGUAGES.values():
+        usable = [name for name in language.fonts if name in installed]
+        fonts += usable
+        latin = [_romanised(tier, language) for tier in tiers]
+        if not usable and kind != ".svg" and latin != tiers:
+            log.warning(f"No {language.name} font is installed: it is romanised. An .svg keeps it.")
+            tiers = latin
+    settings: Any = {"font.family": fonts, "text.parse_math": False, "svg.fonttype": "none"}
     with rc_context(settings), warnings.catch_warnings(), replacing(output) as draft:
         warnings.filterwarnings("ignore" if kind == ".svg" else "once", "Glyph")
         size = min(max(4.5 * (end - start), 7), 60), 3 + 0.4 * len(tiers)
@@ -87,23 +79,29 @@ def plot(
         figure.savefig(draft, dpi=100)
 
 
+def _romanised(tier: Tier, language: type[Language]) -> Tier:
+    labels = [label._replace(symbol=language.romanise(label.symbol)) for label in tier.labels]
+    return tier._replace(labels=labels)
+
+
 def _draw_sound(axes: Axes, samples: torch.Tensor, rate: int, start: float, end: float) -> None:
-    width, size = round(0.006 * rate), 1 << round(math.log2(0.032 * rate))
+    width = round(0.006 * rate)
+    size = 1 << round(math.log2(0.032 * rate))
     bright = torch.cat([samples[:1], samples[1:] - 0.97 * samples[:-1]])
-    window, hop = torch.hann_window(width), max(rate // 500, len(samples) // 6000)
+    window = torch.hann_window(width)
+    hop = max(rate // 500, len(samples) // 6000)
     spectra = torch.stft(bright, size, hop, width, window, pad_mode="constant", return_complex=True)
     decibels = 20 * (spectra.abs() + 1e-7).log10().numpy()
-    limits = {"vmin": max(decibels.max(), -60) - _RANGE_DB, "vmax": max(decibels.max(), -60)}
-    axes.imshow(
-        decibels, "Greys", origin="lower", aspect="auto", extent=(start, end, 0, rate / 2), **limits
-    )
+    loudest = max(decibels.max(), -60)
+    image = axes.imshow(decibels, "Greys", origin="lower", aspect="auto")
+    image.set(extent=(start, end, 0, rate / 2), clim=(loudest - _RANGE_DB, loudest))
     axes.set(ylim=(0, min(_HIGHEST_HZ, rate / 2)), ylabel="Frequency (Hz)")
-    frames, narrow = round(100 * (end - start)), _pitch.narrow_band(samples, rate)
+    frames = round(100 * (end - start))
+    narrow = _pitch.narrow_band(samples, rate)
     f0 = _pitch.smooth(_pitch.track_pitch([narrow], [frames], 10.0, get_engine("cpu"))[0])
     twin = axes.twinx()
-    twin.plot(
-        start + (np.arange(frames) + 0.5) / 100, np.where(f0 > 0, f0, np.nan), ".", markersize=4
-    )
+    times = start + (np.arange(frames) + 0.5) / 100
+    twin.plot(times, np.where(f0 > 0, f0, np.nan), ".", markersize=4)
     twin.set_ylim(0, _pitch.HIGHEST_HZ)
     twin.set_ylabel("F0 (Hz)", color="C0")
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,21 +12,19 @@ from sylasr.corpus._entry import AUDIO_SUFFIXES, read_table
 from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.corpus._manifests import is_manifest
 from sylasr.corpus._sphinx import is_trn, read_trn
-from sylasr.phonology._text import tokens, without_punctuation
-from sylasr.phonology.korean._hangul import BLOCKS
-from sylasr.phonology.korean._reading import read_out
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import LANGUAGES, language_of
 from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.scoring._significance import bootstrap_interval, sign_test
+
+scored_words = Language.scored_words  # ALIAS
 
 
 @dataclass(frozen=True)
 class Score:
-    """Error counts in all, by speaker and by utterance, and the ids that one side lacked.
+    """Error counts in all, by speaker and by utterance, and the ids that one side lacked."""
 
-    `unit` is `word` or `syllable`.
-    """
-
-    unit: str
+    unit: str  # word or syllable
     total: ErrorCounts
     by_speaker: dict[str, ErrorCounts]
     by_utterance: dict[str, ErrorCounts]
@@ -39,10 +37,8 @@ class Score:
 
     def sign_test(self, other: "Score") -> tuple[int, int, float]:
         """Utterances with fewer errors than in `other`, those with more, and a two-sided p."""
-        require(
-            self.by_utterance.keys() == other.by_utterance.keys(),
-            "a sign test needs two scores against the same reference",
-        )
+        alike = self.by_utterance.keys() == other.by_utterance.keys()
+        require(alike, "a sign test needs two scores against the same reference")
         return sign_test(self.by_utterance, other.by_utterance)
 
 
@@ -63,20 +59,21 @@ def score(
             `-` or `_`.
         hypotheses: Such a file, or words by id.
         part: Of a corpus that has parts. By default `test`.
-        unit: `word`, or `syllable` for Hangul syllables with spaces ignored. `auto` is `syllable`
-            where the hypotheses are single syllables. Digits beside Hangul are read out.
+        unit: `word`, or `syllable` for written syllables with spaces ignored. `auto` is `syllable`
+            where the hypotheses are single syllables. Where the references' script shows their
+            language, digits are read out in it.
     """
     require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
     problems = Problems()
     texts, speakers = _references(Path(reference), part, problems)
     if isinstance(hypotheses, Mapping):
-        guesses, name = (
-            {key: " ".join(words) for key, words in hypotheses.items()},
-            "the hypotheses",
-        )
+        name = "the hypotheses"
+        guesses = {key: " ".join(words) for key, words in hypotheses.items()}
     else:
-        guesses, name = _read_transcripts(Path(hypotheses)), str(hypotheses)
-    require(any(map(scored_words, texts.values())), f"{reference} holds no words to score against.")
+        name = str(hypotheses)
+        guesses = _read_transcripts(Path(hypotheses))
+    has_words = any(map(Language.scored_words, texts.values()))
+    require(has_words, f"{reference} holds no words to score against.")
     require(
         not guesses or texts.keys() & guesses.keys(),
         f"{reference} and {name} share no utterance id: one has {next(iter(texts))!r}, the other "
@@ -90,7 +87,8 @@ def score(
             problems.report(key, f"not in {reference}, so it is not scored.")
     if unit == "auto":
         heard = " ".join(guesses.values()).split()
-        single = heard and all(len(each) == 1 and BLOCKS.fullmatch(each) for each in heard)
+        language = language_of(" ".join(heard))
+        single = language.writes_syllables and language.written_syllables(heard) == heard
         unit = "syllable" if single else "word"
     by_utterance = count_texts(texts, guesses, unit)
     by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
@@ -109,26 +107,20 @@ def count_texts(
 def scored_tokens(
     references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
 ) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-    korean = any(map(BLOCKS.search, references.values()))
-    split: Callable[[str], list[str]] = _korean_words if korean else scored_words
-    split = _syllables if unit == "syllable" else split
-    return {k: split(v) for k, v in references.items()}, {
-        k: split(v) for k, v in hypotheses.items()
-    }
+    """The references and the hypotheses as the tokens in which errors are counted."""
+    language = language_of(" ".join(references.values()))
+    if unit == "syllable" and not language.writes_syllables:
+        language = next(each for each in LANGUAGES.values() if each.writes_syllables)
 
+    def split(text: str) -> list[str]:
+        words = language.scored_words(text)
+        if unit != "syllable":
+            return words
+        # A word in another script is one token.
+        return " ".join(re.split(f"({language.script})", " ".join(words))).split()
 
-def _korean_words(text: str) -> list[str]:
-    return [word.casefold() for word in read_out(text)]
-
-
-def _syllables(text: str) -> list[str]:
-    """A word in another script is one token."""
-    return re.findall("[가-힣]|[^가-힣 ]+", " ".join(_korean_words(text)))
-
-
-def scored_words(text: str) -> list[str]:
-    words = (without_punctuation(token) for token in tokens(text))
-    return [word.casefold() for word in words if word]
+    said, heard = ({k: split(v) for k, v in side.items()} for side in (references, hypotheses))
+    return said, heard
 
 
 def _read_transcripts(path: Path) -> dict[str, str]:
@@ -145,7 +137,8 @@ def _references(
                 problems.report(entry.id, entry.text)
         texts = {entry.id: entry.text for entry in entries if isinstance(entry.text, str)}
         return texts, {entry.id: entry.speaker for entry in entries}
-    texts, table = _read_transcripts(path), path.with_name("utt2spk")
+    texts = _read_transcripts(path)
+    table = path.with_name("utt2spk")
     listed = read_table(table) if table.is_file() else {}
     return texts, {key: listed.get(key) or _speaker_in(key) for key in texts}
 

@@ -17,12 +17,11 @@ from sylasr.corpus._layouts import choose_part, list_corpus
 from sylasr.features._extract import BLOCK_SECONDS
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
-from sylasr.phonology._guessing import with_lexicon
-from sylasr.phonology._languages import make_pronouncer
-from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.phonology.korean._hangul import BLOCKS
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import language_of, make_language, no_pronunciation
 
-_SHORTEST_PHONE, _SHORTEST_CLIP = 0.03, 0.05  # seconds
+_SHORTEST_PHONE = 0.03  # seconds
+_SHORTEST_CLIP = 0.05
 _QUIETEST_PEAK = 1e-4
 _MOST_CLIPPED = 0.01  # of the samples
 _GROUP = 64
@@ -30,7 +29,7 @@ _GROUP = 64
 
 @dataclass(frozen=True)
 class Validation:
-    """`unknown_words` has each word's count, the commonest first."""
+    """A corpus's size and problems. `unknown_words` has their counts, the commonest first."""
 
     utterances: int
     speakers: int
@@ -47,7 +46,7 @@ class Validation:
             f"{self.utterances} utterance(s) by {self.speakers} speaker(s), "
             f"{self.seconds / 60:.1f} minutes: {len(self.problems) or 'no'} problem(s)."
         )
-        return "\n".join([*lines, *[""] * bool(lines), summary, ""])
+        return "\n".join([*lines, "", summary, ""] if lines else [summary, ""])
 
 
 @own_threads()
@@ -63,35 +62,37 @@ def validate(
 
     Args:
         model: Given, its lexicon is used, and `lexicon` adds to it.
-        lang, lexicon: As for `train`. By default the language is `ko` if most transcripts have
-            Hangul.
+        lang, lexicon: As for `train`. By default, the language whose script most transcripts have.
         part: Of a corpus that has parts. By default all of them.
     """
-    listing, problems = list_corpus(corpus), Problems()
+    listing = list_corpus(corpus)
+    problems = Problems()
     problems.logged = False
     problems.extend(listing.strays)
-    entries = [entry for own in listing.parts.values() for entry in own]
+    entries = [entry for listed in listing.parts.values() for entry in listed]
     entries = entries if part is None else choose_part(listing, corpus, part, None)
-    texts = [entry.text for entry in entries if isinstance(entry.text, str)]
-    korean = 2 * sum(bool(BLOCKS.search(text)) for text in texts) > len(texts)
     if model is None:
-        lang = lang or ("ko" if korean else "en")
-        pronouncer = make_pronouncer(lang, lexicon or listing.lexicon, problems=problems)
+        lang = lang or _usual_code([each.text for each in entries if isinstance(each.text, str)])
+        language = make_language(lang, lexicon or listing.lexicon, problems=problems)
     else:
-        pronouncer = with_lexicon(open_model(model, None).pronouncer, lexicon, problems)
+        language = open_model(model, None).pronouncer.with_lexicon(lexicon, problems)
 
-    utterances, unknown = list[Utterance](), Counter[str]()
+    utterances: list[Utterance] = []
+    unknown: Counter[str] = Counter()
     for entry in entries:
         opened = open_utterances([entry], problems, need_text=False)
         utterances += opened
         try:
-            words = pronouncer.words(entry.checked_text())
+            words = language.words(entry.checked_text())
         except SylasrError as error:
             problems.report(entry.id, error)
             continue
-        unknown.update(word.casefold() for word in _unknown(words, pronouncer))
-        for fault in _text_faults(words, pronouncer, opened):
-            problems.report(opened[0].name if opened else entry.id, fault)
+        name = opened[0].name if opened else entry.id
+        if lacking := [word for word in words if not language.base_forms(word)]:
+            unknown.update(map(str.casefold, lacking))
+            problems.report(name, no_pronunciation(language, lacking, trained=model is not None))
+        for fault in _length_faults(words, language, opened):
+            problems.report(name, fault)
     for start in track(range(0, len(utterances), _GROUP), "Listening"):
         group = utterances[start : start + _GROUP]
         for each, cause in zip(group, _audio_faults(group), strict=True):
@@ -106,23 +107,20 @@ def validate(
     )
 
 
-def _unknown(words: list[str], pronouncer: Pronouncer) -> list[str]:
-    return [word for word in words if not pronouncer.base_forms(word)]
+def _usual_code(texts: list[str]) -> str:
+    """The code of the language whose script more than half the texts have, or else the default."""
+    counts = Counter(each.code for each in map(language_of, texts) if each is not Language)
+    return next((code for code, count in counts.items() if 2 * count > len(texts)), "en")
 
 
-def _text_faults(words: list[str], pronouncer: Pronouncer, opened: list[Utterance]) -> list[str]:
+def _length_faults(words: list[str], language: Language, opened: list[Utterance]) -> list[str]:
     faults = [] if words else ["its transcript has no words. Write them in."]
-    if unknown := list(dict.fromkeys(_unknown(words, pronouncer))):
-        names = ", ".join(map(repr, unknown[:10])) + " ..." * (len(unknown) > 10)
-        faults.append(f"no pronunciation for {names}. Correct it, or add to the lexicon.")
-    phones = sum(min(map(len, pronouncer.base_forms(word)), default=1) for word in words)
+    phones = sum(min(map(len, language.base_forms(word)), default=1) for word in words)
     for utterance in opened:
         segment = utterance.supervision
         if segment.duration < _SHORTEST_PHONE * phones:
-            faults.append(
-                f"too short for its transcript: {len(words)} word(s) in {segment.duration:.2f} s. "
-                "Check they match."
-            )
+            length = f"{len(words)} word(s) in {segment.duration:.2f} s"
+            faults.append(f"too short for its transcript: {length}. Check they match.")
         try:
             for labels in utterance.labels.values():
                 check_times(labels, 0.0, utterance.recording.duration)
@@ -137,22 +135,23 @@ def _audio_faults(utterances: list[Utterance]) -> list[str | None]:
 
 
 def _audio_fault(utterance: Utterance) -> str | None:
-    peak, flat, count, seconds = 0.0, 0, 0, utterance.supervision.duration
+    peak = 0.0
+    flat = count = 0
     try:
         for start in utterance.block_starts(BLOCK_SECONDS):
             sizes = np.abs(utterance.samples(start, start + BLOCK_SECONDS))
-            peak, count = max(peak, sizes.max()), count + len(sizes)
+            peak = max(peak, sizes.max())
+            count += len(sizes)
             flat += int(np.count_nonzero(sizes >= max(0.999 * sizes.max(), 0.25)))
     except SylasrError as error:
         return str(error)
     if fault := damage(Path(utterance.recording.sources[0].source)):
         return fault
-    if seconds < _SHORTEST_CLIP:
+    if (seconds := utterance.supervision.duration) < _SHORTEST_CLIP:
         return f"it lasts only {1000 * seconds:.0f} ms. Record or copy it again."
     if peak < _QUIETEST_PEAK:
         return "it is digital silence. Record or copy it again."
     if flat > _MOST_CLIPPED * count:
-        return (
-            f"{flat / count:.0%} of its samples are clipped. Expect more errors, or record again."
-        )
+        share = flat / count
+        return f"{share:.0%} of its samples are clipped. Expect more errors, or record again."
     return None

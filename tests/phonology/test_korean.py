@@ -12,13 +12,14 @@ from sylasr import HmmOptions, UnitOptions
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._lexicon import lexicon_graph
 from sylasr.models._spelling import spellings
-from sylasr.phonology._languages import make_pronouncer
+from sylasr.phonology._languages import make_language
+from sylasr.phonology._rules import read_rules
+from sylasr.phonology._variants import Variation
 from sylasr.phonology.korean._hangul import block, letters, phones
-from sylasr.phonology.korean._morphemes import join_particles
 from sylasr.phonology.korean._spelling import pronounce
 from sylasr.units._phones import Phones
 
-KOREAN = make_pronouncer("ko")
+KOREAN = make_language("ko")
 RULES = {
     "cluster simplification": "값>갑 닭>닥 앉다>안따 읽고>일꼬 밟다>밥따 젊다>점따",
     "neutralisation": "잎>입 부엌>부억 낮>낟 맛없다>마덥따 겉옷>거돋",
@@ -97,9 +98,10 @@ def test_the_command(cli, monkeypatch, flags, expected):
 
 
 def test_particles_are_split_and_joined_again():
-    tokens = replace(KOREAN, morphemes=True).words("학교에는 닭이 있었습니다.")
+    korean = make_language("ko", morphemes=True)
+    tokens = korean.words("학교에는 닭이 있었습니다.")
     assert tokens == ["학교", "+에", "+는", "닭", "+이", "있었습니다"]
-    assert join_particles(tokens) == ["학교에는", "닭이", "있었습니다"]
+    assert korean.joined(tokens) == ["학교에는", "닭이", "있었습니다"]
 
 
 @pytest.mark.parametrize(
@@ -112,13 +114,41 @@ def test_particles_are_split_and_joined_again():
     ],
 )
 def test_the_lexicon_graph_joins_neighbours(engine, tokens, allowed, barred):
-    units = Phones.choose(KOREAN.phone_set, HmmOptions(), UnitOptions(), [])
-    lexicon = lexicon_graph((each.piece for each in spellings(tokens.split(), KOREAN, units)), {})
+    said = ways_to_say(tokens, KOREAN, engine)
+    assert set(map(phones, allowed)) <= said
+    assert not set(map(phones, barred)) & said
+
+
+@pytest.mark.parametrize("rate", [None, 0.3])
+@pytest.mark.parametrize(
+    ("rule", "tokens", "allowed", "barred"),
+    [
+        (None, "우리 토끼", ["우리토끼"], ["우리도끼"]),
+        (None, "우리 타조", ["우리타조", "우리다조"], []),
+        (None, "우리 하루", ["우리하루", "우리아루"], []),
+        (None, "산 고기", ["산고기", "상고기", "산꼬기"], []),
+        ("th -> t / i _", "우리 토끼 타조 토끼", ["우리도끼다조토끼"], ["우리토끼타조도끼"]),
+        ("th -> t / a _", "우리 토끼 나 타조", ["우리토끼나다조"], ["우리도끼나타조"]),
+        ("th -> t / _ o k'", "나 토끼 토지", ["나도끼토지"], ["나토끼도지"]),
+        ("th -> t / @vowel _ a #", "나 타 타조", ["나다타조"], ["나타다조"]),
+        ("th -> t / # a _", "아 타 나 타", ["아다나타"], ["아타나다"]),
+    ],
+)
+def test_optional_rules_at_a_join_see_the_real_words(rule, tokens, allowed, barred, rate):
+    text = f"mine: {rule}" if rule else KOREAN.variant_rules
+    rules = read_rules(text, "rules", KOREAN.phone_set)
+    variation = Variation(rules, rate and (rate,) * len(rules.rules))
+    said = ways_to_say(tokens, replace(KOREAN, variation=variation), "cpu")
+    assert set(map(phones, allowed)) <= said
+    assert not set(map(phones, barred)) & said
+
+
+def ways_to_say(tokens, language, engine):
+    units = Phones.choose(language.phone_set, HmmOptions(), UnitOptions(), [])
+    lexicon = lexicon_graph((each.piece for each in spellings(tokens.split(), language, units)), {})
     grammar = transcript_graph(range(1, len(tokens.split()) + 1))
     strings = relation(sylasr.compose(lexicon, grammar, engine), 60)
-    found = {tuple(units.placements[n - 4][0] for n in labels) for labels, *_ in strings}
-    assert set(map(phones, allowed)) <= found
-    assert not set(map(phones, barred)) & found
+    return {tuple(units.placements[n - 4][0] for n in labels) for labels, *_ in strings}
 
 
 def test_the_standard_dictionary(corpora):

@@ -3,15 +3,15 @@ from dataclasses import replace
 import pytest
 
 from sylasr import SylasrError
-from sylasr.phonology._guessing import guess_unknown
+from sylasr.phonology._english import English
+from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import CMUDICT, Lexicon, Pronunciation
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._pronouncer import Pronouncer
 
 
 @pytest.fixture(scope="module")
 def english():
-    return Pronouncer.learn(Lexicon.read(CMUDICT))
+    return English.learn(Lexicon.read(CMUDICT))
 
 
 def read(tmp_path, text):
@@ -41,8 +41,8 @@ def test_maximal_onset_in_english(english, word, expected):
 
 def test_onsets_come_from_the_lexicon(tmp_path):
     for extra, expected in (("", "a n . d a"), ("ndo n d o\n", "a . n d a")):
-        pronouncer = Pronouncer.learn(read(tmp_path, "anda a n d a\ndo d o\n" + extra))
-        assert [written(each) for each in pronouncer.variants("anda")] == [expected]
+        language = Language.learn(read(tmp_path, "anda a n d a\ndo d o\n" + extra))
+        assert [written(each) for each in language.variants("anda")] == [expected]
 
 
 def test_transcripts_become_words(english):
@@ -117,6 +117,15 @@ def test_ordinary_english(english, text, expected):
     assert " ".join(english.words(text)).replace("well known", "well-known") == expected
 
 
+@pytest.mark.parametrize(
+    ("label", "phone", "respelt"),
+    [("ah1", "AH", "AH1"), ("S", "S", "S"), ("s", "s", "s"), ("ts", "tS", "tS"), ("x", None, "x")],
+)
+def test_a_phone_is_found_in_any_case(label, phone, respelt):
+    phone_set = PhoneSet(("AH", "S", "s", "tS"), {}, "012")
+    assert (phone_set.find(label), phone_set.respelt(label)) == (phone, respelt)
+
+
 def test_guesses_for_words_held_out_of_the_dictionary(english):
     words = [word for word in english.lexicon.entries if word.isalpha()][::700]
     rest = dict(english.lexicon.entries)
@@ -124,7 +133,7 @@ def test_guesses_for_words_held_out_of_the_dictionary(english):
         del rest[word]
     more = ["grokkin'", "café", "NYU", "😀"]
     rest["grokking"] = [Pronunciation(("G", "R", "AA1", "K", "IH0", "NG"))]
-    guesses = guess_unknown(replace(english, lexicon=Lexicon(rest)), [*words, *more])
+    _, guesses = replace(english, lexicon=Lexicon(rest)).with_guesses([*words, *more])
     said = {
         word: tuple(map(english.phone_set.base, each[0].phones)) for word, each in guesses.items()
     }

@@ -3,9 +3,8 @@ from collections import Counter
 import pytest
 
 from sylasr import SylasrError
-from sylasr.phonology._languages import read_rules
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._rules import Rules
+from sylasr.phonology._rules import Rules, read_rules
 from sylasr.phonology._variants import Variation
 
 NASALS = "assimilation: n -> m / m _\nsimplification: m -> 0 / _ m"

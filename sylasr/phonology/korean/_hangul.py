@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
 from sylasr.phonology._phone_set import read_classes
 
+DATA = Path(__file__).parent / "data"
 ONSETS = "ㄱㄲㄴㄷㄸㄹㅁㅂㅃㅅㅆㅇㅈㅉㅊㅋㅌㅍㅎ"
 VOWELS = "ㅏㅐㅑㅒㅓㅔㅕㅖㅗㅘㅙㅚㅛㅜㅝㅞㅟㅠㅡㅢㅣ"
 _CODAS = " ㄱ ㄲ ㄱㅅ ㄴ ㄴㅈ ㄴㅎ ㄷ ㄹ ㄹㄱ ㄹㅁ ㄹㅂ ㄹㅅ ㄹㅌ ㄹㅍ ㄹㅎ"
@@ -12,11 +14,11 @@ CODAS = f"{_CODAS} ㅁ ㅂ ㅂㅅ ㅅ ㅆ ㅇ ㅈ ㅊ ㅋ ㅌ ㅍ ㅎ".split(" "
 BLOCKS = re.compile("[가-힣]+")
 
 # For each letter: its phone, its romanisation and its name.
-LETTERS = read_classes("hangul_letters.txt")
+LETTERS = read_classes(DATA / "hangul_letters.txt")
 
 
 def letters(block: str) -> tuple[str, str, str]:
-    """Onset, vowel and coda. A double coda is two letters."""
+    """A block's onset, vowel and coda. A double coda is two letters."""
     rest, coda = divmod(ord(block) - ord("가"), len(CODAS))
     onset, vowel = divmod(rest, len(VOWELS))
     return ONSETS[onset], VOWELS[vowel], CODAS[coda]
@@ -27,20 +29,21 @@ def block(onset: str, vowel: str, coda: str = "") -> str:
     return chr(ord("가") + place * len(CODAS) + CODAS.index(coda))
 
 
-def syllable_blocks(words: Iterable[str]) -> list[str]:
-    return list("".join(BLOCKS.findall(" ".join(words))))
+def syllable_blocks(words: Iterable[str]) -> list[str]:  # ALIAS
+    return list("".join(BLOCKS.findall(" ".join(words))))  # ALIAS
+
+
+def _sounded(block: str) -> str:
+    """The letters of a block, without a silent onset."""
+    return "".join(letters(block)).removeprefix("ㅇ")
 
 
 def phones(pronounced: Iterable[str]) -> tuple[str, ...]:
     """The phones of blocks that are spelt as they sound."""
-    spoken = ("".join(letters(each)).removeprefix("ㅇ") for each in pronounced)
-    return tuple(LETTERS[letter][0] for each in spoken for letter in each)
+    return tuple(LETTERS[letter][0] for each in pronounced for letter in _sounded(each))
 
 
 def romanise(text: str) -> str:
-    """Letter for letter, with a hyphen between syllables: 귀사 is kwi-sa."""
-
-    def syllable(each: str) -> str:
-        return "".join(LETTERS[letter][1] for letter in "".join(letters(each)).removeprefix("ㅇ"))
-
-    return BLOCKS.sub(lambda word: "-".join(map(syllable, word[0])), text)
+    """The text letter for letter, with a hyphen between syllables: 귀사 is kwi-sa."""
+    latin = {ord(letter): row[1] for letter, row in LETTERS.items()}
+    return BLOCKS.sub(lambda word: "-".join(map(_sounded, word[0])).translate(latin), text)

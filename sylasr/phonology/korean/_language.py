@@ -1,16 +1,16 @@
 """Korean words pronounced by rule, alone and beside their neighbours."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
 from functools import cache, cached_property
 from typing import ClassVar, cast
 
-from sylasr.phonology._lexicon import Lexicon
+from sylasr._files import read_text
+from sylasr.phonology._language import Cut, Phones, RuleLanguage
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._pronouncer import Cut, Phones, Pronouncer
-from sylasr.phonology._syllables import CODA, INITIAL, ONSET, Syllabifier, Word, placed
+from sylasr.phonology._rules import Symbols
+from sylasr.phonology._syllables import CODA, INITIAL, ONSET, Word, placed
 from sylasr.phonology._variants import Forms
-from sylasr.phonology.korean._hangul import BLOCKS, block, letters, phones
+from sylasr.phonology.korean._hangul import BLOCKS, DATA, block, letters, phones, romanise
 from sylasr.phonology.korean._morphemes import BOUND, split_particles
 from sylasr.phonology.korean._reading import read_out
 from sylasr.phonology.korean._spelling import INSIDE, SPACE, TENSE, pronounce
@@ -19,92 +19,125 @@ from sylasr.phonology.korean._spelling import INSIDE, SPACE, TENSE, pronounce
 # of the syllable bigram is a bound token, and spelling does not show which mark it follows.
 _MARKS = {False: {SPACE: 0.5}, True: {INSIDE: 1.0, SPACE: 0.5, TENSE: 0.2}}
 _N_INSERTION = 0.1
-# At a join, the rules tell only these vowels apart.
+# At a join, the obligatory rules tell only these vowels apart.
 _VOWEL_KINDS = {"ㅣ": "ㅣ", "ㅕ": "ㅕ", **dict.fromkeys("ㅑㅒㅖㅛㅠ", "ㅛ")}
 
 
-@dataclass(frozen=True)
-class KoreanPronouncer(Pronouncer):
-    """The lexicon is a list of exceptions, each in pronounced Hangul or in phones."""
+class Korean(RuleLanguage):
+    """Korean. Each exception in its lexicon is in pronounced Hangul or in phones."""
 
-    language: ClassVar[str] = "ko"
-
-    @classmethod
-    def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> "KoreanPronouncer":
-        phone_set = PhoneSet.from_data("korean.txt")
-        onsets = frozenset((each,) for each in set(phone_set.phones) - phone_set.vowels - {"ng"})
-        return cls(lexicon, Syllabifier(phone_set, onsets))
+    code = "ko"
+    name = "Korean"
+    remedy = "Write it in Hangul"
+    foreign_symbols = "neither Hangul nor Korean phones"
+    phones = PhoneSet.from_data(DATA / "korean.txt")
+    onsets = tuple(set(phones.phones) - phones.vowels - {"ng"})
+    variant_rules = read_text(DATA / "variants_ko.txt")
+    template = read_text(DATA / "template_ko.txt")
+    script = "[가-힣]"
+    writes_syllables = True
+    fonts = "Noto Sans CJK KR", "Noto Sans CJK JP", "NanumGothic", "Malgun Gothic", "AppleGothic"
+    romanise = staticmethod(romanise)
+    bound = BOUND
+    forms: ClassVar[Mapping[str, str]] = {
+        **RuleLanguage.forms,
+        "hangul": "the pronounced spelling",
+        "romanised": "the written spelling in Latin letters",
+    }
 
     def words(self, text: str) -> list[str]:
-        found = [word for word in read_out(text, self.lexicon.find) if not self._is_silence(word)]
-        return split_particles(found) if self.morphemes else found
+        words = [w for w in read_out(text, self.lexicon.find) if not self.lexicon.is_silence(w)]
+        return split_particles(words) if self.morphemes else words
+
+    @staticmethod
+    def scored_words(text: str) -> list[str]:
+        return [word.casefold() for word in read_out(text)]
 
     @cached_property
     def _respellings(self) -> dict[str, str]:
         firsts = {word: "".join(each[0].phones) for word, each in self.lexicon.entries.items()}
         return {word.casefold(): said for word, said in firsts.items() if BLOCKS.fullmatch(said)}
 
-    def spoken(self, text: str) -> str | None:
-        """The pronounced spelling of words. None if one has no reading."""
-        return pronounce(text, self._respellings)
+    def by_rule(self, word: str) -> Symbols:
+        return phones(pronounce(word.removeprefix(BOUND), self._respellings) or "")
 
     def base_forms(self, word: str) -> Forms:
-        if listed := super().base_forms(word):
-            spelt = {form: "".join(form) for form in listed}
-            return {
-                phones(spelt[form]) if BLOCKS.fullmatch(spelt[form]) else form: chance
-                for form, chance in listed.items()
-            }
-        said = self.spoken(word.removeprefix(BOUND))
-        return {phones(said): 1.0} if said else {}
+        return {
+            phones(spelt) if BLOCKS.fullmatch(spelt := "".join(form)) else form: chance
+            for form, chance in super().base_forms(word).items()
+        }
+
+    def usual_phones(self, words: list[str]) -> list[Symbols]:
+        if len(words) > 1 and (hangul := pronounce(" ".join(words), self._respellings)):
+            return [phones(word) for word in hangul.split()]
+        return super().usual_phones(words)
+
+    def write(self, words: list[str], form: str) -> str:
+        text = " ".join(words)
+        if form == "hangul":
+            return pronounce(text, self._respellings) or text
+        return romanise(text) if form == "romanised" else super().write(words, form)
 
     def cut(self, word: str, pronunciation: Word) -> Cut:
-        """An end is open to change only where it sounds as its letter does alone."""
-        text, whole = word.removeprefix(BOUND), placed(pronunciation)
-        onset, coda = pronunciation[0].onset, pronunciation[-1].coda
+        """Leaves an end open to change only where it sounds as its letter does alone."""
+        text = word.removeprefix(BOUND)
+        whole = placed(pronunciation)
+        said = [phone for phone, _ in whole]
+        rules = self.variation.rules
         head = tail = None
+        start = 0
+        end = len(whole)
         if BLOCKS.fullmatch(text[0]):
-            letter, vowel, _ = letters(text[0])
-            if phones(block(letter, "ㅏ"))[:-1] == onset:
-                head = word != text, letter, _VOWEL_KINDS.get(vowel, "ㅏ")
-        if BLOCKS.fullmatch(text[-1]) and _alone(letters(text[-1])[2]) == coda:
-            tail = letters(text[-1])[2]
-        start, end = len(onset) * (head is not None), len(whole) - len(coda) * (tail is not None)
+            onset, vowel, _ = letters(text[0])
+            if _onset_alone(onset) == pronunciation[0].onset:
+                start = len(pronunciation[0].onset)
+                after = rules.context("right", said[start:]) if rules else ()
+                head = word != text, onset, _VOWEL_KINDS.get(vowel, "ㅏ"), after
+        if BLOCKS.fullmatch(text[-1]):
+            coda = letters(text[-1])[2]
+            if _coda_alone(coda) == pronunciation[-1].coda:
+                end -= len(pronunciation[-1].coda)
+                tail = coda, rules.context("left", said[:end]) if rules else ()
         return Cut(whole[:start], whole[start:end], whole[end:], head, tail)
 
     def join(self, tail: Hashable, head: Hashable) -> dict[Phones, float]:
-        coda, (bound, onset, vowel) = cast(str, tail), cast(tuple[bool, str, str], head)
-        found: dict[Phones, float] = {}
-        ways = [(mark, onset, weight) for mark, weight in _MARKS[bound].items()]
+        coda, before = cast(tuple[str, Symbols], tail)
+        is_bound, onset, vowel, after = cast(tuple[bool, str, str, Symbols], head)
+        ways = [(mark, onset, weight) for mark, weight in _MARKS[is_bound].items()]
         if coda and onset == "ㅇ" and vowel != "ㅏ":
             ways.append((SPACE, "ㄴ", _N_INSERTION))
+        joins: dict[Phones, float] = {}
         for mark, letter, weight in ways:
             start = INITIAL if mark == SPACE and onset != "ㅇ" else ONSET
-            # Between two a's, only the optional rules that concern the join can apply.
-            between = {("a", *_between(coda, mark, letter, vowel), "a"): 1.0}
-            for form, chance in self.variation.vary(between).items():
-                before, *others = self.syllabifier.split(form)
-                if [each.nucleus for each in (before, *others)] == ["a", "a"]:
-                    said = (
-                        *((p, CODA) for p in before.coda),
-                        *((p, start) for p in others[0].onset),
-                    )
-                    found[said] = max(weight * chance, found.get(said, 0.0))
-        own_onset = phones(block(onset, "ㅏ"))[:-1]
-        found.pop((*((p, CODA) for p in _alone(coda)), *((p, INITIAL) for p in own_onset)), None)
-        return found
+            consonants = {_between(coda, mark, letter, vowel): 1.0}
+            for form, chance in self.variation.vary(consonants, (before, after)).items():
+                # Any two vowels share out the consonants alike.
+                first, *others = self.syllabifier.split(("a", *form, "a"))
+                if len(others) == 1:
+                    said = _placed_join(first.coda, others[0].onset, start)
+                    joins[said] = max(weight * chance, joins.get(said, 0.0))
+        joins.pop(_placed_join(_coda_alone(coda), _onset_alone(onset), INITIAL), None)
+        return joins
 
-    def strangers(self) -> list[str]:
-        return [symbol for symbol in super().strangers() if not BLOCKS.fullmatch(symbol)]
+    def unknown_phones(self) -> list[str]:
+        return [symbol for symbol in super().unknown_phones() if not BLOCKS.fullmatch(symbol)]
+
+
+def _placed_join(coda: Symbols, onset: Symbols, start: str) -> Phones:
+    return (*((phone, CODA) for phone in coda), *((phone, start) for phone in onset))
+
+
+def _onset_alone(onset: str) -> Symbols:
+    return phones(block(onset, "ㅏ"))[:-1]
 
 
 @cache
-def _alone(coda: str) -> tuple[str, ...]:
+def _coda_alone(coda: str) -> Symbols:
     return phones(pronounce(block("ㅇ", "ㅒ", coda)) or "")[1:]
 
 
 @cache
-def _between(coda: str, mark: str, onset: str, vowel: str) -> tuple[str, ...]:
+def _between(coda: str, mark: str, onset: str, vowel: str) -> Symbols:
     """The consonants of a join. No rule about particular words fits a first vowel of ㅒ."""
     said = pronounce(block("ㅇ", "ㅒ", coda) + mark + block(onset, vowel), marked=True) or ""
     return phones(said.replace(" ", ""))[1:-1]

@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 from sylasr.phonology._phone_set import read_classes
 from sylasr.phonology._text import tokens, without_punctuation
-from sylasr.phonology.korean._hangul import LETTERS
+from sylasr.phonology.korean._hangul import DATA, LETTERS
 
-_WORDS = read_classes("korean_readings.txt")
+_WORDS = read_classes(DATA / "korean_readings.txt")
 _UNITS = dict(each.split("=") for each in _WORDS["units"])
+_LATIN_NAMES = dict(enumerate(_WORDS["latin"], ord("A")))
 _NUMBER = re.compile(
     r"(?P<ordinal>(?<![가-힣])제 ?)?(?P<whole>\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?P<fraction>(?:\.\d+)*)"
     rf"(?: ?(?P<unit>{'|'.join(map(re.escape, _UNITS))})(?![A-Za-z]))?"
@@ -18,15 +19,12 @@ _NATIVE_COUNTER = re.compile(
     rf" ?(?!{'|'.join(_WORDS['sino_counters'])})(?:{'|'.join(_WORDS['native_counters'])})"
 )
 _REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
-    (
-        r"(?<!\d)\d{2,3}-\d{3,4}-\d{4}(?!\d)",
-        lambda m: " ".join(_digits(n, "공") for n in m[0].split("-")),
-    ),
+    (r"(?<!\d)\d{2,3}-\d{3,4}-\d{4}(?!\d)", lambda m: _digits(m[0].replace("-", " "), "공")),
     (r"(?<!\S)[-−](?=\d)", "마이너스 "),
     (r"(?<![\d/])(\d{1,2})/(\d{1,3})(?![\d/])", r"\2분의 \1"),
     (
         r"(?<!\d)(\d{1,2}):([0-5]\d)(?!\d)",
-        lambda m: f"{int(m[1])}시" + f" {int(m[2])}분" * bool(int(m[2])),
+        lambda m: f"{int(m[1])}시 {int(m[2])}분".removesuffix(" 0분"),
     ),
     (r"(?<!\d)(\d{1,4})~(\d{1,4})(?=[가-힣])", lambda m: f"{_sino(int(m[1]))} {_sino(int(m[2]))}"),
     (r"([₩$€])(\d[\d,.]*\d|\d)", lambda m: m[2] + {"₩": "원", "$": "달러", "€": "유로"}[m[1]]),
@@ -49,7 +47,7 @@ def read_out(text: str, is_listed: Callable[[str], object] = lambda word: False)
 
 def _spelt(text: str, is_listed: Callable[[str], object]) -> str:
     def initials(run: re.Match[str]) -> str:
-        return run[0] if is_listed(run[0]) else "".join(map(_latin_name, run[0].upper()))
+        return run[0] if is_listed(run[0]) else run[0].upper().translate(_LATIN_NAMES)
 
     # Names first, since the compatibility form of a letter would join its neighbours.
     text = re.sub("[ㄱ-ㅣᄀ-ᇂ]", _letter_name, text)
@@ -66,16 +64,13 @@ def _letter_name(match: re.Match[str]) -> str:
     return next(names, match[0])
 
 
-def _latin_name(letter: str) -> str:
-    return _WORDS["latin"][ord(letter) - ord("A")]
-
-
 def _digits(digits: str, zero: str = "영") -> str:
-    return "".join([zero, *_WORDS["sino"]][int(digit)] for digit in digits)
+    return re.sub(r"\d", lambda digit: [zero, *_WORDS["sino"]][int(digit[0])], digits)
 
 
 def _number(match: re.Match[str]) -> str:
-    whole, rest = match["whole"].replace(",", ""), match.string[match.end() :]
+    whole = match["whole"].replace(",", "")
+    rest = match.string[match.end() :]
     plain = not (match["ordinal"] or match["fraction"] or match["unit"])
     if len(whole) > 4 * len(_WORDS["myriads"]) + 4 or (len(whole) > 1 and int(whole[0]) == 0):
         said = _digits(whole, "공")
@@ -101,8 +96,8 @@ def _sino(number: int) -> str:
         number, group = divmod(number, 10_000)
         places = zip(f"{group:04}", ["천", "백", "십", ""], strict=True)
         words = [("" if d == "1" and p else _digits(d)) + p for d, p in places if d != "0"]
-        if group:
-            said = (
-                ("" if (group, myriad, number) == (1, "만", 0) else "".join(words)) + myriad + said
-            )
+        if (group, myriad, number) == (1, "만", 0):
+            said = myriad + said
+        elif group:
+            said = "".join(words) + myriad + said
     return said or "영"

@@ -5,18 +5,17 @@ from collections.abc import Mapping
 from functools import cache, lru_cache
 
 from sylasr._files import read_text
-from sylasr.phonology._phone_set import DATA
 from sylasr.phonology._rules import EDGE, Rules
-from sylasr.phonology.korean._hangul import BLOCKS, block, letters
+from sylasr.phonology.korean._hangul import BLOCKS, DATA, block, letters
 
 # What may stand between two syllables. No rule crosses FIXED.
-INSIDE, TENSE, FIXED, SPACE = ".", "!", "=", " "
+INSIDE, TENSE, FIXED, SPACE = ".!= "
 _MARKS = re.compile(r"([.=#-])")
 _FIXED_BLOCKS = re.compile(f"[가-힣]+({FIXED}[가-힣]+)*")
 
 
 def _symbols(written: str) -> tuple[str, ...]:
-    """In the rule file, Hangul blocks stand for their letters."""
+    """The letters and marks that Hangul blocks stand for, in a rule or in a word."""
     return tuple(BLOCKS.sub(lambda run: INSIDE.join("".join(letters(b)) for b in run[0]), written))
 
 

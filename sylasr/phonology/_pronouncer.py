@@ -1,0 +1,3 @@
+from sylasr.phonology._language import Language  # ALIAS
+
+Pronouncer = Language  # ALIAS

@@ -1,0 +1,3 @@
+from sylasr.phonology.korean._language import Korean  # ALIAS
+
+KoreanPronouncer = Korean  # ALIAS
