@@ -1,7 +1,7 @@
 """The upper levels of the hierarchical HMM: syllable or garbage, the slots, and their phones."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple  # ALIAS: Any
 
 import graphviz
 import numpy as np
@@ -38,7 +38,7 @@ class Template:
         garbage: The probability that a stretch of speech is no syllable.
     """
 
-    def __init__(self, language: Language, phone_set=None) -> None:  # type: ignore  # ALIAS
+    def __init__(self, language: Language | Any, phone_set: Any = None) -> None:  # ALIAS
         if phone_set:  # ALIAS
             kind = LANGUAGES[str(language)]  # ALIAS
             language = kind(Lexicon({}), Syllabifier(phone_set, frozenset()))  # ALIAS

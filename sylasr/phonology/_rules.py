@@ -54,7 +54,7 @@ class Rules:
         self.text = text
         self._spell = spell
         self._contexts: dict[str, list[list[Choices]]] = {"left": [], "right": []}
-        self._stand_ins: dict[tuple[str | bool, ...], str] = {}
+        self._stand_ins: dict[tuple, str] = {}
         self._classes: dict[str, Choices] = {
             key: tuple((each,) for each in members) for key, members in (classes or {}).items()
         }

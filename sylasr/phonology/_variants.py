@@ -33,7 +33,7 @@ class Variation:
             return base
         if self.rates is None:
             return dict.fromkeys(self._derivations(base, context), 1.0)
-        return self._pruned(self._expected(base, context))
+        return self.pruned(self.expected(base, context))
 
     def _derivations(self, base: Forms, context: Context | None = None) -> _Derivations:
         derivations: _Derivations = {}
@@ -44,7 +44,8 @@ class Variation:
                     derivations.setdefault(each, (weight, decisions))
         return derivations
 
-    def _expected(self, base: Forms, context: Context | None = None) -> Forms:
+    def expected(self, base: Forms, context: Context | None = None) -> Forms:
+        """The probabilities that the rates alone give to the variants."""
         rates = self.rates or ()
         weights = {
             form: weight * math.prod(rates[n] if used else 1 - rates[n] for n, used in decisions)
@@ -52,7 +53,7 @@ class Variation:
         }
         return {form: weight / sum(weights.values()) for form, weight in weights.items()}
 
-    def _pruned(self, forms: Forms) -> Forms:
+    def pruned(self, forms: Forms) -> Forms:
         best = max(forms.values())
         least = min(self.threshold, best)
         # The base form is what careful speech has, however rare it was in training.
@@ -74,7 +75,7 @@ class Variation:
         learned = {}
         for word, heard in counts.items():
             total = heard.total() + _PRIOR_TOKENS
-            expected = rated._expected(base(word)).items()
+            expected = rated.expected(base(word)).items()
             smoothed = {form: (heard[form] + _PRIOR_TOKENS * p) / total for form, p in expected}
-            learned[word] = rated._pruned(smoothed)
+            learned[word] = rated.pruned(smoothed)
         return replace(rated, learned=learned)
