@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from sylasr._errors import SylasrError
+from sylasr.graphs._algebra import PairedArcs
 from sylasr.graphs._graph import EPSILON, FINAL, Graph, take_weights
 
 
@@ -30,6 +32,9 @@ class BestPath:
 
 
 def path_along(graph: Graph, arcs: np.ndarray, score: float) -> BestPath:
+    """The path that takes `arcs`, or no path if its `score` is -inf."""
+    if not score > -math.inf:
+        return no_path()
     outputs = arcs[:0] if graph.aux_labels is None else graph.aux_labels[arcs[:-1]]
     labels = graph.labels[arcs[:-1]].tolist()
     return BestPath(score, labels, outputs[outputs != EPSILON].tolist(), arcs)
@@ -61,9 +66,9 @@ class Posteriors:
         arc_counts: For each utterance, (arcs,) float64 expected uses of each arc, if asked for.
     """
 
-    totals: torch.Tensor
-    occupancy: torch.Tensor
-    arc_counts: list[torch.Tensor]
+    totals: Tensor
+    occupancy: Tensor
+    arc_counts: list[Tensor]
 
 
 class Engine(ABC):
@@ -72,16 +77,14 @@ class Engine(ABC):
     name: str
 
     @abstractmethod
-    def totals(
-        self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
-    ) -> torch.Tensor:
+    def totals(self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int]) -> Tensor:
         """(batch,) float64 log sums over all paths."""
 
     @abstractmethod
     def forward_backward(
         self,
         graphs: Sequence[Graph],
-        scores: torch.Tensor,
+        scores: Tensor,
         lengths: Sequence[int],
         beam: float = math.inf,
         count_arcs: bool = True,
@@ -90,17 +93,13 @@ class Engine(ABC):
 
     @abstractmethod
     def best_paths(
-        self,
-        graphs: Sequence[Graph],
-        scores: torch.Tensor,
-        lengths: Sequence[int],
-        pruning: Pruning,
+        self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int], pruning: Pruning
     ) -> list[BestPath]:
         """Viterbi, which is exact without pruning and a beam search with it."""
 
     @abstractmethod
     def lattice(
-        self, graph: Graph, scores: torch.Tensor, pruning: Pruning, lattice_beam: float
+        self, graph: Graph, scores: Tensor, pruning: Pruning, lattice_beam: float
     ) -> Graph | None:
         """The paths within `lattice_beam` of the best for (frames, columns) scores, if any.
 
@@ -109,11 +108,8 @@ class Engine(ABC):
         """
 
     @abstractmethod
-    def pair_arcs(
-        self, left: Graph, right: Graph
-    ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The shape of a composition: its state count and each arc's source, destination,
-        left arc and right arc. A side that stands still has the arc -1."""
+    def pair_arcs(self, left: Graph, right: Graph) -> PairedArcs:
+        """The shape of a composition. A side that stands still has the arc -1."""
 
     def compose(self, left: Graph, right: Graph) -> Graph:
         """Match the outputs of `left` with the inputs of `right`. Differentiable."""
@@ -125,10 +121,9 @@ class Engine(ABC):
         if left.aux_labels is not None or right.aux_labels is not None:
             outputs = _values(right.outputs, right_arcs)
             outputs[labels == FINAL] = FINAL
-        ours, theirs = _weights(left, left_arcs), _weights(right, right_arcs)
         attributes = {name: _values(each, left_arcs) for name, each in left.attributes.items()}
         attributes |= {name: _values(each, right_arcs) for name, each in right.attributes.items()}
-        weights = ours + theirs.to(ours.device)
+        weights = _weights(left, left_arcs) + _weights(right, right_arcs).to(left.weights.device)
         return Graph(num_states, sources, destinations, labels, weights, outputs, attributes)
 
 
@@ -136,6 +131,6 @@ def _values(values: np.ndarray, arcs: np.ndarray) -> np.ndarray:
     return np.where(arcs < 0, np.int32(0), values[arcs])
 
 
-def _weights(graph: Graph, arcs: np.ndarray) -> torch.Tensor:
+def _weights(graph: Graph, arcs: np.ndarray) -> Tensor:
     weights = take_weights(graph.weights, np.maximum(arcs, 0))
     return weights.masked_fill(torch.from_numpy(arcs < 0).to(weights.device), 0.0)

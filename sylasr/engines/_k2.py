@@ -1,16 +1,17 @@
 """The engine that works in k2, and conversion to and from `k2.Fsa`. Nothing else imports k2."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from sylasr._errors import SylasrError, require
 from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
-from sylasr.graphs._algebra import connect
-from sylasr.graphs._graph import EPSILON, FINAL, Graph
+from sylasr.graphs._algebra import PairedArcs, connect
+from sylasr.graphs._graph import EPSILON, FINAL, Graph, check_graph, derive
 
 try:
     import k2
@@ -28,10 +29,11 @@ _MOST_FRAMES = _MOST_STATES = 65534  # the dense intersection holds both in 16 b
 _BATCH_ARC_FRAMES = 2**25
 _MOST_ARC_FRAMES = 2**30
 _RIGHT_EPSILON = 2**31 - 2
+_EXACT = Pruning()
 
 
 def to_k2(graph: Graph) -> "k2.Fsa":
-    graph._check()
+    check_graph(graph)
     graph = graph.take_arcs(np.argsort(graph.sources, kind="stable"))
     device = graph.weights.device
     if (graph.destinations == graph.num_states - 1).any():
@@ -61,21 +63,18 @@ def from_k2(fsa: "k2.Fsa") -> Graph:
     attributes = {
         name: values.cpu().numpy().astype(np.int32)
         for name, values in named.items()
-        if isinstance(values, torch.Tensor) and values.ndim == 1 and not values.is_floating_point()
+        if isinstance(values, Tensor) and values.ndim == 1 and not values.is_floating_point()
     }
     sources, destinations, labels = fsa.arcs.values()[:, :3].cpu().numpy().T.copy()
     outputs = attributes.pop("aux_labels", None)
-    return Graph(
-        max(fsa.shape[0], 2), sources, destinations, labels, fsa.scores.clone(), outputs, attributes
-    )
+    size = max(fsa.shape[0], 2)
+    return Graph(size, sources, destinations, labels, fsa.scores.clone(), outputs, attributes)
 
 
 class K2Engine(Engine):
     name = "k2"
 
-    def totals(
-        self, graphs: Sequence[Graph], scores: torch.Tensor, lengths: Sequence[int]
-    ) -> torch.Tensor:
+    def totals(self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int]) -> Tensor:
         totals = scores.new_full((len(graphs),), -math.inf, dtype=torch.float64)
         for rows in _groups(graphs, lengths):
             fsas = _vector([graphs[row] for row in rows], scores.device)
@@ -87,7 +86,7 @@ class K2Engine(Engine):
     def forward_backward(
         self,
         graphs: Sequence[Graph],
-        scores: torch.Tensor,
+        scores: Tensor,
         lengths: Sequence[int],
         beam: float = math.inf,
         count_arcs: bool = True,
@@ -103,25 +102,17 @@ class K2Engine(Engine):
             lattices = _intersect(fsas, _dense(leaf, rows, lengths), output_beam)
             if lattices.num_arcs == 0:
                 continue
-            found = lattices.get_tot_scores(use_double_scores=True, log_semiring=True)
-            found.backward(found.isfinite().to(found))
-            totals[rows] = found.detach()
-            if not count_arcs:
-                continue
-            sizes = fsas.arcs.shape().row_splits(2)[fsas.arcs.row_splits(1).long()].diff().tolist()
-            pieces = zip(rows, fsas.arc.split(sizes), weights.grad.split(sizes), strict=True)
-            for row, arcs, gradient in pieces:
-                counts[row][arcs.long()] = gradient.double()
-        return Posteriors(
-            totals, torch.zeros_like(leaf) if leaf.grad is None else leaf.grad, counts
-        )
+            sums = lattices.get_tot_scores(use_double_scores=True, log_semiring=True)
+            sums.backward(sums.isfinite().to(sums))
+            totals[rows] = sums.detach()
+            if count_arcs:
+                for row, span in zip(rows, _arc_spans(fsas), strict=True):
+                    counts[row][fsas.arc[span].long()] = weights.grad[span].double()
+        occupancy = torch.zeros_like(leaf) if leaf.grad is None else leaf.grad
+        return Posteriors(totals, occupancy, counts)
 
     def best_paths(
-        self,
-        graphs: Sequence[Graph],
-        scores: torch.Tensor,
-        lengths: Sequence[int],
-        pruning: Pruning,
+        self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int], pruning: Pruning
     ) -> list[BestPath]:
         paths = [no_path() for _ in graphs]
         for rows in _groups(graphs, lengths, pruning):
@@ -133,46 +124,46 @@ class K2Engine(Engine):
             if lattices.num_arcs == 0:
                 continue
             best = k2.shortest_path(lattices, use_double_scores=True)
-            edges = best.arcs.row_splits(2)[best.arcs.row_splits(1).long()].tolist()
-            arcs, weights = best.arc.cpu().numpy(), best.scores.double().cpu().numpy()
-            for row, start, end in zip(rows, edges, edges[1:], strict=False):
-                if end > start and (score := float(weights[start:end].sum())) > -math.inf:
-                    paths[row] = path_along(graphs[row], arcs[start:end], score)
+            arcs = best.arc.cpu().numpy()
+            weights = best.scores.double().cpu().numpy()
+            for row, span in zip(rows, _arc_spans(best), strict=False):
+                if span.stop > span.start:
+                    paths[row] = path_along(graphs[row], arcs[span], float(weights[span].sum()))
         return paths
 
     def lattice(
-        self, graph: Graph, scores: torch.Tensor, pruning: Pruning, lattice_beam: float
+        self, graph: Graph, scores: Tensor, pruning: Pruning, lattice_beam: float
     ) -> Graph | None:
-        for rows in _groups([graph], [len(scores)], pruning):
-            dense = _dense(scores[None], rows, [len(scores)])
-            beam = min(lattice_beam + _viterbi_beam(dense) - _VITERBI_BEAM, _NO_BEAM)
-            found = from_k2(_intersect(_vector([graph], scores.device), dense, beam, pruning)[0])
-            found = connect(found.take_arcs(np.flatnonzero(found.numpy_weights > -math.inf)))
-            if found.num_arcs:
-                return found
-        return None
+        if not list(_groups([graph], [len(scores)], pruning)):  # which also checks k2's limits
+            return None
+        dense = _dense(scores[None], [0], [len(scores)])
+        beam = min(lattice_beam + _viterbi_beam(dense) - _VITERBI_BEAM, _NO_BEAM)
+        lattice = from_k2(_intersect(_vector([graph], scores.device), dense, beam, pruning)[0])
+        lattice = connect(lattice.take_arcs(np.flatnonzero(lattice.numpy_weights > -math.inf)))
+        return lattice if lattice.num_arcs else None
 
-    def pair_arcs(
-        self, left: Graph, right: Graph
-    ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        ours, theirs = left._derive(_output_side), right._derive(_input_side)
-        nothing = np.zeros(0, np.int32)
-        if ours is None or theirs is None:
+    def pair_arcs(self, left: Graph, right: Graph) -> PairedArcs:
+        sides = derive(left, _output_side), derive(right, _input_side)
+        if any(side is None for side in sides):
+            nothing = np.zeros(0, np.int32)
             return 2, nothing, nothing, nothing, nothing
+        both = from_k2(k2.connect(k2.intersect(*sides, treat_epsilons_specially=True)))
         # k2 gives an attribute 0 where its side stands still, so arcs are numbered from 1.
-        both = from_k2(k2.connect(k2.intersect(ours, theirs, treat_epsilons_specially=True)))
-        left_arcs, right_arcs = both.attributes["left"] - 1, both.attributes["right"] - 1
+        left_arcs, right_arcs = (both.attributes[side] - 1 for side in ("left", "right"))
         return both.num_states, both.sources, both.destinations, left_arcs, right_arcs
 
 
-def _sorted_acceptor(
-    num_states: int, arcs: Sequence[np.ndarray], attribute: str
-) -> "k2.Fsa | None":
-    """From sources, destinations, labels and an attribute's values. None if there is no path."""
+def _arc_spans(fsas: "k2.Fsa") -> list[slice]:
+    """Where the arcs of each Fsa of a vector lie."""
+    edges = fsas.arcs.row_splits(2)[fsas.arcs.row_splits(1).long()].tolist()
+    return list(map(slice, edges, edges[1:]))
+
+
+def _sorted_acceptor(size: int, arcs: Iterable[np.ndarray], name: str) -> "k2.Fsa | None":
+    """Make an Fsa of sources, destinations, labels and the attribute `name`, if it has a path."""
     sources, destinations, labels, values = (np.ascontiguousarray(each, np.int32) for each in arcs)
     zeros = torch.zeros(len(labels))
-    bare = Graph(num_states, sources, destinations, labels, zeros, None, {attribute: values})
-    bare = connect(bare)
+    bare = connect(Graph(size, sources, destinations, labels, zeros, None, {name: values}))
     return k2.arc_sort(to_k2(bare)) if bare.num_arcs else None
 
 
@@ -193,9 +184,7 @@ def _output_side(graph: Graph) -> "k2.Fsa | None":
     tails = np.concatenate([states, twins])
     heads = np.concatenate([states + np.isin(states + 1, twins), twins])
     waits = np.stack([tails, heads, np.full_like(tails, _RIGHT_EPSILON), np.zeros_like(tails)])
-    return _sorted_acceptor(
-        2 * graph.num_states - 1, [*np.hstack([arcs, from_twins, waits])], "left"
-    )
+    return _sorted_acceptor(2 * graph.num_states - 1, np.hstack([arcs, from_twins, waits]), "left")
 
 
 def _input_side(graph: Graph) -> "k2.Fsa | None":
@@ -210,7 +199,7 @@ def _searchable(graph: Graph) -> "k2.Fsa | None":
 
 
 def _vector(graphs: Sequence[Graph], device: torch.device) -> "k2.Fsa":
-    fsas = [graph._derive(_searchable) for graph in graphs]
+    fsas = [derive(graph, _searchable) for graph in graphs]
     weights = [
         graph.weights.detach().cpu()[fsa.arc.long()].to(device, torch.float32)
         for graph, fsa in zip(graphs, fsas, strict=True)
@@ -223,34 +212,34 @@ def _vector(graphs: Sequence[Graph], device: torch.device) -> "k2.Fsa":
 
 
 def _groups(
-    graphs: Sequence[Graph], lengths: Sequence[int], pruning: Pruning | None = None
+    graphs: Sequence[Graph], lengths: Sequence[int], pruning: Pruning = _EXACT
 ) -> Iterator[list[int]]:
     """The utterances that may have a path, longest first, in groups within k2's limits."""
     rows: list[int] = []
     load = 0
     for row in sorted(range(len(graphs)), key=lambda row: -lengths[row]):
-        graph, frames = graphs[row], lengths[row]
-        if graph._derive(_searchable) is None:
+        graph = graphs[row]
+        frames = lengths[row]
+        if derive(graph, _searchable) is None:
             continue
         size = graph.num_arcs * (frames + 1)
-        if pruning is None or pruning.exact:
-            require(
-                frames < _MOST_FRAMES
-                and graph.num_states < _MOST_STATES
-                and size < _MOST_ARC_FRAMES,
+        fits = frames < _MOST_FRAMES and graph.num_states < _MOST_STATES and size < _MOST_ARC_FRAMES
+        if pruning.exact and not fits:
+            raise SylasrError(
                 f"{frames} frames through {graph.num_states} states and {graph.num_arcs} arcs are "
-                "past the limits of k2's exact search. Use engine=cpu, or shorter utterances.",
+                "past the limits of k2's exact search. Use engine=cpu, or shorter utterances."
             )
         if rows and load + size > _BATCH_ARC_FRAMES:
             yield rows
-            rows, load = [], 0
+            rows = []
+            load = 0
         rows.append(row)
         load += size
     if rows:
         yield rows
 
 
-def _dense(scores: torch.Tensor, rows: list[int], lengths: Sequence[int]) -> "k2.DenseFsaVec":
+def _dense(scores: Tensor, rows: list[int], lengths: Sequence[int]) -> "k2.DenseFsaVec":
     segments = torch.tensor([[row, 0, lengths[row]] for row in rows], dtype=torch.int32)
     return k2.DenseFsaVec(scores.float(), segments)
 
@@ -262,9 +251,9 @@ def _viterbi_beam(dense: "k2.DenseFsaVec") -> float:
 
 
 def _intersect(
-    fsas: "k2.Fsa", dense: "k2.DenseFsaVec", output_beam: float, pruning: Pruning | None = None
+    fsas: "k2.Fsa", dense: "k2.DenseFsaVec", output_beam: float, pruning: Pruning = _EXACT
 ) -> "k2.Fsa":
-    if pruning is None or pruning.exact:
+    if pruning.exact:
         # Past these two sizes k2 would narrow the beam, and only log it.
         return k2.intersect_dense(
             fsas, dense, output_beam, max_states=_MOST_ARC_FRAMES, max_arcs=_MOST_ARC_FRAMES

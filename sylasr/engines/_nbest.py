@@ -13,37 +13,35 @@ from sylasr.graphs._algebra import group_by
 from sylasr.graphs._graph import Graph
 
 _FIRST_BEAM = 8.0
-_WIDE_BEAM, _WIDEST_BEAM = 250.0, 1e4
+_WIDE_BEAM = 250.0
+_WIDEST_BEAM = 1e4
 _ROUNDING = 0.5  # k2 prunes in float32, so the edge of a lattice is not trusted
 
 
 def distinct_paths(
     engine: Engine, graph: Graph, scores: torch.Tensor, n: int, pruning: Pruning
 ) -> list[BestPath]:
-    """Widen the lattice until its n-th string lies inside its beam: then none is missing."""
+    """The best paths of the `n` best strings, for (frames, columns) scores.
+
+    The lattice is widened until its n-th string lies inside its beam: then none is missing.
+    """
     # In an acceptor, label 0 is part of the string.
     symbols = graph.labels + np.int32(1) if graph.aux_labels is None else graph.aux_labels
     beam = _FIRST_BEAM
     while (lattice := engine.lattice(graph, scores, pruning, beam)) is not None:
-        origin, weights = lattice.attributes["arc"], lattice.numpy_weights
         starts, order = group_by(lattice.sources, lattice.num_states)
-        found = _enumerate(
-            starts, lattice.destinations[order], symbols[origin[order]], weights[order], n, beam
-        )
-        paths = [
-            path_along(graph, origin[order[arcs]], float(weights[order[arcs]].sum()))
-            for arcs in found
-        ]
+        origin = lattice.attributes["arc"][order]
+        weights = lattice.numpy_weights[order]
+        routes = _enumerate(starts, lattice.destinations[order], symbols[origin], weights, n, beam)
+        paths = [path_along(graph, origin[arcs], float(weights[arcs].sum())) for arcs in routes]
         paths.sort(key=lambda path: -path.score)
         spread = paths[0].score - paths[-1].score if len(paths) == n else math.inf
         if beam == math.inf or spread + _ROUNDING <= beam:
             return paths
         # Strings grow about exponentially with the beam, and the lattice with them.
-        growth = (
-            min(max(math.log(n + 1) / math.log(len(paths) + 1), 1.1), 2.0)
-            if beam < _WIDE_BEAM
-            else 4
-        )
+        growth = 4.0
+        if beam < _WIDE_BEAM:
+            growth = min(max(math.log(n + 1) / math.log(len(paths) + 1), 1.1), 2.0)
         beam = min(spread + 2 * _ROUNDING, growth * beam) if beam < _WIDEST_BEAM else math.inf
     return []
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from sylasr._errors import SylasrError, log, require
@@ -17,14 +18,14 @@ from sylasr._threads import map_threads, thread_count
 from sylasr.engines._cpu._engine import CpuEngine
 from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
 from sylasr.engines._nbest import distinct_paths
-from sylasr.graphs._graph import FINAL, Graph, take_weights
+from sylasr.graphs._graph import FINAL, Graph, check_graph, derive, take_weights
 
 Graphs = Graph | Sequence[Graph]
-Lengths = torch.Tensor | Sequence[int] | None
+Lengths = Tensor | Sequence[int] | None
 
 
 def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine:
-    """`auto` is k2 for CUDA tensors when k2 is installed, and otherwise `cpu`."""
+    """The engine of that name. `auto` is k2 for CUDA tensors if it is installed, and else `cpu`."""
     if name == "auto":
         name = _for_cuda() if device is not None and device.type == "cuda" else "cpu"
     require(name in ("cpu", "k2"), f"unknown engine {name!r}; choose cpu, k2 or auto")
@@ -48,14 +49,14 @@ def compose(left: Graph, right: Graph, engine: str = "auto") -> Graph:
     Label 0 is epsilon there. Each pair of matching paths gives one path, so totals are right as
     well as best paths. The weights are differentiable in those of both graphs.
     """
-    left._check()
-    right._check()
+    check_graph(left)
+    check_graph(right)
     return get_engine(engine).compose(left, right)
 
 
 def total_score(
-    graphs: Graphs, scores: torch.Tensor, lengths: Lengths = None, engine: str = "auto"
-) -> torch.Tensor:
+    graphs: Graphs, scores: Tensor, lengths: Lengths = None, engine: str = "auto"
+) -> Tensor:
     """The log sum of the scores of all paths, exactly.
 
     Args:
@@ -80,17 +81,15 @@ def total_score(
     if batch.empty:
         totals = totals.new_zeros(len(scores)).index_put((batch.rows,), totals)
         for row, graph in batch.empty.items():
-            weights_out = take_weights(graph.weights, _arcs_without_frames(graph))
-            if (weights_out > -math.inf).any():
-                totals[row] = weights_out.logsumexp(0).to(totals)
-            else:
-                totals[row] = -math.inf
+            endings = take_weights(graph.weights, _arcs_without_frames(graph))
+            possible = (endings > -math.inf).any()
+            totals[row] = endings.logsumexp(0).to(totals) if possible else -math.inf
     return totals.to(batch.scores.dtype)
 
 
 def best_path(
     graphs: Graphs,
-    scores: torch.Tensor,
+    scores: Tensor,
     lengths: Lengths = None,
     engine: str = "auto",
     *,
@@ -102,17 +101,18 @@ def best_path(
     The search is exact unless it is given a `beam` (nats behind a frame's best path) or
     `max_active` (states kept at a frame).
     """
-    batch, pruning = _Batch(graphs, scores, lengths, engine), _pruning(beam, max_active)
+    batch = _Batch(graphs, scores, lengths, engine)
+    pruning = _pruning(beam, max_active)
     paths = {row: (_paths_without_frames(g) or [no_path()])[0] for row, g in batch.empty.items()}
     if batch.graphs:
-        found = batch.engine.best_paths(batch.graphs, batch.scores.detach(), batch.lengths, pruning)
-        paths.update(zip(batch.rows.tolist(), found, strict=True))
+        best = batch.engine.best_paths(batch.graphs, batch.scores.detach(), batch.lengths, pruning)
+        paths.update(zip(batch.rows.tolist(), best, strict=True))
     return [paths[row] for row in range(len(paths))]
 
 
 def nbest(
     graphs: Graphs,
-    scores: torch.Tensor,
+    scores: Tensor,
     lengths: Lengths = None,
     engine: str = "auto",
     *,
@@ -126,7 +126,8 @@ def nbest(
     the search is pruned as in `best_path`. It is shorter than `n` if there are fewer strings.
     """
     require(1 <= n <= ALTERNATIVES, f"n must be 1 to {ALTERNATIVES}, not {n}")
-    batch, pruning = _Batch(graphs, scores, lengths, engine), _pruning(beam, max_active)
+    batch = _Batch(graphs, scores, lengths, engine)
+    pruning = _pruning(beam, max_active)
 
     def search(index: int) -> list[BestPath]:
         frames = batch.scores[index, : batch.lengths[index]].detach()
@@ -148,7 +149,8 @@ def _arcs_without_frames(graph: Graph) -> np.ndarray:
 
 
 def _paths_without_frames(graph: Graph) -> list[BestPath]:
-    arcs, weights = _arcs_without_frames(graph), graph.numpy_weights
+    arcs = _arcs_without_frames(graph)
+    weights = graph.numpy_weights
     best = arcs[np.argsort(-weights[arcs])[:1]]
     return [path_along(graph, best, float(score)) for score in weights[best] if score > -math.inf]
 
@@ -156,9 +158,9 @@ def _paths_without_frames(graph: Graph) -> list[BestPath]:
 class _Batch:
     """Checked arguments. Utterances with no frames, which k2 refuses, are set apart in `empty`."""
 
-    def __init__(self, graphs: Graphs, scores: torch.Tensor, lengths: Lengths, engine: str) -> None:
+    def __init__(self, graphs: Graphs, scores: Tensor, lengths: Lengths, engine: str) -> None:
         require(
-            isinstance(scores, torch.Tensor) and scores.ndim == 3 and scores.is_floating_point(),
+            isinstance(scores, Tensor) and scores.ndim == 3 and scores.is_floating_point(),
             "scores must be a float tensor of shape (batch, frames, columns); "
             "for one utterance, pass scores[None]",
         )
@@ -169,19 +171,21 @@ class _Batch:
             and all(0 <= n <= frames and n == int(n) for n in counts.tolist()),
             f"lengths must be {size} whole numbers from 0 to {frames}, one for each utterance",
         )
-        each = list(graphs) if isinstance(graphs, Sequence) else [graphs] * size
-        require(len(each) == size, f"{len(each)} graphs for {size} utterances; give one for each")
-        for graph in {id(graph): graph for graph in each}.values():
+        graphs = list(graphs) if isinstance(graphs, Sequence) else [graphs] * size
+        require(
+            len(graphs) == size, f"{len(graphs)} graphs for {size} utterances; give one for each"
+        )
+        for graph in {id(graph): graph for graph in graphs}.values():
             require(isinstance(graph, Graph), "graphs must be sylasr.Graph; see Graph.from_k2")
-            graph._check()
-            if (highest := graph._derive(_highest_label)) >= columns:
+            check_graph(graph)
+            if (highest := derive(graph, _highest_label)) >= columns:
                 raise SylasrError(f"a graph has label {highest}, but scores has {columns} columns")
         _check_values(scores, counts)
 
         self.engine = get_engine(engine, scores.device)
         self.rows = counts.nonzero()[:, 0]
-        self.empty = {row: each[row] for row, count in enumerate(counts.tolist()) if count == 0}
-        self.graphs = [each[row] for row in self.rows.tolist()]
+        self.empty = {row: graphs[row] for row, count in enumerate(counts.tolist()) if count == 0}
+        self.graphs = [graphs[row] for row in self.rows.tolist()]
         self.lengths: list[int] = counts[self.rows].long().tolist()
         scores = scores if scores.dtype == torch.float64 else scores.float()
         self.scores = scores[self.rows] if self.empty else scores
@@ -191,20 +195,22 @@ def _highest_label(graph: Graph) -> int:
     return int(graph.labels.max(initial=FINAL))
 
 
-def _largest(scores: torch.Tensor) -> float:
-    """NaN if there is one. After a pass of torch's, its idle threads would spin on our cores."""
+def _all_usable(scores: Tensor) -> bool:
+    """Whether a quick pass shows that there is no NaN or +inf."""
     if scores.device.type != "cpu" or scores.element_size() < 4 or not scores.numel():
-        return float(scores.sum(dtype=torch.float32))
+        return float(scores.sum(dtype=torch.float32)) < math.inf
+    # After a pass of torch's, its idle threads would spin on our cores.
     parts = np.array_split(scores.numpy(), min(thread_count(), 1 + scores.numel() // 2**20))
-    return np.max(map_threads(lambda i: parts[i].max(initial=0.0), [1] * len(parts)))
+    return all(map_threads(lambda i: parts[i].max(initial=0.0) < math.inf, [1] * len(parts)))
 
 
-def _check_values(scores: torch.Tensor, lengths: torch.Tensor) -> None:
-    if _largest(scores.detach()) < math.inf:
+def _check_values(scores: Tensor, lengths: Tensor) -> None:
+    if _all_usable(scores.detach()):
         return
     bad = ~(scores.detach().amax(2).cpu() < math.inf)
     bad &= torch.arange(scores.shape[1]) < lengths[:, None]
-    for row, frame in bad.nonzero()[:1].tolist():
+    if bad.any():
+        row, frame = bad.nonzero()[0].tolist()
         raise SylasrError(
             f"scores hold NaN or +inf in utterance {row}, frame {frame}; "
             "they must be finite or -inf"
@@ -214,8 +220,8 @@ def _check_values(scores: torch.Tensor, lengths: torch.Tensor) -> None:
 class _TotalScore(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, batch: _Batch, distinct: list[Graph], scores: torch.Tensor, *weights: torch.Tensor
-    ) -> torch.Tensor:
+        ctx: Any, batch: _Batch, distinct: list[Graph], scores: Tensor, *weights: Tensor
+    ) -> Tensor:
         ctx.search = partial(
             batch.engine.forward_backward,
             batch.graphs,
@@ -223,27 +229,29 @@ class _TotalScore(torch.autograd.Function):
             batch.lengths,
             count_arcs=any(ctx.needs_input_grad[3:]),
         )
-        ctx.graphs, ctx.distinct, ctx.found = batch.graphs, distinct, ctx.search()
-        return ctx.found.totals.clone()
+        ctx.graphs = batch.graphs
+        ctx.distinct = distinct
+        ctx.posteriors = ctx.search()
+        return ctx.posteriors.totals.clone()
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         # The occupancy becomes the gradient, with no copy. A second backward pass searches again.
-        found, ctx.found = ctx.found or ctx.search(), None
+        posteriors = ctx.posteriors or ctx.search()
+        ctx.posteriors = None
         # The loss of a -inf total may send back NaN, which a zero occupancy would not cancel.
-        gradient = gradient.masked_fill(found.totals == -math.inf, 1.0)
+        gradient = gradient.masked_fill(posteriors.totals == -math.inf, 1.0)
         for_weights = {
             graph: torch.zeros_like(graph.weights)
             for graph, wanted in zip(ctx.distinct, ctx.needs_input_grad[3:], strict=True)
             if wanted
         }
-        for graph, scale, counts in zip(
-            ctx.graphs, gradient.tolist(), found.arc_counts, strict=False
-        ):
+        scales = gradient.tolist()
+        for graph, scale, counts in zip(ctx.graphs, scales, posteriors.arc_counts, strict=False):
             if graph in for_weights:
                 for_weights[graph] += (scale * counts).to(graph.weights)
-        for_scores = found.occupancy if ctx.needs_input_grad[2] else None
+        for_scores = posteriors.occupancy if ctx.needs_input_grad[2] else None
         if for_scores is not None and (gradient != 1).any():
             for_scores *= gradient.to(for_scores)[:, None, None]
         return None, None, for_scores, *(for_weights.get(graph) for graph in ctx.distinct)

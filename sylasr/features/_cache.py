@@ -30,12 +30,12 @@ def audio_identity(utterance: Utterance) -> list[object]:
             files.append([str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns])
         except OSError as error:
             raise SylasrError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    transforms = (
-        utterance.recording.to_dict()["transforms"] if utterance.recording.transforms else []
-    )
+    recording = utterance.recording
+    transforms = recording.to_dict()["transforms"] if recording.transforms else []
     segment = utterance.supervision
     changes = [transforms, utterance.augmentation, utterance.augmentation and segment.speaker]
-    changes += [utterance.speed] * (utterance.speed != 1)
+    if utterance.speed != 1:
+        changes.append(utterance.speed)
     return [files, changes, utterance.channels, segment.start, segment.duration]
 
 
@@ -46,7 +46,8 @@ def cache_path(cache: Path, utterance: Utterance, settings: object) -> Path:
 
 
 def read_array(path: Path, width: int, first: int = 0, end: int | None = None) -> np.ndarray | None:
-    """Rows of bare floats, after a count of them. A .npy header would take longer than the read."""
+    """Rows `first:end` of a file, or None if it is missing or cut short."""
+    # Bare floats follow a count of them: a .npy header would take longer than the read.
     try:
         with path.open("rb") as file:
             size = int.from_bytes(file.read(8), "little")
@@ -74,12 +75,12 @@ def write_array(path: Path, array: np.ndarray) -> None:
 
 
 def fingerprint(utterances: list[Utterance]) -> list[object]:
-    """All that a stage's result can depend on."""
-    found: list[object] = []
+    """All about the utterances that a stage's result can depend on."""
+    identities: list[object] = []
     for utterance in utterances:
         try:
             said = utterance.supervision.to_dict(), utterance.phone_string
-            found.append([audio_identity(utterance), *said])
+            identities.append([audio_identity(utterance), *said])
         except SylasrError as error:
-            found.append(str(error))
-    return found
+            identities.append(str(error))
+    return identities

@@ -1,18 +1,22 @@
-"""From samples to a row of cepstra for each frame, and their deltas."""
+"""From samples to a row of mel or LPC cepstra for each frame, and their deltas."""
 
 import math
 from functools import cache
 
 import torch
-from torchaudio.functional import compute_deltas
+from torch import Tensor
+from torchaudio.compliance import kaldi
+from torchaudio.functional import compute_deltas, create_dct
 
 from sylasr.corpus._audio import resampled
-from sylasr.features._lpc import log_formants, lpc_cepstra, predictors
-from sylasr.features._mfcc import mel_cepstra
 from sylasr.features._options import FeatureOptions
 
 _FULL_SCALE = 32768
 _PRE_EMPHASIS = 0.97
+_LIFTER = 22
+_NOISE_FLOOR = 1e-7  # keeps the LPC recursion stable on a pure tone
+_SPECTRUM_SIZE = 512
+_LOWEST_FORMANT_HZ = 150
 
 
 def frame_count(seconds: float, options: FeatureOptions) -> int:
@@ -20,8 +24,8 @@ def frame_count(seconds: float, options: FeatureOptions) -> int:
 
 
 def cepstra(
-    samples: torch.Tensor, sample_rate: int, options: FeatureOptions, frames: range, start: int = 0
-) -> torch.Tensor:
+    samples: Tensor, sample_rate: int, options: FeatureOptions, frames: range, start: int = 0
+) -> Tensor:
     """(frames, cepstra and formants) from samples that begin `start` seconds in.
 
     Each frame is placed by its own time, so that a shift of 110.25 samples does not drift.
@@ -35,9 +39,8 @@ def cepstra(
     # One bit of dither keeps digital silence from having no variance. Seeded, so runs repeat.
     samples += torch.randn(len(samples), generator=torch.Generator().manual_seed(start)).to(samples)
     mirrored = torch.cat([samples[:margin].flip(0), samples, samples[-margin:].flip(0)])
-    times = (
-        torch.arange(frames.start, frames.stop).double() + 0.5
-    ) * options.shift_ms - 1000 * start
+    centres = torch.arange(frames.start, frames.stop).double() + 0.5
+    times = centres * options.shift_ms - 1000 * start
     firsts = (times * rate / 1000).round().long() + margin - width // 2
     spans = mirrored.unfold(0, width, 1)[firsts.clamp(0, len(mirrored) - width)]
     spans -= spans.mean(1, keepdim=True)
@@ -46,27 +49,98 @@ def cepstra(
     if options.kind == "lpc" or options.formants:
         predictor = predictors(bright[:, :width], options.lpc_order)
     if options.kind == "lpc":
-        found = lpc_cepstra(predictor, options.cepstra)
+        rows = lpc_cepstra(predictor, options.cepstra)
     else:
-        found = mel_cepstra(bright, width, rate, options)
+        rows = _mel_cepstra(bright, width, rate, options)
     if options.energy:
-        found[:, 0] = 2 * torch.linalg.vector_norm(spans, dim=1).clamp(min=1).log()
+        rows[:, 0] = 2 * torch.linalg.vector_norm(spans, dim=1).clamp(min=1).log()
     if options.formants:
-        found = torch.cat([found, log_formants(predictor, rate, options.formants)], 1)
-    return found
+        rows = torch.cat([rows, log_formants(predictor, rate, options.formants)], 1)
+    return rows
 
 
 @cache
 def digital_silence(options: FeatureOptions) -> float:
-    """The zeroth feature stays below this only where the samples are all but zero."""
+    """The level that the zeroth feature stays below only where the samples are all but zero."""
     rate = options.sample_rate or 16000
     frames = range(frame_count(1, options))
     dithered = cepstra(torch.zeros(rate), rate, options, frames)[:, 0]
     return float(dithered.mean() + 6 * dithered.std())
 
 
-def with_deltas(static: torch.Tensor, options: FeatureOptions) -> torch.Tensor:
+def with_deltas(static: Tensor, options: FeatureOptions) -> Tensor:
     orders = [static.T]
     for _ in range(options.deltas):
         orders.append(compute_deltas(orders[-1]))
     return torch.cat(orders).T.contiguous()
+
+
+def _mel_cepstra(padded: Tensor, width: int, rate: int, options: FeatureOptions) -> Tensor:
+    """(frames, cepstra) as Kaldi's. It overwrites `padded`: `width` samples a row, then zeros."""
+    window, filters, transform = (each.to(padded) for each in _mel_matrices(rate, options))
+    padded[:, :width] *= window
+    spectra = torch.fft.rfft(padded)
+    power = torch.addcmul(spectra.real.square(), spectra.imag, spectra.imag)
+    return (power @ filters).clamp(min=torch.finfo().eps).log() @ transform
+
+
+@cache
+def _mel_matrices(rate: int, options: FeatureOptions) -> tuple[Tensor, ...]:
+    """The window, the (bins, filters) mel weights, and the (filters, cepstra) liftered DCT."""
+    width = int(rate * options.window_ms / 1000)
+    size = 1 << (width - 1).bit_length()
+    filters, _ = kaldi.get_mel_banks(options.filters, size, rate, 20.0, 0.0, 100.0, -500.0, 1.0)
+    return (
+        torch.hann_window(width, periodic=False) ** 0.85,
+        torch.nn.functional.pad(filters, (0, 1)).T.contiguous(),
+        create_dct(options.cepstra, options.filters, "ortho") * lifter(options),
+    )
+
+
+def lifter(options: FeatureOptions) -> Tensor:
+    """(cepstra,) the factors that even out their sizes."""
+    return 1 + _LIFTER / 2 * torch.sin(math.pi * torch.arange(options.cepstra) / _LIFTER)
+
+
+def predictors(frames: Tensor, order: int) -> Tensor:
+    """(frames, order + 1) coefficients of A(z), from 1 on, for Hamming-windowed (frames, width)."""
+    width = frames.shape[1]
+    windowed = frames.double() * torch.hamming_window(width, periodic=False).to(frames.device)
+    spectra = torch.fft.rfft(windowed, 1 << (width + order).bit_length())
+    lags = torch.fft.irfft(spectra.real.square() + spectra.imag.square())[:, : order + 1]
+    predictor = torch.zeros_like(lags)
+    predictor[:, 0] = 1
+    error = lags[:, 0] * (1 + _NOISE_FLOOR) + 1e-12
+    for step in range(1, order + 1):  # Levinson and Durbin's recursion
+        reflection = -(predictor[:, :step] * lags[:, 1 : step + 1].flip(1)).sum(1) / error
+        predictor[:, 1 : step + 1] += reflection[:, None] * predictor[:, :step].flip(1)
+        error = error * (1 - reflection**2)
+    return predictor.to(frames.dtype)
+
+
+def lpc_cepstra(predictor: Tensor, count: int) -> Tensor:
+    """(frames, count) cepstra of 1 / A(z). The zeroth is 0."""
+    padded = torch.nn.functional.pad(predictor, (0, count))
+    rows = padded.new_zeros(len(padded), count)
+    for n in range(1, count):
+        shares = torch.arange(1, n, device=padded.device) / n
+        rows[:, n] = -padded[:, n] - (shares * rows[:, 1:n] * padded[:, 1:n].flip(1)).sum(1)
+    return rows
+
+
+def log_formants(predictor: Tensor, rate: int, count: int) -> Tensor:
+    """(frames, count) logs of the lowest peaks of 1 / A(z), in Hz.
+
+    A peak that is lacking takes a neutral vowel's place: 500 Hz, 1500 Hz and so on.
+    """
+    levels = -torch.fft.rfft(predictor, _SPECTRUM_SIZE).abs().clamp(min=1e-9).log()
+    below = levels[:, :-2]
+    middle = levels[:, 1:-1]
+    above = levels[:, 2:]
+    offsets = (above - below) / (2 * (2 * middle - below - above)).clamp(min=1e-9)
+    bins = torch.arange(1, levels.shape[1] - 1, device=levels.device)
+    hertz = (bins + offsets) * rate / _SPECTRUM_SIZE
+    peaks = (middle > below) & (middle >= above) & (hertz > _LOWEST_FORMANT_HZ)
+    lowest = hertz.masked_fill(~peaks, torch.inf).topk(count, largest=False).values
+    neutral = 500 + 1000 * torch.arange(count).to(lowest)
+    return torch.where(lowest.isfinite(), lowest, neutral).log()

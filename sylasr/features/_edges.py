@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sylasr.features._mfcc import lifter
+from sylasr.features._cepstra import lifter
 from sylasr.features._options import FeatureOptions
 
 _SHIFT = 0.005
@@ -17,14 +17,15 @@ _SIDE = 3  # frames compared on each side of a place
 _SPREAD = 0.012  # seconds by which an HMM's boundary usually errs
 _SHARPNESS = 3
 _AUDIBLE = 0.2  # of the way from a pause's level to the loudest speech near it
-_SHORTEST_PAUSE, _SHORTEST_PHONE, _NEAR = 0.05, 0.03, 0.5
+_SHORTEST_PAUSE = 0.05
+_SHORTEST_PHONE = 0.03
+_NEAR = round(0.5 / _SHIFT)  # frames
 
 
 class Edges:
-    """An utterance's spectrum, in shorter and closer frames than a model's."""
+    """Sharpens boundaries by (frames, cepstra) of `FINE`: shorter and closer than a model's."""
 
     def __init__(self, frames: np.ndarray) -> None:
-        """From (frames, cepstra) by the options `FINE`."""
         self._frames = frames / lifter(FINE).numpy()
         padded = np.pad(self._frames, ((_SIDE + 1, _SIDE), (0, 0)), "edge")
         sums = padded.cumsum(0, np.float64)
@@ -33,7 +34,7 @@ class Edges:
         self._change = np.linalg.norm(steps, axis=1) + 1e-3
 
     def sharpen(self, times: np.ndarray, pauses: Sequence[bool]) -> np.ndarray:
-        """(phones + 1,) seconds, moved but in the same order. `pauses` tells which phones are."""
+        """Move (phones + 1,) boundaries in seconds, keeping their order. `pauses` is (phones,)."""
         times = times.copy()
         for i in np.flatnonzero(pauses).tolist():
             if times[i + 1] - times[i] >= _SHORTEST_PAUSE:
@@ -50,12 +51,11 @@ class Edges:
     def _widen(self, times: np.ndarray, pause: int, pauses: Sequence[bool]) -> None:
         """Give a pause the ends of its neighbours that sound no different from it."""
         first, end = (min(round(t / _SHIFT), len(self._frames)) for t in times[pause : pause + 2])
-        near = round(_NEAR / _SHIFT)
         for phone, edge, way in ((pause - 1, first, -1), (pause + 1, end, 1)):
             if not 0 <= phone < len(pauses) or pauses[phone] or first == end:
                 continue
-            quiet = self._frames[first:end][::-way][:near]
-            beyond = (self._frames[edge:] if way > 0 else self._frames[:edge][::-1])[:near]
+            quiet = self._frames[first:end][::-way][:_NEAR]
+            beyond = (self._frames[edge:] if way > 0 else self._frames[:edge][::-1])[:_NEAR]
             distances = np.linalg.norm(beyond - np.median(quiet, 0), axis=1)
             if len(distances):
                 silent = int((distances > _AUDIBLE * distances.max()).argmax()) * _SHIFT

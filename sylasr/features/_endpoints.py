@@ -3,7 +3,8 @@
 import numpy as np
 
 STEP = 0.01  # seconds
-_REACH, _MARGIN = 25, 10  # steps searched for a weak fricative, and steps of silence kept
+_REACH = 25  # steps searched for a weak fricative
+_MARGIN = 10  # steps of silence kept
 _SHORTEST = 3
 _LEAST_CROSSINGS = 25
 
@@ -19,7 +20,7 @@ def levels(samples: np.ndarray, rate: int) -> np.ndarray:
 
 
 def endpoints(steps: np.ndarray) -> tuple[float, float]:
-    """Seconds, with a little silence on each side. With no clear speech, the whole of it."""
+    """The speech's start and end in seconds, with a margin. With no clear speech, the whole."""
     magnitudes, crossings = steps.T
     noise, peak = np.percentile(magnitudes, [5, 99])
     lower = min(noise + 0.03 * (peak - noise), max(4 * noise, 0.005 * peak))

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import scipy
 import torch
+from torch import Tensor
 
 from sylasr._errors import require
 from sylasr._threads import map_threads
@@ -21,12 +22,12 @@ from sylasr.features._options import FeatureOptions
 Result = TypeVar("Result")
 BLOCK_SECONDS = 60
 _SAMPLE_SECONDS = 3
-LONG_SECONDS, _LEVEL_SECONDS, _LEAST_SHARE = 180, 15, 0.03
+LONG_SECONDS = 180
+_LEVEL_SECONDS = 15
+_LEAST_SHARE = 0.03
 
 
-def map_blocks(
-    utterance: Utterance, work: Callable[[torch.Tensor, int, int], Result]
-) -> list[Result]:
+def map_blocks(utterance: Utterance, work: Callable[[Tensor, int, int], Result]) -> list[Result]:
     """Calls `work(samples, their start, the block's start)`, with times in whole seconds.
 
     The samples reach a second past the block on either side, where there is one.
@@ -53,12 +54,12 @@ class Extracted(NamedTuple):
         features: (frames, cepstra with deltas).
         narrow: The signal for the pitch tracker.
         fine: (frames, cepstra) for `Edges`.
-        notes: (1, 1), and 1 if it `holds_notes`.
+        notes: (1, 1), holding 1 if the utterance `holds_notes`.
         levels: (steps, 2) for `endpoints`.
     """
 
     features: np.ndarray
-    narrow: torch.Tensor
+    narrow: Tensor
     fine: np.ndarray
     notes: np.ndarray
     levels: np.ndarray
@@ -70,15 +71,17 @@ def extract(
     extras: Collection[str] = (),
     device: torch.device | str = "cpu",
 ) -> Extracted:
-    """`extras` are of `fine`, `notes` and `levels`."""
-    rate, nothing = utterance.recording.sampling_rate, torch.zeros(0)
+    """Read an utterance's audio once. `extras` may hold `fine`, `notes` and `levels`."""
+    rate = utterance.recording.sampling_rate
+    fine = replace(FINE, sample_rate=options.sample_rate) if "fine" in extras else None
+    nothing = torch.zeros(0)
 
-    def work(samples: torch.Tensor, start: int, begin: int) -> tuple[torch.Tensor, ...]:
-        def spectra(own: FeatureOptions) -> torch.Tensor:
-            frames = block_frames(begin, start + len(samples) / rate, own)
-            return (
-                cepstra(samples.to(device), rate, own, frames, start).cpu() if frames else nothing
-            )
+    def work(samples: Tensor, start: int, begin: int) -> tuple[Tensor, ...]:
+        def spectra(wanted: FeatureOptions) -> Tensor:
+            frames = block_frames(begin, start + len(samples) / rate, wanted)
+            if not frames:
+                return nothing
+            return cepstra(samples.to(device), rate, wanted, frames, start).cpu()
 
         narrow = _pitch.narrow_band(samples, rate) if options.pitch else nothing
         block = samples[(begin - start) * rate :][: BLOCK_SECONDS * rate].numpy()
@@ -86,9 +89,7 @@ def extract(
         return (
             spectra(options),
             narrow[(begin - start) * _pitch.RATE :][: BLOCK_SECONDS * _pitch.RATE],
-            spectra(replace(FINE, sample_rate=options.sample_rate))
-            if "fine" in extras
-            else nothing,
+            spectra(fine) if fine else nothing,
             torch.tensor([[float(holds_notes(samples, rate))]]) if listen else nothing,
             torch.from_numpy(levels(block, rate)) if "levels" in extras and len(block) else nothing,
         )
@@ -100,28 +101,25 @@ def extract(
 
 
 def _levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
-    """In a long recording voices and microphones change, so the mean of speech is held steady."""
+    """Hold the mean of speech steady in a long recording, where voices and microphones change."""
     if len(features) * options.shift_ms < 1000 * LONG_SECONDS:
         return features
-    static, width = (
-        features[:, : options.static_dimensions],
-        round(1000 * _LEVEL_SECONDS / options.shift_ms),
-    )
+    static = features[:, : options.static_dimensions]
+    width = round(1000 * _LEVEL_SECONDS / options.shift_ms)
     sounding = static[:, 0] >= digital_silence(options)
     loud = static[:, 0] >= np.percentile(static[sounding | ~sounding.any(), 0], [2, 99.8]).mean()
     offsets = (static - static[loud].mean(0)) * loud[:, None]
     share = scipy.ndimage.uniform_filter1d(loud.astype(np.float32), width) + _LEAST_SHARE
-    static -= (
-        scipy.ndimage.uniform_filter1d(offsets, width, axis=0) / share[:, None] * sounding[:, None]
-    )
+    drift = scipy.ndimage.uniform_filter1d(offsets, width, axis=0) / share[:, None]
+    static[sounding] -= drift[sounding]
     return features
 
 
-def holds_notes(samples: torch.Tensor, rate: int) -> bool:
+def holds_notes(samples: Tensor, rate: int) -> bool:
     """Whether the pitch in the middle stands still, as an instrument's does but not a voice's."""
     middle = samples[max(len(samples) - _SAMPLE_SECONDS * rate, 0) // 2 :][: _SAMPLE_SECONDS * rate]
-    narrow, frames = _pitch.narrow_band(middle, rate), 100 * len(middle) // rate + 1
-    (f0,) = _pitch.track_pitch([narrow], [frames], 10.0, get_engine("cpu"))
+    narrow = _pitch.narrow_band(middle, rate)
+    (f0,) = _pitch.track_pitch([narrow], [100 * len(middle) // rate + 1], 10.0, get_engine("cpu"))
     spans = np.lib.stride_tricks.sliding_window_view(np.pad(f0, 5), 7)
     voiced = spans[spans.all(1)]
     return bool(len(voiced) > 50 and np.mean(np.ptp(voiced, axis=1) < 0.006 * voiced[:, 0]) > 0.5)

@@ -11,7 +11,9 @@ from sylasr.features._options import FeatureOptions
 BANDS = {"hull": (500, 4000), "hull_f1": (0, 650)}
 _FRAMES = FeatureOptions(window_ms=20.0, shift_ms=5.0)
 _SHIFT = _FRAMES.shift_ms / 1000
-_DIP_DB, _FLOOR_DB, _SILENCE_DB = 2.0, 25.0, 35.0
+_DIP_DB = 2.0
+_FLOOR_DB = 25.0
+_SILENCE_DB = 35.0
 _SHORTEST = round(0.08 / _SHIFT)
 _SHORTEST_PAUSE = round(0.12 / _SHIFT)  # longer than a stop's closure
 _PEAK_REACH = round(10 / _SHIFT)  # so that a long recording's level may drift
@@ -19,10 +21,11 @@ _QUIETEST_DB = -70.0
 
 
 def hull_syllables(utterance: Utterance, band: tuple[int, int]) -> list[tuple[float, float]]:
-    """Starts and ends in seconds, from the loudness between two frequencies."""
+    """The syllables' starts and ends in seconds, from the loudness between two frequencies."""
     rate = utterance.recording.sampling_rate
     width = round(rate * _FRAMES.window_ms / 1000)
-    window, hertz = torch.hann_window(width), torch.fft.rfftfreq(width, 1 / rate)
+    window = torch.hann_window(width)
+    hertz = torch.fft.rfftfreq(width, 1 / rate)
     bands = torch.stack([(band[0] <= hertz) & (hertz <= band[1]), hertz > 60], 1).float()
 
     def power(samples: torch.Tensor, start: int, begin: int) -> torch.Tensor:
@@ -33,32 +36,30 @@ def hull_syllables(utterance: Utterance, band: tuple[int, int]) -> list[tuple[fl
         return torch.fft.rfft(spans).abs().square() @ bands / width**2 if frames else bands[:0]
 
     in_band, overall = torch.cat(map_blocks(utterance, power)).numpy().T + 1e-12
-    spans = split_at_dips(
-        10 * np.log10(scipy.ndimage.gaussian_filter1d(in_band, 2.5)), 10 * np.log10(overall)
-    )
+    loudness = 10 * np.log10(scipy.ndimage.gaussian_filter1d(in_band, 2.5))
+    spans = _split_at_dips(loudness, 10 * np.log10(overall))
     return [(start * _SHIFT, end * _SHIFT) for start, end in spans]
 
 
-def split_at_dips(loudness: np.ndarray, overall: np.ndarray) -> list[tuple[int, int]]:
+def _split_at_dips(loudness: np.ndarray, overall: np.ndarray) -> list[tuple[int, int]]:
     """Spans of frames, from (frames,) decibels in the band and in all, which shows the pauses."""
     sounding = overall > scipy.ndimage.maximum_filter1d(overall, 2 * _PEAK_REACH) - _SILENCE_DB
     sounding &= overall > _QUIETEST_DB
     sounding |= scipy.ndimage.binary_closing(sounding, np.ones(_SHORTEST_PAUSE))
     floor = scipy.ndimage.maximum_filter1d(loudness, 2 * _PEAK_REACH) - _FLOOR_DB
     waiting = np.flatnonzero(np.diff(sounding, prepend=False, append=False)).reshape(-1, 2).tolist()
-    found = []
+    syllables = []
     while waiting:
         start, end = waiting.pop()
-        own, loud = loudness[start:end], (loudness[start:end] > floor[start:end])
-        rising, falling = np.maximum.accumulate(own), np.maximum.accumulate(own[::-1])[::-1]
+        level = loudness[start:end]
+        hull = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
         # Each side of a cut must be long enough, and have a peak above the floor.
-        dips = np.where(
-            np.minimum(rising, falling) > floor[start:end], np.minimum(rising, falling) - own, 0
-        )
-        dips[:_SHORTEST] = dips[max(len(own) - _SHORTEST, 0) :] = 0
-        dips[1:-1] *= (own[1:-1] <= own[:-2]) & (own[1:-1] <= own[2:])
+        dips = np.where(hull > floor[start:end], hull - level, 0)
+        dips[:_SHORTEST] = dips[max(len(level) - _SHORTEST, 0) :] = 0
+        dips[1:-1][(level[1:-1] > level[:-2]) | (level[1:-1] > level[2:])] = 0
         if dips.max() > _DIP_DB:
-            waiting += [[start, start + int(dips.argmax())], [start + int(dips.argmax()), end]]
-        elif loud.any() and end - start >= _SHORTEST:
-            found.append((start, end))
-    return sorted(found)
+            cut = start + int(dips.argmax())
+            waiting += [[start, cut], [cut, end]]
+        elif (level > floor[start:end]).any() and end - start >= _SHORTEST:
+            syllables.append((start, end))
+    return sorted(syllables)

@@ -12,10 +12,11 @@ _STEADY_NATS = 1.2
 
 
 class Loudness:
-    """`levels` is (frames,) log energy, or the zeroth cepstrum."""
+    """A recording's level. `levels` is (frames,) log energy, or the zeroth cepstrum."""
 
     def __init__(self, levels: np.ndarray, options: FeatureOptions) -> None:
-        self.levels, self._options = levels, options
+        self.levels = levels
+        self._options = options
 
     def _nats(self) -> np.ndarray:
         scale = 1 if self._options.energy else self._options.filters**0.5
@@ -31,7 +32,7 @@ class Loudness:
         return bool(np.ptp(np.percentile(self._nats(), [2, 99.8])) < _STEADY_NATS)
 
     def near_sound(self) -> np.ndarray | slice:
-        """Leaves out the middle of long silences, which would otherwise set a speaker's mean."""
+        """An index of all but the middle of long silences, which would set a speaker's mean."""
         reach = round(_QUIET_REACH_MS / self._options.shift_ms)
         if len(self.levels) <= 2 * reach:
             return slice(None)
@@ -39,8 +40,9 @@ class Loudness:
         return _running_mean(loud, reach) > 0
 
     def spans(self, longest: int) -> list[tuple[int, int]]:
-        """Cut at the quietest places, so that none has over `longest` frames."""
-        level, cuts = _running_mean(self.levels, round(150 / self._options.shift_ms)), [0]
+        """Spans of at most `longest` frames, cut at the quietest places."""
+        level = _running_mean(self.levels, round(150 / self._options.shift_ms))
+        cuts = [0]
         while len(level) - cuts[-1] > longest:
             first = cuts[-1] + longest // 4
             last = min(cuts[-1] + longest, len(level) - longest // 4)

@@ -19,8 +19,9 @@ def pooled(parts: Sequence[Sums]) -> Sums:
 def training_prior(groups: Mapping[object, Sums]) -> np.ndarray:
     """(2, dimensions) the mean and the variance within groups, over all processes."""
     parts = defaultdict(list)
-    for group, own in (each for theirs in all_gather(groups) for each in theirs.items()):
-        parts[group].append(own)
+    for theirs in all_gather(groups):
+        for group, sums in theirs.items():
+            parts[group].append(sums)
     if not (totals := list(map(pooled, parts.values()))):
         return np.zeros((2, 0))
     return np.average([_moments(*each) for each in totals], 0, [frames for frames, _ in totals])

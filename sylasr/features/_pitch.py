@@ -6,18 +6,21 @@ from functools import cache
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from sylasr.corpus._audio import resampled
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.graphs._graph import Graph, GraphBuilder
 
-LOWEST_HZ, HIGHEST_HZ = 60, 500
-SCALED_MEAN_HZ, SCALED_SPREAD_HZ = 130.0, 25.0
+LOWEST_HZ = 60
+HIGHEST_HZ = 500
+SCALED_MEAN_HZ = 130.0
+SCALED_SPREAD_HZ = 25.0
 
 RATE = 4000  # the harmonics below 1 kHz are enough
 _WINDOW = 80
-_SHORTEST, _LONGEST = RATE // HIGHEST_HZ, math.ceil(RATE / LOWEST_HZ)
+_SHORTEST = RATE // HIGHEST_HZ  # periods, in samples
+_LONGEST = math.ceil(RATE / LOWEST_HZ)
 _SPAN = _WINDOW + 2 * _LONGEST + 2
 _BLOCK_FRAMES = 6000
 _WEAKEST_PEAK = 0.3
@@ -30,26 +33,27 @@ _PRIOR_FRAMES = 50
 
 
 def track_pitch(
-    signals: Sequence[torch.Tensor], frames: Sequence[int], shift_ms: float, engine: Engine
+    signals: Sequence[Tensor], frames: Sequence[int], shift_ms: float, engine: Engine
 ) -> list[np.ndarray]:
     """For each signal from `narrow_band`, (frames,) F0 in Hz, with 0 where it is unvoiced."""
-    found = []
+    scores = []
+    periods = []
+    step = shift_ms * RATE / 1000
     for signal, count in zip(signals, frames, strict=True):
-        blocks = torch.arange(count, device=signal.device).tensor_split(1 + count // _BLOCK_FRAMES)
         padded = nn.functional.pad(signal, (_SPAN // 2, _SPAN + math.ceil(shift_ms * RATE / 500)))
-        spans, step = padded.unfold(0, _SPAN, 1), shift_ms * RATE / 1000
-        centres = (((block.double() + 0.5) * step).round().long() for block in blocks)
-        own = [_candidates(spans[each.clamp(max=len(spans) - 1)]) for each in centres]
-        found.append([torch.cat(each) for each in zip(*own, strict=True)])
-    scores, periods = (
-        nn.utils.rnn.pad_sequence([*each], True) for each in zip(*found, strict=True)
-    )
-    paths = engine.best_paths([_pitch_graph()] * len(frames), scores, frames, Pruning(8.0))
-    chosen = (own[range(len(p.labels)), p.labels] for own, p in zip(periods, paths, strict=True))
+        spans = padded.unfold(0, _SPAN, 1)
+        centres = ((torch.arange(count, device=signal.device).double() + 0.5) * step).round().long()
+        blocks = centres.clamp(max=len(spans) - 1).tensor_split(1 + count // _BLOCK_FRAMES)
+        block_scores, block_periods = zip(*(_candidates(spans[b]) for b in blocks), strict=True)
+        scores.append(torch.cat(block_scores))
+        periods.append(torch.cat(block_periods))
+    batch = nn.utils.rnn.pad_sequence(scores, batch_first=True)
+    paths = engine.best_paths([_pitch_graph()] * len(frames), batch, frames, Pruning(8.0))
+    chosen = (each[range(len(p.labels)), p.labels] for each, p in zip(periods, paths, strict=True))
     return [(RATE / each).cpu().numpy() for each in chosen]
 
 
-def narrow_band(samples: torch.Tensor, sample_rate: int) -> torch.Tensor:
+def narrow_band(samples: Tensor, sample_rate: int) -> Tensor:
     """(samples,) at the tracker's rate, without hum or rumble."""
     signal = resampled(samples, sample_rate, RATE, width=6, rolloff=0.55)[None]
     kernel = torch.hann_window(2 * _WINDOW + 1, False, device=signal.device)[None, None]
@@ -57,7 +61,7 @@ def narrow_band(samples: torch.Tensor, sample_rate: int) -> torch.Tensor:
     return (signal - nn.functional.conv1d(padded, kernel / kernel.sum())[0])[0]
 
 
-def _candidates(spans: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+def _candidates(spans: Tensor) -> tuple[Tensor, Tensor]:
     """(frames, 1 + lags) scores, and periods in samples. Column 0 is for no voice."""
     reach = _LONGEST + 1
     middle = spans[:, reach : reach + _WINDOW]
@@ -65,31 +69,32 @@ def _candidates(spans: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     products = torch.fft.irfft(spectra)[:, : 2 * reach + 1]
     running = nn.functional.pad(spans.double().square().cumsum(1), (1, 0))
     sizes = (running[:, _WINDOW:] - running[:, :-_WINDOW]).clamp(min=0).sqrt().float()
-    own = sizes[:, reach : reach + 1]
+    level = sizes[:, reach : reach + 1]
     # Looking both ways keeps the measure centred on the frame.
-    both = [each[:, reach:] + each[:, : reach + 1].flip(1) for each in (products, sizes)]
-    correlation = both[0] / (own * both[1] + 1e-5 * own.max() ** 2 + 1e-12)
+    products, sizes = (each[:, reach:] + each[:, : reach + 1].flip(1) for each in (products, sizes))
+    correlation = products / (level * sizes + 1e-5 * level.max() ** 2 + 1e-12)
 
     before, peak, after = (correlation[:, _SHORTEST + i : reach + i] for i in (-1, 0, 1))
     offsets = ((after - before) / (2 * (2 * peak - before - after)).clamp(min=1e-6)).clamp(-1, 1)
     periods = torch.arange(_SHORTEST, reach, device=spans.device) + offsets
     scores = peak + (after - before) * offsets / 4 - _LOW_COST * (periods / _SHORTEST).log2()
     scores[(peak < before) | (peak <= after) | (peak < _WEAKEST_PEAK)] = -math.inf
-    unvoiced = _VOICING - 2 * _LOW_COST + (1 - own / (_QUIET * own.max() + 1e-12)).clamp(min=0)
+    unvoiced = _VOICING - 2 * _LOW_COST + (1 - level / (_QUIET * level.max() + 1e-12)).clamp(min=0)
     return torch.cat([unvoiced, scores], 1), nn.functional.pad(periods, (1, 0), value=math.inf)
 
 
 @cache
 def _pitch_graph() -> Graph:
     """A state for each column, so that an engine's Viterbi is the dynamic programme."""
-    builder, lags = GraphBuilder(), [0, *range(_SHORTEST, _LONGEST + 1)]
+    builder = GraphBuilder()
+    lags = [0, *range(_SHORTEST, _LONGEST + 1)]
     for source, before in enumerate(lags):
         builder.final(source)
         for target, after in enumerate(lags):
             if before and after:
                 cost = _JUMP_COST * abs(math.log2(after / before))
             else:
-                cost = _SWITCH_COST * (before != after)
+                cost = 0.0 if before == after else _SWITCH_COST
             builder.arc(source, target, target, weight=-cost)
     return builder.graph(len(lags) + 1, acceptor=True)
 
@@ -107,13 +112,12 @@ def _neighbours(f0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def without_declination(f0: np.ndarray) -> np.ndarray:
-    """The regression line through the voiced frames is made level, at their mean."""
+    """F0 with the regression line through the voiced frames made level, at their mean."""
     (voiced,) = f0.nonzero()
     times = voiced - voiced.sum() / max(len(voiced), 1)
     level = np.zeros(len(f0))
-    level[voiced] = np.maximum(
-        f0[voiced] - times * (times @ f0[voiced]) / (times @ times + 1e-9), 1
-    )
+    trend = times * (times @ f0[voiced]) / (times @ times + 1e-9)
+    level[voiced] = np.maximum(f0[voiced] - trend, 1)
     return level
 
 

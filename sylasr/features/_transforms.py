@@ -21,7 +21,8 @@ def lda(counts: np.ndarray, sums: np.ndarray, products: np.ndarray, dimensions: 
         counts, sums: (classes,) frames, and (classes, inputs) their sums.
         products: (inputs, inputs) the sum of all frames' outer products.
     """
-    frames, mean = counts.sum(), sums.sum(0) / counts.sum()
+    frames = counts.sum()
+    mean = sums.sum(0) / frames
     explained = (sums.T / np.maximum(counts, 1)) @ sums / frames
     within = products / frames - explained + 1e-4 * np.eye(len(mean))
     _, directions = scipy.linalg.eigh(explained - np.outer(mean, mean), within)

@@ -15,6 +15,8 @@ from sylasr._kernels import kernel
 from sylasr._limits import check_graph_size
 from sylasr.graphs._graph import EPSILON, Graph, take_weights
 
+# A composition's state count, and each arc's source, destination, left arc and right arc.
+PairedArcs = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 UNREACHABLE = 2**30
 _DEEPEST_TREE = 32
 _HUB_EPSILONS = 64
@@ -78,8 +80,12 @@ def connect(graph: Graph) -> Graph:
 
 
 def _renumber(graph: Graph, number: np.ndarray, size: int) -> Graph:
-    sources, destinations = number[graph.sources], number[graph.destinations]
-    return replace(graph, num_states=size, sources=sources, destinations=destinations)
+    return replace(
+        graph,
+        num_states=size,
+        sources=number[graph.sources],
+        destinations=number[graph.destinations],
+    )
 
 
 def remove_epsilon(graph: Graph) -> Graph:
@@ -106,6 +112,7 @@ def remove_epsilon(graph: Graph) -> Graph:
 def _replace(
     graph: Graph, choose: Callable[[Graph], np.ndarray], bridge: Callable[[Graph, Graph], Graph]
 ) -> Graph:
+    """Put `bridge(the chosen arcs, the graph)` in their place, until none is chosen."""
     for _ in range(graph.num_states):
         if not (chosen := choose(graph)).any():
             return graph
@@ -135,39 +142,33 @@ def merge_prefixes(graph: Graph) -> Graph:
     at_word_edge[graph.sources[(graph.aux_labels != EPSILON) | (graph.labels == EPSILON)]] = True
     at_word_edge[graph.sources[graph.sources == graph.destinations]] = True
     final = graph.num_states - 1
-    size, settled = graph.num_states, []
+    size = graph.num_states
+    settled = []
     front = graph
     for _ in range(_DEEPEST_TREE):
         movable = (front.outputs > 0) & (front.labels > 0) & ~at_word_edge[front.destinations]
         arcs = np.flatnonzero(movable)
         keys = front.sources[arcs].astype(np.int64) << 32 | front.labels[arcs]
         _, group, members = np.unique(keys, return_inverse=True, return_counts=True)
-        arcs, keys = arcs[members[group] > 1], keys[members[group] > 1]
-        if len(arcs) == 0:
+        shared = members[group] > 1
+        if not shared.any():
             break
-        _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
+        arcs = arcs[shared]
+        _, leaders, group = np.unique(keys[shared], return_index=True, return_inverse=True)
         best = np.full(len(leaders), _LOWEST)
         np.maximum.at(best, group, front.numpy_weights[arcs])
         lift = torch.from_numpy(best).to(graph.weights)
         nodes = np.arange(size, size + len(leaders), dtype=np.int32)
         size += len(leaders)
 
-        trunks, nothing = front.take_arcs(arcs[leaders]), np.zeros_like(nodes)
         settled.append(front.take_arcs(np.setdiff1d(np.arange(front.num_arcs), arcs, True)))
-        settled.append(
-            replace(
-                trunks,
-                destinations=nodes,
-                weights=lift,
-                aux_labels=nothing,
-                attributes=dict.fromkeys(graph.attributes, nothing),
-            )
-        )
+        trunks = front.take_arcs(arcs[leaders])
+        zeros = np.zeros_like(nodes)
+        attributes = dict.fromkeys(graph.attributes, zeros)
+        settled.append(Graph(size, trunks.sources, nodes, trunks.labels, lift, zeros, attributes))
         moved = front.take_arcs(arcs)
-        moved = replace(
-            moved, sources=nodes[group], weights=moved.weights - take_weights(lift, group)
-        )
-        front = _extend(moved, graph)
+        weights = moved.weights - take_weights(lift, group)
+        front = _extend(replace(moved, sources=nodes[group], weights=weights), graph)
     merged = merge_arcs(*settled, front)
     number = np.arange(size, dtype=np.int32)
     number[final:] -= 1
@@ -192,20 +193,18 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
     outputs = None
     if graph.aux_labels is not None:
         outputs = either(head.outputs, tail.outputs, "an output label")
+    attributes = {
+        name: either(head.attributes[name], values, f"the attribute {name!r}")
+        for name, values in tail.attributes.items()
+    }
+    weights = head.weights + tail.weights
     return replace(
-        tail,
-        sources=head.sources,
-        weights=head.weights + tail.weights,
-        aux_labels=outputs,
-        attributes={
-            name: either(head.attributes[name], values, f"the attribute {name!r}")
-            for name, values in tail.attributes.items()
-        },
+        tail, sources=head.sources, weights=weights, aux_labels=outputs, attributes=attributes
     )
 
 
 def merge_arcs(*parts: Graph) -> Graph:
-    """The arcs of graphs that share their states."""
+    """One graph with the arcs of all `parts`, which share their states."""
     first = parts[0]
     return Graph(
         first.num_states,

@@ -27,8 +27,8 @@ def in_context(network: Graph, contexts: np.ndarray, table: np.ndarray) -> Graph
     order = np.argsort(keys, kind="stable")
     starts, _ = group_by(network.sources, network.num_states)
     sorted_arcs = (each[order] for each in (network.destinations, network.labels, kinds))
-    size, found = _expand(starts, *sorted_arcs, table)
-    sources, destinations, labels, arcs = found.T.copy()
+    size, rows = _expand(starts, *sorted_arcs, table)
+    sources, destinations, labels, arcs = rows.T.copy()
     destinations[labels == FINAL] = size
     copies = network.take_arcs(order[arcs])
     return replace(

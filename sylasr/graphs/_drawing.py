@@ -19,8 +19,8 @@ def draw(
         text = _name(int(graph.labels[arc]), symbols)
         if graph.aux_labels is not None:
             text += ":" + _name(int(graph.aux_labels[arc]), aux_symbols)
-        ends = str(graph.sources[arc]), str(graph.destinations[arc])
-        picture.edge(*ends, label=graphviz.escape(f"{text}/{weight:.3g}"))
+        label = graphviz.escape(f"{text}/{weight:.3g}")
+        picture.edge(str(graph.sources[arc]), str(graph.destinations[arc]), label=label)
     if path is not None:
         save_drawing(picture, path)
     return picture

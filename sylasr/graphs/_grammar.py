@@ -46,9 +46,10 @@ def pair_graph(sentences: Iterable[Sequence[int]], classes: Mapping[int, Hashabl
     for label, name in classes.items():
         members["class", name][label] = None
     for labels in sentences:
-        own = [("class", classes[label]) if label in classes else label for label in labels]
-        for label, before, after in zip([*labels, 0], [START, *own], [*own, END], strict=True):
-            followers[before][after] = members[after][label] = None
+        names = [("class", classes[label]) if label in classes else label for label in labels]
+        for label, before, after in zip([*labels, 0], [START, *names], [*names, END], strict=True):
+            followers[before][after] = None
+            members[after][label] = None
     builder = GraphBuilder()
     states = {name: 0 if name == START else builder.state() for name in followers}
     for name, allowed in followers.items():
@@ -64,7 +65,8 @@ def pair_graph(sentences: Iterable[Sequence[int]], classes: Mapping[int, Hashabl
 
 def sentence_graph(sentences: Iterable[Sequence[int]]) -> Graph:
     """All and only these sentences, equally likely, as a prefix tree."""
-    builder, distinct = GraphBuilder(), dict.fromkeys(map(tuple, sentences))
+    builder = GraphBuilder()
+    distinct = dict.fromkeys(map(tuple, sentences))
     children: dict[tuple[int, int], int] = {}
     for labels in distinct:
         state = 0

@@ -76,7 +76,8 @@ class Graph:
         With `acceptor=False` an aux label follows each label.
         """
         integers = 3 if acceptor else 4
-        builder, finals = GraphBuilder(), []
+        builder = GraphBuilder()
+        finals = []
         for number, line in enumerate(text.splitlines(), 1):
             fields = line.split()
             try:
@@ -84,7 +85,7 @@ class Graph:
                     finals.append(_int32(fields[0]))
                 elif fields:
                     values = [_int32(value) for value in fields[:integers]]
-                    source, destination, label, output = values + [EPSILON] * acceptor
+                    source, destination, label, output = [*values, EPSILON] if acceptor else values
                     (weight,) = [float(value) for value in fields[integers:]] or [0.0]
                     builder.arc(source, destination, label, output, weight)
             except ValueError:
@@ -96,7 +97,7 @@ class Graph:
                 ) from None
         require(len(finals) == 1, "graph text needs one line that holds the final state alone")
         graph = builder.graph(finals[0] + 1, acceptor=acceptor)
-        graph._check()
+        check_graph(graph)
         return graph
 
     def to_str(self) -> str:
@@ -109,7 +110,7 @@ class Graph:
 
     @classmethod
     def from_k2(cls, fsa: Any) -> Graph:
-        """From a single `k2.Fsa`. Gradients flow back to `fsa.scores`."""
+        """Convert a single `k2.Fsa`. Gradients flow back to `fsa.scores`."""
         return _k2_bridge().from_k2(fsa)
 
     def to_k2(self) -> Any:
@@ -140,12 +141,6 @@ class Graph:
         weights = self.weights.detach() if self.weights.requires_grad else self.weights
         return np.ascontiguousarray(weights.to("cpu", torch.float64).numpy())
 
-    def _derive(self, build: Callable[[Graph], Derived]) -> Derived:
-        """`build(self)`, computed once. It must not depend on the weights."""
-        if build not in self._derived:
-            self._derived[build] = build(self)
-        return self._derived[build]
-
     def take_arcs(self, arcs: np.ndarray) -> Graph:
         """The given arcs, in the given order, on the same states."""
         return Graph(
@@ -158,13 +153,20 @@ class Graph:
             {name: values[arcs] for name, values in self.attributes.items()},
         )
 
-    def _check(self) -> None:
-        """Refuse a graph that breaks the conventions. The kernels do not check their indexes."""
-        self._derive(_check_structure)
-        require(
-            self.numpy_weights.max(initial=0.0) < math.inf,
-            "a graph's weights hold NaN or +inf; they must be finite or -inf",
-        )
+
+def derive(graph: Graph, build: Callable[[Graph], Derived]) -> Derived:
+    """`build(graph)`, computed once and kept with the graph. It must not depend on the weights."""
+    kept = graph._derived  # noqa: SLF001
+    if build not in kept:
+        kept[build] = build(graph)
+    return kept[build]
+
+
+def check_graph(graph: Graph) -> None:
+    """Refuse a graph that breaks the conventions. The kernels do not check their indexes."""
+    derive(graph, _check_structure)
+    highest = graph.numpy_weights.max(initial=0.0)
+    require(highest < math.inf, "a graph's weights hold NaN or +inf; they must be finite or -inf")
 
 
 def _int32(text: str) -> int:
@@ -240,11 +242,10 @@ class GraphBuilder:
     ) -> Graph:
         named = {name: np.array(each, np.int32) for name, each in (attributes or {}).items()}
         num_states = self._states + 1 if num_states is None else num_states
-        columns = np.array(self._arcs, np.int32).reshape(-1, 4).T.copy()
-        sources, destinations, labels, outputs = columns
+        rows = np.array(self._arcs, np.int32).reshape(-1, 4)
+        sources, destinations, labels, outputs = rows.T.copy()
         destinations[destinations == self._FINAL_STATE] = num_states - 1
         outputs[labels == FINAL] = FINAL
         weights = torch.tensor(self._weights, dtype=torch.float64)
-        return Graph(
-            num_states, sources, destinations, labels, weights, None if acceptor else outputs, named
-        )
+        aux_labels = None if acceptor else outputs
+        return Graph(num_states, sources, destinations, labels, weights, aux_labels, named)

@@ -37,16 +37,17 @@ def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph
     Args:
         pauses: As for `looped`.
     """
-    builder, numbers = GraphBuilder(), [0]
+    builder = GraphBuilder()
+    numbers = [0]
     end = builder.state()
     builder.final(end)
     states: dict[tuple[tuple[int, ...], Hashable], int] = {((), None): end}
 
     def before(labels: tuple[int, ...], pending: Hashable) -> int:
-        """Pieces that end alike share their last states."""
-        known = next(
-            (i for i in range(len(labels)) if (labels[i:], pending) in states), len(labels)
-        )
+        """The state from which `labels` remain. Pieces that end alike share their last states."""
+        known = 0
+        while known < len(labels) and (labels[known:], pending) not in states:
+            known += 1
         if (labels[known:], pending) not in states:
             states[labels[known:], pending] = builder.state()
         for i in reversed(range(known)):
@@ -56,8 +57,9 @@ def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph
         return states[labels, pending]
 
     for number, (word, labels, probability, follows, leaves) in enumerate(pieces, 1):
-        ends = 0 if follows is None else before((), follows), before(labels[1:], leaves)
-        builder.arc(*ends, labels[0] if labels else EPSILON, word, math.log(probability))
+        source = 0 if follows is None else before((), follows)
+        target = before(labels[1:], leaves)
+        builder.arc(source, target, labels[0] if labels else EPSILON, word, math.log(probability))
         numbers.append(number if labels else 0)
     return looped(builder.graph(attributes={PIECE: numbers}), pauses)
 
@@ -72,16 +74,10 @@ def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
     ends = graph.labels == FINAL
     # State 0 comes before the pause, and the old start, now state 1, after it.
     added = [(0, 1, label, EPSILON) for label in choices] + [(1, graph.num_states, FINAL, FINAL)]
-    moved = [
-        graph.sources + 1,
-        *(
-            np.where(ends, 0, each)
-            for each in (graph.destinations + 1, graph.labels, graph.outputs)
-        ),
-    ]
-    sources, destinations, labels, outputs = np.hstack([moved, np.transpose(added)]).astype(
-        np.int32, order="C"
-    )
+    onward = [graph.destinations + 1, graph.labels, graph.outputs]
+    moved = [graph.sources + 1, *np.where(ends, 0, onward)]
+    arcs = np.hstack([moved, np.transpose(added)])
+    sources, destinations, labels, outputs = arcs.astype(np.int32, order="C")
     weights = torch.cat([graph.weights, graph.weights.new_tensor([*choices.values(), 0.0])])
     attributes = {name: np.pad(each, (0, len(added))) for name, each in graph.attributes.items()}
     return Graph(graph.num_states + 1, sources, destinations, labels, weights, outputs, attributes)
@@ -89,11 +85,11 @@ def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
 
 def between_pauses(graph: Graph, pause: int) -> Graph:
     """One pass through a transducer, with an optional pause before it and after it."""
-    end, ends = graph.num_states, graph.labels == FINAL
+    end = graph.num_states
     added = [(a, a + 1, label, EPSILON) for a in (0, end) for label in (pause, EPSILON)]
     added.append((end + 1, end + 2, FINAL, FINAL))
-    inner = (np.where(ends, EPSILON, each) for each in (graph.labels, graph.outputs))
-    moved = [graph.sources + 1, graph.destinations + 1, *inner]
-    *arcs, outputs = np.hstack([moved, np.transpose(added)]).astype(np.int32, order="C")
+    inner = np.where(graph.labels == FINAL, EPSILON, [graph.labels, graph.outputs])
+    arcs = np.hstack([[graph.sources + 1, graph.destinations + 1, *inner], np.transpose(added)])
+    sources, destinations, labels, outputs = arcs.astype(np.int32, order="C")
     weights = torch.nn.functional.pad(graph.weights, (0, len(added)))
-    return Graph(end + 3, arcs[0], arcs[1], arcs[2], weights, outputs)
+    return Graph(end + 3, sources, destinations, labels, weights, outputs)

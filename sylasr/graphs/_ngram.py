@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from sylasr._errors import SylasrError, require
 from sylasr._limits import NGRAMS, within
 
-START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+START = "<s>"
+END = "</s>"
+UNKNOWN = "<unk>"
 Ngram = tuple[str, ...]
 
 _LN10 = math.log(10)
@@ -47,7 +49,7 @@ class NgramModel:
         return self.backoffs.get(history, 0.0) + self.log_probability(history[1:], word)
 
     def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
-        """Over the words that it knows, and the ends of the sentences."""
+        """The perplexity over the words that the model knows, and the ends of the sentences."""
         order = max(map(len, self.log_probabilities))
         logs = [
             self.log_probability((START, *words)[max(i + 2 - order, 0) : i + 1], word)
@@ -61,7 +63,7 @@ class NgramModel:
     def bigram(
         cls, sentences: Iterable[Sequence[str]], vocabulary: Iterable[str] = ()
     ) -> "NgramModel":
-        """Absolute discounting by n1 / (n1 + 2 n2), backing off to the unigram.
+        """Estimate a bigram by absolute discounting, n1 / (n1 + 2 n2), backing off to the unigram.
 
         Words of `vocabulary` that the sentences lack share as many counts as there are words seen
         once, with at most one each.
@@ -81,8 +83,9 @@ class NgramModel:
         logs |= {(word,): math.log(count / size) for word, count in unigrams.items()}
         backoffs: dict[Ngram, float] = {}
         for before, counts in followers.items():
-            total, unseen = counts.total(), size - sum(unigrams[word] for word in counts)
-            unseen *= len(counts) < len(unigrams)
+            total = counts.total()
+            seen = sum(unigrams[word] for word in counts)
+            unseen = size - seen if len(counts) < len(unigrams) else 0.0
             taken = discount if unseen else 0.0
             logs |= {(before, word): math.log((n - taken) / total) for word, n in counts.items()}
             freed = taken * len(counts) / total
@@ -91,7 +94,7 @@ class NgramModel:
 
     @classmethod
     def kneser_ney(cls, sentences: Iterable[Sequence[str]], order: int) -> "NgramModel":
-        """Interpolated, with one discount for each order, and written in back-off form."""
+        """Estimate an interpolated model with one discount for each order, in back-off form."""
         tables: list[Counter[Ngram]] = [Counter() for _ in range(order + 1)]
         for words in sentences:
             padded = (START, *words, END)
@@ -101,30 +104,31 @@ class NgramModel:
         for n in range(order, 1, -1):
             tables[n - 1].update(ngram[1:] for ngram in tables[n])
         size = tables[1].total()
-        model = cls(
-            {(START,): -math.inf} | {k: math.log(n / size) for k, n in tables[1].items()}, {}
-        )
+        logs: dict[Ngram, float] = {(START,): -math.inf}
+        logs |= {unigram: math.log(count / size) for unigram, count in tables[1].items()}
+        backoffs = {}
         for table in tables[2:]:
-            discount, totals, kinds = _discount(table.values()), Counter[Ngram](), Counter[Ngram]()
+            discount = _discount(table.values())
+            kinds = Counter(ngram[:-1] for ngram in table)
+            totals = Counter[Ngram]()
             for ngram, count in table.items():
                 totals[ngram[:-1]] += count
-                kinds[ngram[:-1]] += 1
             for ngram, count in table.items():
-                lower = discount * kinds[ngram[:-1]] * math.exp(model.log_probabilities[ngram[1:]])
-                model.log_probabilities[ngram] = math.log(
-                    (count - discount + lower) / totals[ngram[:-1]]
-                )
-            model.backoffs.update({h: math.log(discount * kinds[h] / n) for h, n in totals.items()})
-        return model
+                lower = discount * kinds[ngram[:-1]] * math.exp(logs[ngram[1:]])
+                logs[ngram] = math.log((count - discount + lower) / totals[ngram[:-1]])
+            for history, total in totals.items():
+                backoffs[history] = math.log(discount * kinds[history] / total)
+        return cls(logs, backoffs)
 
     @classmethod
     def from_arpa(cls, text: str, name: object) -> "NgramModel":
-        """`name` is the file, for messages. Anything above the `\\data\\` line is ignored."""
+        """Read ARPA text, from its `\\data\\` line on. `name` is the file, for messages."""
         header = _ARPA_START.search(text)
         if header is None:
             raise SylasrError(f"{name} has no \\data\\ line, so it is not a whole ARPA file.")
         within(text.count("\n"), NGRAMS, name, "n-grams", "Prune it.")
-        model, order = cls({}, {}), 0
+        model = cls({}, {})
+        order = 0
         first = text.count("\n", 0, header.end()) + 1
         for number, line in enumerate(text[header.end() :].split("\n"), first):
             if not (fields := line.split()):
@@ -144,6 +148,7 @@ class NgramModel:
         raise SylasrError(f"{name} has no \\end\\ line, so it was cut short. Copy it again.")
 
     def _add(self, fields: list[str], order: int) -> bool:
+        """Take in one line of an ARPA section. Returns whether it was well formed."""
         try:
             values = [float(field) for field in fields[:1] + fields[order + 1 :]]
         except ValueError:

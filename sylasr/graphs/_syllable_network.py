@@ -4,16 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
-from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, Syllable, Word, placed
+from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, Placed, Word, placed
 
 SYLLABLE = "syllable"  # the attribute that is 1 on a syllable's first arc
-Labels = tuple[int, int]
-Placed = tuple[tuple[str, str], ...]
-Labeller = Callable[[str, str], Labels]
+Labeller = Callable[[str, str], tuple[int, int]]
+String = tuple[Placed, ...]
+Key = TypeVar("Key")
 
 
 def syllable_network(
@@ -33,119 +34,105 @@ def syllable_network(
     """
     network = _Network(label, weighted)
     kinds = {
-        "exact": _exact,
-        "factored": _factored,
-        "position": _by_position,
-        "edges": _by_edges,
-        "lexicon": _whole_words,
+        "exact": network.exact,
+        "factored": network.factored,
+        "position": network.by_position,
+        "edges": network.by_edges,
+        "lexicon": network.whole_words,
     }
-    kinds[kind](network, words)
-    graph = network.builder.graph()
-    return replace(
-        graph, attributes={SYLLABLE: np.isin(graph.sources, network.starts).astype(np.int32)}
-    )
+    kinds[kind](words)
+    graph = network.graph()
+    begins = np.isin(graph.sources, network.starts).astype(np.int32)
+    return replace(graph, attributes={SYLLABLE: begins})
 
 
-def _tally(pairs: Iterable[tuple[Iterable[tuple[str, str]], float]]) -> dict[Placed, float]:
-    counts: dict[Placed, float] = defaultdict(float)
-    for string, count in pairs:
-        counts[tuple(string)] += count
+def _tally(pairs: Iterable[tuple[Key, float]]) -> dict[Key, float]:
+    counts: dict[Key, float] = defaultdict(float)
+    for key, count in pairs:
+        counts[key] += count
     return counts
 
 
-def _syllables(words: Mapping[Word, float]) -> list[tuple[Syllable, float]]:
-    counts: dict[Syllable, float] = defaultdict(float)
-    for word, count in words.items():
-        for syllable in word:
-            counts[syllable] += count
-    return list(counts.items())
+class _Network(GraphBuilder):
+    """A builder with a method for each kind. `starts` are the states where a syllable begins."""
 
-
-def _exact(network: "_Network", words: Mapping[Word, float]) -> None:
-    strings = _tally((syllable.placed(), count) for syllable, count in _syllables(words))
-    network.builder.final(network.add(0, strings))
-
-
-def _factored(network: "_Network", words: Mapping[Word, float]) -> None:
-    state, syllables = 0, _syllables(words)
-    for part in (ONSET, NUCLEUS, CODA):
-        strings = _tally(
-            ((each for each in syllable.placed() if each[1] == part), count)
-            for syllable, count in syllables
-        )
-        state = network.add(state, strings)
-    network.builder.final(state)
-
-
-def _by_position(network: "_Network", words: Mapping[Word, float]) -> None:
-    start, place = 0, 0
-    while words:
-        end = network.add(start, _tally((word[place].placed(), n) for word, n in words.items()))
-        place += 1
-        total = sum(words.values())
-        if stopping := sum(count for word, count in words.items() if len(word) == place):
-            network.builder.final(end, network.weight(stopping / total))
-        if words := {word: count for word, count in words.items() if len(word) > place}:
-            network.starts.append(start := network.builder.state())
-            network.builder.arc(
-                end, start, EPSILON, weight=network.weight(sum(words.values()) / total)
-            )
-
-
-def _by_edges(network: "_Network", words: Mapping[Word, float]) -> None:
-    builder, inside = network.builder, network.builder.state()
-    network.starts.append(inside)
-    groups: dict[tuple[int, bool], list] = defaultdict(list)
-    totals: dict[int, float] = defaultdict(float)
-    for word, count in words.items():
-        for place, syllable in enumerate(word):
-            start, phones = (inside, syllable.placed()) if place else (0, placed(word[:1]))
-            groups[start, place == len(word) - 1].append((phones, count))
-            totals[start] += count
-    for (start, last), pairs in groups.items():
-        end = network.add(start, _tally(pairs))
-        weight = network.weight(sum(count for _, count in pairs) / totals[start])
-        if last:
-            builder.final(end, weight)
-        else:
-            builder.arc(end, inside, EPSILON, weight=weight)
-
-
-def _whole_words(network: "_Network", words: Mapping[Word, float]) -> None:
-    uses: dict[tuple[int, Syllable], float] = defaultdict(float)
-    lengths: dict[int, float] = defaultdict(float)
-    for word, count in words.items():
-        lengths[len(word)] += count
-        for each in enumerate(word):
-            uses[each] += count
-    reaching = [sum(n for size, n in lengths.items() if size > at) for at in range(max(lengths))]
-
-    def chance(word: Word) -> float:
-        return lengths[len(word)] * math.prod(uses[e] / reaching[e[0]] for e in enumerate(word))
-
-    network.builder.final(network.add(0, _tally((placed(word), chance(word)) for word in words)))
-
-
-class _Network:
     def __init__(self, label: Labeller, weighted: bool) -> None:
+        super().__init__()
         self.starts = [0]
-        self.builder, self._label, self._weighted = GraphBuilder(), label, weighted
+        self._label = label
+        self._weighted = weighted
 
-    def weight(self, probability: float) -> float:
+    def exact(self, words: Mapping[Word, float]) -> None:
+        syllables = _tally((each, count) for word, count in words.items() for each in word)
+        self.final(self._add(0, ((each.placed(), count) for each, count in syllables.items())))
+
+    def factored(self, words: Mapping[Word, float]) -> None:
+        syllables = _tally((each, count) for word, count in words.items() for each in word)
+        state = 0
+        for part in (ONSET, NUCLEUS, CODA):
+            parts = ([phone for phone in each.placed() if phone[1] == part] for each in syllables)
+            state = self._add(state, zip(parts, syllables.values(), strict=True))
+        self.final(state)
+
+    def by_position(self, words: Mapping[Word, float]) -> None:
+        place = 0
+        while words:
+            end = self._add(self.starts[-1], ((w[place].placed(), n) for w, n in words.items()))
+            place += 1
+            total = sum(words.values())
+            if stopping := sum(count for word, count in words.items() if len(word) == place):
+                self.final(end, self._weight(stopping / total))
+            if words := {word: count for word, count in words.items() if len(word) > place}:
+                self.starts.append(self.state())
+                going_on = sum(words.values())
+                self.arc(end, self.starts[-1], EPSILON, weight=self._weight(going_on / total))
+
+    def by_edges(self, words: Mapping[Word, float]) -> None:
+        inside = self.state()
+        self.starts.append(inside)
+        groups: dict[tuple[int, bool], list] = defaultdict(list)
+        totals: dict[int, float] = defaultdict(float)
+        for word, count in words.items():
+            for place, syllable in enumerate(word):
+                start = inside if place else 0
+                phones = syllable.placed() if place else placed(word[:1])
+                groups[start, place == len(word) - 1].append((phones, count))
+                totals[start] += count
+        for (start, last), pairs in groups.items():
+            end = self._add(start, pairs)
+            weight = self._weight(sum(count for _, count in pairs) / totals[start])
+            if last:
+                self.final(end, weight)
+            else:
+                self.arc(end, inside, EPSILON, weight=weight)
+
+    def whole_words(self, words: Mapping[Word, float]) -> None:
+        uses = _tally((each, count) for word, count in words.items() for each in enumerate(word))
+        sizes = _tally((len(word), count) for word, count in words.items())
+        reaching = [sum(n for size, n in sizes.items() if size > at) for at in range(max(sizes))]
+
+        def chance(word: Word) -> float:
+            shares = (uses[at, syllable] / reaching[at] for at, syllable in enumerate(word))
+            return sizes[len(word)] * math.prod(shares)
+
+        self.final(self._add(0, ((placed(word), chance(word)) for word in words)))
+
+    def _weight(self, probability: float) -> float:
         return math.log(probability) if self._weighted else 0.0
 
-    def add(self, start: int, strings: Mapping[Placed, float]) -> int:
+    def _add(self, start: int, counted: Iterable[tuple[Iterable[Placed], float]]) -> int:
         """Add a prefix tree whose equal subtrees are merged. Returns the state where it ends."""
-        end = self.builder.state()
+        end = self.state()
         states: dict[tuple, int] = {((end, EPSILON, EPSILON, 0.0),): end}
 
-        def arcs_for(strings: Mapping[Placed, float]) -> tuple:
-            total, branches = sum(strings.values()), defaultdict[Placed, dict](dict)
+        def arcs_for(strings: Mapping[String, float]) -> tuple:
+            total = sum(strings.values())
+            branches: dict[String, dict] = defaultdict(dict)
             for string, count in strings.items():
                 branches[string[:1]][string[1:]] = count
             arcs = []
             for head, tails in sorted(branches.items()):
-                weight = round(self.weight(sum(tails.values()) / total), 12)
+                weight = round(self._weight(sum(tails.values()) / total), 12)
                 if head:
                     arcs.append((state_with(arcs_for(tails)), *self._label(*head[0]), weight))
                 else:
@@ -154,11 +141,11 @@ class _Network:
 
         def state_with(arcs: tuple) -> int:
             if arcs not in states:
-                states[arcs] = self.builder.state()
+                states[arcs] = self.state()
                 for arc in arcs:
-                    self.builder.arc(states[arcs], *arc)
+                    self.arc(states[arcs], *arc)
             return states[arcs]
 
-        for arc in arcs_for(strings):
-            self.builder.arc(start, *arc)
+        for arc in arcs_for(_tally((tuple(string), count) for string, count in counted)):
+            self.arc(start, *arc)
         return end

@@ -1,4 +1,4 @@
-"""HMM topologies as data, and H, the graph from score columns to units."""
+"""HMM topologies as data, and H, the graph from score columns to units, also for CTC."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ import numpy as np
 import torch
 
 from sylasr._errors import require
+from sylasr._kernels import kernel
 from sylasr.graphs._graph import EPSILON, FINAL, Graph
 
 HMM_ARC = "hmm_arc"
-Transition = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,11 @@ class Topology:
     def __post_init__(self) -> None:
         require(1 <= self.states <= 32, f"a topology has 1 to 32 states, not {self.states}")
 
-    def transitions(self) -> list[Transition]:
-        """(from, to) pairs. The state after the last is the exit."""
+    def transitions(self) -> list[tuple[int, int]]:
+        """The allowed (from, to) pairs. The state after the last is the exit."""
         steps = [(state, state + step) for state in range(self.states) for step in (0, 1)]
-        return steps + [(state, state + 2) for state in range(self.states - 2) if self.skips]
+        skips = [(state, state + 2) for state in range(self.states - 2)]
+        return steps + skips if self.skips else steps
 
 
 @dataclass(frozen=True)
@@ -69,19 +70,22 @@ def hmm_graph(hmms: Sequence[Hmm]) -> tuple[Graph, np.ndarray, np.ndarray]:
     `hmm_arc` numbers the arcs, which lets a composed graph take new weights without composing.
     """
     sizes = np.array([hmm.topology.states for hmm in hmms])
-    firsts, alike = 1 + sizes.cumsum() - sizes, defaultdict(list)
+    firsts = 1 + sizes.cumsum() - sizes
+    alike = defaultdict(list)
     for index, hmm in enumerate(hmms):
         alike[hmm.topology].append(index)
     arcs = []
     for topology, indexes in alike.items():
         columns = np.array([hmms[index].columns for index in indexes])
-        rows, first = STEPS * np.array([hmms[index].rows for index in indexes]), firsts[indexes]
+        rows = STEPS * np.array([hmms[index].rows for index in indexes])
+        first = firsts[indexes]
         table = {(i, j): rows[:, i] + j - i for i, j in topology.transitions()}
         entries: list[tuple[Any, ...]] = [(0, 0, np.add(indexes, 1), NO_TRANSITION)]
         entries += [(first + i, j, EPSILON, table[i, j]) for i, j in table if j < topology.states]
         for source, state, output, transition in entries:
             ends = [(first + state, NO_TRANSITION)]
-            ends += [(0, table[key]) for key in [(state, topology.states)] if key in table]
+            if (state, topology.states) in table:
+                ends.append((0, table[state, topology.states]))
             for target, leaving in ends:
                 fields = source, target, columns[:, state], output, transition, leaving, state
                 arcs.append(np.broadcast_arrays(*fields))
@@ -92,3 +96,25 @@ def hmm_graph(hmms: Sequence[Hmm]) -> tuple[Graph, np.ndarray, np.ndarray]:
     weights = torch.zeros(len(states), dtype=torch.float64)
     graph = Graph(final + 1, sources, targets, labels, weights, outputs, numbers)
     return graph, np.stack(taken, 1).astype(np.int64), states
+
+
+def ctc_graph(tokens: Sequence[int] | np.ndarray, blank: int) -> Graph:
+    """One string under CTC, with weights 0: a token may repeat, and a blank come between two."""
+    sources, destinations, labels = _ctc_arcs(np.asarray(tokens, np.int32), blank)
+    weights = torch.zeros(len(labels), dtype=torch.float64)
+    return Graph(2 * len(tokens) + 2, sources, destinations, labels, weights)
+
+
+@kernel
+def _ctc_arcs(tokens: np.ndarray, blank: int) -> np.ndarray:
+    """State 2 i + 1 has just read token i, and state 2 i the blank before it, or nothing."""
+    last = 2 * len(tokens)
+    arcs, count = np.empty((3, 3 * last + 3), np.int32), 0
+    for state in range(last + 2):
+        label = FINAL if state > last else tokens[state // 2] if state % 2 else blank
+        for source in range(max(state - 2, 0), min(state, last) + 1):
+            skips_blank = state > last or (state % 2 == 1 and tokens[source // 2] != label)
+            if source > state - 2 or skips_blank:
+                arcs[0, count], arcs[1, count], arcs[2, count] = source, state, label
+                count += 1
+    return arcs[:, :count].copy()

@@ -4,34 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from sylasr._errors import require
 from sylasr.engines._search import Lengths, total_score
-from sylasr.graphs._ctc import ctc_graph
 from sylasr.graphs._graph import Graph
+from sylasr.graphs._topology import ctc_graph
 
 
 class _Loss(nn.Module):
-    """An utterance with no path adds nothing to the loss or its gradient, and is counted.
+    """A loss to which an utterance with no path adds nothing, nor to its gradient.
 
     Attributes:
         left_out: How many such utterances there have been.
     """
 
-    def __init__(self, reduction: str, engine: str) -> None:
+    def __init__(self, reduction: str = "mean", engine: str = "auto") -> None:
         super().__init__()
         require(reduction in ("mean", "sum", "none"), "the reduction must be mean, sum or none")
-        self.reduction, self.engine, self.left_out = reduction, engine, 0
+        self.reduction = reduction
+        self.engine = engine
+        self.left_out = 0
 
-    def _reduce(self, gains: torch.Tensor, scores: torch.Tensor, lengths: Lengths) -> torch.Tensor:
-        found = gains.isfinite()
-        self.left_out += int((~found).sum())
-        losses = -gains.masked_fill(~found, 0.0)
+    def _reduce(self, gains: Tensor, scores: Tensor, lengths: Lengths) -> Tensor:
+        has_path = gains.isfinite()
+        self.left_out += int((~has_path).sum())
+        losses = -gains.masked_fill(~has_path, 0.0)
         if self.reduction != "mean":
             return losses.sum() if self.reduction == "sum" else losses
         frames = torch.as_tensor([scores.shape[1]] * len(scores) if lengths is None else lengths)
-        return losses.sum() / frames.to(found.device)[found].sum().clamp(min=1)
+        return losses.sum() / frames.to(has_path.device)[has_path].sum().clamp(min=1)
 
 
 class LikelihoodLoss(_Loss):
@@ -41,13 +43,8 @@ class LikelihoodLoss(_Loss):
         reduction: `mean` over the frames, `sum`, or `none` for (batch,).
     """
 
-    def __init__(self, reduction: str = "mean", engine: str = "auto") -> None:
-        super().__init__(reduction, engine)
-
-    def forward(
-        self, scores: torch.Tensor, lengths: Lengths, transcripts: Sequence[Graph]
-    ) -> torch.Tensor:
-        """The arguments are those of `total_score`."""
+    def forward(self, scores: Tensor, lengths: Lengths, transcripts: Sequence[Graph]) -> Tensor:
+        """The loss of a batch. The arguments are those of `total_score`."""
         return self._reduce(total_score(transcripts, scores, lengths, self.engine), scores, lengths)
 
 
@@ -58,17 +55,10 @@ class MmiLoss(_Loss):
         reduction: `mean` over the frames, `sum`, or `none` for (batch,).
     """
 
-    def __init__(self, reduction: str = "mean", engine: str = "auto") -> None:
-        super().__init__(reduction, engine)
-
     def forward(
-        self,
-        scores: torch.Tensor,
-        lengths: Lengths,
-        transcripts: Sequence[Graph],
-        denominator: Graph,
-    ) -> torch.Tensor:
-        """The arguments are those of `total_score`. `scores` need not be normalised."""
+        self, scores: Tensor, lengths: Lengths, transcripts: Sequence[Graph], denominator: Graph
+    ) -> Tensor:
+        """The loss of a batch, given as to `total_score`. `scores` need not be normalised."""
         right = total_score(transcripts, scores, lengths, self.engine)
         every = total_score(denominator, scores, lengths, self.engine)
         return self._reduce(right - every, scores, lengths)
@@ -87,20 +77,18 @@ class CtcLoss(_Loss):
         self.blank = blank
 
     def forward(
-        self,
-        scores: torch.Tensor,
-        lengths: Lengths,
-        targets: Sequence[Sequence[int] | torch.Tensor],
-    ) -> torch.Tensor:
-        """`scores` is (batch, frames, columns) log probabilities. `targets` has no padding."""
+        self, scores: Tensor, lengths: Lengths, targets: Sequence[Sequence[int] | Tensor]
+    ) -> Tensor:
+        """The loss of (batch, frames, columns) log probabilities. `targets` has no padding."""
         graphs = [self.graph(each) for each in targets]
         return self._reduce(total_score(graphs, scores, lengths, self.engine), scores, lengths)
 
-    def graph(self, tokens: Sequence[int] | torch.Tensor) -> Graph:
+    def graph(self, tokens: Sequence[int] | Tensor) -> Graph:
         """One string's graph. `best_path` aligns through it."""
-        own = np.asarray(tokens.cpu() if isinstance(tokens, torch.Tensor) else tokens, np.int32)
+        labels = np.asarray(tokens.cpu() if isinstance(tokens, Tensor) else tokens, np.int32)
+        unusable = (labels < 0) | (labels == self.blank)
         require(
-            own.ndim == 1 and self.blank >= 0 and not ((own < 0) | (own == self.blank)).any(),
+            labels.ndim == 1 and self.blank >= 0 and not unusable.any(),
             f"a CTC target is a list of columns, without padding or the blank, {self.blank}",
         )
-        return ctc_graph(own, self.blank)
+        return ctc_graph(labels, self.blank)

@@ -24,12 +24,13 @@ def grow_triphones(
     aligned: Iterable[tuple[Alignment, np.ndarray]],
     statistics: UntiedStatistics,
 ) -> Triphones:
-    """Split whichever leaf of any tree gains the most, until none gains enough.
+    """Tie triphones' states, by splitting the leaf that gains most until none gains enough.
 
     In a demi-diphone, the first half of the states may ask only about the left neighbour, and the
     second half only about the right.
     """
-    values, states = subject_values(phone_set), hmms.speech.states
+    values = subject_values(phone_set)
+    states = hmms.speech.states
     numbers = {phone: number for number, phone in enumerate(values[0])}
     sizes = len(numbers), states, *map(len, values)
     for alignment, features in aligned:
@@ -45,8 +46,8 @@ def grow_triphones(
     neighbours = _neighbour_questions(phone_set, centre, state, sums, states)
     positions = [*({each} for each in POSITIONS), {ONSET, INITIAL}, {ONSET, CODA}]
     questions = [
-        np.array([[value in members for value in own] for members in sets])
-        for own, sets in zip(values, (neighbours, positions, neighbours), strict=True)
+        np.array([[value in members for value in subject] for members in sets])
+        for subject, sets in zip(values, (neighbours, positions, neighbours), strict=True)
     ]
 
     splits: list[tuple] = []
@@ -56,9 +57,12 @@ def grow_triphones(
         """An empty node, whose best split waits its turn."""
         node: list = []
         total = sums[rows].sum(0)
-        best = (options.min_gain + float(statistics.log_likelihood(total)), -1, 0)
-        for axis, asked in enumerate(questions if total[0] >= 2 * options.min_frames else []):
-            side = np.sign(2 * state[rows[0]] + 1 - states)
+        if total[0] < 2 * options.min_frames:
+            return node
+        unsplit = float(statistics.log_likelihood(total))
+        best = (options.min_gain + unsplit, -1, 0)  # score, subject, question
+        side = np.sign(2 * state[rows[0]] + 1 - states)  # -1 in the first half, 1 in the second
+        for axis, asked in enumerate(questions):
             if options.kind == "demidiphone" and (not side or axis != 1 + side):
                 continue
             one_hot = contexts[axis][rows] == np.arange(asked.shape[1])[:, None]
@@ -68,9 +72,9 @@ def grow_triphones(
             # Rounded, so that of questions that split alike the first, phonetic one is asked.
             chosen = int(scores.round(3).argmax())
             best = max(best, (float(scores[chosen]), axis, chosen))
-        if best[1] >= 0:
-            loss = float(statistics.log_likelihood(total)) - best[0]
-            heapq.heappush(splits, (loss, next(order), node, rows, *best[1:]))
+        score, axis, chosen = best
+        if axis >= 0:
+            heapq.heappush(splits, (unsplit - score, next(order), node, rows, axis, chosen))
         return node
 
     roots = {
@@ -91,28 +95,29 @@ def grow_triphones(
     def numbered(node: list) -> Tree:
         return [*node[:2], numbered(node[2]), numbered(node[3])] if node else next(columns)
 
-    return Triphones(phone_set, hmms, {p: list(map(numbered, own)) for p, own in roots.items()})
+    trees = {phone: list(map(numbered, nodes)) for phone, nodes in roots.items()}
+    return Triphones(phone_set, hmms, trees)
 
 
 def _neighbour_questions(
     phone_set: PhoneSet, centre: np.ndarray, state: np.ndarray, sums: np.ndarray, states: int
 ) -> list[set[str]]:
-    """The phone set's classes, then sets of phones that begin, stay or end alike, then each phone.
+    """Sets to ask about: the listed classes, phones that begin, stay or end alike, and each phone.
 
     The middle kind lets a language have trees with no table of classes.
     """
     phones = ("", *phone_set.phones)
-    found = [set(members) for members in phone_set.classes.values()]
-    found += [set(phone_set.obstruents), {"", *phone_set.obstruents}, {"", *phone_set.plosives}]
+    sets = [set(members) for members in phone_set.classes.values()]
+    sets += [set(phone_set.obstruents), {"", *phone_set.obstruents}, {"", *phone_set.plosives}]
     for place in sorted({0, states // 2, states - 1}):
-        own = ((centre == np.arange(len(phones))[:, None]) & (state == place)) @ sums
-        (heard,) = own[:, 0].nonzero()
+        by_phone = ((centre == np.arange(len(phones))[:, None]) & (state == place)) @ sums
+        (heard,) = by_phone[:, 0].nonzero()
+        if len(heard) < 2:
+            continue
         clusters = [{phones[number]} for number in heard]
-        means = own[heard, 1 : 1 + own.shape[1] // 2] / own[heard, :1]
-        for left, right, *_ in (
-            scipy.cluster.hierarchy.linkage(means, "ward") if len(heard) > 1 else []
-        ):
+        means = by_phone[heard, 1 : 1 + by_phone.shape[1] // 2] / by_phone[heard, :1]
+        for left, right, *_ in scipy.cluster.hierarchy.linkage(means, "ward"):
             clusters.append(clusters[int(left)] | clusters[int(right)])
-        found += clusters[len(heard) : -1]
-    found += [{phone} for phone in phones]
-    return [set(each) for each in dict.fromkeys(map(frozenset, found)) if each]
+        sets += clusters[len(heard) : -1]
+    sets += [{phone} for phone in phones]
+    return [set(each) for each in dict.fromkeys(map(frozenset, sets)) if each]

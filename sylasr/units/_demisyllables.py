@@ -16,13 +16,12 @@ from sylasr.units._options import HmmOptions
 
 
 def shape(unit: Demisyllable, options: HmmOptions) -> tuple[Topology, tuple[int, ...]]:
-    """Its topology, and its states' owners as `Hmm` has them."""
+    """A demisyllable's topology, and its states' owners as `Hmm` has them."""
     consonants = len(unit.phones) - 1
     if not consonants:
-        return options.speech, (int(unit.kind != CLOSING),) * options.speech.states
-    topology = replace(
-        options.demisyllable, states=options.demisyllable.states + 2 * consonants - 2
-    )
+        return options.speech, (0 if unit.kind == CLOSING else 1,) * options.speech.states
+    states = options.demisyllable.states + 2 * consonants - 2
+    topology = replace(options.demisyllable, states=states)
     vocalic = options.demisyllable.states // 2
     rest = topology.states - vocalic
     owners = tuple(1 + state * consonants // rest for state in range(rest))
@@ -44,9 +43,9 @@ class _Place(NamedTuple):
 
 
 class Demisyllables(Units):
-    """`description` has `word_initial`, and `units`: rows of a `Demisyllable` and its columns.
+    """Halves of syllables. `description` has `word_initial`, and `units`: each with its columns.
 
-    The phones' states come after those of silence and garbage, and the rows' columns after those.
+    The phones' states come after those of silence and garbage, and the units' columns after those.
     """
 
     kind = "demisyllable"
@@ -58,23 +57,27 @@ class Demisyllables(Units):
         for phone, label in self.phone_hmms.items():
             columns = self.hmms[label - 1].columns
             middle = (len(columns) + 1) // 2
-            for kind, own in ((OPENING, columns[:middle]), (CLOSING, columns[middle:] or columns)):
-                name, starts = f"{Demisyllable(kind, (phone,))}/phone", kind == OPENING
-                begun, owners = (phone,) * starts, (int(starts),) * len(own)
-                self._halves[kind, phone] = self._add(name, Topology(len(own)), own, begun, owners)
+            self._add_half(OPENING, phone, columns[:middle])
+            self._add_half(CLOSING, phone, columns[middle:] or columns)
             if not self._keeps_initial(phone):
                 self._labels[phone, INITIAL] = self._labels[phone, ONSET]
         self._known: dict[Demisyllable, int] = {}
         for kind, phones, word_initial, columns in description["units"]:
             unit = Demisyllable(kind, tuple(phones), word_initial)
             topology, owners = shape(unit, options)
-            begun = unit.phones[kind == CLOSING :]
+            begun = unit.phones[1:] if kind == CLOSING else unit.phones
             self._known[unit] = self._add(str(unit), topology, columns, begun, owners)
         self._prefixes = {
             (CLOSING if unit.kind == CLOSING else OPENING, unit.phones[:end])
             for unit in self._known
             for end in range(1, len(unit.phones) + 1)
         }
+
+    def _add_half(self, kind: str, phone: str, columns: tuple[int, ...]) -> None:
+        name = f"{Demisyllable(kind, (phone,))}/phone"
+        begun = (phone,) if kind == OPENING else ()
+        owners = (len(begun),) * len(columns)
+        self._halves[kind, phone] = self._add(name, Topology(len(columns)), columns, begun, owners)
 
     def _keeps_initial(self, phone: str) -> bool:
         return self.description["word_initial"] and phone in self.phone_set.plosives
@@ -123,7 +126,8 @@ class Demisyllables(Units):
         else:
             return [self.phone_hmms[phone]], at
         if position == NUCLEUS:
-            return self._find(Demisyllable(OPENING, *at[1:])), _Place(CLOSING, (phone,))
+            opening = Demisyllable(OPENING, at.phones, at.word_initial)
+            return self._find(opening), _Place(CLOSING, (phone,))
         if (OPENING, at.phones) in self._prefixes:
             return settled, at
         return settled + [self.phone_hmms[each] for each in at.phones], _Place(OPENING)
@@ -132,22 +136,26 @@ class Demisyllables(Units):
         return self._find(Demisyllable(CLOSING, at.phones)) if at.kind == CLOSING else []
 
     def spell(self, phones: Sequence[Placed]) -> list[int]:
-        labels, at = list[int](), _Place()
-        for each, label in zip(phones, self.labels(phones), strict=True):
-            if each[1] != CODA and at.kind == CLOSING:
-                labels, at = labels + self._close(at), _Place()
+        labels: list[int] = []
+        at = _Place()
+        for (phone, position), label in zip(phones, self.labels(phones), strict=True):
+            if position != CODA and at.kind == CLOSING:
+                labels += self._close(at)
+                at = _Place()
             if label < FIRST_PHONE:
-                labels, at = [*labels, label], _Place()
-                continue
-            step = self._step(at, *self.placements[label - FIRST_PHONE])
-            settled, at = step or (self._affixes(each[:1]), at)
+                step: tuple[list[int], _Place] | None = [label], _Place()
+            else:
+                step = self._step(at, *self.placements[label - FIRST_PHONE])
+            settled, at = step or (self._affixes([phone]), at)
             labels += settled
         return labels + self._close(at)
 
     @cached_property
     def _transducer(self) -> Graph:
-        """From HMMs to phones. It guesses where each syllable ends, and wrong guesses die."""
-        builder, states, waiting = GraphBuilder(), {_Place(): 0}, [_Place()]
+        """The graph from HMMs to phones. It guesses where syllables end, and wrong guesses die."""
+        builder = GraphBuilder()
+        states = {_Place(): 0}
+        waiting = [_Place()]
 
         def path(source: int, labels: list[int], output: int, target: _Place) -> None:
             if target not in states:

@@ -13,7 +13,9 @@ from sylasr.phonology._syllables import POSITIONS, Placed
 from sylasr.units._options import HmmOptions
 
 # The first labels, of phones and of HMMs alike. Garbage is any sound that no word accounts for.
-SILENCE, PAUSE, GARBAGE = 1, 2, 3
+SILENCE = 1
+PAUSE = 2
+GARBAGE = 3
 FIRST_PHONE = 4
 QUIET: Placed = ("", "")
 UNKNOWN: Placed = ("spn", "")
@@ -21,7 +23,7 @@ Compose = Callable[[Graph, Graph], Graph]
 
 
 class Units(ABC):
-    """Lexicons and syllable networks are spelt in phone labels. `expand` turns those into HMMs.
+    """A model's HMMs, and the way to them from the phone labels in which networks are spelt.
 
     Attributes:
         hmms: HMM i has the label i + 1.
@@ -33,7 +35,9 @@ class Units(ABC):
     free_order: ClassVar[bool] = False
 
     def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
-        self.phone_set, self.options, self.description = phone_set, options, description
+        self.phone_set = phone_set
+        self.options = options
+        self.description = description
         self.placements = [(phone, place) for phone in phone_set.phones for place in POSITIONS]
         self._labels = {each: label for label, each in enumerate(self.placements, FIRST_PHONE)}
         self._others = {QUIET: SILENCE, UNKNOWN: GARBAGE}
@@ -52,12 +56,12 @@ class Units(ABC):
         return dict.fromkeys(labels, self.options.pause_probability / len(labels))
 
     def labels(self, phones: Iterable[Placed]) -> tuple[int, ...]:
-        """Positions that these units do not tell apart share a label."""
+        """The phone labels of a string. Positions that these units do not tell apart share one."""
         return tuple(self._others.get(each) or self._labels[each] for each in phones)
 
     @abstractmethod
     def expand(self, network: Graph, compose: Compose) -> Graph:
-        """From phone labels to HMM labels. Neither graph has epsilons."""
+        """Rewrite a network's phone labels as HMM labels. Neither graph has epsilons."""
 
     @abstractmethod
     def spell(self, phones: Sequence[Placed]) -> list[int]:
@@ -84,10 +88,12 @@ class Units(ABC):
         phones: tuple[str, ...],
         owners: tuple[int, ...] = (),
     ) -> int:
-        """A new HMM's label. States that are tied share their transitions too."""
-        own = tuple(columns)
-        self.hmms.append(Hmm(name, topology, own, tuple(c + 1 for c in own), phones, owners))
-        self.num_columns = max(self.num_columns, max(own) + 1)
+        """Add an HMM and return its label. States that are tied share their transitions too."""
+        columns = tuple(columns)
+        self.hmms.append(
+            Hmm(name, topology, columns, tuple(c + 1 for c in columns), phones, owners)
+        )
+        self.num_columns = max(self.num_columns, max(columns) + 1)
         return len(self.hmms)
 
     def _add_untied(self, name: str, phone: str) -> int:

@@ -6,9 +6,5 @@ from sylasr.units._phones import Phones
 from sylasr.units._triphones import Triphones
 from sylasr.units._unit_sets import UnitSet
 
-INVENTORIES: dict[str, type[Units]] = {
-    Phones.kind: Phones,
-    Triphones.kind: Triphones,
-    Demisyllables.kind: Demisyllables,
-    UnitSet.kind: UnitSet,
-}
+_CLASSES: list[type[Units]] = [Phones, Triphones, Demisyllables, UnitSet]
+INVENTORIES = {each.kind: each for each in _CLASSES}

@@ -14,7 +14,7 @@ from sylasr.units._options import HmmOptions, UnitOptions
 
 
 class Phones(Units):
-    """`description` gives each phone's unit in each position."""
+    """Phones or allophones. `description` gives each phone's unit in each position."""
 
     kind = "phone"
     free_order = True
@@ -27,30 +27,30 @@ class Phones(Units):
         self._hmm_labels = np.arange(FIRST_PHONE + len(self.placements) + 1, dtype=np.int32)
         self._hmm_labels[FINAL] = FINAL
         for phone, position in self.placements:
-            name, label = description[phone][position], self._labels[phone, position]
+            name = description[phone][position]
             if (phone, name) not in firsts:
-                firsts[phone, name], self._hmm_labels[label] = label, self._add_untied(name, phone)
+                firsts[phone, name] = self._labels[phone, position]
+                self._hmm_labels[firsts[phone, name]] = self._add_untied(name, phone)
             self._labels[phone, position] = firsts[phone, name]
 
     @classmethod
     def choose(
         cls, phone_set: PhoneSet, hmms: HmmOptions, options: UnitOptions, spoken: Iterable[Placed]
     ) -> "Phones":
-        counts, least = Counter(spoken), max(options.min_count, 1)
+        """Give a position a unit of its own where the phone is `spoken` often enough in it."""
+        counts = Counter(spoken)
+        least = max(options.min_count, 1)
         description = {}
         for phone in phone_set.phones:
             seen = {position: counts[phone, position] for position in (ONSET, NUCLEUS, CODA)}
             apart = options.word_initial and phone in phone_set.plosives
             apart = apart and least <= min(counts[phone, INITIAL], sum(seen.values()))
             seen[ONSET] += 0 if apart else counts[phone, INITIAL]
-            own = [position for position, count in seen.items() if count >= least]
-            commonest = max(seen, key=seen.__getitem__)
-            names = {
-                position: f"{phone}/{position if position in own else commonest}"
-                if options.kind == "allophone" and len(own) > 1
-                else phone
-                for position in seen
-            }
+            common = [position for position, count in seen.items() if count >= least]
+            names = dict.fromkeys(seen, phone)
+            if options.kind == "allophone" and len(common) > 1:
+                commonest = max(seen, key=seen.__getitem__)
+                names = {each: f"{phone}/{each if each in common else commonest}" for each in seen}
             description[phone] = names | {INITIAL: f"{phone}/{INITIAL}" if apart else names[ONSET]}
         return cls(phone_set, hmms, description)
 

@@ -22,7 +22,7 @@ def subject_values(phone_set: PhoneSet) -> list[tuple[str, ...]]:
 
 
 class Triphones(Units):
-    """`description` gives each phone a tree for each state. Trees place unseen contexts too."""
+    """Tied triphones. `description` has a tree for each state of each phone, for any context."""
 
     kind = "triphone"
 
@@ -38,22 +38,21 @@ class Triphones(Units):
         self._table[:, :FIRST_PHONE] = np.arange(FIRST_PHONE)[:, None]
         for phone in phone_set.phones:
             columns = np.stack([self._leaves(tree).ravel() for tree in description[phone]], 1)
-            which = np.zeros(len(columns), np.int64)
+            which = np.zeros(len(columns), np.int64)  # numbers the distinct rows of columns
             for state in columns.T:
                 keys = which * (state.max() + 1) + state
                 _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-            labels = [
-                self._add(phone, options.speech, c, (phone,)) for c in columns[firsts].tolist()
-            ]
-            own = np.array(labels)[which].reshape(size, len(POSITIONS), size)
+            distinct = columns[firsts].tolist()
+            labels = np.array([self._add(phone, options.speech, row, (phone,)) for row in distinct])
+            table = labels[which].reshape(size, len(POSITIONS), size)
             first = self._labels[phone, POSITIONS[0]]
-            self._table[:, first : first + len(POSITIONS)] = own
+            self._table[:, first : first + len(POSITIONS)] = table
             for place, position in enumerate(POSITIONS):
-                alike = (own == own[:, place : place + 1]).all((0, 2))
+                alike = (table == table[:, place : place + 1]).all((0, 2))
                 self._labels[phone, position] = first + int(alike.argmax())
 
     def _leaves(self, tree: Tree) -> np.ndarray:
-        """(left, position, right) columns."""
+        """The column that a tree gives each context, as (left, position, right)."""
         columns = np.zeros([len(each) for each in self._values], np.int64)
         waiting = [(tree, [np.arange(len(each)) for each in self._values])]
         while waiting:
@@ -62,7 +61,8 @@ class Triphones(Units):
                 columns[reach[0][:, None, None], reach[1][:, None], reach[2]] = node
                 continue
             subject, members, *branches = node
-            axis, asked = SUBJECTS.index(subject), set(members)
+            axis = SUBJECTS.index(subject)
+            asked = set(members)
             yes = np.array([each in asked for each in self._values[axis]])[reach[axis]]
             for branch, chosen in zip(branches, (yes, ~yes), strict=True):
                 waiting.append((branch, [*reach[:axis], reach[axis][chosen], *reach[axis + 1 :]]))
@@ -73,7 +73,8 @@ class Triphones(Units):
 
     def candidates(self, phones: Sequence[str]) -> np.ndarray:
         """Each phone, between the neighbours that the segmenter heard."""
-        vowels, numbers = self.phone_set.vowels, {p: n for n, p in enumerate(self._values[0])}
+        vowels = self.phone_set.vowels
+        numbers = {phone: number for number, phone in enumerate(self._values[0])}
         contexts = np.array([SILENT, *(numbers[phone] for phone in phones), SILENT])
         sides = [ONSET if after in vowels else CODA for after in [*phones[1:], ""]]
         labels = [

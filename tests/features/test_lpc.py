@@ -4,10 +4,11 @@ import scipy.linalg
 import scipy.signal
 import torch
 
+from sylasr.features._cepstra import log_formants, lpc_cepstra, predictors
 from sylasr.features._endpoints import endpoints, levels
-from sylasr.features._lpc import log_formants, lpc_cepstra, predictors
 
-RATE, FORMANTS = 10000, [700, 1220, 2600]
+RATE = 10000
+FORMANTS = [700, 1220, 2600]
 
 
 def vowel():
@@ -32,12 +33,13 @@ def test_the_cepstra_are_those_of_the_predictors_spectrum():
 
 
 def test_formants_are_a_known_filters():
-    found = log_formants(predictors(torch.tensor(vowel())[None], 6), RATE, 4)[0].exp()
-    assert found == pytest.approx([*FORMANTS, 3500], rel=0.02)
+    formants = log_formants(predictors(torch.tensor(vowel())[None], 6), RATE, 4)[0].exp()
+    assert formants == pytest.approx([*FORMANTS, 3500], rel=0.02)
 
 
 def test_endpoints_take_in_a_weak_fricative():
-    rng, time = np.random.default_rng(0), np.arange(3 * RATE) / RATE
+    rng = np.random.default_rng(0)
+    time = np.arange(3 * RATE) / RATE
     samples = 0.002 * np.sin(2 * np.pi * 100 * time)
     samples += 0.3 * np.sin(2 * np.pi * 300 * time) * ((time > 1) & (time < 2))
     assert endpoints(levels(samples, RATE)) == pytest.approx((0.9, 2.1), abs=0.02)

@@ -48,7 +48,8 @@ class Runs(NamedTuple):
 
 def runs(graph: Graph) -> Runs:
     arcs = np.lexsort((graph.labels, graph.destinations))
-    heads, labels = graph.destinations[arcs], graph.labels[arcs]
+    heads = graph.destinations[arcs]
+    labels = graph.labels[arcs]
     starts = np.flatnonzero(np.diff(heads, prepend=-1) | np.diff(labels, prepend=-1))
     states = np.searchsorted(heads[starts], np.arange(graph.num_states))
     arrays = states, np.append(starts, len(arcs)), labels[starts], graph.sources[arcs], arcs

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sylasr._simd import LANES
 from sylasr._threads import map_threads
 from sylasr.engines._cpu import _across_states, _across_utterances, _scaled, _scaled_states
 from sylasr.engines._cpu._band import band
-from sylasr.graphs._graph import Graph
+from sylasr.graphs._graph import Graph, derive
 
 _FEWEST_SHARING = 4
 _MOST_SHARED_BYTES = 2**30
@@ -19,135 +20,140 @@ _LARGEST_FLOAT32_TOTAL = 4e6  # past it, float32 exponents near the end of their
 _LARGEST_SPARE_BYTES = 2**29
 _WIDEST_SCALED_NATS = 10.0
 _MOST_LEAK = {4: 1e-6, 8: 1e-14}  # by the bytes in a score
-_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+_SINGLE = np.dtype(np.float32)
+_DOUBLE = np.dtype(np.float64)
 _spare_rooms: list[np.ndarray] = []
 
 
-class Sums:
-    """`totals`, and with `gradients` also `occupancy` and, if `count_arcs`, `arc_counts`."""
+@dataclass
+class ForwardBackward:
+    """One batch's search through (batch, frames, columns) `scores`."""
 
-    def __init__(
-        self,
-        graphs: Sequence[Graph],
-        scores: np.ndarray,
-        lengths: Sequence[int],
-        gradients: bool,
-        count_arcs: bool = False,
-        beam: float = math.inf,
-    ) -> None:
-        self._graphs, self._lengths, self._beam = graphs, lengths, float(beam)
-        self._gradients, self._count_arcs = gradients, count_arcs
-        self._weights = {graph: graph.numpy_weights for graph in set(graphs)}
-        columns = self._columns = scores.shape[2]
-        groups = list(self._groups(scores.itemsize))
-        if columns < LANES and len(groups) < len(graphs):
-            scores = np.pad(scores, [(0, 0), (0, 0), (0, LANES - columns)])
-        self._scores = scores
-        self.totals = np.empty(len(graphs))
-        self.occupancy = np.zeros(scores.shape if gradients else (len(graphs), 0, 0), scores.dtype)
-        self.arc_counts = [np.zeros(0)] * len(graphs)
-        map_threads(
-            lambda index: self._run(groups[index]),
-            [graphs[rows[0]].num_arcs * lengths[rows[0]] for rows in groups],
-        )
-        self.occupancy = self.occupancy[..., :columns]
+    graphs: Sequence[Graph]
+    scores: np.ndarray
+    lengths: Sequence[int]
+    gradients: bool
+    count_arcs: bool = False
+    beam: float = math.inf
 
-    def _groups(self, itemsize: int) -> Iterator[list[int]]:
+    def run(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """The fields of `Posteriors`. The last two need `gradients`, the last `count_arcs` too."""
+        size = len(self.graphs)
+        self._columns = self.scores.shape[2]
+        groups = list(self._groups())
+        if self._columns < LANES and len(groups) < size:
+            self.scores = np.pad(self.scores, [(0, 0), (0, 0), (0, LANES - self._columns)])
+        self._weights = {graph: graph.numpy_weights for graph in set(self.graphs)}
+        self._totals = np.empty(size)
+        shape = self.scores.shape if self.gradients else (size, 0, 0)
+        self._occupancy = np.zeros(shape, self.scores.dtype)
+        self._arc_counts = [np.zeros(0)] * size
+        costs = [self.graphs[rows[0]].num_arcs * self.lengths[rows[0]] for rows in groups]
+        map_threads(lambda index: self._search(groups[index]), costs)
+        return self._totals, self._occupancy[..., : self._columns], self._arc_counts
+
+    def _groups(self) -> Iterator[list[int]]:
+        """Rows to search at once: those that share a graph if there are enough, else one."""
         sharing = defaultdict(list)
-        for row in sorted(range(len(self._graphs)), key=lambda row: -self._lengths[row]):
-            sharing[self._graphs[row]].append(row)
+        for row in sorted(range(len(self.graphs)), key=lambda row: -self.lengths[row]):
+            sharing[self.graphs[row]].append(row)
         for graph, rows in sharing.items():
             for start in range(0, len(rows), LANES):
                 group = rows[start : start + LANES]
-                room = self._lengths[group[0]] * graph.num_states * 2 * LANES * itemsize
-                if len(group) >= _FEWEST_SHARING and room * self._gradients <= _MOST_SHARED_BYTES:
+                room = self.lengths[group[0]] * graph.num_states * 2 * LANES * self.scores.itemsize
+                fits = room <= _MOST_SHARED_BYTES or not self.gradients
+                if len(group) >= _FEWEST_SHARING and fits:
                     yield group
                 else:
                     yield from ([row] for row in group)
 
-    def _run(self, rows: list[int]) -> None:
+    def _search(self, rows: list[int]) -> None:
         if len(rows) > 1:
-            precisions = [*[_SINGLE] * self._seem_mild(rows), *[_DOUBLE] * self._gradients, None]
-            any(self._together(rows, scaled) for scaled in precisions)
-        elif not (self._gradients and self._beam == math.inf and self._scaled_alone(rows[0])):
-            self._alone(rows[0], self._scores[rows[0]], self.occupancy[rows[0]])
+            for scaled in self._precisions(rows[0]):
+                if self._together(rows, scaled):
+                    break
+        elif not (self.gradients and self.beam == math.inf and self._scaled_alone(rows[0])):
+            self._alone(rows[0], self.scores[rows[0]], self._occupancy[rows[0]])
         for row in rows:
-            if (
-                self._scores.itemsize == 4
-                and _LARGEST_FLOAT32_TOTAL < abs(self.totals[row]) < math.inf
-            ):
-                occupancy = np.zeros(self.occupancy[row].shape)
-                self._alone(row, self._scores[row].astype(np.float64), occupancy)
-                self.occupancy[row] = occupancy
+            too_large = _LARGEST_FLOAT32_TOTAL < abs(self._totals[row]) < math.inf
+            if too_large and self.scores.dtype == np.float32:
+                occupancy = np.zeros(self._occupancy[row].shape)
+                self._alone(row, self.scores[row].astype(np.float64), occupancy)
+                self._occupancy[row] = occupancy
 
-    def _seem_mild(self, rows: list[int]) -> bool:
-        """Whether scaled singles are likely to succeed, by a few frames."""
-        if not self._gradients or self._scores.itemsize != 4:
-            return False
-        length = self._lengths[rows[0]]
-        some = self._scores[rows[0], : length : 1 + length // 8, : self._columns]
-        return bool(
-            some.min() > -np.inf and (some.max(1) - some.mean(1)).mean() < _WIDEST_SCALED_NATS
-        )
+    def _precisions(self, row: int) -> list[np.dtype | None]:
+        """What `_together` should try, fastest first. Singles suit only scores that lie close."""
+        if not self.gradients:
+            return [None]
+        length = self.lengths[row]
+        some = self.scores[row, : length : 1 + length // 8, : self._columns]
+        finite = some.dtype == np.float32 and some.min() > -np.inf
+        if finite and (some.max(1) - some.mean(1)).mean() < _WIDEST_SCALED_NATS:
+            return [_SINGLE, _DOUBLE, None]
+        return [_DOUBLE, None]
 
     def _scaled_alone(self, row: int) -> bool:
-        """Returns whether the results can be trusted."""
-        graph, frames = self._graphs[row], self._lengths[row]
-        layout, counts = graph._derive(band), np.zeros(graph.num_arcs)
-        inputs = *layout, self._weights[graph], self._scores[row, :frames]
-        size = _scaled_states.room_needed(len(layout.labels), frames, self._scores.shape[2])
-        with _room(size, _DOUBLE) as kept:
-            total, leak = _scaled_states.forward_backward(
-                *inputs, kept, self.occupancy[row], counts
+        """Search one utterance in scaled doubles. Returns whether the results can be trusted."""
+        graph = self.graphs[row]
+        layout = derive(graph, band)
+        scores = self.scores[row, : self.lengths[row]]
+        counts = self._arc_counts[row] = np.zeros(graph.num_arcs)
+        with _room(_scaled_states.room_needed(len(layout.labels), *scores.shape), _DOUBLE) as kept:
+            self._totals[row], leak = _scaled_states.forward_backward(
+                *layout, self._weights[graph], scores, kept, self._occupancy[row], counts
             )
-        if trusted := leak < _MOST_LEAK[self._scores.itemsize]:
-            self.totals[row], self.arc_counts[row] = total, counts
-        else:
-            self.occupancy[row] = 0
-        return trusted
+        if leak < _MOST_LEAK[scores.itemsize]:
+            return True
+        self._occupancy[row] = 0
+        return False
 
     def _alone(self, row: int, scores: np.ndarray, occupancy: np.ndarray) -> None:
-        graph, frames = self._graphs[row], self._lengths[row]
-        layout, counts = graph._derive(band), np.zeros(graph.num_arcs)
-        with _room(2 * (frames + 1) * len(layout.labels) * self._gradients, scores.dtype) as kept:
-            self.totals[row] = _across_states.forward_backward(
-                *layout, self._weights[graph], scores[:frames], self._beam, kept, occupancy, counts
+        """Search one utterance in wide numbers, which cannot underflow."""
+        graph = self.graphs[row]
+        layout = derive(graph, band)
+        scores = scores[: self.lengths[row]]
+        counts = self._arc_counts[row] = np.zeros(graph.num_arcs)
+        size = 2 * (len(scores) + 1) * len(layout.labels) if self.gradients else 0
+        with _room(size, scores.dtype) as kept:
+            self._totals[row] = _across_states.forward_backward(
+                *layout, self._weights[graph], scores, self.beam, kept, occupancy, counts
             )
-        self.arc_counts[row] = counts
 
     def _together(self, rows: list[int], scaled: np.dtype | None) -> bool:
-        """In `scaled` floats, or in wide numbers. Returns whether the results can be trusted."""
-        graph = self._graphs[rows[0]]
-        layout, size = graph._derive(_across_utterances.runs), graph.num_states - 1
+        """Search in `scaled` floats, or else in wide numbers. Returns whether to trust that."""
+        graph = self.graphs[rows[0]]
+        layout = derive(graph, _across_utterances.runs)
+        size = graph.num_states - 1
         # Spare lanes repeat the last utterance, and write the same results over it.
         lanes = np.array(rows + rows[-1:] * (LANES - len(rows)))
-        lengths = np.array([self._lengths[row] for row in lanes])
-        inputs = layout, self._weights[graph][layout.arcs], self._scores, lanes, lengths
+        lengths = np.array([self.lengths[row] for row in lanes])
+        inputs = layout, self._weights[graph][layout.arcs], self.scores, lanes, lengths
         finals = layout.starts[layout.states[size]]
         endings = np.empty((LANES, graph.num_arcs - finals))
-        shape = int(lengths[0]) + 1 if self._gradients else 2, size, 2 * LANES
+        kept_frames = int(lengths[0]) + 1 if self.gradients else 2
+        shape = kept_frames, size, 2 * LANES
         if scaled is not None:
-            shape = shape[0], size + self._scores.shape[2], LANES
+            shape = kept_frames, size + self.scores.shape[2], LANES
             if math.prod(shape) * scaled.itemsize > _MOST_SHARED_BYTES:
                 return False
         kernels = _across_utterances if scaled is None else _scaled
-        with _room(math.prod(shape), self._scores.dtype if scaled is None else scaled) as kept:
+        with _room(math.prod(shape), self.scores.dtype if scaled is None else scaled) as kept:
             kernels.forward(*inputs, kept.reshape(shape), endings)
             totals = np.logaddexp.reduce(np.fmax(endings, -np.inf), 1, initial=-np.inf)
-            self.totals[rows] = totals[: len(rows)]
-            if not self._gradients:
+            self._totals[rows] = totals[: len(rows)]
+            if not self.gradients:
                 return True
             endings = np.exp(endings - np.nan_to_num(totals, neginf=0.0)[:, None])
-            counts = np.zeros((graph.num_arcs * self._count_arcs, LANES))
-            leaks = kernels.backward(*inputs, kept.reshape(shape), endings, self.occupancy, counts)
-        most_leak = _MOST_LEAK[self._scores.itemsize]
+            counts = np.zeros((graph.num_arcs if self.count_arcs else 0, LANES))
+            leaks = kernels.backward(*inputs, kept.reshape(shape), endings, self._occupancy, counts)
+        most_leak = _MOST_LEAK[self.scores.itemsize]
         if scaled is not None and not (np.isfinite(totals).all() and leaks.max() < most_leak):
             return False
-        if self._count_arcs:
+        if self.count_arcs:
             counts[finals:] = endings.T
             for lane, row in enumerate(rows):
-                self.arc_counts[row] = np.empty(graph.num_arcs)
-                self.arc_counts[row][layout.arcs] = counts[:, lane]
+                self._arc_counts[row] = np.empty(graph.num_arcs)
+                self._arc_counts[row][layout.arcs] = counts[:, lane]
         return True
 
 
