@@ -14,13 +14,17 @@ import sylasr
 from sylasr.engines._search import get_engine
 from sylasr.training._text_graphs import TrainingGraphs
 
-BATCH, OUTPUT_BEAM = 32, 30.0
-MMI_SCALE, CHUNK_FRAMES = 0.1, 300
+BATCH = 32
+OUTPUT_BEAM = 30.0
+MMI_SCALE = 0.1
+CHUNK_FRAMES = 300
 
 
 class Contest:
     def __init__(self, graphs: list[sylasr.Graph], scores: torch.Tensor, lengths: list[int]):
-        self.graphs, self.scores, self.lengths = graphs, scores, lengths
+        self.graphs = graphs
+        self.scores = scores
+        self.lengths = lengths
         self.arc_frames = sum(g.num_arcs * n for g, n in zip(graphs, lengths, strict=True))
         self._fsas = k2.arc_sort(k2.create_fsa_vec([graph.to_k2() for graph in graphs]))
         for name, _ in list(self._fsas.named_tensor_attr(include_scores=False)):
@@ -56,7 +60,8 @@ class Contest:
         show(f"{name}, 2 threads against 1", one / two, least=1.7)
 
     def race_sums(self, name: str, aim: float) -> None:
-        ours, theirs = self.sums("cpu"), self.sums_by_hand()
+        ours = self.sums("cpu")
+        theirs = self.sums_by_hand()
         # The tolerances are for what k2's beam drops.
         torch.testing.assert_close(ours[0], theirs[0], atol=0.05, rtol=0)
         torch.testing.assert_close(ours[1], theirs[1], atol=0.02, rtol=0)
@@ -83,7 +88,8 @@ def k2_engine(contest: Contest) -> None:
 
 
 def main(speech: Speech) -> None:
-    model, lengths = speech.model, speech.lengths
+    model = speech.model
+    lengths = speech.lengths
     with torch.no_grad():
         settings = model, model.hmms, get_engine("cpu"), speech.texts
         transcripts, _ = TrainingGraphs(*settings, None).weighted(speech.texts, 1.0)

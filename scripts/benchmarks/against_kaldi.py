@@ -19,8 +19,11 @@ from sylasr.engines._search import get_engine
 from sylasr.models._compiler import GraphCompiler, with_transitions
 from sylasr.tasks._grammars import choose_grammar
 
-UTTERANCES, FRAMES = 16, 600
-BEAM, MAX_ACTIVE, LM_WEIGHT = 160.0, 7000, 14.0
+UTTERANCES = 16
+FRAMES = 600
+BEAM = 160.0
+MAX_ACTIVE = 7000
+LM_WEIGHT = 14.0
 
 
 def to_fst(graph: sylasr.Graph) -> kaldifst.StdConstFst:
@@ -35,33 +38,37 @@ def to_fst(graph: sylasr.Graph) -> kaldifst.StdConstFst:
 
 def kaldi(fst: kaldifst.StdConstFst, scores: torch.Tensor, lengths: list[int]) -> list[float]:
     options = kaldi_decoder.FasterDecoderOptions(beam=BEAM, max_active=MAX_ACTIVE)
-    decoder, found = kaldi_decoder.FasterDecoder(fst, options), []
-    for own, length in zip(scores.numpy(), lengths, strict=True):
-        decoder.decode(kaldi_decoder.DecodableCtc(own[:length]))
+    decoder = kaldi_decoder.FasterDecoder(fst, options)
+    totals = []
+    for frames, length in zip(scores.numpy(), lengths, strict=True):
+        decoder.decode(kaldi_decoder.DecodableCtc(frames[:length]))
         weight = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[3]
-        found.append(-weight.value1 - weight.value2 if decoder.reached_final() else -np.inf)
-    return found
+        totals.append(-weight.value1 - weight.value2 if decoder.reached_final() else -np.inf)
+    return totals
 
 
 def main(speech: Speech) -> None:
-    model, lengths = speech.model, [min(length, FRAMES) for length in speech.lengths]
+    model = speech.model
+    lengths = [min(length, FRAMES) for length in speech.lengths]
     grammar = choose_grammar(model, sylasr.DecodeOptions(), None)
     with torch.no_grad():
         compiler = GraphCompiler(model, get_engine("cpu"), grammar.tokens)
         graph = with_transitions(compiler.words(grammar.graph, LM_WEIGHT, 0.0), model.hmms())
     print(f"{len(grammar.words)} words: {graph}")
-    fst, real = to_fst(graph), speech.scores[:, :FRAMES].contiguous()
+    fst = to_fst(graph)
+    real = speech.scores[:, :FRAMES].contiguous()
     noise = torch.randn(real.shape, generator=torch.Generator().manual_seed(0))
 
     def ours(scores: torch.Tensor, widening: int = 1) -> list[float]:
-        beam, most = BEAM * widening, MAX_ACTIVE * widening**2
+        beam = BEAM * widening
+        most = MAX_ACTIVE * widening**2
         return [
             p.score for p in sylasr.best_path(graph, scores, lengths, beam=beam, max_active=most)
         ]
 
     for kind, scores in (("Gaussian", real), ("random", noise * real.std(2).mean())):
-        found = np.array([ours(scores), kaldi(fst, scores, lengths), ours(scores, 2)])
-        errors = (found < found.max(0) - 0.5).sum(1).tolist()  # Kaldi adds in float32
+        totals = np.array([ours(scores), kaldi(fst, scores, lengths), ours(scores, 2)])
+        errors = (totals < totals.max(0) - 0.5).sum(1).tolist()  # Kaldi adds in float32
         works = [OnThreads(threads, partial(ours, scores)) for threads in (1, 2)]
         one, two, peer = best_times(*works, partial(kaldi, fst, scores, lengths), repeats=2)
         show(f"Beam search, {kind}, 1 thread", peer / one, f"{one:.2f} s", least=1.5)

@@ -32,10 +32,10 @@ def peer_alignment(decoder: pocketsphinx.Decoder, utterance: Utterance, words: l
     hear(decoder, utterance)
     decoder.set_alignment()
     hear(decoder, utterance)
-    found = decoder.get_alignment()
+    alignment = decoder.get_alignment()
     return {
-        "words": [label(each) for each in found.words() if each.name[0] != "<"],
-        "phones": [label(each) for each in found.phones() if each.name != "SIL"],
+        "words": [label(each) for each in alignment.words() if each.name[0] != "<"],
+        "phones": [label(each) for each in alignment.phones() if each.name != "SIL"],
     }
 
 
@@ -45,14 +45,16 @@ def peer_syllables(
     """Its phone recogniser's output, split by maximal onset between pauses."""
     hear(decoder, utterance)
     phones = [Label(s.word, s.start_frame / 100, (s.end_frame + 1) / 100) for s in decoder.seg()]
-    found = []
+    syllables = []
     for spoken, group in itertools.groupby(phones, lambda p: p.symbol in english.phone_set.phones):
+        if not spoken:
+            continue
         run = list(group)
-        for syllable in english.syllabifier.split([each.symbol for each in run]) if spoken else []:
+        for syllable in english.syllabifier.split([each.symbol for each in run]):
             size = len(list(syllable.placed()))
-            found.append(Label("", run[0].start, run[size - 1].end))
+            syllables.append(Label("", run[0].start, run[size - 1].end))
             run = run[size:]
-    return {"syllables": found}
+    return {"syllables": syllables}
 
 
 def show(name: str, figures: dict[str, float]) -> None:
@@ -63,20 +65,24 @@ def show(name: str, figures: dict[str, float]) -> None:
 
 def compare(timit: str, cache: str) -> None:
     model = sylasr.load_model()
-    english, entries = model.pronouncer, choose_part(list_corpus(timit), timit, None, None)
+    english = model.pronouncer
+    entries = choose_part(list_corpus(timit), timit, None, None)
     utterances = open_utterances(entries, Problems(), True)
     references = {entry.id: reference_tiers(entry, english.syllabifier) for entry in entries}
     durations = {each.id: each.supervision.duration for each in utterances}
-    start, ours = time.perf_counter(), sylasr.align(timit, model, cache_dir=cache).annotations
+    start = time.perf_counter()
+    ours = sylasr.align(timit, model, cache_dir=cache).annotations
     speed = {"speed": sum(durations.values()) / (time.perf_counter() - start)}
     tiers = {key: each.tiers for key, each in ours.items()}
     show("sylasr align", alignment_figures(references, tiers) | speed)
-    start, ours = time.perf_counter(), sylasr.syllabify(timit, model, cache_dir=cache).annotations
+    start = time.perf_counter()
+    ours = sylasr.syllabify(timit, model, cache_dir=cache).annotations
     speed = {"speed": sum(durations.values()) / (time.perf_counter() - start)}
     tiers = {key: each.tiers for key, each in ours.items()}
     show("sylasr syllabify", syllable_figures(references, tiers, durations) | speed)
 
-    decoder, theirs = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL"), {}
+    decoder = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL")
+    theirs = {}
     start = time.perf_counter()
     for each in utterances:
         try:

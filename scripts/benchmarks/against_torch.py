@@ -17,10 +17,11 @@ BATCH = 32
 
 def phone_posteriors(speech: Speech) -> tuple[torch.Tensor, list[torch.Tensor]]:
     """Log posteriors of the phones, with silence as the blank, and each transcript's phones."""
-    pronouncer, hmms = speech.model.pronouncer, speech.model.hmms.hmms
+    pronouncer = speech.model.pronouncer
+    hmms = speech.model.hmms.hmms
     phones = ["", *pronouncer.phone_set.phones]
     columns = [[c for hmm in hmms if hmm.phones == (p,) for c in hmm.columns] for p in phones]
-    logits = torch.stack([speech.scores[..., own].logsumexp(2) for own in columns], 2)
+    logits = torch.stack([speech.scores[..., each].logsumexp(2) for each in columns], 2)
     said = (
         [p for w in text for p in next(iter(pronouncer.base_forms(w)))] for text in speech.texts
     )
@@ -29,8 +30,11 @@ def phone_posteriors(speech: Speech) -> tuple[torch.Tensor, list[torch.Tensor]]:
 
 def ctc(kind: str, logits: torch.Tensor, lengths: list[int], targets: list[torch.Tensor]) -> None:
     """The graphs are built within the time. torch's gradient is right only through a softmax."""
-    loss, sizes = sylasr.CtcLoss(reduction="none"), torch.tensor(list(map(len, targets)))
-    scores, joined, frames = logits.log_softmax(2), torch.cat(targets), torch.tensor(lengths)
+    loss = sylasr.CtcLoss(reduction="none")
+    sizes = torch.tensor(list(map(len, targets)))
+    scores = logits.log_softmax(2)
+    joined = torch.cat(targets)
+    frames = torch.tensor(lengths)
 
     def our_loss(leaf: torch.Tensor) -> torch.Tensor:
         return loss(leaf.log_softmax(2), lengths, targets)
@@ -44,30 +48,32 @@ def ctc(kind: str, logits: torch.Tensor, lengths: list[int], targets: list[torch
 
     def their_paths() -> list:
         rows = zip(scores, lengths, targets, strict=True)
-        return [forced_align(own[None, :n], target[None])[0][0] for own, n, target in rows]
+        return [forced_align(row[None, :n], target[None])[0][0] for row, n, target in rows]
 
-    ours, theirs = with_gradient(our_loss, logits), with_gradient(their_loss, logits.double())
+    ours = with_gradient(our_loss, logits)
+    theirs = with_gradient(their_loss, logits.double())
     torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=1e-5, check_dtype=False)
-    for own, one, other in zip(scores.double(), our_paths(), their_paths(), strict=True):
-        totals = [own[range(len(path)), path].sum() for path in (one, other)]
+    for row, one, other in zip(scores.double(), our_paths(), their_paths(), strict=True):
+        totals = [row[range(len(path)), path].sum() for path in (one, other)]
         torch.testing.assert_close(*totals, atol=0.01, rtol=0)
     losses = [partial(with_gradient, each, logits) for each in (our_loss, their_loss)]
     for name, works, aim in (("loss", losses, 2), ("alignment", [our_paths, their_paths], 1.5)):
         for threads in (1, 2):
-            own, peer = best_times(*(OnThreads(threads, work) for work in works), repeats=9)
-            note = f"{1e3 * own:.1f} ms"
-            show(f"CTC {name}, {kind}, {threads} thread(s)", peer / own, note, least=aim)
+            seconds, peer = best_times(*(OnThreads(threads, work) for work in works), repeats=9)
+            note = f"{1e3 * seconds:.1f} ms"
+            show(f"CTC {name}, {kind}, {threads} thread(s)", peer / seconds, note, least=aim)
 
 
 def gaussians() -> None:
     """The English model's, with their sums over components, against a large float32 product."""
     mixtures = sylasr.load_model().gaussians
-    scorer, size = mixtures.scorer(), mixtures.means.shape[2]
+    scorer = mixtures.scorer()
+    size = mixtures.means.shape[2]
     features = [np.random.default_rng(0).standard_normal((1536, size), np.float32)]
     square = torch.randn(1024, 1024)
     works = OnThreads(1, lambda: scorer(features)), lambda: square @ square
-    own, product = best_times(*works, repeats=9)
-    rate = 2 * len(features[0]) * int(mixtures.sizes.sum()) * (2 * size + 1) / own
+    seconds, product = best_times(*works, repeats=9)
+    rate = 2 * len(features[0]) * int(mixtures.sizes.sum()) * (2 * size + 1) / seconds
     best = 2 * 1024**3 / product
     show("Gaussians' share of the matrix-product rate", rate / best, f"{rate / 1e9:.0f} GFLOP/s")
 

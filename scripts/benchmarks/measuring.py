@@ -32,7 +32,7 @@ class OnThreads:
 
 
 def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
-    """Taken in turn, so that a busy spell on the machine falls on all."""
+    """Each work's best seconds. They take turns, so that a busy spell falls on all."""
     times = [math.inf] * len(works)
     for _ in range(repeats):
         for index, work in enumerate(works):
@@ -48,7 +48,9 @@ def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
 def show(
     name: str, value: float, note: str = "", least: float = -math.inf, most: float = math.inf
 ) -> None:
-    aim = f"at least {least:g}" if least > -math.inf else f"at most {most:g}" * (most < math.inf)
+    aim = f"at most {most:g}" if most < math.inf else ""
+    if least > -math.inf:
+        aim = f"at least {least:g}"
     if not least <= value <= most:
         missed.append(name)
         aim += " MISSED"
@@ -56,8 +58,9 @@ def show(
 
 
 def run_python(*arguments: object) -> tuple[float, float]:
-    """Its seconds, and its peak gigabytes."""
-    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    """Run Python with these arguments, and return its seconds and peak gigabytes."""
+    start = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if code := os.waitstatus_to_exitcode(status):
@@ -76,7 +79,7 @@ def utterances_of(folder: Path) -> list[Utterance]:
 
 @dataclass(frozen=True)
 class Speech:
-    """The longest utterance first. `scores` is (batch, frames, columns) log likelihoods."""
+    """A batch, longest first. `scores` is (batch, frames, columns) log likelihoods."""
 
     model: sylasr.Model
     texts: list[list[str]]

@@ -13,7 +13,9 @@ from measuring import best_times, corpus, missed, run_python, show, utterances_o
 import sylasr
 from sylasr.graphs._ngram import NgramModel
 
-HOUR, VOCABULARY, WORDS_FOR_A_TYPE = 3600, 20_000, 25
+HOUR = 3600
+VOCABULARY = 20_000
+WORDS_FOR_A_TYPE = 25
 
 
 def write_recording(stem: Path, seconds: float) -> float:
@@ -57,7 +59,8 @@ def audio(folder: Path) -> None:
 
 def vocabulary(short: Path) -> None:
     """Dictionary words drawn by Zipf's law. The cost includes starting, and decoding one file."""
-    rng, listed = np.random.default_rng(0), sylasr.load_model().pronouncer.lexicon.entries
+    rng = np.random.default_rng(0)
+    listed = sylasr.load_model().pronouncer.lexicon.entries
     for size in (VOCABULARY // 10, VOCABULARY):
         words = rng.choice([word for word in listed if word.isalpha()], size, replace=False)
         chances = 1 / np.arange(1, size + 1)

@@ -10,7 +10,8 @@ from sylasr import Graph
 
 
 def test_each_pair_of_paths_gives_one_path(engine):
-    rng, pairs = random.Random(8), 0
+    rng = random.Random(8)
+    pairs = 0
     for _ in range(150):
         left, right = (random_graph(rng, 2, rng.choice([None, 2, 2]), acyclic=True) for _ in "ab")
         expected = sorted(
@@ -39,7 +40,8 @@ def test_cyclic_graphs_equal_openfst(engine):
         ok, _, _, weight = kaldifst.get_linear_symbol_sequence(kaldifst.shortest_path(fst))
         return weight.value if ok else float("inf")
 
-    rng, finite = random.Random(9), 0
+    rng = random.Random(9)
+    finite = 0
     for _ in range(40):
         left, right = (random_graph(rng, 3, 3) for _ in "ab")
         left, right = (graph.with_weights(-graph.weights.abs()) for graph in (left, right))

@@ -35,27 +35,29 @@ def word_loop(words):
 @pytest.mark.parametrize("outputs", [None, 3])
 @pytest.mark.parametrize("spread", [1, 3000])
 def test_best_paths_and_nbest_equal_enumeration(engine, outputs, spread):
-    rng, compared = random.Random(5), 0
+    rng = random.Random(5)
+    compared = 0
     torch.manual_seed(5)
     for _ in range(15):
         graphs = [random_graph(rng, outputs=outputs) for _ in range(3)]
-        scores, lengths = spread * torch.randn(3, 5, 3), rng.choices(range(6), k=3)
+        scores = spread * torch.randn(3, 5, 3)
+        lengths = rng.choices(range(6), k=3)
         singles = sylasr.best_path(graphs, scores, lengths, engine)
         lists = sylasr.nbest(graphs, scores, lengths, engine, n=6)
-        for row, (graph, single, found) in enumerate(zip(graphs, singles, lists, strict=True)):
+        for row, (graph, single, best) in enumerate(zip(graphs, singles, lists, strict=True)):
             frames = scores[row, : lengths[row]].double()
             expected = best_strings(graph, frames)
             tolerance = {"abs": 1e-5 * spread}
-            assert [p.score for p in found] == pytest.approx(
+            assert [p.score for p in best] == pytest.approx(
                 [s for _, s in expected[:6]], **tolerance
             )
-            assert len({tuple(string(graph, path.arcs)) for path in found}) == len(found)
+            assert len({tuple(string(graph, path.arcs)) for path in best}) == len(best)
             if not expected:
                 assert (single.score, single.labels) == (-math.inf, [])
                 continue
             assert single.score == pytest.approx(expected[0][1], **tolerance)
             true_scores = {tuple(arcs): score.item() for arcs, score in scored_paths(graph, frames)}
-            for path in [single, *found]:
+            for path in [single, *best]:
                 labels = path.aux_labels if outputs else path.labels
                 assert path.score == pytest.approx(true_scores[tuple(path.arcs)], **tolerance)
                 assert path.score == pytest.approx(dict(expected)[tuple(labels)], **tolerance)
@@ -66,8 +68,8 @@ def test_best_paths_and_nbest_equal_enumeration(engine, outputs, spread):
 def test_nbest_ends_when_every_path_ties(engine):
     graph = word_loop(4)
     graph = graph.with_weights(torch.zeros(graph.num_arcs))
-    (found,) = sylasr.nbest(graph, torch.zeros(1, 60, 4), engine=engine, n=200)
-    assert len({tuple(path.aux_labels) for path in found}) == 200
+    (best,) = sylasr.nbest(graph, torch.zeros(1, 60, 4), engine=engine, n=200)
+    assert len({tuple(path.aux_labels) for path in best}) == 200
 
 
 def test_a_long_search_recovers_a_planted_path(engine):
@@ -84,14 +86,17 @@ def test_a_long_search_recovers_a_planted_path(engine):
 def test_a_narrow_beam_loses_a_slow_starter(engine):
     graph = Graph.from_str("0 1 0 0\n1 1 0 0\n1 3 -1 0\n0 2 1 0\n2 2 1 0\n2 3 -1 0\n3")
     scores = torch.zeros(1, 20, 2)
-    scores[0, 0, 1], scores[0, 10, 1] = -20, 50
-    found = [sylasr.best_path(graph, scores, engine=engine, beam=beam)[0] for beam in (5, 40)]
-    assert [path.score for path in found] == [0, 30]
+    scores[0, 0, 1] = -20
+    scores[0, 10, 1] = 50
+    by_beam = [sylasr.best_path(graph, scores, engine=engine, beam=beam)[0] for beam in (5, 40)]
+    assert [path.score for path in by_beam] == [0, 30]
 
 
 def test_engines_agree_on_long_lists(k2):
     torch.manual_seed(7)
-    graph, scores, lengths = word_loop(12), 3 * torch.randn(3, 80, 12), [50, 80, 65]
+    graph = word_loop(12)
+    scores = 3 * torch.randn(3, 80, 12)
+    lengths = [50, 80, 65]
     ours, theirs = (sylasr.nbest(graph, scores, lengths, name, n=100) for name in ("cpu", "k2"))
     for one, other in zip(ours, theirs, strict=True):
         assert [path.score for path in one] == pytest.approx(

@@ -17,7 +17,8 @@ def chain(states):
 
 def dense_total(graph, scores):
     """The forward algorithm as plain torch, for inputs too long to enumerate."""
-    sources, labels = torch.tensor(graph.sources).long(), torch.tensor(graph.labels).long()
+    sources = torch.tensor(graph.sources).long()
+    labels = torch.tensor(graph.labels).long()
     enters = torch.tensor(graph.destinations) == torch.arange(graph.num_states)[:, None]
     alpha = torch.full((graph.num_states,), -1e30, dtype=torch.float64)
     alpha[0] = 0
@@ -30,32 +31,34 @@ def dense_total(graph, scores):
 def gradients(value, inputs):
     if not value.requires_grad:
         return [torch.zeros_like(each) for each in inputs]
-    found = torch.autograd.grad(value, inputs, allow_unused=True)
-    return [torch.zeros_like(x) if g is None else g for x, g in zip(inputs, found, strict=True)]
+    slopes = torch.autograd.grad(value, inputs, allow_unused=True)
+    return [torch.zeros_like(x) if g is None else g for x, g in zip(inputs, slopes, strict=True)]
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 @pytest.mark.parametrize("shared", [False, True])
 def test_totals_and_gradients_equal_enumeration(engine, dtype, shared):
-    rng, with_path = random.Random(1), 0
+    rng = random.Random(1)
+    with_path = 0
     torch.manual_seed(1)
     tolerance = 1e-9 if (engine, dtype) == ("cpu", torch.float64) else 1e-4
     for _ in range(25):
         distinct = [random_graph(rng) for _ in range(1 if shared else 6)]
-        graphs, lengths = distinct * 6 if shared else distinct, rng.choices(range(5), k=6)
+        graphs = distinct * 6 if shared else distinct
+        lengths = rng.choices(range(5), k=6)
         scores = (3 * torch.randn(6, 4, 3, dtype=dtype)).masked_fill(
             torch.rand(6, 4, 3) < 0.1, -math.inf
         )
         inputs = [each.requires_grad_() for each in [scores, *(g.weights for g in distinct)]]
-        found = sylasr.total_score(distinct[0] if shared else graphs, scores, lengths, engine)
+        actual = sylasr.total_score(distinct[0] if shared else graphs, scores, lengths, engine)
         expected = torch.stack([total(graphs[i], scores[i, : lengths[i]]) for i in range(6)])
-        assert found.dtype == dtype
-        torch.testing.assert_close(found.double(), expected, atol=tolerance, rtol=0)
+        assert actual.dtype == dtype
+        torch.testing.assert_close(actual.double(), expected, atol=tolerance, rtol=0)
         with torch.no_grad():
-            torch.testing.assert_close(sylasr.total_score(graphs, scores, lengths, engine), found)
+            torch.testing.assert_close(sylasr.total_score(graphs, scores, lengths, engine), actual)
         scale = torch.tensor([1.0, -2.0, 0.5, 1.0, 0.0, 1.5])
         torch.testing.assert_close(
-            gradients((found * scale).sum(), inputs),
+            gradients((actual * scale).sum(), inputs),
             gradients((expected * scale).sum(), inputs),
             atol=tolerance,
             rtol=0,
@@ -79,9 +82,9 @@ def test_the_only_complete_path_lies_thousands_of_nats_behind(engine, dtype):
     # State 1 wins every frame by 80 nats, but it can never end.
     graph = Graph.from_str("0 1 0 0\n1 1 0 0\n1 3 2 0\n0 2 1 0\n2 2 1 0\n2 3 1 0\n3 4 -1 0\n4")
     scores = torch.tensor([-40.0, -120.0, -math.inf], dtype=dtype).repeat(1, 300, 1)
-    found = sylasr.total_score(graph, scores.requires_grad_(), engine=engine)
-    found.backward()
-    assert found.item() == pytest.approx(-36000)
+    actual = sylasr.total_score(graph, scores.requires_grad_(), engine=engine)
+    actual.backward()
+    assert actual.item() == pytest.approx(-36000)
     torch.testing.assert_close(scores.grad[0], scores.new_tensor([0, 1, 0]).expand(300, 3))
 
 
@@ -100,13 +103,11 @@ def test_long_utterances_equal_a_plain_forward_pass(engine, spread):
     for graph in (chain(40), Graph.from_str("\n".join([*loop, "5 12 -1 0", "12"]))):
         scores = (spread * torch.randn(1, 400, 40) - 60).requires_grad_()
         inputs = [scores, graph.weights.requires_grad_()]
-        found, expected = (
-            sylasr.total_score(graph, scores, None, engine),
-            dense_total(graph, scores[0]),
-        )
-        assert found.item() == pytest.approx(expected.item(), rel=1e-6)
+        actual = sylasr.total_score(graph, scores, None, engine)
+        expected = dense_total(graph, scores[0])
+        assert actual.item() == pytest.approx(expected.item(), rel=1e-6)
         torch.testing.assert_close(
-            gradients(found.sum(), inputs), gradients(expected, inputs), atol=2e-4, rtol=2e-4
+            gradients(actual.sum(), inputs), gradients(expected, inputs), atol=2e-4, rtol=2e-4
         )
 
 
@@ -125,13 +126,13 @@ def test_a_shared_graph_gives_what_each_utterance_gives_alone(spread, dtype):
     scores = spread * torch.randn(21, 120, 21, dtype=dtype)
     scores[torch.arange(120) >= torch.tensor(lengths)[:, None]] = math.nan
     inputs = [scores.requires_grad_(), graph.weights.requires_grad_()]
-    found = sylasr.total_score(graph, scores, lengths, "cpu")
+    together = sylasr.total_score(graph, scores, lengths, "cpu")
     alone = sylasr.total_score(
         [graph.with_weights(graph.weights) for _ in lengths], scores, lengths, "cpu"
     )
     plain = torch.stack([dense_total(graph, scores[row, :n]) for row, n in enumerate(lengths)])
     expected = gradients(plain.sum(), inputs)
-    for totals in (found, alone):
+    for totals in (together, alone):
         torch.testing.assert_close(totals.double(), plain, atol=1e-4, rtol=1e-6)
         torch.testing.assert_close(gradients(totals.sum(), inputs), expected, atol=1e-3, rtol=1e-3)
 
@@ -167,7 +168,8 @@ def test_padding_is_never_read_and_inputs_are_not_changed(engine):
 
 
 def test_weights_changed_in_place_are_seen(engine):
-    graph, scores = chain(2), torch.zeros(1, 2, 2)
+    graph = chain(2)
+    scores = torch.zeros(1, 2, 2)
     sylasr.total_score(graph, scores, engine=engine)
     graph.weights[0] += 1
     assert sylasr.total_score(graph, scores, engine=engine).item() == pytest.approx(-0.4)
@@ -235,11 +237,13 @@ def test_a_path_that_falls_out_of_the_range_of_doubles_is_kept(gap, utterances):
 
 @pytest.mark.parametrize("spread", [1.0, 30.0, 1000.0])
 def test_the_banded_kernels_equal_the_others_on_chains_with_jumps(spread):
-    rng, engine = random.Random(5), get_engine("cpu")
+    rng = random.Random(5)
+    engine = get_engine("cpu")
     torch.manual_seed(5)
-    found = 0
+    with_paths = 0
     for _ in range(40):
-        size, frames = rng.randint(2, 150), rng.randint(1, 160)
+        size = rng.randint(2, 150)
+        frames = rng.randint(1, 160)
         pairs = [(s, s + k) for s in range(size) for k in (0, 1, 2) if k == 1 or rng.random() < 0.6]
         pairs += [(s := rng.randrange(size), s + rng.randint(-40, 40)) for _ in range(size // 8)]
         labels = [rng.randrange(20) for _ in range(size)]
@@ -260,5 +264,5 @@ def test_the_banded_kernels_equal_the_others_on_chains_with_jumps(spread):
             )
             assert walked.item() == pytest.approx(passed.score, rel=1e-12)
             assert (graph.sources[banded.arcs[1:]] == graph.destinations[banded.arcs[:-1]]).all()
-            found += 1
-    assert 20 < found < 40
+            with_paths += 1
+    assert 20 < with_paths < 40

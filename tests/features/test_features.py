@@ -46,8 +46,9 @@ def test_any_rate_gives_the_features_of_the_model_rate(rate):
         return (torch.sin(2 * torch.pi * pitches * seconds + pitches**2) / 40).sum(1).float()
 
     options = FeatureOptions(sample_rate=8000)
-    found, expected = mfcc(chord(rate), rate, options), mfcc(chord(8000), 8000, options)
-    torch.testing.assert_close(found[6:-6], expected[6:-6], atol=0.2, rtol=0)
+    actual = mfcc(chord(rate), rate, options)
+    expected = mfcc(chord(8000), 8000, options)
+    torch.testing.assert_close(actual[6:-6], expected[6:-6], atol=0.2, rtol=0)
 
 
 @pytest.mark.parametrize("samples", [1, 30, 401, 8000])
@@ -60,14 +61,16 @@ def test_silence_and_tiny_clips_are_finite(samples):
 def test_each_speaker_has_zero_mean_and_unit_variance(tones, tmp_path):
     store = store_of(tones.test, tmp_path, prior_frames=0)
     for speaker in ("ann", "bob"):
-        own = [item for item in store.items if item.utterance.supervision.speaker == speaker]
-        frames = np.concatenate([store.load(item) for item in own])
+        spoken = [item for item in store.items if item.utterance.supervision.speaker == speaker]
+        frames = np.concatenate([store.load(item) for item in spoken])
         np.testing.assert_allclose([frames.mean(0), frames.std(0) - 1], 0, atol=1e-3)
 
 
 def test_features_are_computed_again_only_when_stale(tones, tmp_path, monkeypatch):
     corpus = shutil.copytree(tones.test, tmp_path / "corpus")
-    store, reads, original = store_of(corpus, tmp_path), [], Utterance.samples
+    store = store_of(corpus, tmp_path)
+    reads = []
+    original = Utterance.samples
     monkeypatch.setattr(
         Utterance, "samples", lambda self, *span: reads.append(self.id) or original(self, *span)
     )

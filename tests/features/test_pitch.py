@@ -16,7 +16,9 @@ def track(signals, rate, engine="cpu"):
 
 @pytest.mark.parametrize("rate", [8000, 44100])
 def test_a_gliding_voice_between_noises(engine, rate):
-    rng, signals, truths = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    signals = []
+    truths = []
     for low, high, seconds in [(70, 110, 1), (300, 180, 0.5), (380, 450, 0.7)]:
         f0 = np.linspace(low, high, int(rate * seconds))
         phase = 2 * np.pi * f0.cumsum() / rate
@@ -25,10 +27,10 @@ def test_a_gliding_voice_between_noises(engine, rate):
         noise = lfilter([1, -0.9], 1, rng.normal(0, 0.1, rate // 5))
         signals.append(0.1 * np.concatenate([noise, voice, noise]))
         truths.append(f0[rate // 200 :: rate // 100])
-    for found, truth in zip(track(signals, rate, engine), truths, strict=True):
-        assert not found[:17].any()
-        assert not found[-17:].any()
-        np.testing.assert_allclose(found[23:-23], truth[3:-3], rtol=0.015)
+    for f0, truth in zip(track(signals, rate, engine), truths, strict=True):
+        assert not f0[:17].any()
+        assert not f0[-17:].any()
+        np.testing.assert_allclose(f0[23:-23], truth[3:-3], rtol=0.015)
 
 
 @pytest.mark.parametrize("samples", [1, 100, 8000])
@@ -61,12 +63,14 @@ def test_gross_errors_against_praat(corpora, name):
     signals = [
         soundfile.read(path)[0] for path in sorted(corpora(name).glob("test/**/*.opus"))[::4]
     ]
-    ours, theirs = list(map(_pitch.smooth, track(signals, 16000))), []
+    ours = list(map(_pitch.smooth, track(signals, 16000)))
+    theirs = []
     for signal, f0 in zip(signals, ours, strict=True):
         pitch = parselmouth.Sound(signal, 16000).to_pitch(0.01, 60, 500)
         nearest = np.rint(np.arange(len(f0)) + 0.5 - 100 * pitch.x1).astype(int)
         theirs.append(np.pad(pitch.selected_array["frequency"], 1).take(nearest + 1, mode="clip"))
-    ours, theirs = np.concatenate(ours), np.concatenate(theirs)
+    ours = np.concatenate(ours)
+    theirs = np.concatenate(theirs)
     both = (ours > 0) & (theirs > 0)
     gross = np.mean(abs(ours[both] / theirs[both] - 1) > 0.2)
     print(f"gross {gross:.2%}; voicing agrees on {np.mean((ours > 0) == (theirs > 0)):.1%}")

@@ -30,10 +30,10 @@ def test_the_best_transform_undoes_a_known_one_and_has_no_gradient():
     warp = np.eye(3) + 0.2 * rng.normal(size=(3, 3))
     inputs = np.hstack([clean @ warp.T + 1, np.ones((len(clean), 1))])
     quadratic = np.einsum("ti,tj,tk->ijk", precisions, inputs, inputs)
-    found = best_transform(len(clean), quadratic, (precisions * means).T @ inputs)
-    np.testing.assert_allclose(found[:, :3] @ warp, np.eye(3), atol=0.02)
+    transform = best_transform(len(clean), quadratic, (precisions * means).T @ inputs)
+    np.testing.assert_allclose(transform[:, :3] @ warp, np.eye(3), atol=0.02)
 
-    leaf = torch.tensor(found, requires_grad=True)
+    leaf = torch.tensor(transform, requires_grad=True)
     misses = torch.tensor(inputs) @ leaf.T - torch.tensor(means)
     (leaf[:, :3].logdet() - (misses**2 * torch.tensor(precisions)).sum(1).mean() / 2).backward()
     assert leaf.grad.abs().max() < 1e-3

@@ -60,7 +60,7 @@ def test_every_history_sums_to_one_also_after_arpa(size):
 def test_the_graph_scores_sentences_as_the_arpa_file_does():
     model = NgramModel.from_arpa(TRIGRAM, "lm")
     assert model.vocabulary == ["a", "b"]
-    found = best_scores(ngram_graph(model, ["a", "b"]), 7)
+    scores = best_scores(ngram_graph(model, ["a", "b"]), 7)
     by_hand = {
         (): -0.5 - 0.7,
         (1,): -0.1 - 0.25 - 0.3 - 0.7,
@@ -68,13 +68,13 @@ def test_the_graph_scores_sentences_as_the_arpa_file_does():
         (2, 1): -0.5 - 0.6 - 0.2 - 0.4 - 0.3 - 0.7,
     }
     for sentence, decimal in by_hand.items():
-        assert found[sentence] == pytest.approx(decimal * math.log(10))
+        assert scores[sentence] == pytest.approx(decimal * math.log(10))
 
 
 def test_the_free_loop_favours_nothing():
-    found = best_scores(free_loop(3), 2)
-    assert len(found) == 13
-    assert all(value == pytest.approx(-len(key) * math.log(3)) for key, value in found.items())
+    scores = best_scores(free_loop(3), 2)
+    assert len(scores) == 13
+    assert all(value == pytest.approx(-len(key) * math.log(3)) for key, value in scores.items())
 
 
 @pytest.mark.parametrize(

@@ -23,9 +23,9 @@ def accepted(kind, words, weighted):
     graph = syllable_network(kind, words, label, weighted)
     names = [None, *labels]
     paths = relation(graph, 60)
-    found = {tuple(names[each] for each in string): math.exp(w) for string, _, w in paths}
-    assert len(found) == len(paths)
-    return found, graph
+    strings = {tuple(names[each] for each in string): math.exp(w) for string, _, w in paths}
+    assert len(strings) == len(paths)
+    return strings, graph
 
 
 def placed(*syllables):
@@ -96,6 +96,6 @@ def test_lexicon_keeps_the_words_of_position_in_proportion(seed):
 def test_exact_on_cmudict_is_exact_and_merged():
     pronouncer = Pronouncer.learn(Lexicon.read(CMUDICT))
     words = {each: 1 for word in pronouncer.lexicon.entries for each in pronouncer.variants(word)}
-    found, graph = accepted("exact", words, weighted=False)
-    assert found.keys() == {placed(syllable) for word in words for syllable in word}
-    assert graph.num_states < len(found) / 5
+    strings, graph = accepted("exact", words, weighted=False)
+    assert strings.keys() == {placed(syllable) for word in words for syllable in word}
+    assert graph.num_states < len(strings) / 5

@@ -10,13 +10,12 @@ import sylasr
 def test_ctc_equals_torchs(engine, blank):
     generator = torch.Generator().manual_seed(blank)
     logits = torch.randn(6, 20, 6, generator=generator, requires_grad=True)
-    targets, lengths = (
-        [[1, 1, 2, 2], [], [3], [4, 1, 4], [2, 2, 2], [1, 2, 3, 4] * 3],
-        [20, 9, 1, 13, 4, 12],
-    )
+    targets = [[1, 1, 2, 2], [], [3], [4, 1, 4], [2, 2, 2], [1, 2, 3, 4] * 3]
+    lengths = [20, 9, 1, 13, 4, 12]
     loss = sylasr.CtcLoss(blank, "none", engine)
     ours = loss(logits.log_softmax(2), lengths, targets)
-    flat, sizes = torch.tensor([t for each in targets for t in each]), list(map(len, targets))
+    flat = torch.tensor([t for each in targets for t in each])
+    sizes = list(map(len, targets))
     theirs = torch.nn.functional.ctc_loss(
         logits.log_softmax(2).transpose(0, 1),
         flat,
@@ -49,7 +48,8 @@ TEXTS = ["mat sit", "isa", "tam mat isa", "sit"]
 @pytest.mark.parametrize("kind", ["phone_bigram", "factored_syllables", "exact_syllables", "words"])
 def test_mmis_gradients_match_finite_differences(lexicon, engine, kind):
     graphs = sylasr.TextGraphs(TEXTS, kind, lexicon=lexicon, engine=engine).double()
-    generator, loss = torch.Generator().manual_seed(0), sylasr.MmiLoss("sum", engine)
+    generator = torch.Generator().manual_seed(0)
+    loss = sylasr.MmiLoss("sum", engine)
     scores = torch.randn(4, 24, graphs.num_columns, generator=generator).double().requires_grad_()
 
     def value():
@@ -83,7 +83,8 @@ def test_a_text_with_no_rival_loses_only_its_two_chances_of_a_pause(tones):
 def test_the_gradient_reaches_a_models_gaussians(tones, engine):
     model = sylasr.load_model(tones.model)
     sample = sylasr.read_features(tones.test, model)[0]
-    graphs, losses = sylasr.TextGraphs([sample.text], None, model=model), []
+    graphs = sylasr.TextGraphs([sample.text], None, model=model)
+    losses = []
     optimiser = torch.optim.SGD(model.emissions.parameters(), 0.05)
     for _ in range(3):
         loss = sylasr.LikelihoodLoss(engine=engine)(
@@ -97,7 +98,8 @@ def test_the_gradient_reaches_a_models_gaussians(tones, engine):
 
 
 def test_the_tdnn_does_not_depend_on_its_padding():
-    network, features = sylasr.Tdnn(5, 7, 3, width=16).eval(), torch.randn(1, 10, 5)
+    network = sylasr.Tdnn(5, 7, 3, width=16).eval()
+    features = torch.randn(1, 10, 5)
     padded = torch.cat([features, features[:, -1:].expand(1, 30, 5)], 1)
     assert network(features).shape == (1, 4, 7)
     torch.testing.assert_close(network(padded)[:, :4], network(features))

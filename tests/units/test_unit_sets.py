@@ -49,7 +49,8 @@ def test_a_rare_cluster_joins_the_one_most_like_it():
 
 @pytest.mark.parametrize("kind", UNIT_SETS)
 def test_the_graph_spells_as_the_units_do(kind):
-    units, phones = inventory(kind), [*say("s p r a t s"), ("", ""), *say("b o t l"), *say("a t")]
+    units = inventory(kind)
+    phones = [*say("s p r a t s"), ("", ""), *say("b o t l"), *say("a t")]
     graph = units.expand(transcript_graph(units.labels(phones)), sylasr.compose)
     scores = torch.zeros(1, len(phones), len(units.hmms) + 1)
     strings = [path.labels for path in sylasr.nbest(graph, scores, n=99)[0]]
@@ -60,7 +61,11 @@ def test_the_graph_spells_as_the_units_do(kind):
 
 
 def test_mrpa_is_recognised_with_its_syllabic_marks():
-    found = PhoneSet.infer(["p", "a", "t", "l=", "@", "ii", "sh", "ng"])
-    assert (found.vowels, found.find("l="), found.manner("ng")) == ({"a", "@", "ii"}, "l", "nasal")
+    inferred = PhoneSet.infer(["p", "a", "t", "l=", "@", "ii", "sh", "ng"])
+    assert (inferred.vowels, inferred.find("l="), inferred.manner("ng")) == (
+        {"a", "@", "ii"},
+        "l",
+        "nasal",
+    )
     assert absorbed_schwas(["b", "o", "t", "@", "l"], MRPA) == [3]
     assert absorbed_schwas(["b", "o", "t", "@", "l", "i", "ng"], MRPA) == []

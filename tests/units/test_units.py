@@ -71,7 +71,8 @@ def test_triphones_follow_their_trees_across_words(engine):
         for label, left, (phone, position), right in zip(
             labels, phones, phones[1:], phones[2:], strict=False
         ):
-            columns, facts = [], {"left": left[0], "position": position, "right": right[0]}
+            columns = []
+            facts = {"left": left[0], "position": position, "right": right[0]}
             for node in units.description.get(phone, units.hmms[min(label, 3) - 1].columns):
                 while isinstance(node, list):
                     node = node[2] if facts[node[0]] in node[1] else node[3]
@@ -82,10 +83,10 @@ def test_triphones_follow_their_trees_across_words(engine):
         graph = random_graph(rng, labels=5, outputs=3)
         chosen = np.array([*rng.sample([1, 2, 3], 2), *rng.sample(range(4, 32), 3), -1], np.int32)
         graph = replace(graph, labels=chosen[graph.labels])
-        found = relation(units.expand(graph, lambda a, b: sylasr.compose(a, b, engine)), 3)
+        expanded = relation(units.expand(graph, lambda a, b: sylasr.compose(a, b, engine)), 3)
         assert_same_relation(
             sorted(
-                (tuple(units.hmms[n - 1].columns for n in hmms), *rest) for hmms, *rest in found
+                (tuple(units.hmms[n - 1].columns for n in hmms), *rest) for hmms, *rest in expanded
             ),
             sorted((tuple(by_hand(labels)), *rest) for labels, *rest in relation(graph, 3)),
         )
@@ -93,7 +94,8 @@ def test_triphones_follow_their_trees_across_words(engine):
 
 def demisyllables_of(*words, word_initial=False):
     bare = Demisyllables(PHONES, HmmOptions(), {"word_initial": word_initial, "units": []})
-    rows, size = [], bare.num_columns
+    rows = []
+    size = bare.num_columns
     for unit in sorted(set(bare.split(say(*words)))):
         states = shape(unit, HmmOptions())[0].states
         rows.append([*unit, range(size, size + states)])
@@ -118,10 +120,10 @@ def test_demisyllables_affixes_and_syllabic_consonants(word, expected):
 
 
 def test_demisyllable_topologies():
-    found = {hmm.name: hmm.topology for hmm in demisyllables_of("ka", "ams").hmms}
-    assert found["k+a-"] == Topology(5, skips=True)
-    assert found["-a+m+s"] == Topology(7, skips=True)
-    assert found["-a"] == found["a-"] == Topology(3)
+    topologies = {hmm.name: hmm.topology for hmm in demisyllables_of("ka", "ams").hmms}
+    assert topologies["k+a-"] == Topology(5, skips=True)
+    assert topologies["-a+m+s"] == Topology(7, skips=True)
+    assert topologies["-a"] == topologies["a-"] == Topology(3)
 
 
 def test_only_stops_and_affricates_are_kept_apart_at_the_start_of_a_word():
@@ -131,10 +133,12 @@ def test_only_stops_and_affricates_are_kept_apart_at_the_start_of_a_word():
 
 def test_an_unseen_demisyllable_is_its_phones_states():
     units = demisyllables_of("ka")
-    found = [
+    columns = [
         column for label in units.spell(say("lim")) for column in units.hmms[label - 1].columns
     ]
-    assert found == [c for phone in "lim" for c in units.hmms[units.phone_hmms[phone] - 1].columns]
+    assert columns == [
+        c for phone in "lim" for c in units.hmms[units.phone_hmms[phone] - 1].columns
+    ]
 
 
 def test_every_string_has_one_path_of_demisyllables(engine):
