@@ -51,5 +51,6 @@ class Loudness:
 
 
 def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    """The mean within `reach` frames. Not by scipy.ndimage, which is slow to import."""
     sums = np.pad(values, (reach + 1, reach), "edge").cumsum(dtype=np.float64)
     return (sums[2 * reach + 1 :] - sums[: len(values)]) / (2 * reach + 1)
