@@ -14,16 +14,15 @@ from sylasr.corpus._labels import Tier, textgrid_text
 from sylasr.corpus._layouts import open_corpus
 from sylasr.graphs._grammar import ngram_graph
 from sylasr.graphs._ngram import NgramModel
+from sylasr.phonology._english import English
+from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
-from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._rules import Rules
 from sylasr.phonology._transcription import read_transcription
-from sylasr.phonology.korean._pronouncer import KoreanPronouncer
+from sylasr.phonology.korean._language import KoreanPronouncer
 from sylasr.tasks.modular._confusions import Confusions
 
-ENGLISH = Pronouncer.learn(
-    Lexicon({"thousand": [Pronunciation(("TH", "AW1", "Z", "AH0", "N", "D"))]})
-)
+ENGLISH = English.learn(Lexicon({"thousand": [Pronunciation(("TH", "AW1", "Z", "AH0", "N", "D"))]}))
 KOREAN = KoreanPronouncer.learn(Lexicon({}))
 
 
@@ -43,9 +42,9 @@ def corpus(path):
 
 def lexicon(path):
     for read in (Lexicon.read_saved, Lexicon.read):
-        pronouncer = Pronouncer.learn(read(path))
-        for word in pronouncer.lexicon.entries:
-            pronouncer.variants(word)
+        language = Language.learn(read(path))
+        for word in language.lexicon.entries:
+            language.variants(word)
 
 
 def arpa(path):

@@ -61,7 +61,8 @@ def test_training_names_each_bad_utterance_and_goes_on(cli, tones, damaged, tmp_
 def test_decoding_names_each_bad_utterance_and_goes_on(cli, tones, damaged, tmp_path, engine):
     done = cli("decode", damaged, "-m", tones.model, "-o", tmp_path / "hyp", f"engine={engine}")
     assert done.status == 1
-    reported(done.err, UNREADABLE | {"short.wav": "nothing was recognised"})
+    causes = {"short.wav": "nothing was recognised", "gone.txt": "no audio file has its name"}
+    reported(done.err, UNREADABLE | causes)
     found = hypotheses((tmp_path / "hyp").read_text())
     assert len(found) == 43
     assert all(found.values())

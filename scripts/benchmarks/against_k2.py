@@ -91,9 +91,13 @@ def main(speech: Speech) -> None:
     model = speech.model
     lengths = speech.lengths
     with torch.no_grad():
-        settings = model, model.hmms, get_engine("cpu"), speech.texts
-        transcripts, _ = TrainingGraphs(*settings, None).weighted(speech.texts, 1.0)
-        _, shared = TrainingGraphs(*settings, "phone_bigram").weighted([], 1.0)
+        compiler = partial(model.compiler, get_engine("cpu"))
+        transcripts, _ = TrainingGraphs(compiler, model.hmms, speech.texts, None).weighted(
+            speech.texts, 1.0
+        )
+        _, shared = TrainingGraphs(compiler, model.hmms, speech.texts, "phone_bigram").weighted(
+            [], 1.0
+        )
     assert shared is not None
     print(f"{sum(lengths)} frames; {transcripts[0]} at most; the denominator is {shared}")
     kinds = {

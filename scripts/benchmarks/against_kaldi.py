@@ -16,7 +16,7 @@ from measuring import OnThreads, Speech, best_times, corpus, missed, show, utter
 
 import sylasr
 from sylasr.engines._search import get_engine
-from sylasr.models._compiler import GraphCompiler, with_transitions
+from sylasr.models._compiler import with_transitions
 from sylasr.tasks._grammars import choose_grammar
 
 UTTERANCES = 16
@@ -52,7 +52,7 @@ def main(speech: Speech) -> None:
     lengths = [min(length, FRAMES) for length in speech.lengths]
     grammar = choose_grammar(model, sylasr.DecodeOptions(), None)
     with torch.no_grad():
-        compiler = GraphCompiler(model, get_engine("cpu"), grammar.tokens)
+        compiler = model.compiler(get_engine("cpu"), grammar.tokens)
         graph = with_transitions(compiler.words(grammar.graph, LM_WEIGHT, 0.0), model.hmms())
     print(f"{len(grammar.words)} words: {graph}")
     fst = to_fst(graph)

@@ -11,8 +11,8 @@ import sylasr
 from sylasr._errors import Problems
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._entry import Label
-from sylasr.corpus._layouts import choose_part, list_corpus
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.corpus._layouts import open_corpus
+from sylasr.phonology._language import Language
 from sylasr.tasks._references import alignment_figures, reference_tiers, syllable_figures
 
 Tiers = dict[str, list[Label]]
@@ -39,9 +39,7 @@ def peer_alignment(decoder: pocketsphinx.Decoder, utterance: Utterance, words: l
     }
 
 
-def peer_syllables(
-    decoder: pocketsphinx.Decoder, utterance: Utterance, english: Pronouncer
-) -> Tiers:
+def peer_syllables(decoder: pocketsphinx.Decoder, utterance: Utterance, english: Language) -> Tiers:
     """Its phone recogniser's output, split by maximal onset between pauses."""
     hear(decoder, utterance)
     phones = [Label(s.word, s.start_frame / 100, (s.end_frame + 1) / 100) for s in decoder.seg()]
@@ -65,8 +63,8 @@ def show(name: str, figures: dict[str, float]) -> None:
 
 def compare(timit: str, cache: str) -> None:
     model = sylasr.load_model()
-    english = model.pronouncer
-    entries = choose_part(list_corpus(timit), timit, None, None)
+    english = model.language
+    entries = open_corpus(timit, Problems()).entries
     utterances = open_utterances(entries, Problems(), True)
     references = {entry.id: reference_tiers(entry, english.syllabifier) for entry in entries}
     durations = {each.id: each.supervision.duration for each in utterances}

@@ -17,14 +17,12 @@ BATCH = 32
 
 def phone_posteriors(speech: Speech) -> tuple[torch.Tensor, list[torch.Tensor]]:
     """Log posteriors of the phones, with silence as the blank, and each transcript's phones."""
-    pronouncer = speech.model.pronouncer
+    language = speech.model.language
     hmms = speech.model.hmms.hmms
-    phones = ["", *pronouncer.phone_set.phones]
+    phones = ["", *language.phone_set.phones]
     columns = [[c for hmm in hmms if hmm.phones == (p,) for c in hmm.columns] for p in phones]
     logits = torch.stack([speech.scores[..., each].logsumexp(2) for each in columns], 2)
-    said = (
-        [p for w in text for p in next(iter(pronouncer.base_forms(w)))] for text in speech.texts
-    )
+    said = ([p for w in text for p in next(iter(language.base_forms(w)))] for text in speech.texts)
     return logits.log_softmax(2), [torch.tensor(list(map(phones.index, each))) for each in said]
 
 

@@ -13,9 +13,10 @@ import torch
 
 import sylasr
 from sylasr._errors import Problems
-from sylasr.corpus._corpus import Utterance, open_utterances
-from sylasr.corpus._layouts import choose_part, list_corpus
-from sylasr.tasks._recognition import model_features
+from sylasr.corpus._corpus import Utterance
+from sylasr.corpus._layouts import open_corpus
+from sylasr.engines._search import get_engine
+from sylasr.search._session import Session
 
 DEMO = Path(__file__).resolve().parents[2] / "recipes/demo/corpus"
 _SPEAKERS = 3
@@ -74,7 +75,7 @@ def corpus(name: str, stand_in: Path = DEMO / "train") -> Path:
 
 
 def utterances_of(folder: Path) -> list[Utterance]:
-    return open_utterances(choose_part(list_corpus(folder), folder, None, None), Problems(), True)
+    return open_corpus(folder, Problems()).utterances(need_text=True)
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,10 @@ class Speech:
 
     @classmethod
     def scored(cls, model: sylasr.Model, utterances: Sequence[Utterance], cache: Path) -> "Speech":
-        store = model_features(model, utterances, cache, Problems())
-        items = sorted(store.items, key=lambda item: -item.frames)
-        texts = [model.pronouncer.words(item.utterance.supervision.text) for item in items]
-        scores = (model.unadapted or model.emissions).scorer()(store.load_all(items))
+        session = Session.open(model, utterances, get_engine("cpu"), cache, Problems())
+        items = sorted(session.store.items, key=lambda item: -item.frames)
+        texts = [model.language.words(item.utterance.supervision.text) for item in items]
+        scores = session.scorer(session.emissions_for(None))(items).scores
         return cls(model, texts, scores, [item.frames for item in items])
 
     @classmethod

@@ -60,7 +60,7 @@ def audio(folder: Path) -> None:
 def vocabulary(short: Path) -> None:
     """Dictionary words drawn by Zipf's law. The cost includes starting, and decoding one file."""
     rng = np.random.default_rng(0)
-    listed = sylasr.load_model().pronouncer.lexicon.entries
+    listed = sylasr.load_model().language.lexicon.entries
     for size in (VOCABULARY // 10, VOCABULARY):
         words = rng.choice([word for word in listed if word.isalpha()], size, replace=False)
         chances = 1 / np.arange(1, size + 1)

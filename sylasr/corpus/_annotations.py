@@ -35,7 +35,6 @@ class Annotation:
     textgrid: Path | None = field(repr=False)
     audio: Path = field(repr=False)
     duration: float = field(repr=False)
-    _utterance = property(lambda self: self.utterance)  # ALIAS
 
     def rows(self, tier: str) -> Iterator[tuple[str, float, float, float | None]]:
         """A tier's labels as symbol, start, end and confidence, which only words have."""

@@ -60,7 +60,6 @@ def open_corpus(
     layout: str | None = None,
     shared_ids: bool = False,
     if_no_part: str | None = None,
-    listing: Listing | None = None,  # ALIAS: goes with choose_part
 ) -> Corpus:
     """List a corpus, and report the strays of the chosen parts. No audio is read.
 
@@ -69,7 +68,7 @@ def open_corpus(
         shared_ids: Whether two parts may use one id.
         if_no_part: The error's message for a missing part, where `corpus.part` is no remedy.
     """
-    listing = listing or list_corpus(source, layout)
+    listing = list_corpus(source, layout)
     parts = listing.parts
     if name := part or (usual if len(parts) > 1 else None):
         remedy = f"Choose one of {', '.join(parts)} with corpus.part=NAME."
@@ -112,8 +111,3 @@ def _distinct(entries: list[Entry], path: Path) -> list[Entry]:
             entry = replace(entry, audio=error)
         by_id[entry.id] = entry
     return list(by_id.values())
-
-
-# ALIAS
-def choose_part(listing: Listing, source: PathLike, part: str | None, usual: str | None) -> list:
-    return open_corpus(source, Problems(), part, usual, listing=replace(listing, strays=[])).entries

@@ -8,7 +8,7 @@ from sylasr.corpus._entry import Entry
 from sylasr.corpus._layouts import Corpus, open_corpus
 from sylasr.experiments._config import CorpusOptions
 from sylasr.experiments._download import download
-from sylasr.tasks._score import scored_words
+from sylasr.phonology._language import Language
 
 FOLDS = 4
 
@@ -80,7 +80,11 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
 
 def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:
     def sentence(entry: Entry) -> object:
-        return "".join(scored_words(entry.text)) if isinstance(entry.text, str) else entry.text
+        return (
+            "".join(Language.scored_words(entry.text))
+            if isinstance(entry.text, str)
+            else entry.text
+        )
 
     barred = set(map(sentence, test))
     kept = [entry for entry in train if sentence(entry) not in barred]

@@ -21,8 +21,6 @@ from sylasr.graphs._ngram import NgramModel
 from sylasr.models._language_models import word_model
 from sylasr.models._model import Model
 from sylasr.models._storage import check_destination, open_model, save_model
-from sylasr.phonology._guessing import guess_unknown, with_words
-from sylasr.phonology.korean._hangul import syllable_blocks
 from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.search._session import Session
 from sylasr.search._transcripts import force_align
@@ -160,14 +158,12 @@ class Experiment:
     def _phone_references(self, name: str) -> dict[str, dict[str, list[str]]]:
         def work(problems: Problems) -> dict[str, dict[str, list[str]]]:
             phones = {}
-            pronouncer = self.model(name).pronouncer
+            language = self.model(name).language
             if self._config.train.guess:
                 texts = " ".join(text for each in self._texts().values() for text in each.values())
-                pronouncer = with_words(
-                    pronouncer, guess_unknown(pronouncer, pronouncer.words(texts))
-                )
+                language, _ = language.with_guesses(language.words(texts))
             for title, utterances in self.tests.items():
-                aligned = force_align(self.session(name, utterances, problems), pronouncer)
+                aligned = force_align(self.session(name, utterances, problems), language)
                 phones[title] = {k: list(filter(None, each.symbols)) for k, each in aligned.items()}
             return phones
 
@@ -185,7 +181,7 @@ class Experiment:
 
     def _decode(self, system: System, problems: Problems) -> dict[str, Any]:
         model = self.model(system.model)
-        words = model.pronouncer.words
+        words = model.language.words
         sentences = {key: list(map(words, each.values())) for key, each in self._texts().items()}
         lm: Path | NgramModel | None = self.data.lm
         if system.options.graph in PHONE_GRAPHS:
@@ -198,7 +194,10 @@ class Experiment:
         unit = "word" if grammar or system.options.look_up else "phone"
         if grammar is not None and grammar.kind == "syllables":
             unit = "syllable"
-            sentences = {key: list(map(syllable_blocks, each)) for key, each in sentences.items()}
+            sentences = {
+                key: list(map(model.language.written_syllables, each))
+                for key, each in sentences.items()
+            }
         heard = {}
         perplexities = {}
         ranks = {}
@@ -239,13 +238,13 @@ class Experiment:
 
 def _ranks(model: Model, texts: dict[str, str], decoded: Decoding) -> dict[str, int]:
     """Rank the words that the lexicon has. Any that can be said alike is right."""
-    pronouncer = model.pronouncer
+    language = model.language
     ranks = {}
     for name, text in texts.items():
-        words = pronouncer.words(text)
-        if len(words) == 1 and pronouncer.base_forms(words[0]):
+        words = language.words(text)
+        if len(words) == 1 and language.base_forms(words[0]):
             listed = ((*each.tokens, *each.homophones) for each in decoded.nbest.get(name, []))
-            right = (n for n, row in enumerate(listed, 1) if pronouncer.headword(words[0]) in row)
+            right = (n for n, row in enumerate(listed, 1) if language.headword(words[0]) in row)
             ranks[name] = next(right, 0)
     require(ranks, "no test utterance is one word of the lexicon, as decode.look_up needs.")
     return ranks

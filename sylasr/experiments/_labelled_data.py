@@ -1,6 +1,6 @@
 """The modular recipes' speech: sentences with timed phone labels, and others with phone strings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -9,17 +9,16 @@ from sylasr._errors import Problems, SylasrError, log, require
 from sylasr._files import content_hash, write_text
 from sylasr.corpus._corpus import open_utterances
 from sylasr.corpus._entry import Entry, Label
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.engines._search import get_engine
 from sylasr.experiments._config import Config, ModularStudy
 from sylasr.experiments._data import RecipeData
 from sylasr.experiments._stages import recorded_stage
 from sylasr.features._cache import fingerprint
 from sylasr.models._storage import ENGLISH, load_model
-from sylasr.phonology._guessing import guess_unknown, with_words
-from sylasr.phonology._languages import make_pronouncer
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import make_language
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
-from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import absorbed_schwas
 from sylasr.tasks._align import AlignOptions, align_entries
 from sylasr.training._labelled import read_labelled
@@ -28,26 +27,23 @@ _SHORTEST_PAUSE = 0.05
 
 
 def labelled_data(config: Config, study: ModularStudy, problems: Problems) -> RecipeData:
-    """Every utterance of it has labels that can be read. The lexicon has its words alone."""
+    """Gather the utterances whose labels can be read, and a lexicon of their words alone."""
     require(config.corpus.dir, "this recipe needs its corpus: add corpus.dir=DIR")
-    folder, source = Path(str(config.exp_dir)), Path(str(config.corpus.dir))
+    folder = Path(str(config.exp_dir))
+    source = Path(str(config.corpus.dir))
     parts = _parts(source, study, problems)
-    lexicon = config.corpus.lexicon and Path(config.corpus.lexicon)
+    lexicon = Path(config.corpus.lexicon) if config.corpus.lexicon else None
     lexicon = source / lexicon if lexicon and (source / lexicon).exists() else lexicon
-    pronouncer = make_pronouncer("en", lexicon or None, config.units.vowels)
+    language = make_language("en", lexicon, config.units.vowels)
     if not any(entry.labels.get("phone") for entry in parts["atr"]):
         log.info("%s has no timed phone labels, so the aligner makes them.", source)
-        parts = {
-            n: _aligned(config, each, lexicon or None, n, problems) for n, each in parts.items()
-        }
-    write_text(
-        folder / "lexicon.txt", _task_lexicon(pronouncer, [*chain(*parts.values())]).to_text()
-    )
+        parts = {n: _aligned(config, each, lexicon, n, problems) for n, each in parts.items()}
+    write_text(folder / "lexicon.txt", _task_lexicon(language, chain(*parts.values())).to_text())
     for name, entries in parts.items():
         usable = set()
         for utterance in open_utterances(entries, problems, need_text=True):
             try:
-                timed = len(read_labelled(utterance, pronouncer.syllabifier).times)
+                timed = len(read_labelled(utterance, language.syllabifier).times)
                 require(timed or name == "cyt", "its phone labels have no times. Add them.")
                 usable.add(utterance.id)
             except SylasrError as error:
@@ -59,16 +55,10 @@ def labelled_data(config: Config, study: ModularStudy, problems: Problems) -> Re
 
 
 def _parts(source: Path, study: ModularStudy, problems: Problems) -> dict[str, list[Entry]]:
-    def entries(path: Path) -> list[Entry]:
-        listing = list_corpus(path)
-        for stray in listing.strays:
-            problems.report(stray.name, stray.cause)
-        return choose_part(listing, path, None, None)
-
     names = ["atr", "cyt"] if study.open else ["atr"]
     if all((source / name).is_dir() for name in names):
-        return {name: entries(source / name) for name in names}
-    listed = entries(source)
+        return {name: open_corpus(source / name, problems).entries for name in names}
+    listed = open_corpus(source, problems).entries
     spans = {name: study.stand_in.get(name, ["", ""]) for name in names}
     parts = {n: [e for e in listed if span[0] <= e.id <= span[-1]] for n, span in spans.items()}
     require(
@@ -81,46 +71,47 @@ def _parts(source: Path, study: ModularStudy, problems: Problems) -> dict[str, l
 def _aligned(
     config: Config, entries: list[Entry], lexicon: Path | None, name: str, problems: Problems
 ) -> list[Entry]:
-    """With model-made labels, in which a syllabic consonant takes in its schwa."""
-    folder, engine = Path(str(config.exp_dir)), config.engine.name
+    """Give entries model-made labels, in which a syllabic consonant takes in its schwa."""
+    folder = Path(str(config.exp_dir))
 
-    def work(own: Problems) -> dict[str, list[list[Label]]]:
-        model, options = load_model(config.recipe.model), AlignOptions(tiers=["words", "phones"])
-        cache, found = Path(config.cache_dir or folder / "cache"), {}
-        settings = model, lexicon, options, get_engine(engine), cache, own
-        for key, each in align_entries(entries, folder, *settings).annotations.items():
-            words, phones = each.tiers["words"], list[Label]()
-            for word in words:
+    def work(reported: Problems) -> dict[str, dict[str, list[Label]]]:
+        model = load_model(config.recipe.model)
+        options = AlignOptions(tiers=["words", "phones"])
+        engine = get_engine(config.engine.name)
+        cache = Path(config.cache_dir or folder / "cache")
+        aligned = align_entries(entries, folder, model, lexicon, options, engine, cache, reported)
+        labels = {}
+        for key, each in aligned.annotations.items():
+            phones: list[Label] = []
+            for word in each.tiers["words"]:
                 said = [p for p in each.tiers["phones"] if word.start <= p.start < word.end]
                 symbols = [phone.symbol for phone in said]
-                for i in reversed(absorbed_schwas(symbols, model.pronouncer.phone_set)):
+                for i in reversed(absorbed_schwas(symbols, model.language.phone_set)):
                     said[i : i + 2] = [said[i + 1]._replace(start=said[i].start)]
                 if phones and word.start - phones[-1].end >= _SHORTEST_PAUSE:
                     phones.append(Label("sil", phones[-1].end, word.start))
                 phones += [phone for phone in said if phone.symbol != "spn"]
-            found[key] = [words, phones]
-        return found
+            labels[key] = {"word": each.tiers["words"], "phone": phones}
+        return labels
 
-    inputs = fingerprint(open_utterances(entries, Problems(), need_text=False)), engine
+    inputs = fingerprint(open_utterances(entries, Problems(), need_text=False)), config.engine
     files = [content_hash(Path(each)) for each in (config.recipe.model or ENGLISH, lexicon) if each]
-    labels = recorded_stage(folder / "stages", f"labels_{name}", [inputs, files], work, problems)
-    tiers = {key: [[Label(*row) for row in tier] for tier in own] for key, own in labels.items()}
+    stored = recorded_stage(folder / "stages", f"labels_{name}", [inputs, files], work, problems)
     return [
-        replace(entry, labels=dict(zip(("word", "phone"), tiers[entry.id], strict=True)))
+        replace(entry, labels={tier: [Label(*row) for row in rows] for tier, rows in tiers.items()})
         for entry in entries
-        if entry.id in tiers
+        if (tiers := stored.get(entry.id))
     ]
 
 
-def _task_lexicon(pronouncer: Pronouncer, entries: Sequence[Entry]) -> Lexicon:
+def _task_lexicon(language: Language, entries: Iterable[Entry]) -> Lexicon:
     """The sentences' words, also with syllabic consonants, and a word for any other phone."""
-    words = [w for e in entries if isinstance(e.text, str) for w in pronouncer.words(e.text)]
-    pronouncer, phone_set = (
-        with_words(pronouncer, guess_unknown(pronouncer, words)),
-        pronouncer.phone_set,
-    )
-    listed, kept = pronouncer.lexicon.entries, dict[str, list[Pronunciation]]()
-    for word in sorted(set(map(pronouncer.headword, words)) & listed.keys()):
+    words = [w for e in entries if isinstance(e.text, str) for w in language.words(e.text)]
+    language, _ = language.with_guesses(words)
+    phone_set = language.phone_set
+    listed = language.lexicon.entries
+    kept: dict[str, list[Pronunciation]] = {}
+    for word in sorted(set(map(language.headword, words)) & listed.keys()):
         kept[word] = list(listed[word])
         for phones, chance in listed[word]:
             if dropped := absorbed_schwas(phones, phone_set):
@@ -128,6 +119,7 @@ def _task_lexicon(pronouncer: Pronouncer, entries: Sequence[Entry]) -> Lexicon:
                 kept[word].append(Pronunciation(shorter, chance))
     lacking = set(phone_set.phones) - set(map(phone_set.base, Lexicon(kept).symbols()))
     for word in listed:
-        if lacking and (own := lacking & {p for form in pronouncer.base_forms(word) for p in form}):
-            kept[word], lacking = listed[word], lacking - own
+        if lacking and not lacking.isdisjoint(phones := [*chain(*language.base_forms(word))]):
+            kept[word] = listed[word]
+            lacking.difference_update(phones)
     return Lexicon(kept)

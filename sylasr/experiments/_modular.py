@@ -46,7 +46,7 @@ def run_modular(config: Config, problems: Problems) -> tuple[list[Row], str]:
     require(study.model in recipe.models, f"recipe.modular.model must be one of {[*recipe.models]}")
     require(all(0 < each < 1 for each in study.shares), "recipe.modular.shares lie between 0 and 1")
     experiment = Experiment(config, problems, labelled_data(config, study, problems))
-    syllabifier = experiment.model(study.model).pronouncer.syllabifier
+    syllabifier = experiment.model(study.model).language.syllabifier
     releases = any(read_labelled(each, syllabifier).unreleased for each in experiment.train)
     fronts = {}
     back = {}
@@ -75,7 +75,7 @@ class _Speech:
     def __init__(self, session: Session, front_end: FrontEnd) -> None:
         self.session = session
         self._front_end = front_end
-        syllabifier = session.model.pronouncer.syllabifier
+        syllabifier = session.model.language.syllabifier
         utterances = (item.utterance for item in session.store.items)
         self.said = {each.id: read_labelled(each, syllabifier) for each in utterances}
         self.segmentations: dict[str, Segmentation] = {}
@@ -131,8 +131,8 @@ class _Trial:
     def _sentences(self) -> tuple[list[list[str]], list[list[str]]]:
         """The words of training, and those of the test."""
         train = self._experiment.train
-        texts = [self.model.pronouncer.words(u.supervision.text) for u in train + self._tests]
-        texts = one_spelling(texts, self.model.pronouncer)
+        texts = [self.model.language.words(u.supervision.text) for u in train + self._tests]
+        texts = one_spelling(texts, self.model.language)
         return texts[: len(train)], texts[len(train) :]
 
     @cached_property

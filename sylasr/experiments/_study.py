@@ -28,7 +28,7 @@ def run_study(experiment: Experiment, study: Study) -> list[tuple[str, str, str,
         readable = [item.utterance for item in session.store.items]
         options = replace(session.model.features, pitch=True)
         pitches = FeatureStore(readable, options, experiment.cache, problems)
-        return measure_vowels(pitches, alignments, session.model.pronouncer.phone_set)
+        return measure_vowels(pitches, alignments, session.model.language.phone_set)
 
     def work(problems: Problems) -> None:
         tests = {name: vowels(each, problems) for name, each in experiment.tests.items()}

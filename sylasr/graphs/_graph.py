@@ -156,7 +156,7 @@ class Graph:
 
 def derive(graph: Graph, build: Callable[[Graph], Derived]) -> Derived:
     """`build(graph)`, computed once and kept with the graph. It must not depend on the weights."""
-    kept = graph._derived  # noqa: SLF001
+    kept = graph._derived
     if build not in kept:
         kept[build] = build(graph)
     return kept[build]

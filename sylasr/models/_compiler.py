@@ -18,7 +18,7 @@ from sylasr.graphs._lexicon import Piece, between_pauses, lexicon_graph, looped
 from sylasr.graphs._syllable_network import syllable_network
 from sylasr.graphs._topology import HMM_ARC, hmm_graph
 from sylasr.models._spelling import Spelling, spellings
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._language import Language
 from sylasr.phonology._syllables import INITIAL, ONSET, POSITIONS, Placed, Word
 from sylasr.units._inventory import FIRST_PHONE, GARBAGE, SILENCE, UNKNOWN, Units
 
@@ -52,14 +52,14 @@ class GraphCompiler:
 
     def __init__(
         self,
-        pronouncer: Pronouncer,
+        language: Language,
         units: Units,
         engine: Engine,
         vocabulary: Iterable[str] = (),
         word_counts: Mapping[str, int] | None = None,
         mismatch: Mismatch | None = None,
     ) -> None:
-        self.pronouncer = pronouncer
+        self.language = language
         self.units = units
         self.vocabulary = list(vocabulary)
         self.compose = engine.compose
@@ -70,7 +70,7 @@ class GraphCompiler:
     @cached_property
     def spellings(self) -> list[Spelling]:
         """The pieces of L. A transcript's graph names them, from 1, in its attribute `piece`."""
-        pieces = spellings(self.vocabulary, self.pronouncer, self.units)
+        pieces = spellings(self.vocabulary, self.language, self.units)
         if self._mismatch is not None:
             known = {0} | {each.piece.word for each in pieces}
             for word in range(len(self.vocabulary) + 1):
@@ -202,18 +202,18 @@ class GraphCompiler:
 
         Without `whole_lexicon`, a large one is left out.
         """
-        pronouncer = self.pronouncer
+        language = self.language
         seen = self._word_counts
-        entries = pronouncer.lexicon.entries
+        entries = language.lexicon.entries
         if not whole_lexicon and len(entries) > _LARGE_LEXICON and len(seen) > _ENOUGH_WORDS:
             entries = {}
         counts: dict[Word, float] = defaultdict(float)
         for word, count in [*seen.items(), *((word, len(seen) / len(entries)) for word in entries)]:
             # Variation over a whole dictionary would take minutes.
-            forms = pronouncer.variation.learned.get(pronouncer.headword(word))
-            forms = forms or pronouncer.base_forms(word)
+            forms = language.variation.learned.get(language.headword(word))
+            forms = forms or language.base_forms(word)
             for phones, chance in forms.items():
-                counts[pronouncer.syllabifier.split(phones)] += count * chance / sum(forms.values())
+                counts[language.syllabifier.split(phones)] += count * chance / sum(forms.values())
         return counts
 
 

@@ -2,14 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from functools import partial  # ALIAS
 
 from sylasr._errors import require
 from sylasr._files import PathLike, read_text
 from sylasr._limits import NGRAMS, within
 from sylasr.graphs._ngram import NgramModel, is_arpa
 from sylasr.phonology._language import Language
-from sylasr.phonology._languages import make_language  # ALIAS
 
 _SHORTEST_PROMPT = 4  # words
 
@@ -29,9 +27,6 @@ def written_syllable_model(
     """An n-gram model of written syllables, with no regard for spaces."""
     syllables = map(language.written_syllables, _prompts_once(sentences))
     return NgramModel.kneser_ney(syllables, order) if order > 2 else NgramModel.bigram(syllables)
-
-
-syllable_model = partial(written_syllable_model, make_language("ko"))  # ALIAS
 
 
 def _prompts_once(sentences: Iterable[Sequence[str]]) -> list[tuple[str, ...]]:

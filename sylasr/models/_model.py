@@ -19,7 +19,7 @@ from sylasr.models._emissions import Emissions
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._hmm import HmmSet
 from sylasr.models._network import Network
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._language import Language
 from sylasr.units._inventory import Units
 
 TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`
@@ -42,7 +42,7 @@ class Model(nn.Module):
         *,
         features: FeatureOptions,
         feature_prior: np.ndarray,
-        pronouncer: Pronouncer,
+        pronouncer: Language,
         units: Units,
         language_model: Callable[[], NgramModel],
         syllable_model: Callable[[], NgramModel] | None,
@@ -56,7 +56,7 @@ class Model(nn.Module):
         self.feature_prior = feature_prior
         self.projection = projection
         self.heard_telephone = telephone
-        self.pronouncer = pronouncer
+        self.language = pronouncer
         self.units = units
         self.language_model = language_model
         self.syllable_model = syllable_model
@@ -93,12 +93,12 @@ class Model(nn.Module):
         self,
         engine: Engine,
         vocabulary: Iterable[str] = (),
-        pronouncer: Pronouncer | None = None,
+        language: Language | None = None,
         mismatch: Mismatch | None = None,
     ) -> GraphCompiler:
         """Make a compiler for its units, and by default for its pronunciations."""
-        pronouncer = pronouncer or self.pronouncer
-        return GraphCompiler(pronouncer, self.units, engine, vocabulary, self.word_counts, mismatch)
+        language = language or self.language
+        return GraphCompiler(language, self.units, engine, vocabulary, self.word_counts, mismatch)
 
     def usual_margin(self, emissions: Emissions) -> float:
         """Nats by which speech states beat garbage on frames of their own.

@@ -32,10 +32,11 @@ from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._model import TOPOLOGIES, Model
 from sylasr.models._network import Network, NetworkFactory, NeuralOptions
-from sylasr.phonology._languages import PRONOUNCERS, read_rules
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import language_class
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._rules import read_rules
 from sylasr.phonology._syllables import Syllabifier
 from sylasr.phonology._variants import Variation
 from sylasr.units._kinds import INVENTORIES
@@ -79,15 +80,15 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
             f"cannot write {folder}: a model folder has no place for emissions of the kind "
             f"{type(model.emissions).__name__}. Save them yourself, and set them after loading."
         )
-    pronouncer = model.pronouncer
-    variation = pronouncer.variation
+    language = model.language
+    variation = language.variation
     description: dict[str, Any] = {
-        "language": pronouncer.language,
-        "morphemes": pronouncer.morphemes,
+        "language": language.code,
+        "morphemes": language.morphemes,
         "heard_telephone": model.heard_telephone,
         "features": asdict(model.features),
-        "phone_set": asdict(pronouncer.phone_set),
-        "onsets": sorted(" ".join(onset) for onset in pronouncer.syllabifier.onsets),
+        "phone_set": asdict(language.phone_set),
+        "onsets": sorted(" ".join(onset) for onset in language.syllabifier.onsets),
         "variation": {"rates": variation.rates, "threshold": variation.threshold},
         "hmm_options": asdict(model.units.options),
         "unit_kind": model.units.kind,
@@ -105,7 +106,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         w: [Pronunciation(*f) for f in each.items()] for w, each in variation.learned.items()
     }
     texts = {
-        "lexicon.txt": pronouncer.lexicon.to_text(),
+        "lexicon.txt": language.lexicon.to_text(),
         "lm.arpa": model.language_model().to_arpa(),
         "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model.word_counts.items()),
         "syllables.arpa": model.syllable_model().to_arpa() if model.syllable_model else "",
@@ -188,7 +189,7 @@ def _check_whole(path: Path, size: int) -> None:
         raise SylasrError(f"{path} was cut short. Copy it again, or end its last line.")
 
 
-def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
+def _language(path: Path, description: dict[str, Any]) -> Language:
     stored = description["phone_set"]
     phone_set = PhoneSet(tuple(stored["phones"]), stored["classes"], stored["stress_marks"])
     symbols = *phone_set.phones, *phone_set.members(*phone_set.classes), phone_set.stress_marks
@@ -202,18 +203,18 @@ def _pronouncer(path: Path, description: dict[str, Any]) -> Pronouncer:
         require(len(rules.rules) == len(rates), f"{file} was changed. Restore it, or train again.")
     learned = {} if rates is None else Lexicon.read_saved(path / "variants.txt").entries
     forms = {word: dict(each) for word, each in learned.items()}
-    pronouncer = PRONOUNCERS[description["language"]](
+    language = language_class(description["language"], phone_set, path)(
         Lexicon.read_saved(path / "lexicon.txt"),
         Syllabifier(phone_set, onsets),
         Variation(rules, rates and tuple(rates), description["variation"]["threshold"], forms),
         description["morphemes"],
     )
     require(
-        not (strangers := pronouncer.strangers()),
-        f"{path / 'lexicon.txt'} uses phones that the model lacks: {' '.join(strangers)}. "
+        not (lacking := language.unknown_phones()),
+        f"{path / 'lexicon.txt'} uses phones that the model lacks: {' '.join(lacking)}. "
         "Respell those words, or train again with this lexicon.",
     )
-    return pronouncer
+    return language
 
 
 def _assemble(
@@ -228,7 +229,7 @@ def _assemble(
         require("\\end\\" in text.lower(), f"{path / name} was cut short. Copy it again.")
         return partial(NgramModel.from_arpa, text, path / name)
 
-    pronouncer = _pronouncer(path, description)
+    language = _language(path, description)
     stored = description["hmm_options"]
     shapes = {name: Topology(**stored[name]) for name in TOPOLOGIES}
     options = HmmOptions(**(stored | shapes))
@@ -241,17 +242,17 @@ def _assemble(
         tensors[name] = packed.new_zeros(*used.shape, *packed.shape[1:])
         tensors[name][used] = packed
     inventory = INVENTORIES[description["unit_kind"]]
-    units = inventory(pronouncer.phone_set, options, description["units"])
+    units = inventory(language.phone_set, options, description["units"])
     if units.num_columns != len(tensors["emissions.logits"]):
         raise ValueError("its units do not fit its weights")
     counts = (line.split() for _, line in read_lines(path / "word_counts.txt"))
     model = Model(
         features=FeatureOptions(**description["features"]),
         feature_prior=tensors.pop("feature_prior").numpy(),
-        pronouncer=pronouncer,
+        pronouncer=language,
         units=units,
         language_model=ngrams("lm.arpa"),
-        syllable_model=ngrams("syllables.arpa") if pronouncer.language == "ko" else None,
+        syllable_model=ngrams("syllables.arpa") if language.writes_syllables else None,
         word_counts={word: int(count) for word, count in counts},
         projection=tensors.pop("projection").numpy() if "projection" in tensors else None,
         telephone=description["heard_telephone"],

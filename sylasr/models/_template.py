@@ -1,7 +1,7 @@
 """The upper levels of the hierarchical HMM: syllable or garbage, the slots, and their phones."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple  # ALIAS: Any
+from typing import NamedTuple
 
 import graphviz
 import numpy as np
@@ -13,9 +13,7 @@ from sylasr.graphs._drawing import save_drawing
 from sylasr.graphs._graph import EPSILON, FINAL, Graph, GraphBuilder
 from sylasr.graphs._syllable_network import SYLLABLE
 from sylasr.phonology._language import Language
-from sylasr.phonology._languages import LANGUAGES  # ALIAS
-from sylasr.phonology._lexicon import Lexicon  # ALIAS
-from sylasr.phonology._syllables import CODA, NUCLEUS, Syllabifier  # ALIAS: Syllabifier
+from sylasr.phonology._syllables import CODA, NUCLEUS
 
 GARBAGE_MARK = 2  # of the attribute `syllable`, on a phone that is in none
 _ITERATIONS = 12
@@ -38,10 +36,7 @@ class Template:
         garbage: The probability that a stretch of speech is no syllable.
     """
 
-    def __init__(self, language: Language | Any, phone_set: Any = None) -> None:  # ALIAS
-        if phone_set:  # ALIAS
-            kind = LANGUAGES[str(language)]  # ALIAS
-            language = kind(Lexicon({}), Syllabifier(phone_set, frozenset()))  # ALIAS
+    def __init__(self, language: Language) -> None:
         language.require_vowels()
         phone_set = language.phone_set
         rows = list(filter(None, map(str.split, language.template.splitlines())))

@@ -61,12 +61,6 @@ class Language:
     morphemes: bool = False  # whether `words` splits off bound tokens
 
     @property
-    def language(self) -> str:  # ALIAS
-        return self.code  # ALIAS
-
-    def strangers(self) -> list[str]:  # ALIAS
-        return self.unknown_phones()  # ALIAS
-
     @property
     def phone_set(self) -> PhoneSet:
         return self.syllabifier.phone_set

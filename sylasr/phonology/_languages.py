@@ -9,7 +9,6 @@ from sylasr.phonology._english import English
 from sylasr.phonology._language import Language, RuleLanguage
 from sylasr.phonology._lexicon import Lexicon
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._rules import read_rules  # noqa: F401  # ALIAS
 from sylasr.phonology.korean._language import Korean
 
 LANGUAGES: dict[str, type[Language]] = {each.code: each for each in (English, Korean, Language)}
@@ -85,13 +84,3 @@ def require_same_script(language: Language, words: Sequence[str]) -> None:
     remedy = f"Give -m a model from `sylasr train --lang {likely.code}`."
     if not isinstance(language, likely) and all(foreign):
         raise SylasrError(f"its transcript is {likely.name}. {remedy}")
-
-
-class _Pronouncers:  # ALIAS
-    def __getitem__(self, code: str):  # type: ignore[no-untyped-def]  # ALIAS
-        return lambda *fields: language_class(code, fields[1].phone_set)(*fields)  # ALIAS
-
-
-PRONOUNCERS = _Pronouncers()  # ALIAS
-make_pronouncer = make_language  # ALIAS
-optional_rules = Language.optional_rules  # ALIAS

@@ -11,7 +11,7 @@ import numpy as np
 from sylasr._progress import track
 from sylasr.features._store import Stored
 from sylasr.models._compiler import Mismatch
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._language import Language
 from sylasr.search._alignment import Alignment
 from sylasr.search._anchors import BEAM, Anchors
 from sylasr.search._session import Session
@@ -27,12 +27,12 @@ _FAINT_DB = 25
 
 
 def search_transcripts(
-    session: Session, pronouncer: Pronouncer, texts: Mapping[str, list[str]], penalty: float
+    session: Session, language: Language, texts: Mapping[str, list[str]], penalty: float
 ) -> Iterator[tuple[Stored, list[Alignment]]]:
     """Give each utterance that could be aligned, with its timed stretches in order."""
     store = session.store
     usual = Mismatch(penalty, 0.0)
-    shared = session.compiler(vocabulary_of(texts), pronouncer, usual)
+    shared = session.compiler(vocabulary_of(texts), language, usual)
     anchors = Anchors(session, shared)
     stretches = {
         i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")
@@ -43,7 +43,7 @@ def search_transcripts(
         chosen = {part: said[part] for part in parts}
         compiler = shared
         if mismatch != usual:
-            compiler = session.compiler(vocabulary_of(chosen), pronouncer, mismatch)
+            compiler = session.compiler(vocabulary_of(chosen), language, mismatch)
         # Adapting to words that were forced on the speech would make them seem to fit.
         return Transcripts.of_words(session, chosen, compiler).align(beam, mismatch != _STRICT)
 

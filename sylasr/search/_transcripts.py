@@ -23,8 +23,8 @@ from sylasr.models._compiler import (
 )
 from sylasr.models._emissions import Emissions
 from sylasr.models._hmm import HmmSet
-from sylasr.phonology._pronouncer import Pronouncer
-from sylasr.phonology.korean._hangul import BLOCKS
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import no_pronunciation
 from sylasr.search._adaptation import QUICK_SPEAKER_FRAMES
 from sylasr.search._alignment import Alignment, read_phones, read_words
 from sylasr.search._session import Scored, Session, with_retry
@@ -137,31 +137,24 @@ def vocabulary_of(texts: Mapping[Any, Sequence[str]]) -> list[str]:
 
 
 @own_threads()
-def force_align(session: Session, pronouncer: Pronouncer | None = None) -> dict[str, Alignment]:
+def force_align(session: Session, language: Language | None = None) -> dict[str, Alignment]:
     """Align short utterances with their own transcripts, by id."""
-    pronouncer = pronouncer or session.model.pronouncer
+    language = language or session.model.language
     texts = {
         item: words
         for item in session.store.items
-        if (words := spoken_words(item.utterance, pronouncer, session.problems))
+        if (words := spoken_words(item.utterance, language, session.problems))
     }
-    compiler = session.compiler(vocabulary_of(texts), pronouncer)
+    compiler = session.compiler(vocabulary_of(texts), language)
     aligned = Transcripts.of_words(session, texts, compiler).align()
     return {item.utterance.id: alignment for item, alignment in aligned.items()}
 
 
-def spoken_words(utterance: Utterance, pronouncer: Pronouncer, problems: Problems) -> list[str]:
-    """The words of its transcript. If one cannot be pronounced, it is reported and none are."""
-    words = pronouncer.words(utterance.supervision.text)
-    if unknown := [word for word in dict.fromkeys(words) if not pronouncer.base_forms(word)]:
-        remedy = "Write it in Hangul" if pronouncer.language == "ko" else "Correct the transcript"
-        if pronouncer.language != "ko" and any(map(BLOCKS.search, unknown)):
-            remedy = "For Korean, pass --lang ko"
-        problems.report(
-            utterance.name,
-            f"no pronunciation for {', '.join(map(repr, unknown))}, so it is left out. "
-            f"{remedy}, or give a lexicon that has it with --lexicon.",
-        )
+def spoken_words(utterance: Utterance, language: Language, problems: Problems) -> list[str]:
+    """Give its words. If one cannot be pronounced, it is reported and none are given."""
+    words = language.words(utterance.supervision.text)
+    if unknown := language.unknown(words):
+        problems.report(utterance.name, no_pronunciation(language, unknown, ", so it is left out"))
     elif not words:
         problems.report(utterance.name, "its transcript has no words. Write them in.")
     return [] if unknown else words

@@ -10,23 +10,22 @@ import numpy as np
 from sylasr._errors import Problem, Problems, SylasrError, log, require
 from sylasr._files import PathLike, read_lines, release_input, write_text
 from sylasr._threads import own_threads
+from sylasr.corpus._annotations import Annotation, annotate, check_output, write_annotations
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._entry import Entry
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
-from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import no_pronunciation, require_same_script
 from sylasr.phonology._lexicon import Pronunciation
-from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._transcription import read_transcription
-from sylasr.phonology.korean._hangul import BLOCKS
 from sylasr.search._session import Session
 from sylasr.search._transcript_search import search_transcripts
-from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
 from sylasr.tasks._tiers import TIERS, UNTRANSCRIBED, aligned_tiers
 
 _NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
@@ -94,13 +93,10 @@ def align(
     """
     options = options or AlignOptions()
     problems = Problems()
-    listing = list_corpus(corpus)
-    entries = choose_part(listing, corpus, part, None)
+    entries = open_corpus(corpus, problems, part).entries
     if output is not None:
         check_output(Path(output), entries, options.formats)
     model = open_model(model, device)
-    for stray in listing.strays:
-        problems.report(stray.name, stray.cause)
     searcher = get_engine(engine, model.device)
     done = align_entries(
         entries, Path(corpus), model, lexicon, options, searcher, cache_folder(cache_dir), problems
@@ -124,11 +120,9 @@ def align_entries(
     problems: Problems,
 ) -> Aligning:
     entries = {entry.id: entry for entry in listed}
-    pronouncer = with_lexicon(model.pronouncer, lexicon)
+    language = model.language.with_lexicon(lexicon)
     utterances = open_utterances(entries.values(), problems, need_text=True)
-    texts, added = _transcripts(utterances, pronouncer, options, problems)
-    pronouncer = with_words(pronouncer, added)
-    guessed = {} if options.input == "phones" else {w: each[0].phones for w, each in added.items()}
+    texts, language, guessed = _transcripts(utterances, language, options, problems)
     if guessed:
         names = " ".join(list(guessed)[:20]) + (" ..." if len(guessed) > 20 else "")
         log.warning(
@@ -137,8 +131,8 @@ def align_entries(
     usable = [each for each in utterances if each.id in texts]
     session = Session.open(model, usable, engine, cache, problems, ["fine"])
     annotations = {}
-    for item, stretches in search_transcripts(session, pronouncer, texts, options.mismatch_penalty):
-        tiers, confidences = aligned_tiers(stretches, pronouncer, options.stress, options.input)
+    for item, stretches in search_transcripts(session, language, texts, options.mismatch_penalty):
+        tiers, confidences = aligned_tiers(stretches, language, options.stress, options.input)
         said = [confidences[i] for i, w in enumerate(tiers["words"]) if w.symbol != UNTRANSCRIBED]
         if (mean := float(np.mean(said))) < _LEAST_MEAN_CONFIDENCE:
             problems.report(item.utterance.name, _mismatch(session.store, item, mean))
@@ -158,44 +152,33 @@ def _list_guesses(path: Path, guessed: dict[str, tuple[str, ...]]) -> None:
 
 
 def _transcripts(
-    utterances: Sequence[Utterance],
-    pronouncer: Pronouncer,
-    options: AlignOptions,
-    problems: Problems,
-) -> tuple[dict[str, list[str]], dict[str, list[Pronunciation]]]:
-    """Give words by id, and the entries that the lexicon needs for them."""
+    utterances: Sequence[Utterance], language: Language, options: AlignOptions, problems: Problems
+) -> tuple[dict[str, list[str]], Language, dict[str, tuple[str, ...]]]:
+    """Give words by id, the language with all that it needs to say them, and its guesses."""
     texts = {}
-    added: dict[str, list[Pronunciation]] = {}
+    transcribed: dict[str, list[Pronunciation]] = {}
     for utterance in utterances:
         text = utterance.supervision.text
         try:
             if options.input == "phones":
-                tokens = [(f"/{n}/", forms) for n, forms in read_transcription(text, pronouncer)]
+                tokens = [(f"/{n}/", forms) for n, forms in read_transcription(text, language)]
                 words = [name for name, _ in tokens]
-                added.update(tokens)
+                transcribed.update(tokens)
             else:
-                words = pronouncer.words(_NOISE_TAG.sub(" ", text))
+                words = language.words(_NOISE_TAG.sub(" ", text))
+                require_same_script(language, words)
             require(words, "its transcript has no words. Write them in, or use `sylasr syllabify`.")
-            require(
-                options.input == "phones"
-                or pronouncer.language == "ko"
-                or not all(BLOCKS.search(w) and not pronouncer.base_forms(w) for w in words),
-                "its transcript is Korean. Give -m a model from `sylasr train --lang ko`.",
-            )
             texts[utterance.id] = words
         except SylasrError as error:
             problems.report(utterance.name, error)
-    if options.input == "words":
-        added = guess_unknown(pronouncer, (word for words in texts.values() for word in words))
-        for utterance in utterances:
-            distinct = dict.fromkeys(texts.get(utterance.id, []))
-            if unknown := [w for w in distinct if w not in added and not pronouncer.base_forms(w)]:
-                problems.report(
-                    utterance.name,
-                    f"no pronunciation for {', '.join(map(repr, unknown[:10]))}, so no phones. "
-                    "Respell it, add it with --lexicon, or choose its language's model with -m.",
-                )
-    return texts, added
+    if options.input == "phones":
+        return texts, language.with_words(transcribed), {}
+    language, guesses = language.with_guesses(word for words in texts.values() for word in words)
+    for utterance in utterances:
+        if unknown := language.unknown(texts.get(utterance.id, [])):
+            cause = no_pronunciation(language, unknown, ", so no phones", trained=True)
+            problems.report(utterance.name, cause)
+    return texts, language, {word: each[0].phones for word, each in guesses.items()}
 
 
 def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:

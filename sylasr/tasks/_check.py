@@ -46,7 +46,7 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
 
     The model gives the phone set and the language. The template learns from the corpus itself.
     """
-    language = open_model(model, None).pronouncer
+    language = open_model(model, None).language
     source = Path(textgrids)
     require(source.exists(), f"{source} does not exist. Give a TextGrid, or a folder of them.")
     paths = [source]

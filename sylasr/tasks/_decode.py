@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike
 from sylasr._processes import all_merge, process_group, share_problems
-from sylasr.corpus._corpus import open_utterances, own_share
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._corpus import own_share
+from sylasr.corpus._layouts import open_corpus
 from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
@@ -79,19 +79,19 @@ def decode(
         distributed, cache_dir: As for `train`.
     """
     problems = Problems()
-    entries = choose_part(list_corpus(corpus), corpus, part, "test")
+    opened = open_corpus(corpus, problems, part, "test")
     model = open_model(model, device)
     searcher = get_engine(engine, model.device)
     decoder = Decoder(model, options or DecodeOptions(), searcher, lm, modular)
     with process_group(distributed):
-        utterances = own_share(open_utterances(entries, problems, need_text=False))
+        utterances = own_share(opened.utterances(need_text=False))
         share = decoder.decode(
             Session.open(model, utterances, searcher, cache_folder(cache_dir), problems)
         )
         lists = all_merge(share.nbest)
         lattices = all_merge(share.lattices)
         share_problems(problems)
-    lists = {entry.id: lists[entry.id] for entry in entries if entry.id in lists}
+    lists = {entry.id: lists[entry.id] for entry in opened.entries if entry.id in lists}
     best = {name: each[0].tokens for name, each in lists.items()}
     return Decoding(best, list(problems), lists, lattices)
 

@@ -18,9 +18,9 @@ class DecodeOptions:
 
     Attributes:
         graph: `words` (through a language model) and `word_loop` give words. `syllables` gives
-            Hangul syllables. `phone_loop`, `exact_syllables`, `factored_syllables`,
+            written syllables. `phone_loop`, `exact_syllables`, `factored_syllables`,
             `position_syllables` and `lexicon_syllables` give phones. `auto` is `syllables` for
-            Korean, else `words`.
+            a language that writes them, else `words`.
             `word_pair`, `word_classes` and `sentences` give words, as the text of `lm` allows.
         weighted: Whether a syllable network is weighted by the training text's counts.
         lm_weight: Scales the grammar against the HMMs. None is 14 for words and 8 for phones.

@@ -30,7 +30,6 @@ _WORD_WEIGHT = 14.0
 _PHONE_WEIGHT = 8.0
 _LOOK_UP_WEIGHT = 24.0
 _RANKING_WEIGHT = 4.0
-_NO_VOWELS = "the model knows no vowels. Train it with units.vowels=[a,e,...]."
 
 
 class Hypothesis(NamedTuple):
@@ -87,7 +86,7 @@ class IntegratedDecoder:
         weight = _weight(options, _PHONE_WEIGHT)
         if options.graph == "phone_loop":
             return compiler.phone_loop(weight, options.insertion_penalty)
-        require(self._model.pronouncer.phone_set.vowels, _NO_VOWELS)
+        compiler.language.require_vowels()
         kind = options.graph.removesuffix("_syllables")
         return compiler.syllable_loop(kind, options.weighted, weight, options.insertion_penalty)
 
@@ -128,16 +127,16 @@ class LookUpDecoder:
     @own_threads()
     @torch.no_grad()
     def __init__(self, model: Model, engine: Engine, options: DecodeOptions) -> None:
-        pronouncer = model.pronouncer
+        language = model.language
         self._options = options
-        require(pronouncer.phone_set.vowels, _NO_VOWELS)
-        require(pronouncer.lexicon.entries, "decode.look_up needs a model with a lexicon.")
-        self._uses = Counter({pronouncer.headword(w): n for w, n in model.word_counts.items()})
+        language.require_vowels()
+        require(language.lexicon.entries, "decode.look_up needs a model with a lexicon.")
+        self._uses = Counter({language.headword(w): n for w, n in model.word_counts.items()})
         self._words: dict[tuple[str, ...], list[str]] = defaultdict(list)
-        for word in pronouncer.lexicon.entries:
-            for phones in pronouncer.base_forms(word):
+        for word in language.lexicon.entries:
+            for phones in language.base_forms(word):
                 self._words[phones].append(word)
-        counts: dict[Word, float] = dict.fromkeys(map(pronouncer.syllabifier.split, self._words), 1)
+        counts: dict[Word, float] = dict.fromkeys(map(language.syllabifier.split, self._words), 1)
         kind = options.graph.removesuffix("_syllables")
         weight = _weight(options, _RANKING_WEIGHT if kind == "lexicon" else _LOOK_UP_WEIGHT)
         graph = model.compiler(engine).one_word(kind, counts, weight if options.weighted else 0.0)

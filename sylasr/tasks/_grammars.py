@@ -33,7 +33,7 @@ class Grammar:
         return [self.bound + word for word in self.words]
 
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
-        return model.pronouncer.joined([self.words[label - 1] for label in labels])
+        return model.language.joined([self.words[label - 1] for label in labels])
 
 
 def choose_grammar(
@@ -44,12 +44,12 @@ def choose_grammar(
         text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
         fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
         require(text and not is_arpa(text), fault)
-        return listed_grammar(model, options, text_sentences(text, name, model.pronouncer), name)
+        return listed_grammar(model, options, text_sentences(text, name, model.language), name)
     kind, ngrams = _choose_language_model(model, options.graph, lm)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
         return Grammar(kind, words, free_loop(len(words)))
-    bound = model.pronouncer.bound if kind == "syllables" else ""
+    bound = model.language.bound if kind == "syllables" else ""
     return Grammar(kind, words, ngram_graph(ngrams, words), ngrams, bound)
 
 
@@ -57,7 +57,7 @@ def listed_grammar(
     model: Model, options: DecodeOptions, sentences: Sequence[Sequence[str]], name: object
 ) -> Grammar:
     """Make one of `LIST_GRAPHS`. It allows what the sentences show, and counts nothing."""
-    headword = model.pronouncer.headword
+    headword = model.language.headword
     classes = {}
     spellings = {headword(word): word for each in sentences for word in each}
     if options.graph == "word_classes" and isinstance(options.classes, str):
@@ -87,7 +87,7 @@ def _choose_language_model(
     elif isinstance(lm, NgramModel):
         ngrams = lm
     else:
-        ngrams = read_language_model(lm, model.pronouncer, syllables is not None)
+        ngrams = read_language_model(lm, model.language, syllables is not None)
     if kind == "auto":
         single = syllables is not None and all(len(word) == 1 for word in ngrams.vocabulary)
         kind = "syllables" if single else "words"
@@ -95,7 +95,7 @@ def _choose_language_model(
 
 
 def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[str]:
-    language = model.pronouncer
+    language = model.language
     words = [word for word in vocabulary if language.base_forms(word)]
     require(words, f"no word of {name} is in the model's lexicon. Check its language and spelling.")
     others = set(vocabulary) - set(words)

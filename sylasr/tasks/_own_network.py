@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._errors import Problems, require
+from sylasr._errors import Problems, SylasrError, require
 from sylasr._files import PathLike
-from sylasr.corpus._corpus import open_utterances
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.engines._search import Lengths, best_path, get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._options import FeatureOptions
@@ -23,8 +22,7 @@ from sylasr.models._compiler import GraphCompiler, with_transitions
 from sylasr.models._hmm import HmmSet
 from sylasr.models._language_models import word_model
 from sylasr.models._model import Model
-from sylasr.phonology._guessing import guess_unknown, with_words
-from sylasr.phonology._languages import make_pronouncer
+from sylasr.phonology._languages import make_language, no_pronunciation
 from sylasr.search._session import Session
 from sylasr.training._text_graphs import TrainingGraphs
 from sylasr.units._options import HmmOptions, UnitOptions
@@ -56,8 +54,7 @@ def read_features(
     """
     problems = Problems()
     cache = cache_folder(cache_dir)
-    entries = choose_part(list_corpus(corpus), corpus, part, None)
-    utterances = open_utterances(entries, problems, need_text=False)
+    utterances = open_corpus(corpus, problems, part).utterances(need_text=False)
     load: Callable[[Stored], np.ndarray]
     if isinstance(front_end, Model):
         session = Session.open(front_end, utterances, get_engine("cpu"), cache, problems)
@@ -100,20 +97,20 @@ class TextGraphs(TrainingGraphs):
         engine: str = "auto",
     ) -> None:
         require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
-        pronouncer = model.pronouncer if model else make_pronouncer(lang, lexicon)
+        language = model.language if model else make_language(lang, lexicon)
         if model is None:
-            written = (word for text in texts for word in pronouncer.words(text))
-            pronouncer = with_words(pronouncer, guess_unknown(pronouncer, written))
-        sentences = list(map(pronouncer.words, texts))
+            written = (word for text in texts for word in language.words(text))
+            language, _ = language.with_guesses(written)
+        sentences = list(map(language.words, texts))
         counts = Counter(word for each in sentences for word in each)
         require(counts, "the texts hold no words")
-        unknown = sorted(word for word in counts if not pronouncer.base_forms(word))
-        require(not unknown, f"no pronunciation for {unknown[:10]}. Give a lexicon that has them.")
+        if unknown := language.unknown(sorted(counts)):
+            raise SylasrError(no_pronunciation(language, unknown))
         if model is None:
             shapes = HmmOptions(Topology(states), Topology(1), short_pause=False)
-            units = Phones.choose(pronouncer.phone_set, shapes, UnitOptions("phone"), [])
+            units = Phones.choose(language.phone_set, shapes, UnitOptions("phone"), [])
             compiler = partial(
-                GraphCompiler, pronouncer, units, get_engine(engine), word_counts=counts
+                GraphCompiler, language, units, get_engine(engine), word_counts=counts
             )
             super().__init__(compiler, HmmSet(units.hmms), sentences, denominator)
         else:
@@ -129,7 +126,7 @@ class TextGraphs(TrainingGraphs):
 
     def forward(self, texts: Sequence[str]) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
         """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
-        sentences = list(map(self._compiler.pronouncer.words, texts))
+        sentences = list(map(self._compiler.language.words, texts))
         unknown = sorted(
             {word for each in sentences for word in each} - {*self._compiler.vocabulary}
         )

@@ -9,15 +9,13 @@ from pathlib import Path
 from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike
 from sylasr.corpus._entry import AUDIO_SUFFIXES, read_table
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.corpus._manifests import is_manifest
 from sylasr.corpus._sphinx import is_trn, read_trn
 from sylasr.phonology._language import Language
 from sylasr.phonology._languages import LANGUAGES, language_of
 from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.scoring._significance import bootstrap_interval, sign_test
-
-scored_words = Language.scored_words  # ALIAS
 
 
 @dataclass(frozen=True)
@@ -131,7 +129,7 @@ def _references(
     path: Path, part: str | None, problems: Problems
 ) -> tuple[dict[str, str], dict[str, str]]:
     if path.is_dir() or is_manifest(path) or path.suffix.lower() in AUDIO_SUFFIXES:
-        entries = choose_part(list_corpus(path), path, part, "test")
+        entries = open_corpus(path, problems, part, "test").entries
         for entry in entries:
             if isinstance(entry.text, SylasrError):
                 problems.report(entry.id, entry.text)

@@ -15,9 +15,10 @@ from sylasr._errors import Problem, Problems, SylasrError, require
 from sylasr._files import PathLike, write_csv
 from sylasr._progress import track
 from sylasr._threads import own_threads
-from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr.corpus._annotations import Annotation, annotate, check_output, write_annotations
+from sylasr.corpus._corpus import Utterance
 from sylasr.corpus._entry import Label
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.engines._interface import BestPath, Pruning
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
@@ -35,7 +36,6 @@ from sylasr.search._alignment import Alignment, read_phones
 from sylasr.search._recognition import Recogniser
 from sylasr.search._session import Session
 from sylasr.search._timing import with_times
-from sylasr.tasks._annotations import Annotation, annotate, check_output, write_annotations
 from sylasr.tasks._tiers import joined
 from sylasr.units._inventory import UNKNOWN
 
@@ -116,10 +116,11 @@ def syllabify(
     )
     if drawing is not None:
         check_drawing(drawing)
-    entries = {entry.id: entry for entry in choose_part(list_corpus(corpus), corpus, part, None)}
+    opened = open_corpus(corpus, problems, part)
+    entries = {entry.id: entry for entry in opened.entries}
     if output is not None:
-        check_output(Path(output), list(entries.values()), options.formats)
-    utterances = open_utterances(entries.values(), problems, need_text=False)
+        check_output(Path(output), opened.entries, options.formats)
+    utterances = opened.utterances(need_text=False)
     if options.method in BANDS:
         heard = _by_hull(utterances, BANDS[options.method], problems)
     else:
@@ -144,7 +145,7 @@ def syllabify(
 def _rates(annotation: Annotation) -> tuple[object, ...]:
     """Give a row with syllables a second: of the utterance, and of its speech without pauses."""
     syllables = annotation.tiers["syllables"]
-    duration = annotation._utterance.supervision.duration
+    duration = annotation.duration
     gaps = [after.start - before.end for before, after in pairwise(syllables)]
     speaking = sum(each.end - each.start for each in syllables)
     speaking += sum(gap for gap in gaps if gap < _SHORTEST_PAUSE)
@@ -179,7 +180,7 @@ class _Piece(NamedTuple):
 def _search(
     session: Session, options: SyllabifyOptions, drawing: PathLike | None
 ) -> dict[Stored, list[_Piece]]:
-    pronouncer = session.model.pronouncer
+    language = session.model.language
     compiler = session.compiler()
 
     def search(graph: Graph) -> dict[Stored, list[_Piece]]:
@@ -190,16 +191,14 @@ def _search(
         }
 
     if options.method == "network":
-        require(
-            pronouncer.phone_set.vowels, "the model knows no vowels. Train it with units.vowels."
-        )
+        language.require_vowels()
         return search(compiler.spoken_syllables(options.lm_weight, options.insertion_penalty))
     counts: dict[tuple[str, ...], float] = defaultdict(float)
     for word, count in compiler.pronunciation_counts(whole_lexicon=False).items():
         for syllable in word:
             counts[phones_of((syllable,))] += count
     for _ in range(1 + options.iterations):
-        template = Template(pronouncer.language, pronouncer.phone_set).train(counts)
+        template = Template(language).train(counts)
         network = template.network(compiler.label)
         heard = search(compiler.loop(network, options.lm_weight, options.insertion_penalty))
         pieces = ((each.alignment.symbols, each.syllables) for each in chain(*heard.values()))

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 
 from sylasr.corpus._entry import Label
 from sylasr.phonology._demisyllables import CLOSING, OPENING, demisyllables
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._language import Language
 from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed, phones_of
 from sylasr.search._alignment import Alignment
 from sylasr.units._inventory import QUIET, UNKNOWN
@@ -19,7 +19,7 @@ _MARGIN_SCALE = 0.08  # the step from there to 0.73
 
 
 def aligned_tiers(
-    stretches: Sequence[Alignment], pronouncer: Pronouncer, stress: bool, written_as: str
+    stretches: Sequence[Alignment], language: Language, stress: bool, written_as: str
 ) -> tuple[dict[str, list[Label]], list[float]]:
     """Give all the tiers, and each word's confidence. A text is `written_as` words or phones."""
     tiers: dict[str, list[Label]] = {name: [] for name in TIERS}
@@ -27,7 +27,7 @@ def aligned_tiers(
     for alignment in stretches:
         phones = alignment.phones
         times = alignment.times.tolist()
-        symbols = _with_stress(alignment, pronouncer) if stress else alignment.symbols
+        symbols = _with_stress(alignment, language) if stress else alignment.symbols
         spans = {i: (UNTRANSCRIBED, i + 1) for i, phone in enumerate(phones) if phone == UNKNOWN}
         spans |= {word.first: (word.text, word.end) for word in alignment.words}
         for first, (text, end) in sorted(spans.items()):
@@ -41,20 +41,22 @@ def aligned_tiers(
         tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
         tiers["syllables"] += (joined(symbols, times, span) for span in syllable_spans(phones))
         tiers["constituents"] += constituents(phones, times)
-        tiers["demisyllables"] += halves(phones, times, pronouncer.phone_set.obstruents)
+        tiers["demisyllables"] += halves(phones, times, language.phone_set.obstruents)
     return tiers, confidences
 
 
-def _with_stress(alignment: Alignment, pronouncer: Pronouncer) -> list[str]:
+def _with_stress(alignment: Alignment, language: Language) -> list[str]:
     """Give its phones the stress marks of the entry that is most like them."""
     symbols = alignment.symbols
-    base = pronouncer.phone_set.base
-    vowels = pronouncer.phone_set.vowels
-    if not pronouncer.phone_set.stress_marks:
+    base = language.phone_set.base
+    vowels = language.phone_set.vowels
+    if not language.phone_set.stress_marks:
         return symbols
-    for word in (each for each in alignment.words if each.variant):
+    for word in alignment.words:
         said = phones_of(word.variant)
-        entries = [p.phones for p in pronouncer.lexicon.entries[pronouncer.headword(word.text)]]
+        entries = [p.phones for p in language.lexicon.entries.get(language.headword(word.text), [])]
+        if not (said and entries):
+            continue
         if (entry := next((e for e in entries if tuple(map(base, e)) == said), None)) is None:
             entry = max(entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio())
         marks = [each[len(base(each)) :] for each in entry if base(each) in vowels]

@@ -1,14 +1,11 @@
 """From corpora to a model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
 
 from sylasr._errors import Problems, log, require
 from sylasr._files import PathLike
 from sylasr._processes import choose_device, process_group
-from sylasr.corpus._corpus import Utterance, open_utterances
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._options import FeatureOptions
@@ -38,10 +35,10 @@ def train(
     """Train a recogniser on one corpus or several.
 
     Args:
-        lang: `ko` pronounces Hangul by rule. `en` looks words up, and serves any other language
+        lang: The code of a registered language. `en` looks words up, and serves any other language
             when it is given a lexicon.
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
-            For Korean, a list of exceptions.
+            For a language that is pronounced by rule, a list of exceptions.
         part: Of a corpus that has parts. By default `train`.
         neural: Given, a network is trained after the Gaussians.
         network: In place of the TDNN, a function from the sizes of the input and the output to a
@@ -67,25 +64,9 @@ def train(
     )
     with process_group(distributed):
         problems = Problems()
-        utterances, shared = _open(corpora, part, problems)
-        if lexicon is None and shared:
-            log.info("Using the corpus's lexicon, %s.", shared)
-            job.lexicon = shared
+        opened = [open_corpus(source, problems, part, "train") for source in corpora]
+        utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]
+        if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
+            job.lexicon = opened[0].lexicon
+            log.info("Using the corpus's lexicon, %s.", job.lexicon)
         return job.run(utterances, cache_folder(cache_dir), problems)
-
-
-def _open(
-    sources: Sequence[PathLike], part: str | None, problems: Problems
-) -> tuple[list[Utterance], Path | None]:
-    """The utterances, and the lexicon that the corpora share."""
-    utterances = []
-    listings = [list_corpus(source) for source in sources]
-    for number, (source, listing) in enumerate(zip(sources, listings, strict=True)):
-        # Two corpora may use one name for different speakers.
-        entries = choose_part(listing, source, part, "train")
-        entries = [replace(entry, speaker=f"{number}/{entry.speaker}") for entry in entries]
-        utterances += open_utterances(entries, problems, need_text=True)
-        for stray in listing.strays:
-            problems.report(stray.name, stray.cause)
-    own = {listing.lexicon for listing in listings}
-    return utterances, own.pop() if len(own) == 1 else None

@@ -13,7 +13,7 @@ from sylasr._threads import map_threads, own_threads
 from sylasr.corpus._audio import damage
 from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._labels import check_times
-from sylasr.corpus._layouts import choose_part, list_corpus
+from sylasr.corpus._layouts import open_corpus
 from sylasr.features._extract import BLOCK_SECONDS
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
@@ -65,17 +65,15 @@ def validate(
         lang, lexicon: As for `train`. By default, the language whose script most transcripts have.
         part: Of a corpus that has parts. By default all of them.
     """
-    listing = list_corpus(corpus)
     problems = Problems()
     problems.logged = False
-    problems.extend(listing.strays)
-    entries = [entry for listed in listing.parts.values() for entry in listed]
-    entries = entries if part is None else choose_part(listing, corpus, part, None)
+    listed = open_corpus(corpus, problems, part, shared_ids=True)
+    entries = listed.entries
     if model is None:
         lang = lang or _usual_code([each.text for each in entries if isinstance(each.text, str)])
-        language = make_language(lang, lexicon or listing.lexicon, problems=problems)
+        language = make_language(lang, lexicon or listed.lexicon, problems=problems)
     else:
-        language = open_model(model, None).pronouncer.with_lexicon(lexicon, problems)
+        language = open_model(model, None).language.with_lexicon(lexicon, problems)
 
     utterances: list[Utterance] = []
     unknown: Counter[str] = Counter()

@@ -20,13 +20,12 @@ from sylasr.features._cache import fingerprint
 from sylasr.features._cepstra import digital_silence
 from sylasr.features._options import FeatureOptions
 from sylasr.features._store import FeatureStore, Stored
-from sylasr.models._language_models import one_spelling, syllable_model, word_model
+from sylasr.models._language_models import one_spelling, word_model, written_syllable_model
 from sylasr.models._model import Model
 from sylasr.models._network import NetworkFactory, NeuralOptions
 from sylasr.models._storage import load_model, model_folder
-from sylasr.phonology._guessing import guess_unknown, with_lexicon, with_words
-from sylasr.phonology._languages import make_pronouncer
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._language import Language
+from sylasr.phonology._languages import make_language
 from sylasr.search._alignment import Alignment
 from sylasr.search._session import Session
 from sylasr.search._transcripts import Transcripts, spoken_words, vocabulary_of
@@ -115,19 +114,19 @@ class TrainingJob:
         assert self.session is not None
         return self.session.model
 
-    def new_model(
-        self, units: Units, pronouncer: Pronouncer, projection: np.ndarray | None
-    ) -> Model:
+    def new_model(self, units: Units, language: Language, projection: np.ndarray | None) -> Model:
         """Make an untrained model with the language of the job's text."""
-        syllables = partial(syllable_model, self._sentences, self.options.lm_order)
+        syllables = partial(
+            written_syllable_model, language, self._sentences, self.options.lm_order
+        )
         counts = Counter(word for words in self._sentences for word in words)
         return Model(
             features=self.store.options,
             feature_prior=self.store.prior,
-            pronouncer=pronouncer,
+            pronouncer=language,
             units=units,
             language_model=partial(word_model, self._sentences, self.options.lm_order),
-            syllable_model=syllables if pronouncer.language == "ko" else None,
+            syllable_model=syllables if language.writes_syllables else None,
             word_counts=dict(counts.most_common()),
             projection=projection,
             telephone="telephone" in self.options.augment,
@@ -139,11 +138,11 @@ class TrainingJob:
         self.session.model = model
         return self.session
 
-    def align(self, session: Session, pronouncer: Pronouncer) -> dict[Stored, Alignment]:
+    def align(self, session: Session, language: Language) -> dict[Stored, Alignment]:
         """Align the texts in a session, which may have other features than the job's."""
         theirs = {item.utterance: item for item in session.store.items}
         texts = {theirs[item.utterance]: words for item, words in self.texts.items()}
-        compiler = session.compiler(vocabulary_of(texts), pronouncer)
+        compiler = session.compiler(vocabulary_of(texts), language)
         aligned = Transcripts.of_words(session, texts, compiler).align(self.options.beam)
         require(all_reduce(len(aligned)), NOTHING_LEFT)
         ours = zip(self.texts, texts, strict=True)
@@ -153,13 +152,13 @@ class TrainingJob:
         """Read the models, the texts and the audio. Returns the utterances that can be said."""
         options = self.options
         source = load_model(options.adapt, network=self.factory) if options.adapt else None
-        self.pronouncer = self._pronouncer(utterances, source)
+        self.language = self._language(utterances, source)
         first = self._aligning_model()
         utterances = _augmented(utterances, options.augment)
-        said = {u: w for u in utterances if (w := spoken_words(u, self.pronouncer, self.problems))}
+        said = {u: w for u in utterances if (w := spoken_words(u, self.language, self.problems))}
         require(said, NOTHING_LEFT)
         utterances = list(said)
-        sentences = one_spelling(list(said.values()), self.pronouncer)
+        sentences = one_spelling(list(said.values()), self.language)
         places = {utterance: place for place, utterance in enumerate(utterances)}
         copies = {u.played_at(speed): places[u] for speed in options.speeds for u in utterances}
         share = own_share([*places, *copies])
@@ -196,25 +195,25 @@ class TrainingJob:
         frames = all_reduce(sum(item.frames for item in self.texts))
         return frames * self.store.options.shift_ms / 60_000
 
-    def _pronouncer(self, utterances: Sequence[Utterance], source: Model | None) -> Pronouncer:
+    def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
         if source is None:
             morphemes = self.options.morphemes
-            pronouncer = make_pronouncer(self.lang, self.lexicon, self.units.vowels, morphemes)
+            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes)
         else:
-            pronouncer = with_lexicon(source.pronouncer, self.lexicon)
+            language = source.language.with_lexicon(self.lexicon)
         if not self.options.guess:
-            return pronouncer
-        heard = (word for each in utterances for word in pronouncer.words(each.supervision.text))
-        guesses = guess_unknown(pronouncer, heard)
+            return language
+        heard = (word for each in utterances for word in language.words(each.supervision.text))
+        language, guesses = language.with_guesses(heard)
         log.info("Guessed %d pronunciations. They end the model's lexicon.txt.", len(guesses))
-        return with_words(pronouncer, guesses)
+        return language
 
     def _aligning_model(self) -> Model | None:
         if not (name := self.options.align_with):
             return None
         model = load_model(name).to(self.device)
         require(
-            model.pronouncer.phone_set.phones == self.pronouncer.phone_set.phones
+            model.language.phone_set.phones == self.language.phone_set.phones
             and model.features.shift_ms == self.features.shift_ms,
             f"{name} has other phones or another frame shift, so it cannot align for this model. "
             "Leave out train.align_with.",
@@ -229,7 +228,7 @@ class TrainingJob:
 
     def _take_sounds_of(self, source: Model) -> None:
         """Start from a trained model, with the job's words in place of its own."""
-        model = self.new_model(source.units, self.pronouncer, source.projection)
+        model = self.new_model(source.units, self.language, source.projection)
         for name, module in source.named_children():
             setattr(model, name, module)
         model.heard_telephone |= source.heard_telephone

@@ -169,14 +169,14 @@ def _readings(
     model: Model, tiers: Mapping[str, list[Label]]
 ) -> Iterator[tuple[Label, list[list[int]]]]:
     """Give each phone label, or else each word label, with the strings of HMMs that it trains."""
-    pronouncer = model.pronouncer
+    language = model.language
     if "phone" in tiers:
-        for _, label, phone, _ in read_phone_labels(tiers["phone"], pronouncer.phone_set):
+        for _, label, phone, _ in read_phone_labels(tiers["phone"], language.phone_set):
             allophones = model.units.spell([(phone, each) for each in POSITIONS]) if phone else []
             yield label, [[hmm] for hmm in sorted(set(allophones))]
         return
     for label in tiers["word"]:
-        variants = [pronouncer.variants(word) for word in pronouncer.words(label.symbol)]
+        variants = [language.variants(word) for word in language.words(label.symbol)]
         known = variants and all(variants) and label.symbol.lower() not in SILENCE_LABELS
         phones = (phone for each in variants for phone in placed(next(iter(each))))
         yield label, [model.units.spell(list(phones))] if known else []

@@ -17,8 +17,7 @@ from sylasr._processes import all_count, all_gather, all_reduce
 from sylasr.features._store import Stored
 from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._network import NeuralOptions, open_encoder
-from sylasr.phonology._languages import optional_rules
-from sylasr.phonology._pronouncer import Pronouncer
+from sylasr.phonology._language import Language
 from sylasr.phonology._rules import Rules, Symbols
 from sylasr.phonology._syllables import phones_of, placed
 from sylasr.phonology._variants import Variation
@@ -97,7 +96,7 @@ def _checked(data: Transcripts) -> Transcripts:
 
 def _chunks(job: TrainingJob) -> tuple[Session, list[Chunk]]:
     session = job.go_on_with(job.model)
-    return session, cut_into_chunks(job.align(session, job.model.pronouncer))
+    return session, cut_into_chunks(job.align(session, job.model.language))
 
 
 def _epochs(job: TrainingJob, neural: NeuralOptions) -> list[Step]:
@@ -120,15 +119,13 @@ def _rounds(job: TrainingJob) -> list[Step]:
     """Phones first, then variants, then the units asked for."""
     units, options = _settled(job)
     if options.transcripts == "phones" or needs_releases(units.kind):
-        return [
-            Step("labelled", lambda: _round(job, _labelled(job), job.pronouncer, units, options))
-        ]
+        return [Step("labelled", lambda: _round(job, _labelled(job), job.language, units, options))]
     transforms = options.lda or options.speaker_adaptive
     plain = units.kind in ("phone", "allophone") and not job.hmms.codebook
     if plain and not (job.aligner or options.variants or transforms):
         return [Step("round 1", lambda: _from_corpus(job, job.texts, units, options))]
     count = options.rounds or (2 if transforms and not job.aligner else 1)
-    rules = optional_rules(job.pronouncer, options.variant_rules) if options.variants else None
+    rules = job.language.optional_rules(options.variant_rules) if options.variants else None
     small = replace(options, max_gaussians=min(options.max_gaussians, _SMALL_GAUSSIANS))
     one_in = max(round(job.minutes() / _FIRST_MODEL_MINUTES), 1)
 
@@ -139,13 +136,13 @@ def _rounds(job: TrainingJob) -> list[Step]:
 
     def one_round(number: int) -> list[float]:
         session = job.aligner if job.aligner and number == 1 else job.go_on_with(job.model)
-        pronouncer = job.pronouncer
+        language = job.language
         # Variants are counted last, by the best model that there is to count with.
         trying = Variation(rules if number == count else None)
-        alignments = job.align(session, replace(pronouncer, variation=trying))
+        alignments = job.align(session, replace(language, variation=trying))
         if options.variants and number == count:
-            pronouncer = _with_variants(pronouncer, rules, alignments, options.variant_threshold)
-        return _round(job, alignments, pronouncer, units, options if number == count else small)
+            language = _with_variants(language, rules, alignments, options.variant_threshold)
+        return _round(job, alignments, language, units, options if number == count else small)
 
     rounds = [Step(f"round {n}", partial(one_round, n)) for n in range(1, count + 1)]
     return rounds if job.aligner else [Step("phones", phones), *rounds]
@@ -179,12 +176,12 @@ def _from_corpus(
     job: TrainingJob, texts: Texts, units: UnitOptions, options: TrainOptions
 ) -> list[float]:
     """Train phones with no model to align for them."""
-    pronouncer = job.pronouncer
+    language = job.language
     counts = all_count(chain(*texts.values()))
-    usual = {word: placed(next(iter(pronouncer.variants(word)))) for word in counts}
+    usual = {word: placed(next(iter(language.variants(word)))) for word in counts}
     spoken = (phone for word in counts.elements() for phone in usual[word])
-    phones = Phones.choose(pronouncer.phone_set, replace(job.hmms, codebook=0), units, spoken)
-    session = job.go_on_with(job.new_model(phones, pronouncer, None))
+    phones = Phones.choose(language.phone_set, replace(job.hmms, codebook=0), units, spoken)
+    session = job.go_on_with(job.new_model(phones, language, None))
     data = _checked(Transcripts.of_words(session, texts))
     return fit(data, options, aligned=start_from_corpus(data, options))
 
@@ -192,7 +189,7 @@ def _from_corpus(
 def _round(
     job: TrainingJob,
     alignments: Alignments,
-    pronouncer: Pronouncer,
+    language: Language,
     unit_options: UnitOptions,
     options: TrainOptions,
 ) -> list[float]:
@@ -205,7 +202,7 @@ def _round(
         projection = estimate_lda(job.store, classes, units.num_columns, options)
         turns = _MLLT_UPDATES
     log.info("Training %s units with %d states.", unit_options.kind, units.num_columns)
-    session = job.go_on_with(job.new_model(units, pronouncer, projection))
+    session = job.go_on_with(job.new_model(units, language, projection))
     if isinstance(session.model.emissions, DiscreteEmissions):
         session.model.emissions.train_codebook(list(alignments), session.load)
     texts = {item: job.texts[item] for item in alignments}
@@ -238,7 +235,7 @@ def _labelled(job: TrainingJob) -> Alignments:
     if timed := all_reduce(sum(bool(item.utterance.labels.get("phone")) for item in job.texts)):
         for item in job.texts:
             try:
-                labelled = read_labelled(item.utterance, job.pronouncer.syllabifier)
+                labelled = read_labelled(item.utterance, job.language.syllabifier)
                 alignments[item] = in_frames(labelled, item, job.store.options.shift_ms)
             except SylasrError as error:
                 job.problems.report(item.utterance.name, error)
@@ -246,7 +243,8 @@ def _labelled(job: TrainingJob) -> Alignments:
     require(
         unreleased or not needs_releases(job.units.kind),
         f"units={job.units.kind} needs timed phone labels that mark unreleased stops, as TIMIT's "
-        "do or as in u-t, and this corpus has none. Choose std, stdp, ext02, ext05, ext07 or ext08.",
+        "do or as in u-t, and this corpus has none. Choose std, stdp, ext02, ext05, ext07 or "
+        "ext08.",
     )
     require(timed, "train.transcripts=phones needs timed phone labels. See docs/corpora.md.")
     require(all_reduce(len(alignments)), NOTHING_LEFT)
@@ -254,17 +252,17 @@ def _labelled(job: TrainingJob) -> Alignments:
 
 
 def _with_variants(
-    pronouncer: Pronouncer, rules: Rules | None, alignments: Alignments, threshold: float
-) -> Pronouncer:
+    language: Language, rules: Rules | None, alignments: Alignments, threshold: float
+) -> Language:
     counts: dict[str, Counter[Symbols]] = defaultdict(Counter)
     words = (word for alignment in alignments.values() for word in alignment.words)
-    said = all_count((pronouncer.headword(word.text), phones_of(word.variant)) for word in words)
+    said = all_count((language.headword(word.text), phones_of(word.variant)) for word in words)
     for (headword, phones), count in said.items():
         counts[headword][phones] = count
-    variation = Variation(rules).learn(counts, pronouncer.base_forms, threshold)
+    variation = Variation(rules).learn(counts, language.base_forms, threshold)
     kept = sum(map(len, variation.learned.values()))
     log.info("Kept %d pronunciations of %d words.", kept, len(counts))
-    return replace(pronouncer, variation=variation)
+    return replace(language, variation=variation)
 
 
 def _choose_units(job: TrainingJob, alignments: Alignments, options: UnitOptions) -> Units:
@@ -272,7 +270,7 @@ def _choose_units(job: TrainingJob, alignments: Alignments, options: UnitOptions
         load = (job.session or job.store).load
         return ((each, load(item)) for item, each in alignments.items())
 
-    phone_set = job.pronouncer.phone_set
+    phone_set = job.language.phone_set
     features = job.store.options
     dimensions = job.model.dimensions if job.session else features.dimensions
     untied = UntiedStatistics(dimensions, features.pitch, job.options.variance_floor)

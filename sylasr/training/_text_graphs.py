@@ -78,10 +78,10 @@ class TrainingGraphs(nn.Module):
             logs: dict[Ngram, float] = {(word,): math.log(n / total) for word, n in counts.items()}
             unigram = ngram_graph(NgramModel({**logs, (END,): 0.0}, {}), compiler.vocabulary)
             return compiler.word_phones(unigram, 1.0, 0.0)
-        require(compiler.units.phone_set.vowels, "syllables need vowels. Set units.vowels.")
+        compiler.language.require_vowels()
         said: dict[Word, float] = defaultdict(float)
         for word, count in counts.items():
-            variants = compiler.pronouncer.variants(word)
+            variants = compiler.language.variants(word)
             for variant, chance in variants.items():
                 said[variant] += count * chance / sum(variants.values())
         kind = kind.removesuffix("_syllables")

@@ -102,7 +102,7 @@ def test_a_long_recording_has_no_seams_and_does_not_drift(tmp_path, rate):
     whole = mfcc(torch.from_numpy(samples), rate, FeatureOptions())
     np.testing.assert_allclose(store.loudness(item).levels, whole[:, 0], atol=0.01)
     assert np.argsort(whole[:, 0].numpy())[-3:].mean() == pytest.approx(11900, abs=1)
-    store.projection = np.random.default_rng(1).normal(size=(5, 39)).astype(np.float32)
-    pieces = [store.load(piece) for piece in store.pieces(item, 30)]
+    projection = np.random.default_rng(1).normal(size=(5, 39)).astype(np.float32)
+    pieces = [store.load(piece, projection) for piece in store.pieces(item, 30)]
     assert max(map(len, pieces)) <= 3000
-    np.testing.assert_allclose(np.concatenate(pieces), store.load(item), atol=1e-4)
+    np.testing.assert_allclose(np.concatenate(pieces), store.load(item, projection), atol=1e-4)

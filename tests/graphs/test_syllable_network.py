@@ -8,8 +8,8 @@ from brute_force import relation
 
 from sylasr.graphs._syllable_network import syllable_network
 from sylasr.phonology import _syllables
+from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import CMUDICT, Lexicon
-from sylasr.phonology._pronouncer import Pronouncer
 from sylasr.phonology._syllables import Syllable
 
 
@@ -94,8 +94,8 @@ def test_lexicon_keeps_the_words_of_position_in_proportion(seed):
 
 
 def test_exact_on_cmudict_is_exact_and_merged():
-    pronouncer = Pronouncer.learn(Lexicon.read(CMUDICT))
-    words = {each: 1 for word in pronouncer.lexicon.entries for each in pronouncer.variants(word)}
+    language = Language.learn(Lexicon.read(CMUDICT))
+    words = {each: 1 for word in language.lexicon.entries for each in language.variants(word)}
     strings, graph = accepted("exact", words, weighted=False)
     assert strings.keys() == {placed(syllable) for word in words for syllable in word}
     assert graph.num_states < len(strings) / 5

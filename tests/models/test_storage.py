@@ -56,7 +56,7 @@ def test_models_of_format_1_open_whole(tones, kind):
     """These were saved once, from the tone corpus. Never write them again."""
     model = sylasr.load_model(ROOT / "tests/models/format_1" / kind)
     assert sylasr.decode(tones.test, model).hypotheses == tones.truth
-    assert model.pronouncer.variation.rules is not None
+    assert model.language.variation.rules is not None
 
 
 def test_a_newer_format_says_so(folder):

@@ -48,7 +48,7 @@ def test_a_language_with_spelling_rules_is_added_from_outside(toy_speech, tmp_pa
     options = sylasr.TrainOptions(start="flat", variants=True, guess=True)
     sylasr.train("train", lang="qaa", options=options).model.save("model")
     model = sylasr.load_model("model")
-    assert type(model.pronouncer) is Toy
+    assert type(model.language) is Toy
     assert sylasr.decode("test", model).hypotheses == toy_speech
     syllables = {"cit": ["s i t"], "hisa": ["i", "s a"], "mat": ["m a t"], "tam": ["t a m"]}
     assert sylasr.align("test", model, output="grids").problems == []
@@ -100,7 +100,7 @@ def test_a_model_names_its_language(tones, tmp_path):
     description = json.loads(path.read_text())
     assert (description["language"], description["format_version"]) == ("und", 1)
     path.write_text(json.dumps(description | {"language": "en"}))
-    assert type(sylasr.load_model(path.parent).pronouncer) is Language
+    assert type(sylasr.load_model(path.parent).language) is Language
     path.write_text(json.dumps(description | {"language": "qaa"}))
     with pytest.raises(sylasr.SylasrError, match=r"language 'qaa', and .* knows only en, ko, und"):
         sylasr.load_model(path.parent)

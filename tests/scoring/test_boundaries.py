@@ -2,7 +2,7 @@ import pytest
 
 from sylasr._errors import Problems
 from sylasr.corpus._layouts import open_corpus
-from sylasr.phonology._languages import make_pronouncer
+from sylasr.phonology._languages import make_language
 from sylasr.scoring._boundaries import SyllableScore, matched_errors
 from sylasr.tasks._references import reference_tiers
 
@@ -50,7 +50,7 @@ def test_timit_labels_become_references(tmp_path):
     )
     (tmp_path / "A.WRD").write_text("1600 16000 intact\n16000 24000 bottle\n")
     (entry,) = open_corpus(tmp_path, Problems(), layout="timit").entries
-    tiers = reference_tiers(entry, make_pronouncer("en").syllabifier)
+    tiers = reference_tiers(entry, make_language("en").syllabifier)
     assert entry.text == "Intact bottle."
     assert " ".join(each.symbol for each in tiers["phones"]) == "IH N T AE K T B AA T L"
     assert [each[1:] for each in tiers["syllables"]] == [(0.2, 0.4), (0.4, 1), (1, 1.3), (1.3, 1.5)]

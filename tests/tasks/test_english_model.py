@@ -124,8 +124,8 @@ def test_syllable_counts_and_rates(cli, english, tmp_path, method, within):
     assert cli("syllabify", CLIP.parent, "-o", tmp_path, f"syllabify.method={method}").status == 0
     with (tmp_path / "speech_rates.csv").open() as table:
         rows = list(csv.DictReader(table))
-    words = english.pronouncer.words(" ".join(p.read_text() for p in CLIP.parent.glob("*.txt")))
-    expected = sum(len(next(iter(english.pronouncer.variants(word)))) for word in words)
+    words = english.language.words(" ".join(p.read_text() for p in CLIP.parent.glob("*.txt")))
+    expected = sum(len(next(iter(english.language.variants(word)))) for word in words)
     assert sum(int(row["syllables"]) for row in rows) == pytest.approx(expected, rel=within)
     for row in rows:
         (tier,) = read_tiers(tmp_path / f"{row['id']}.TextGrid")

@@ -62,7 +62,7 @@ def test_lexical_access_equals_exhaustive_search(tones, engine, seed):
     sentences = [s for n in (1, 2) for s in product(range(1, 5), repeat=n)]
     expected = {}
     for sentence in sentences:
-        words = [placed(*model.pronouncer.variants(VOCABULARY[i - 1])) for i in sentence]
+        words = [placed(*model.language.variants(VOCABULARY[i - 1])) for i in sentence]
         chances = []
         for pauses in product([(), (("", ""),)], repeat=len(words) + 1):
             phones = [

@@ -9,7 +9,7 @@ from sylasr import SyllabifyOptions
 from sylasr.corpus._entry import Label
 from sylasr.corpus._labels import Tier, textgrid_text
 from sylasr.models._template import Template
-from sylasr.phonology._phone_set import PhoneSet
+from sylasr.phonology._languages import make_language
 
 
 @pytest.mark.parametrize("method", ["hull", "hull_f1"])
@@ -29,7 +29,7 @@ def test_the_hull_cuts_at_deep_dips_alone(tmp_path, method):
 
 def test_the_template_learns_the_shapes_of_syllables():
     counts = {("S", "T", "R", "AA"): 100, ("AA", "N"): 250, ("K", "IY"): 600, ("L", "K", "AA"): 50}
-    template = Template("en", PhoneSet.from_data("arpabet.txt")).train(counts)
+    template = Template(make_language("en")).train(counts)
     np.testing.assert_allclose(template.steps[0, :4], np.array([100, 600, 0, 250]) / 950, atol=0.01)
     assert template.steps[4, -1] == pytest.approx(700 / 950, abs=0.01)
     assert template.garbage == pytest.approx(0.05)

@@ -104,4 +104,4 @@ def test_variants_are_counted_from_the_speech(tones, tmp_path, monkeypatch):
     full = sum("mat" in path.read_text() for path in tones.train.rglob("*.txt"))
     assert found.pop(("mat", "ma")) == pytest.approx(8 / full, rel=0.15)
     assert found == {(word, word): 1 for word in WORDS}
-    assert len(sylasr.load_model(tmp_path / "model").pronouncer.variants("mat")) == 2
+    assert len(sylasr.load_model(tmp_path / "model").language.variants("mat")) == 2

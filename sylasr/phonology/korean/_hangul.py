@@ -29,10 +29,6 @@ def block(onset: str, vowel: str, coda: str = "") -> str:
     return chr(ord("가") + place * len(CODAS) + CODAS.index(coda))
 
 
-def syllable_blocks(words: Iterable[str]) -> list[str]:  # ALIAS
-    return list("".join(BLOCKS.findall(" ".join(words))))  # ALIAS
-
-
 def _sounded(block: str) -> str:
     """The letters of a block, without a silent onset."""
     return "".join(letters(block)).removeprefix("ㅇ")

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sylasr._errors import require
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.features._store import Stored
 from sylasr.models._model import Model
@@ -39,10 +38,8 @@ class FrontEnd:
         self, session: Session, kind: str, confusions: Confusions | None = None
     ) -> Segmentation:
         """Segment in pieces. An utterance that is too short for any unit is left out."""
-        require(
-            kind in ("free", "word") or session.model.pronouncer.phone_set.vowels,
-            "the model knows no vowels. Train it with units.vowels=[a,e,...].",
-        )
+        if kind not in ("free", "word"):
+            session.model.language.require_vowels()
         if kind == "repaired":
             free = self.segment(session, "free")
             return free | self._repaired(session, free, confusions)

@@ -43,7 +43,7 @@ class EditCompiler(GraphCompiler):
         options = replace(model.units.options, short_pause=False)
         parts = {position: position for position in POSITIONS} | {INITIAL: ONSET}
         units = Phones(phone_set, options, dict.fromkeys(phone_set.phones, parts))
-        super().__init__(model.pronouncer, units, engine, vocabulary, model.word_counts)
+        super().__init__(model.language, units, engine, vocabulary, model.word_counts)
         self.phones: list[Placed] = [QUIET] * FIRST_PHONE + units.placements
         builder = GraphBuilder()
         builder.arc(0, 0, NO_PHONE, EPSILON)
@@ -71,7 +71,7 @@ class LexicalAccess:
         self.engine = engine
         self._pruning = pruning
         self.compiler = EditCompiler(model, engine)
-        self.phonemes = ("", *model.pronouncer.phone_set.phones)
+        self.phonemes = ("", *model.language.phone_set.phones)
         self._scale = sharpness / model.usual_margin(model.emissions)
         parts = (ONSET if p == INITIAL else p or NUCLEUS for _, p in self.compiler.phones)
         self._parts = np.array([PARTS.index(part) for part in parts])

@@ -1,3 +1,0 @@
-from sylasr.phonology._language import Language  # ALIAS
-
-Pronouncer = Language  # ALIAS

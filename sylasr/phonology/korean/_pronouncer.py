@@ -1,3 +1,0 @@
-from sylasr.phonology.korean._language import Korean  # ALIAS
-
-KoreanPronouncer = Korean  # ALIAS

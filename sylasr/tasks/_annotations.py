@@ -1,1 +1,0 @@
-from sylasr.corpus._annotations import *  # noqa: F403  # ALIAS
