@@ -1,35 +1,40 @@
-"""What each command does. Each imports what it needs when it runs, so that help is quick."""
+"""What each command does. What it needs is imported when it runs, so that help is quick."""
 
-import argparse
 import os
 import sys
+from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+import sylasr
 from sylasr._errors import Problem, Problems, SylasrError, log, require
+from sylasr._files import decode_text, file_name, write_csv, write_text
 
 if TYPE_CHECKING:
     from sylasr.experiments._config import Config
 
+Result = TypeVar("Result")
 _PLACES = "engine", "device", "corpus.part", "cache_dir"
 
 
 def _rank() -> int:
-    """Under torchrun, the first process writes the results."""
+    """This process's number under torchrun. The first writes the results."""
     return int(os.environ.get("RANK", "0")) if "WORLD_SIZE" in os.environ else 0
 
 
-def _config(options: argparse.Namespace, *groups: str) -> "Config":
-    """Refuses a setting that the command would ignore."""
+def _config(args: Namespace, *groups: str) -> "Config":
+    """The command's settings. One outside `groups` is refused, as it would be ignored."""
     from sylasr.experiments._config import Config
 
-    if not options.overrides:  # hydra takes a third of a second
+    if not args.overrides:  # hydra takes a third of a second
         return Config()
     from sylasr.experiments._overrides import load_config
 
-    config = load_config(options.overrides)
-    for override in options.overrides:
+    config = load_config(args.overrides)
+    for override in args.overrides:
         key = override.partition("=")[0].lstrip("+~")
         require(
             key in groups or key.split(".")[0] in groups,
@@ -38,227 +43,178 @@ def _config(options: argparse.Namespace, *groups: str) -> "Config":
     return config
 
 
-def train_command(options: argparse.Namespace) -> list[Problem]:
+def _placed(task: Callable[..., Result], config: "Config") -> Callable[..., Result]:
+    """The task, given the settings that `_PLACES` names."""
+    task = partial(task, engine=config.engine.name, device=config.device)
+    return partial(task, part=config.corpus.part, cache_dir=config.cache_dir)
+
+
+def _part(args: Namespace) -> str | None:
+    return _config(args, "corpus.part").corpus.part if args.overrides else None
+
+
+def train_command(args: Namespace) -> list[Problem]:
     from sylasr.features._cache import cache_folder
     from sylasr.models._storage import check_destination
-    from sylasr.tasks._train import train
 
-    shapes = () if options.source else ("features", "units", "model")
-    config = _config(options, *shapes, "train", "neural", *_PLACES)
-    source = options.source or config.train.adapt
-    output = Path(options.output).resolve()
+    shapes = () if args.source else ("features", "units", "model")
+    config = _config(args, *shapes, "train", "neural", *_PLACES)
+    source = args.source or config.train.adapt
+    output = Path(args.output).resolve()
     replaced = output, output / "lexicon.txt", output / "variant_rules.txt"
-    for each in (source, options.lexicon, config.train.variant_rules, config.train.align_with):
+    for each in (source, args.lexicon, config.train.variant_rules, config.train.align_with):
         require(
             not each or Path(each).resolve() not in replaced,
             f"{each} is an input. Give -o another folder.",
         )
-    check_destination(Path(options.output))
-    trained = train(
-        options.corpora,
-        lang=options.lang,
-        lexicon=options.lexicon,
-        part=config.corpus.part,
+    check_destination(Path(args.output))
+    trained = _placed(sylasr.train, config)(
+        args.corpora,
+        lang=args.lang,
+        lexicon=args.lexicon,
         features=config.features,
         units=config.units,
         hmms=config.model,
         options=replace(config.train, adapt=source),
         neural=config.neural,
         distributed=True,
-        engine=config.engine.name,
-        device=config.device,
-        cache_dir=config.cache_dir,
     )
     if _rank():
         return []
     try:
-        trained.model.save(options.output)
+        trained.model.save(args.output)
     except SylasrError as error:
         spare = cache_folder(config.cache_dir) / "unsaved" / f"{output.name}-{os.getpid()}"
         trained.model.save(spare)
         raise SylasrError(f"{error} The model is kept in {spare}.") from error
-    log.info("Saved. Next: sylasr decode CORPUS -m %s", options.output)
+    log.info("Saved. Next: sylasr decode CORPUS -m %s", args.output)
     return trained.problems
 
 
-def decode_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr._files import file_name, write_text
-    from sylasr.tasks._decode import decode
-
-    modular = options.modular or options.lattices is not None
-    config = _config(options, "decode", *["modular"] * modular, *_PLACES)
-    search = config.decode if options.nbest is None else replace(config.decode, nbest=options.nbest)
-    if options.output:
-        output = Path(options.output)
-        inputs = [Path(each).resolve() for each in (options.corpus, options.lm) if each]
+def decode_command(args: Namespace) -> list[Problem]:
+    if args.modular or args.lattices is not None:
+        config = _config(args, "decode", "modular", *_PLACES)
+        modular = config.modular
+    else:
+        config = _config(args, "decode", *_PLACES)
+        modular = None
+    search = config.decode if args.nbest is None else replace(config.decode, nbest=args.nbest)
+    if args.output:
+        output = Path(args.output)
+        inputs = [Path(each).resolve() for each in (args.corpus, args.lm) if each]
         require(not output.is_dir(), f"{output} is a folder. Give -o a file.")
         require(output.resolve() not in inputs, f"{output} is an input. Give -o another file.")
-    decoded = decode(
-        options.corpus,
-        options.model,
-        lm=options.lm,
-        part=config.corpus.part,
-        options=search,
-        distributed=True,
-        modular=config.modular if modular else None,
-        engine=config.engine.name,
-        device=config.device,
-        cache_dir=config.cache_dir,
+    decoded = _placed(sylasr.decode, config)(
+        args.corpus, args.model, lm=args.lm, options=search, modular=modular, distributed=True
     )
     if _rank():
         return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
-    for name, lattice in decoded.lattices.items() if options.lattices else []:
-        lattice.save(Path(options.lattices, f"{file_name(name)}.json"))
-    text = decoded.nbest_text() if options.nbest or search.nbest > 1 else decoded.to_text()
-    if options.output:
-        write_text(options.output, text)
+    if args.lattices:
+        for name, lattice in decoded.lattices.items():
+            lattice.save(Path(args.lattices, f"{file_name(name)}.json"))
+    text = decoded.nbest_text() if args.nbest or search.nbest > 1 else decoded.to_text()
+    if args.output:
+        write_text(args.output, text)
     else:
         print(text, end="", flush=True)
     return decoded.problems
 
 
-def align_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.tasks._align import align
-
-    config = _config(options, "align", *_PLACES)
-    done = align(
-        options.corpus,
-        options.model,
-        output=options.output,
-        lexicon=options.lexicon,
-        part=config.corpus.part,
-        options=config.align,
-        engine=config.engine.name,
-        device=config.device,
-        cache_dir=config.cache_dir,
+def align_command(args: Namespace) -> list[Problem]:
+    config = _config(args, "align", *_PLACES)
+    done = _placed(sylasr.align, config)(
+        args.corpus, args.model, output=args.output, lexicon=args.lexicon, options=config.align
     )
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
-    log.info("Aligned %d utterance(s) into %s.", len(done.annotations), options.output)
+    log.info("Aligned %d utterance(s) into %s.", len(done.annotations), args.output)
     return done.problems
 
 
-def syllabify_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.tasks._syllabify import syllabify
-
-    config = _config(options, "syllabify", *_PLACES)
-    done = syllabify(
-        options.corpus,
-        options.model,
-        output=options.output,
-        drawing=options.draw,
-        part=config.corpus.part,
-        options=config.syllabify,
-        engine=config.engine.name,
-        device=config.device,
-        cache_dir=config.cache_dir,
+def syllabify_command(args: Namespace) -> list[Problem]:
+    config = _config(args, "syllabify", *_PLACES)
+    done = _placed(sylasr.syllabify, config)(
+        args.corpus, args.model, output=args.output, drawing=args.draw, options=config.syllabify
     )
     require(done.annotations, "no utterance could be read. Mend the problems above.")
-    log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), options.output)
+    log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), args.output)
     return done.problems
 
 
-def check_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr._files import write_csv
-    from sylasr.tasks._check import CheckedSyllable, check_syllables
+def check_command(args: Namespace) -> list[Problem]:
+    from sylasr.tasks._check import CheckedSyllable
 
-    require(options.output.lower().endswith(".csv"), f"{options.output}: end its name in .csv.")
-    done = check_syllables(options.textgrids, options.model)
-    write_csv(options.output, CheckedSyllable._fields, done.syllables)
+    require(args.output.lower().endswith(".csv"), f"{args.output}: end its name in .csv.")
+    done = sylasr.check_syllables(args.textgrids, args.model)
+    write_csv(args.output, CheckedSyllable._fields, done.syllables)
     misfits = sum(not each.fits for each in done.syllables)
     log.info("%d of %d syllables do not fit the template.", misfits, len(done.syllables))
     return done.problems
 
 
-def plot_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.tasks._plot import plot
-
-    plot(
-        options.audio,
-        options.output,
-        textgrid=options.textgrid,
-        start=options.start,
-        end=options.end,
-    )
+def plot_command(args: Namespace) -> list[Problem]:
+    sylasr.plot(args.audio, args.output, textgrid=args.textgrid, start=args.start, end=args.end)
     return []
 
 
-def score_command(options: argparse.Namespace) -> list[Problem]:
+def score_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring._tables import score_table
-    from sylasr.tasks._score import score
 
-    part = _config(options, "corpus.part").corpus.part if options.overrides else None
-    scored = score(options.reference, options.hypotheses, part=part, unit=options.unit)
-    other = options.against and score(
-        options.reference, options.against, part=part, unit=scored.unit
-    )
+    score = partial(sylasr.score, args.reference, part=_part(args))
+    scored = score(args.hypotheses, unit=args.unit)
+    other = score(args.against, unit=scored.unit) if args.against else None
     print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
     if not other:
         return scored.problems
     better, worse, p = scored.sign_test(other)
     print(
-        f"Against {options.against} ({other.total.error_rate:.2f}%): better on {better} "
+        f"Against {args.against} ({other.total.error_rate:.2f}%): better on {better} "
         f"utterances, worse on {worse}; sign test p = {p:.2g}"
     )
     return scored.problems + other.problems
 
 
-def g2p_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr._files import decode_text
-    from sylasr.tasks._g2p import g2p
-
+def g2p_command(args: Namespace) -> list[Problem]:
     lines = decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
-    found = g2p(words, options.lang, form=options.form or "phones", lexicon=options.lexicon)
-    require(found.rows, "no word could be pronounced. Give one on each line of standard input.")
-    print("".join(f"{word}\t{said}\n" for word, said in found.rows), end="", flush=True)
-    return found.problems
+    done = sylasr.g2p(words, args.lang, form=args.form or "phones", lexicon=args.lexicon)
+    require(done.rows, "no word could be pronounced. Give one on each line of standard input.")
+    print("".join(f"{word}\t{said}\n" for word, said in done.rows), end="", flush=True)
+    return done.problems
 
 
-def prepare_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.tasks._prepare import prepare
-
-    problems = prepare(
-        options.layout, options.source, options.output, run_commands=options.run_commands
-    )
-    log.info("Wrote manifests to %s.", options.output)
+def prepare_command(args: Namespace) -> list[Problem]:
+    problems = sylasr.prepare(args.layout, args.source, args.output, run_commands=args.run_commands)
+    log.info("Wrote manifests to %s.", args.output)
     return problems
 
 
-def run_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.experiments._run import run
+def run_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring._tables import results_table
 
-    if not options.multirun:
-        finished = run(options.overrides)
+    if not args.multirun:
+        finished = sylasr.run(args.overrides)
         print(results_table(finished.results), flush=True)
         return finished.problems
-    from sylasr.experiments._sweep import sweep
-
-    runs, problems = sweep(options.overrides), Problems()
-    for problem in dict.fromkeys(each for own in runs.values() for each in own.problems):
+    runs = sylasr.sweep(args.overrides)
+    problems = Problems()
+    for problem in dict.fromkeys(each for run in runs.values() for each in run.problems):
         problems.report(problem.name, problem.cause)
-    rows = [
-        r | {"system": f"{r['system']} {name}"} for name, own in runs.items() for r in own.results
-    ]
+    rows = []
+    for name, run in runs.items():
+        rows += [row | {"system": f"{row['system']} {name}"} for row in run.results]
     require(rows, "no run of the sweep finished. Mend the problems above.")
     print(results_table(rows), flush=True)
     return problems
 
 
-def report_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.experiments._report import report
-
-    log.info("Wrote %s.", report(options.folder, options.output))
+def report_command(args: Namespace) -> list[Problem]:
+    log.info("Wrote %s.", sylasr.report(args.folder, args.output))
     return []
 
 
-def validate_command(options: argparse.Namespace) -> list[Problem]:
-    from sylasr.tasks._validate import validate
-
-    part = _config(options, "corpus.part").corpus.part if options.overrides else None
-    found = validate(
-        options.corpus, options.model, lang=options.lang, lexicon=options.lexicon, part=part
-    )
-    print(found.to_text(), end="", flush=True)
-    return found.problems
+def validate_command(args: Namespace) -> list[Problem]:
+    part = _part(args)
+    done = sylasr.validate(args.corpus, args.model, lang=args.lang, lexicon=args.lexicon, part=part)
+    print(done.to_text(), end="", flush=True)
+    return done.problems

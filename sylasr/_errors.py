@@ -39,7 +39,7 @@ def require(condition: object, message: str) -> None:
 
 
 def skip_line(path: object, number: int, cause: str, problems: list[Problem] | None) -> None:
-    """A faulty line costs only itself if there are `problems` to add to. Else it stops the job."""
+    """Add a faulty line to `problems`, or stop the job if there is no such list."""
     problem = Problem(f"{path}, line {number}", cause)
     if problems is None:
         raise SylasrError(str(problem))

@@ -1,4 +1,4 @@
-"""The one text reader, and writing that leaves either the old content or the new."""
+"""The one text reader, writing that leaves either the old content or the new, and hashes."""
 
 import codecs
 import csv
@@ -19,20 +19,22 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
+import sylasr
 from sylasr._errors import SylasrError, log, require
 from sylasr._limits import TEXT_BYTES, within
 
 PathLike = str | os.PathLike[str]
+PACKAGE = Path(sylasr.__file__).parent
+_BLOCK_BYTES = 2**20
+
+# Reading
+
 Parsed = TypeVar("Parsed")
 # What code raises on parsed JSON of the wrong shape.
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
-_BLOCK_BYTES = 2**20
-_LONGEST_NAME = 235  # bytes, which leaves room for an ending
-_CURRENT_FOLDER, _EXCHANGE = -100, 2  # of Linux's renameat2
 _guarded: list[set[Path]] = []
-
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,6 +42,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# Two-byte code pages, each with the lead bytes of its common characters.
+_COMMON_LEADS = {"cp949": range(0xB0, 0xC9)}
 
 
 def read_text(path: PathLike, compose: bool = True) -> str:
@@ -47,15 +51,16 @@ def read_text(path: PathLike, compose: bool = True) -> str:
 
     Pass `compose=False` if it holds paths, which must keep the form that they have on disk.
     """
+    remedy = "Check the path, or split the file."
     try:
         with note_input(path).open("rb") as file:
-            data = _read_within_limit(file, path)
+            within(os.fstat(file.fileno()).st_size, TEXT_BYTES, path, "bytes of text", remedy)
+            data = b"".join(_blocks(file, path, remedy))
         if data.startswith(b"\x1f\x8b"):
             # Counted first, so that a small file that unpacks to no end takes no memory.
-            size, stream = 0, gzip.GzipFile(fileobj=io.BytesIO(data))
-            while size <= TEXT_BYTES and (block := stream.read(_BLOCK_BYTES)):
-                size += len(block)
-            within(size, TEXT_BYTES, f"{path}, unpacked,", "bytes of text", "Check the file.")
+            unpacked = gzip.GzipFile(fileobj=io.BytesIO(data))
+            for _ in _blocks(unpacked, f"{path}, unpacked,", "Check the file."):
+                pass
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
@@ -63,13 +68,12 @@ def read_text(path: PathLike, compose: bool = True) -> str:
     return decode_text(data, path, compose)
 
 
-def _read_within_limit(file: BinaryIO, name: PathLike) -> bytes:
-    blocks, size = [], os.fstat(file.fileno()).st_size
-    while size <= TEXT_BYTES and (block := file.read(_BLOCK_BYTES)):
-        blocks.append(block)
-        size = max(size, (len(blocks) - 1) * _BLOCK_BYTES + len(block))
-    within(size, TEXT_BYTES, name, "bytes of text", "Check the path, or split the file.")
-    return b"".join(blocks)
+def _blocks(stream: io.BufferedIOBase, name: PathLike, remedy: str) -> Iterator[bytes]:
+    size = 0
+    while block := stream.read(_BLOCK_BYTES):
+        size += len(block)
+        within(size, TEXT_BYTES, name, "bytes of text", remedy)
+        yield block
 
 
 def decode_text(data: bytes, path: PathLike, compose: bool = True) -> str:
@@ -93,29 +97,31 @@ def _decode(data: bytes, path: PathLike) -> str:
             return data.decode(codec)
     if b"\0" in data:
         # UTF-16 with no mark: the right order gives the more spaces and line ends.
-        little, big = (data.decode(codec, "replace") for codec in ("utf-16-le", "utf-16-be"))
-        plain = [
-            (sum(map(each.count, " \n")), sum(map(str.isascii, each))) for each in (little, big)
-        ]
-        return data.decode("utf-16-le" if plain[0] > plain[1] else "utf-16-be")
+        texts = {codec: data.decode(codec, "replace") for codec in ("utf-16-be", "utf-16-le")}
+        return data.decode(max(texts, key=lambda codec: _plainness(texts[codec])))
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        codec = "cp949" if _is_korean(data) else "cp1252"
+        codec = next((codec for codec in _COMMON_LEADS if _fits(data, codec)), "cp1252")
     text = data.decode(codec)
     log.warning("%s is not UTF-8, and was read as %s. If it is not, save it as UTF-8.", path, codec)
     return text
 
 
-def _is_korean(data: bytes) -> bool:
-    """Whether CP949 gives common Hangul. Western accents give rare syllables, or nothing."""
+def _plainness(text: str) -> tuple[int, int]:
+    return text.count(" ") + text.count("\n"), sum(map(str.isascii, text))
+
+
+def _fits(data: bytes, codec: str) -> bool:
+    """Whether a code page gives mostly common characters. Western accents give rare or none."""
     try:
-        text = data.decode("cp949")
+        text = data.decode(codec)
     except UnicodeDecodeError:
         return False
-    # Two accented capitals inside a Latin word can spell a common syllable.
-    apart = re.findall("(?<![A-Za-z])[가-힣]|[가-힣](?![A-Za-z])", text)
-    common = sum(min(letter.encode("cp949")) > 0xA0 for letter in apart)
+    # Two accented capitals inside a Latin word can spell a common character.
+    apart = re.findall(r"(?<![A-Za-z])[^\0-\x7f]|[^\0-\x7f](?![A-Za-z])", text)
+    pairs = (letter.encode(codec) for letter in apart)
+    common = sum(lead in _COMMON_LEADS[codec] and trail > 0xA0 for lead, trail in pairs)
     return common > sum(not letter.isascii() for letter in text) / 2
 
 
@@ -128,6 +134,24 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if line := line.strip():
             yield number, line
+
+
+def read_record(
+    path: PathLike, kind: str, version: int, parse: Callable[[dict[str, Any]], Parsed]
+) -> Parsed:
+    """Read what `write_record` wrote. `parse` raises one of MALFORMED at senseless fields."""
+    text = read_text(path)
+    try:
+        fields = json.loads(text)
+        if fields["format"] != f"sylasr-{kind}":
+            raise ValueError(f"it holds {fields['format']}")
+        if (stored := fields["format_version"]) <= version:
+            return parse(fields)
+    except MALFORMED as error:
+        raise SylasrError(f"{path} is no whole {kind} file ({error}). Write it again.") from error
+    raise SylasrError(
+        f"{path} has {kind} format {stored}, and this sylasr reads up to {version}. Upgrade sylasr."
+    )
 
 
 @contextmanager
@@ -147,13 +171,20 @@ def note_input(path: PathLike) -> Path:
 
 
 def release_input(path: Path) -> None:
-    """For a file that is only added to."""
+    """Let a file that has been read be replaced, since it is only added to."""
     for inputs in _guarded:
         inputs.discard(path.resolve())
 
 
+# Writing
+
+_LONGEST_NAME = 235  # bytes, which leaves room for an ending
+_CURRENT_FOLDER = -100  # Linux's AT_FDCWD
+_EXCHANGE = 2  # Linux's RENAME_EXCHANGE
+
+
 def file_name(name: str) -> str:
-    """An id from a manifest must not lead outside the output folder, nor be too long for it."""
+    """An id as a file's name, which neither leads outside its folder nor is too long."""
     safe = re.sub(r"^\.|[/\\:\0%]", lambda match: f"%{ord(match[0]):02X}", name)
     if len(encoded := safe.encode(errors="replace")) <= _LONGEST_NAME:
         return safe
@@ -224,47 +255,35 @@ def write_record(path: PathLike, kind: str, version: int, fields: dict[str, Any]
     write_text(path, record_text(kind, version, fields))
 
 
-def read_record(
-    path: PathLike, kind: str, version: int, parse: Callable[[dict[str, Any]], Parsed]
-) -> Parsed:
-    """`parse` raises ValueError, or the like, at fields that make no sense."""
-    text = read_text(path)
-    try:
-        fields = json.loads(text)
-        if fields["format"] != f"sylasr-{kind}":
-            raise ValueError(f"it holds {fields['format']}")
-        if (found := fields["format_version"]) <= version:
-            return parse(fields)
-    except MALFORMED as error:
-        raise SylasrError(f"{path} is no whole {kind} file ({error}). Write it again.") from error
-    raise SylasrError(
-        f"{path} has {kind} format {found}, and this sylasr reads up to {version}. Upgrade sylasr."
-    )
-
-
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """NaN is an empty cell. Text that a spreadsheet would run as a formula gains a quote."""
+    """Write a table. NaN is an empty cell, and text that would run as a formula gains a quote."""
 
     def cell(value: object) -> object:
+        if isinstance(value, float) and math.isnan(value):
+            return ""
         if isinstance(value, float):
-            return (
-                "" if math.isnan(value) else f"{value:.3f}" if abs(value) >= 1 else f"{value:.4g}"
-            )
-        return (
-            f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
-        )
+            return f"{value:.3f}" if abs(value) >= 1 else f"{value:.4g}"
+        is_formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+        return f"'{value}" if is_formula else value
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
     write_text(path, text.getvalue())
 
 
-def content_hash(path: Path, pattern: str = "*") -> str:
-    """Of a file, or of the files in a folder that match. A missing one has a hash too."""
+# Hashes
+
+
+def content_hash(path: Path, skip: Iterable[str] = ()) -> str:
+    """Hash a file, or a folder's files with their names. A missing path has a hash too.
+
+    Files and folders with a name in `skip` are left out.
+    """
     digest = hashlib.sha256()
-    for each in sorted(path.rglob(pattern)) if path.is_dir() else [path]:
-        if each.is_file():
-            digest.update(str(each.stat().st_size).encode())
+    for each in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        name = each.relative_to(path).parts
+        if set(skip).isdisjoint(name) and each.is_file():
+            digest.update(ascii([name, each.stat().st_size]).encode())
             with each.open("rb") as file:
                 while block := file.read(_BLOCK_BYTES):
                     digest.update(block)
@@ -273,4 +292,5 @@ def content_hash(path: Path, pattern: str = "*") -> str:
 
 @cache
 def code_hash() -> str:
-    return content_hash(Path(__file__).parent, "*.py")
+    """Hash the package's code and data. A wheel's configs reach a key as settings instead."""
+    return content_hash(PACKAGE, skip=["__pycache__", "_conf"])

@@ -25,21 +25,19 @@ def own_threads() -> Iterator[None]:
 
     Its tensors are small, and the idle threads of torch and of BLAS would spin on our cores.
     """
-    before, token = torch.get_num_threads(), _taken.set(thread_count())
-    torch.set_num_threads(1)
+    token = _taken.set(thread_count())
     try:
-        with threadpool_limits(1, "blas"):
+        with torch_threads(1), threadpool_limits(1, "blas"):
             yield
     finally:
-        torch.set_num_threads(before)
         _taken.reset(token)
 
 
 @contextmanager
-def torch_threads() -> Iterator[None]:
-    """Within `own_threads`, give torch its threads back, for a network's large products."""
+def torch_threads(count: int | None = None) -> Iterator[None]:
+    """Give torch so many threads: by default all that `own_threads` took, for a network."""
     before = torch.get_num_threads()
-    torch.set_num_threads(thread_count())
+    torch.set_num_threads(count or thread_count())
     try:
         yield
     finally:
@@ -48,7 +46,7 @@ def torch_threads() -> Iterator[None]:
 
 @cache
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
-    """Keyed by the process, since a fork leaves the threads behind."""
+    """A pool of threads for each process, since a fork leaves the threads behind."""
     return ThreadPoolExecutor(size, "sylasr", _taken.set, (1,))
 
 

@@ -1,4 +1,4 @@
-"""Every setting, typed. The defaults are those of `conf`."""
+"""Every setting, typed. The defaults stand in the dataclasses, and `conf` holds what differs."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -91,3 +91,16 @@ class Config:
     exp_dir: str | None = None
     cache_dir: str | None = None
     share_stages: bool = False
+
+
+# For each config group, the choice that means its dataclass's defaults.
+DEFAULT_CHOICES = {
+    "corpus": "default",
+    "features": "mfcc",
+    "units": "auto",
+    "model": "gmm",
+    "train": "baum_welch",
+    "neural": "tdnn",
+    "decode": "default",
+    "engine": "auto",
+}

@@ -1,11 +1,11 @@
 """Fetching a corpus that comes as a tar archive."""
 
 import hashlib
-import http.client
 import shutil
 import tarfile
 import tempfile
 import zlib
+from http.client import HTTPException
 from pathlib import Path, PurePosixPath
 from urllib.request import urlopen
 
@@ -14,10 +14,11 @@ from sylasr._files import replacing
 from sylasr._limits import ARCHIVE_BYTES, ARCHIVE_FILES
 
 _TIMEOUT_SECONDS = 60
+_FAILURES = (OSError, ValueError, EOFError, zlib.error, tarfile.TarError, HTTPException)
 
 
 def download(url: str, cache: Path) -> Path:
-    """The archive's top folder. It is fetched once, and appears only when whole."""
+    """Fetch and unpack an archive once, and give its top folder, which appears only when whole."""
     folder = cache / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
     if not folder.is_dir():
         log.info("Downloading %s", url)
@@ -29,14 +30,7 @@ def download(url: str, cache: Path) -> Path:
                 archive.seek(0)
                 with tarfile.open(fileobj=archive) as members:
                     _unpack(members, draft)
-            except (
-                OSError,
-                ValueError,
-                EOFError,
-                zlib.error,
-                tarfile.TarError,
-                http.client.HTTPException,
-            ) as error:
+            except _FAILURES as error:
                 raise SylasrError(
                     f"cannot fetch {url}: {str(error).splitlines()[0]}. Try again, or unpack it "
                     "yourself and pass corpus.dir=DIR."
@@ -46,16 +40,15 @@ def download(url: str, cache: Path) -> Path:
 
 
 def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
-    """Plain files only, so that no link can lead outside the folder."""
+    """Unpack plain files only, so that no link can lead outside the folder."""
     folder.mkdir()
     room = min(ARCHIVE_BYTES, shutil.disk_usage(folder).free)
     for count, member in enumerate(archive):
         room -= member.size
         require(room >= 0 and count < ARCHIVE_FILES, "unpacked, it is past the limit or the disk")
         target = folder / PurePosixPath(member.name)
-        require(
-            target.resolve().is_relative_to(folder), f"it holds the unsafe path {member.name!r}"
-        )
+        is_inside = target.resolve().is_relative_to(folder)
+        require(is_inside, f"it holds the unsafe path {member.name!r}")
         if member.isfile() and (content := archive.extractfile(member)):
             target.parent.mkdir(parents=True, exist_ok=True)
             with target.open("wb") as file:

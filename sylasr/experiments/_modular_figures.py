@@ -29,50 +29,47 @@ def _sums(measures: Measures) -> dict[str, float]:
     return {key: each[0] for key, each in measures.items()}
 
 
-def _counts(found: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
-    heard = {key: " ".join(words) for key, words in found["heard"].items()}
+def _counts(system: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
+    heard = {key: " ".join(words) for key, words in system["heard"].items()}
     return sum(count_texts(texts, heard, "word").values(), ErrorCounts())
 
 
-def _weighted_errors(found: Mapping[str, Any], texts: Mapping[str, str]) -> dict[str, float]:
+def _weighted_errors(heard: Mapping[str, list[str]], texts: Mapping[str, str]) -> dict[str, float]:
     return {
-        key: weighted_error(scored_words(text), scored_words(" ".join(found["heard"].get(key, []))))
+        key: weighted_error(scored_words(text), scored_words(" ".join(heard.get(key, []))))
         for key, text in texts.items()
     }
 
 
 def _unit_sets(fronts: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
-    groups = {
-        metric: rank_groups({name: _sums(own["measures"][metric]) for name, own in fronts.items()})
-        for metric in next(iter(fronts.values()))["measures"]
-    }
-    for name, own in fronts.items():
-        yield name, "units", own["units"]
-        yield name, "network_perplexity", own["network_perplexity"]
-        for metric, measures in own["measures"].items():
+    groups = {}
+    for metric in next(iter(fronts.values()))["measures"]:
+        sums = {name: _sums(front["measures"][metric]) for name, front in fronts.items()}
+        groups[metric] = rank_groups(sums)
+    for name, front in fronts.items():
+        yield name, "units", front["units"]
+        yield name, "network_perplexity", front["network_perplexity"]
+        for metric, measures in front["measures"].items():
             yield name, metric, _overall(measures)
             yield name, f"{metric}_group", groups[metric][name]
         for decoder in ("modular", "integrated"):
-            yield name, f"{decoder}_wer", _counts(own[decoder], texts).error_rate
+            yield name, f"{decoder}_wer", _counts(front[decoder], texts).error_rate
 
 
 def _segmenters(segmenters: Mapping[str, dict[str, Measures]]) -> Figures:
-    for name, own in segmenters.items():
-        for metric, measures in own.items():
+    free = segmenters["free"]
+    for name, metrics in segmenters.items():
+        for metric, measures in metrics.items():
             yield name, metric, _overall(measures)
             if name != "free":
-                yield (
-                    name,
-                    f"{metric}_p",
-                    t_test(_sums(measures), _sums(segmenters["free"][metric])),
-                )
+                yield name, f"{metric}_p", t_test(_sums(measures), _sums(free[metric]))
 
 
 def _back_ends(systems: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
-    """Each is tested against its grammar's single matrix, trained on as much."""
-    errors = {name: _weighted_errors(own, texts) for name, own in systems.items()}
-    for name, own in systems.items():
-        counts = _counts(own, texts)
+    """Each back end's figures, and a test against its grammar's single matrix on as much data."""
+    errors = {name: _weighted_errors(system["heard"], texts) for name, system in systems.items()}
+    for name, system in systems.items():
+        counts = _counts(system, texts)
         yield name, "words_correct", 100 * counts.correct / max(counts.tokens, 1)
         yield name, "wer", counts.error_rate
         yield name, "sentences_correct", 100 - counts.sentence_error_rate
@@ -80,5 +77,5 @@ def _back_ends(systems: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
         rival = re.sub("_(position|assisted|integrated|single_.*)", "_single", name)
         if rival != name:
             yield name, "weighted_error_p", t_test(errors[name], errors[rival])
-        if "repair_interval" in own:
-            yield name, "repair_interval", own["repair_interval"]
+        if "repair_interval" in system:
+            yield name, "repair_interval", system["repair_interval"]

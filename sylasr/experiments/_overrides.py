@@ -4,54 +4,75 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sylasr._errors import SylasrError, require
-from sylasr.experiments._config import Config
+from sylasr._files import PACKAGE
+from sylasr.experiments._config import DEFAULT_CHOICES, Config
 from sylasr.models._network import NeuralOptions
 
-_PACKAGE = Path(__file__).parents[1]
 # A wheel holds the configs inside the package, and a checkout beside it.
-CONF = _PACKAGE / "_conf" if (_PACKAGE / "_conf").is_dir() else _PACKAGE.parent / "conf"
+CONF = PACKAGE / "_conf" if (PACKAGE / "_conf").is_dir() else PACKAGE.parent / "conf"
 _PATH_KEYS = {"exp_dir", "cache_dir", "recipe.model", "modular.confusions"}
 _PATH_KEYS |= {f"corpus.{key}" for key in ("dir", "url", "lexicon", "lm")}
 _PATH_KEYS |= {f"train.{key}" for key in ("align_with", "variant_rules", "adapt")}
 
 
 def load_config(overrides: Sequence[str]) -> Config:
-    for override in overrides:
-        key, _, value = override.partition("=")
-        if key and key in _groups():
-            choices = _groups()[key]
-            require(value in choices, f"{override}: choose {key} from {', '.join(choices)}.")
-    with _own_hydra():
+    """Compose the settings from overrides such as `units=allophone` and `train.beam=200`."""
+    groups = config_groups()
+    chosen = [each for each in overrides if each.partition("=")[0] in groups]
+    for override in chosen:
+        group, _, choice = override.partition("=")
+        choices = groups[group]
+        require(choice in choices, f"{override}: choose {group} from {', '.join(choices)}.")
+    with private_hydra(), initialize_config_dir(str(CONF), version_base="1.3"):
         try:
             composed = compose("config", [quoted(override) for override in overrides])
         except HydraException as error:
-            groups = [each for each in overrides if each.partition("=")[0] in _groups()]
-            known = [*_groups(), *_keys(OmegaConf.to_container(compose("config", groups)))]
+            known = [*groups, *_keys(OmegaConf.to_container(compose("config", chosen)))]
             raise SylasrError(_explain(overrides, known, error)) from error
     return changed(Config(), composed)
 
 
 @contextmanager
-def _own_hydra() -> Iterator[None]:
-    """Hydra is one for the process, and a sweep or the user's program may hold it."""
-    theirs = GlobalHydra.instance().hydra
-    GlobalHydra.instance().clear()
+def private_hydra() -> Iterator[None]:
+    """Within it hydra is not yet initialised, and its store holds our defaults and no one else's.
+
+    Both are one for the process, and a sweep or the user's program may be using them.
+    """
+    store = ConfigStore.instance()
+    their_configs = store.repo
+    their_hydra = GlobalHydra.instance().hydra
     try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            yield
+        GlobalHydra.instance().clear()
+        store.repo = {"hydra": their_configs["hydra"]}  # hydra's own, with the launchers
+        _store_defaults(store)
+        yield
     finally:
-        GlobalHydra.instance().hydra = theirs
+        # A launcher that runs in this process puts a copy in the store's place.
+        store.repo = ConfigStore.instance().repo = their_configs
+        GlobalHydra.instance().hydra = their_hydra
+
+
+def _store_defaults(store: ConfigStore) -> None:
+    """Store them as plain dicts, where keys can be added and deleted. `changed` checks types."""
+    settings = asdict(Config(neural=NeuralOptions()))
+    for group, choice in DEFAULT_CHOICES.items():
+        store.store(choice, settings.pop(group), group)
+    del settings["recipe"]
+    chosen = DEFAULT_CHOICES | {"neural": None, "recipe": None}
+    defaults = ["_self_", *({group: choice} for group, choice in chosen.items())]
+    store.store("config", {"defaults": defaults, **settings})
 
 
 def changed(options: Any, changes: Mapping[Any, Any]) -> Any:
@@ -66,7 +87,7 @@ def changed(options: Any, changes: Mapping[Any, Any]) -> Any:
 
 
 def _thawed(node: DictConfig) -> DictConfig:
-    """OmegaConf makes each frozen dataclass read-only, and a merge lifts that only at the top."""
+    """Make the nodes of frozen dataclasses writable, which a merge does only at the top."""
     OmegaConf.set_readonly(node, None)
     for child in node.values():
         if isinstance(child, DictConfig):
@@ -74,22 +95,23 @@ def _thawed(node: DictConfig) -> DictConfig:
     return node
 
 
-def _groups() -> dict[str, list[str]]:
-    folders = (folder for folder in CONF.iterdir() if folder.is_dir())
-    return {each.name: sorted(path.stem for path in each.glob("*.yaml")) for each in folders}
+def config_groups() -> dict[str, list[str]]:
+    """The choices of each group, in order."""
+    groups = {group: [choice] for group, choice in DEFAULT_CHOICES.items()}
+    for path in CONF.glob("*/*.yaml"):
+        groups.setdefault(path.parent.name, []).append(path.stem)
+    return {group: sorted(choices) for group, choices in groups.items()}
 
 
 def quoted(override: str) -> str:
-    """Hydra's grammar rejects many a path unless it is quoted."""
+    """The override with its value quoted if that is a path, as hydra's grammar needs."""
     key, _, value = override.partition("=")
     if key not in _PATH_KEYS or value == "null" or re.fullmatch(r"""(["']).*\1""", value):
         return override
     value = str(Path(value).expanduser()) if value.startswith("~") else value
-    return "{}='{}'".format(key, re.sub(r"(\\*)(')|(\\+)$", _escaped, value))
-
-
-def _escaped(match: re.Match[str]) -> str:
-    return 2 * match[3] if match[3] else 2 * match[1] + "\\'"
+    # Backslashes are doubled only before a quote, be it the closing one.
+    value = re.sub(r"(\\+)(?='|$)", r"\1\1", value).replace("'", r"\'")
+    return f"{key}='{value}'"
 
 
 def _keys(node: Any, prefix: str = "") -> Iterator[str]:

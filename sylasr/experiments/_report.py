@@ -6,6 +6,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sylasr._errors import SylasrError, require
-from sylasr._files import PathLike, read_text, write_text
+from sylasr._files import MALFORMED, PathLike, read_text, write_text
 from sylasr.experiments._experiment import CURVES, DETAILS
 from sylasr.experiments._sweep import SWEPT
 from sylasr.scoring._error_rate import ErrorCounts, count_all, mistakes
@@ -35,30 +36,26 @@ td, th {padding: .2em .7em; text-align: left}
 
 def report(folder: PathLike, output: PathLike | None = None) -> Path:
     """Write the page for an `exp_dir`, by default as `report.html` in it. Returns its path."""
-    top, page = Path(folder), Path(output or Path(folder, "report.html"))
+    top = Path(folder)
+    page = Path(output or top / "report.html")
     require(page.suffix.lower() in (".html", ".htm"), f"{page}: end its name in .html.")
-    found = sorted(
-        [*top.glob("results.json"), *top.glob("*/results.json")], key=lambda p: (len(str(p)), p)
-    )
-    require(found, f"{top} holds no results.json. Give the exp_dir of `sylasr run`.")
+    results = [*top.glob("results.json"), *top.glob("*/results.json")]
+    results.sort(key=lambda path: (len(str(path)), path))  # so that run 10 follows run 9
+    require(results, f"{top} holds no results.json. Give the exp_dir of `sylasr run`.")
     try:
-        runs = {_name(path.parent, top): path.parent for path in found}
+        runs = {_name(path.parent, top): path.parent for path in results}
         body = [*_comparison(runs), *_figures(runs), *_curves(runs), *_errors(runs)]
     except SylasrError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except MALFORMED as error:
         raise SylasrError(
             f"the results in {top} are damaged ({error!r}). Run the recipe again."
         ) from error
     title = escape(f"sylasr: {top.resolve().name}")
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>{title}</title><style>{_STYLE}</style>"
-    write_text(
-        page,
-        "\n".join(
-            ["<!doctype html>", '<html lang="en">', head, f"<h1>{title}</h1>", *body, "</html>\n"]
-        ),
-    )
+    lines = ["<!doctype html>", '<html lang="en">', head, f"<h1>{title}</h1>", *body, "</html>\n"]
+    write_text(page, "\n".join(lines))
     return page
 
 
@@ -68,7 +65,9 @@ def _read(path: Path) -> Any:
 
 def _name(run: Path, top: Path) -> str:
     swept = _read(run / SWEPT)
-    return "" if run == top else swept["name"] if swept else run.name
+    if run == top:
+        return ""
+    return swept["name"] if swept else run.name
 
 
 def _named(runs: dict[str, Path], file: str) -> list[dict[str, Any]]:
@@ -96,12 +95,15 @@ def _comparison(runs: dict[str, Path]) -> Iterator[str]:
         counts = count_all(row["references"], row["hypotheses"])
         groups.setdefault((row["set"], row["unit"]), {})[row["system"]] = counts
     for (title, unit), systems in groups.items():
-        rates = {name: sum(own.values(), ErrorCounts()).error_rate for name, own in systems.items()}
-        best, rows = systems[min(rates, key=rates.__getitem__)], []
-        for name, own in systems.items():
-            comparable = own is not best and own.keys() == best.keys()
-            p = sign_test(own, best)[2] if comparable else "best" if own is best else ""
-            rows.append([name, rates[name], "{:.2f} to {:.2f}".format(*bootstrap_interval(own)), p])
+        totals = {name: sum(counts.values(), ErrorCounts()) for name, counts in systems.items()}
+        best = systems[min(totals, key=lambda name: totals[name].error_rate)]
+        rows = []
+        for name, counts in systems.items():
+            p: float | str = "best"
+            if counts is not best:
+                p = sign_test(counts, best)[2] if counts.keys() == best.keys() else ""
+            low, high = bootstrap_interval(counts)
+            rows.append([name, totals[name].error_rate, f"{low:.2f} to {high:.2f}", p])
         yield f"<h2>{escape(unit.capitalize())} errors on {escape(title)}</h2>"
         yield _table(["System", "Errors, %", "95% interval", "Sign test against the best, p"], rows)
 
@@ -123,11 +125,11 @@ def _curves(runs: dict[str, Path]) -> Iterator[str]:
     if distinct:
         yield "<h2>Learning curves</h2><p>In nats a frame.</p>"
     for name, curves in distinct.values():
-        picture, figure = io.BytesIO(), Figure((2.6 * len(curves), 2.1), layout="constrained")
+        picture = io.BytesIO()
+        figure = Figure((2.6 * len(curves), 2.1), layout="constrained")
         with rc_context({"font.size": 8, "text.parse_math": False}):
-            for axes, (step, values) in zip(
-                figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
-            ):
+            for place, (step, values) in enumerate(curves.items(), 1):
+                axes = figure.add_subplot(1, len(curves), place)
                 axes.plot(range(1, len(values) + 1), values, ".-")
                 axes.set(title=step, xlabel="pass")
                 axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -138,17 +140,16 @@ def _curves(runs: dict[str, Path]) -> Iterator[str]:
 
 def _errors(runs: dict[str, Path]) -> Iterator[str]:
     for number, row in enumerate(_named(runs, DETAILS)):
-        said, heard = row["references"], row["hypotheses"]
+        said = row["references"]
+        heard = row["hypotheses"]
         wrong = {key: mistakes(tokens, heard.get(key, [])) for key, tokens in said.items()}
-        pairs = Counter(pair for own in wrong.values() for pair in own).most_common(_LISTED)
+        pairs = Counter(chain(*wrong.values())).most_common(_LISTED)
         worst = sorted(filter(wrong.get, wrong), key=lambda key: -len(wrong[key]))[:_LISTED]
         yield "" if number else "<h2>Confusions and the worst utterances</h2>"
         title = escape(f"{row['system']}: {row['unit']}s of {row['set']}")
         yield f"<details{'' if number else ' open'}><summary>{title}</summary>"
-        yield _table(
-            ["Said", "Heard", "Times"],
-            ([a or "(nothing)", b or "(nothing)", n] for (a, b), n in pairs),
-        )
+        confusions = ([a or "(nothing)", b or "(nothing)", times] for (a, b), times in pairs)
+        yield _table(["Said", "Heard", "Times"], confusions)
         rows = (
             [key, len(wrong[key]), " ".join(said[key]), " ".join(heard.get(key, []))]
             for key in worst

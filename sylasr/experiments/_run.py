@@ -12,6 +12,7 @@ from sylasr._files import write_text
 from sylasr.experiments._config import Config
 from sylasr.experiments._experiment import BASE_MODEL, DETAILS, Experiment, Outcome, System
 from sylasr.experiments._modular import run_modular
+from sylasr.experiments._modular_figures import Figures, Row
 from sylasr.experiments._overrides import changed, load_config, to_yaml
 from sylasr.experiments._segmentation import run_segmenters
 from sylasr.experiments._study import run_study
@@ -41,9 +42,14 @@ def run(overrides: Sequence[str]) -> Run:
     require(config.exp_dir, "say where the results go: add exp_dir=DIR")
     for name in [*recipe.systems, *recipe.models, *recipe.segmenters]:
         require(re.fullmatch(r"\w+", name), f"name the system {name!r} with letters, digits and _")
-    folder, problems = Path(str(config.exp_dir)), Problems()
-    runner = run_segmenters if recipe.segmenters else _run_recognisers
-    rows, hypotheses = (run_modular if recipe.modular else runner)(config, problems)
+    folder = Path(str(config.exp_dir))
+    problems = Problems()
+    if recipe.modular:
+        rows, hypotheses = run_modular(config, problems)
+    elif recipe.segmenters:
+        rows, hypotheses = run_segmenters(config, problems)
+    else:
+        rows, hypotheses = _run_recognisers(config, problems)
     results = [dict(zip(("system", "set", "metric", "value"), row, strict=True)) for row in rows]
     write_text(folder / "config.yaml", to_yaml(config))
     write_text(folder / "hyp.txt", hypotheses)
@@ -51,30 +57,24 @@ def run(overrides: Sequence[str]) -> Run:
     return Run(results, list(dict.fromkeys(problems)))
 
 
-def _run_recognisers(
-    config: Config, problems: Problems
-) -> tuple[list[tuple[str, str, str, float]], str]:
-    recipe, systems = config.recipe, list(_systems(config))
+def _run_recognisers(config: Config, problems: Problems) -> tuple[list[Row], str]:
+    recipe = config.recipe
+    systems = list(_systems(config))
     names = list(dict.fromkeys(system.name for system in systems))
     require(recipe.final in names, f"recipe.final must be one of {names}")
     experiment = Experiment(config, problems)
     outcomes = {system: experiment.evaluate(system) for system in systems}
+    by_pair = {(system.model, system.search): outcome for system, outcome in outcomes.items()}
     rows = []
+    details = []
     for system, outcome in outcomes.items():
-        rival = recipe.models.get(system.model, {}).get("against")
-        rivals = (o for s, o in outcomes.items() if (s.model, s.search) == (rival, system.search))
-        rows += [(system.name, *row) for row in _figures(outcome, next(rivals, None))]
-    details = [
-        {
-            "system": system.name,
-            "set": title,
-            "unit": outcome.unit,
-            "references": said,
-            "hypotheses": heard,
-        }
-        for system, outcome in outcomes.items()
-        for title, (said, heard) in outcome.tokens.items()
-    ]
+        against = recipe.models.get(system.model, {}).get("against")
+        figures = _rank_figures if outcome.ranks else _error_figures
+        rival = by_pair.get((against, system.search))
+        rows += [(system.name, *row) for row in figures(outcome, rival)]
+        for title, (said, heard) in outcome.tokens.items():
+            heading = {"system": system.name, "set": title, "unit": outcome.unit}
+            details.append(heading | {"references": said, "hypotheses": heard})
     write_text(experiment.folder / DETAILS, json.dumps(details, ensure_ascii=False))
     if recipe.study is not None:
         rows += run_study(experiment, recipe.study)
@@ -85,32 +85,29 @@ def _run_recognisers(
 def _systems(config: Config) -> Iterator[System]:
     """Each model with each search. Searches that give unlike units go under their model's name."""
     recipe = config.recipe
-    searches = {}
-    for search, keys in recipe.systems.items():
-        own = {key: value for key, value in keys.items() if key != _CLOSED}
-        searches[search] = changed(config.decode, own), bool(keys.get(_CLOSED))
-    unlike = len({options.graph for options, _ in searches.values()} & {"words", "syllables"})
+    searches = {
+        search: {key: value for key, value in keys.items() if key != _CLOSED}
+        for search, keys in recipe.systems.items()
+    }
+    graphs = {changed(config.decode, keys).graph for keys in searches.values()}
+    named_by_model = len(searches) in (1, len(graphs & {"words", "syllables"}))
     models = list(recipe.models or [BASE_MODEL])
     for model in models:
-        for search, (_, closed) in searches.items():
-            own = {key: value for key, value in recipe.systems[search].items() if key != _CLOSED}
-            # A model's own keys of `decode` come first, and a system's change them.
-            options = changed(
-                changed(config.decode, recipe.models.get(model, {}).get("decode", {})), own
-            )
-            name = model if len(searches) in (1, unlike) else f"{model}_{search}"
-            yield System(
-                name if recipe.models else search, model, search, options, closed, models[0]
-            )
+        # A model's own keys of `decode` come first, and a system's change them.
+        decode = changed(config.decode, recipe.models.get(model, {}).get("decode", {}))
+        for search, keys in searches.items():
+            name = search
+            if recipe.models:
+                name = model if named_by_model else f"{model}_{search}"
+            closed = bool(recipe.systems[search].get(_CLOSED))
+            yield System(name, model, search, changed(decode, keys), closed, models[0])
 
 
-def _figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str, float]]:
-    if outcome.ranks:
-        yield from _rank_figures(outcome, rival)
-        return
+def _error_figures(outcome: Outcome, rival: Outcome | None) -> Figures:
     metric = {"word": "wer", "phone": "per", "syllable": "syllable_error_rate"}[outcome.unit]
     for name, counts in outcome.counts.items():
-        total, (low, high) = sum(counts.values(), ErrorCounts()), bootstrap_interval(counts)
+        total = sum(counts.values(), ErrorCounts())
+        low, high = bootstrap_interval(counts)
         figures = {metric: total.error_rate, f"{metric}_low": low, f"{metric}_high": high}
         if rival is not None:
             figures[f"{metric}_sign_test_p"] = sign_test(counts, rival.counts[name])[2]
@@ -122,19 +119,16 @@ def _figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str
         yield from ((name, *each) for each in figures.items())
 
 
-def _rank_figures(outcome: Outcome, rival: Outcome | None) -> Iterator[tuple[str, str, float]]:
+def _rank_figures(outcome: Outcome, rival: Outcome | None) -> Figures:
     def misses(ranks: dict[str, int], top: int) -> dict[str, ErrorCounts]:
-        return {
-            key: ErrorCounts(int(0 < n <= top), int(not 0 < n <= top)) for key, n in ranks.items()
-        }
+        hit = ErrorCounts(1, 0)
+        miss = ErrorCounts(0, 1)
+        return {key: hit if 0 < rank <= top else miss for key, rank in ranks.items()}
 
     for name, ranks in outcome.ranks.items():
         for top in _TOPS:
-            yield (
-                name,
-                f"top{top}",
-                100 - sum(misses(ranks, top).values(), ErrorCounts()).error_rate,
-            )
+            total = sum(misses(ranks, top).values(), ErrorCounts())
+            yield name, f"top{top}", 100 - total.error_rate
         if rival is not None:
             for top in (_TOPS[0], _TOPS[-1]):
                 _, _, p = sign_test(misses(ranks, top), misses(rival.ranks[name], top))

@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +38,13 @@ def run_stage(
         for name, cause in record["problems"]:
             problems.report(name, cause)
     else:
-        found = Problems()
+        stage_problems = Problems()
         if shared is None:
-            work(found)
+            work(stage_problems)
         else:
-            _once(shared / key[:32], output, work, found)
-        problems.extend(found)
-        listed = [[problem.name, problem.cause] for problem in found]
+            _once(shared / key[:32], output, work, stage_problems)
+        problems.extend(stage_problems)
+        listed = list(map(astuple, stage_problems))
         record = {"inputs": key, "output": content_hash(output), "problems": listed}
         write_text(stamp, json.dumps(record, indent=1) + "\n")
     return record["output"]
@@ -61,7 +62,7 @@ def _once(kept: Path, output: Path, work: Callable[[Problems], None], problems: 
             return
         work(problems)
         with replacing(kept) as draft:
-            write_text(draft / "problems.json", json.dumps([[p.name, p.cause] for p in problems]))
+            write_text(draft / "problems.json", json.dumps(list(map(astuple, problems))))
             _copy(output, draft / "output")
 
 
@@ -80,11 +81,11 @@ def recorded_stage(
     problems: Problems,
     shared: Path | None = None,
 ) -> Any:
-    """A stage whose result is JSON."""
+    """Run a stage whose result is JSON, and return that."""
     output = folder / f"{name}.result.json"
 
-    def write(own: Problems) -> None:
-        write_text(output, json.dumps(work(own), ensure_ascii=False))
+    def write(stage_problems: Problems) -> None:
+        write_text(output, json.dumps(work(stage_problems), ensure_ascii=False))
 
     run_stage(folder / f"{name}.json", inputs, output, write, problems, shared)
     return json.loads(read_text(output))

@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 from collections.abc import Sequence
+from dataclasses import astuple
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from hydra.errors import HydraException
 
 from sylasr._errors import Problem, SylasrError, log, require
 from sylasr._files import write_text
-from sylasr.experiments._overrides import CONF, load_config, quoted
+from sylasr.experiments._overrides import CONF, load_config, private_hydra, quoted
 from sylasr.experiments._run import Run, run
 
 SWEPT = "sweep.json"  # in each run's folder: the settings that tell it apart, and how it ended
@@ -29,7 +30,7 @@ def sweep(overrides: Sequence[str]) -> dict[str, Run]:
     common is done once. Returns each run by the settings that tell it apart.
     """
     launch = [each for each in overrides if each.lstrip("+").startswith(("hydra.", "hydra/"))]
-    own = [quoted(each) for each in overrides if each not in launch]
+    settings = [quoted(each) for each in overrides if each not in launch]
     for each in launch:
         key, _, value = each.partition("=")
         plugin = key == "hydra/launcher" and _PLUGINS.get(value.split("_")[0])
@@ -38,7 +39,8 @@ def sweep(overrides: Sequence[str]) -> dict[str, Run]:
             f"{each} needs its plug-in. In sylasr's folder: pip install '.[sweep]'",
         )
     try:
-        (jobs,) = BasicSweeper.split_arguments(OverridesParser.create().parse_overrides(own), None)
+        parsed = OverridesParser.create().parse_overrides(settings)
+        (jobs,) = BasicSweeper.split_arguments(parsed, None)
     except HydraException as error:
         raise SylasrError(f"{str(error).splitlines()[0]}. Write a sweep as key=a,b,c.") from error
     configs = [load_config(job) for job in jobs]
@@ -50,26 +52,27 @@ def sweep(overrides: Sequence[str]) -> dict[str, Run]:
         write_text(record, json.dumps({"name": name, "problems": [[name, "it did not finish"]]}))
     place = quoted(f"exp_dir={folder}").replace("exp_dir", "hydra.sweep.dir", 1)
     quiet = ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
-    arguments, sys.argv = sys.argv, ["sylasr", "--multirun", *own, *launch, place, *quiet]
+    arguments = sys.argv
+    sys.argv = ["sylasr", "--multirun", *settings, *launch, place, *quiet]
     try:
-        hydra.main(str(CONF), "config", version_base="1.3")(_job)()
+        with private_hydra():
+            hydra.main(str(CONF), "config", version_base="1.3")(_job)()
     except SystemExit:
         raise SylasrError("the sweep failed, for the reason above.") from None
     finally:
         sys.argv = arguments
-    found = {}
-    for record in records:
-        ended = json.loads(record.read_bytes())
-        found[ended["name"]] = Run(
-            ended.get("results", []), [Problem(*p) for p in ended["problems"]]
-        )
-    return found
+    endings = (json.loads(record.read_bytes()) for record in records)
+    return {
+        ended["name"]: Run(ended.get("results", []), [Problem(*each) for each in ended["problems"]])
+        for ended in endings
+    }
 
 
 def _job(_: object) -> None:
-    """It may run in another process, or on another machine."""
+    """Do one run and record how it ended. This may be in another process or machine."""
     settings = HydraConfig.get()
-    folder, overrides = Path(settings.runtime.output_dir), list(settings.overrides.task)
+    folder = Path(settings.runtime.output_dir)
+    overrides = list(settings.overrides.task)
     record = json.loads((folder / SWEPT).read_bytes())
     places = [f"exp_dir={folder}", "share_stages=true"]
     if load_config(overrides).cache_dir is None:
@@ -79,7 +82,7 @@ def _job(_: object) -> None:
     log.setLevel(logging.INFO)
     try:
         done = run([*(each for each in overrides if not each.startswith("exp_dir=")), *places])
-        record |= {"results": done.results, "problems": [[p.name, p.cause] for p in done.problems]}
+        record |= {"results": done.results, "problems": list(map(astuple, done.problems))}
     except SylasrError as error:
         record["problems"] = [[record["name"], str(error)]]
     finally:

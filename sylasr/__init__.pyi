@@ -1,0 +1,40 @@
+# The public names. `__init__.py` reads this file, and so do type checkers.
+from ._errors import Problem as Problem, SylasrError as SylasrError
+from .engines._interface import BestPath as BestPath
+from .engines._search import (
+    best_path as best_path,
+    compose as compose,
+    nbest as nbest,
+    total_score as total_score,
+)
+from .experiments._report import report as report
+from .experiments._run import run as run
+from .experiments._sweep import sweep as sweep
+from .features._options import FeatureOptions as FeatureOptions
+from .graphs._graph import Graph as Graph
+from .graphs._topology import Topology as Topology
+from .models._model import Model as Model
+from .models._network import NeuralOptions as NeuralOptions
+from .models._storage import load_model as load_model
+from .models._tdnn import Tdnn as Tdnn
+from .tasks._align import AlignOptions as AlignOptions, align as align
+from .tasks._check import check_syllables as check_syllables
+from .tasks._decode import decode as decode
+from .tasks._decode_options import DecodeOptions as DecodeOptions
+from .tasks._g2p import g2p as g2p
+from .tasks._own_network import TextGraphs as TextGraphs, read_features as read_features
+from .tasks._plot import plot as plot
+from .tasks._prepare import prepare as prepare
+from .tasks._score import score as score
+from .tasks._syllabify import SyllabifyOptions as SyllabifyOptions, syllabify as syllabify
+from .tasks._train import train as train
+from .tasks._validate import validate as validate
+from .tasks.modular._lattice import PhoneLattice as PhoneLattice
+from .tasks.modular._options import ModularOptions as ModularOptions
+from .training._losses import (
+    CtcLoss as CtcLoss,
+    LikelihoodLoss as LikelihoodLoss,
+    MmiLoss as MmiLoss,
+)
+from .training._options import TrainOptions as TrainOptions
+from .units._options import HmmOptions as HmmOptions, UnitOptions as UnitOptions
