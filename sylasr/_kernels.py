@@ -15,7 +15,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from sylasr._files import content_hash
 
 _CONSTANTS = (int, float, str, np.generic, np.dtype, numba.types.Type)
-_source_hash = cache(content_hash)
+_source_hash = cache(lambda file: content_hash(Path(file)))
+_hashed_functions: set[object] = set()
 
 
 def kernel(function: Callable[..., Any], fastmath: tuple[str, ...] = ()) -> Any:
@@ -23,7 +24,8 @@ def kernel(function: Callable[..., Any], fastmath: tuple[str, ...] = ()) -> Any:
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath=set(fastmath))(function)
     with suppress(RuntimeError):  # neither the package nor the home folder can be written
         compiled._cache = _Cache(function)
-    _key(function)  # hashes its files now, lest an edit before the first call key the old code
+    # Its files are hashed now, so that an edit before the first call cannot name the old code.
+    _ingredients(function, _hashed_functions)
     return compiled
 
 
@@ -37,18 +39,17 @@ class _Cache(FunctionCache):
 
     def load_overload(self, *arguments: Any) -> Any:
         # numba calls this before it compiles or saves, when the kernel's globals are all defined.
-        key = _key(self._py_func)
+        key = hashlib.sha256(repr(_ingredients(self._py_func, set())).encode()).hexdigest()[:16]
         name = f"{self._impl.filename_base}-{key}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, key)
         return super().load_overload(*arguments)
 
 
-def _key(function: Any) -> str:
-    """Hash the files and constants that a function reaches within its package, and this file."""
+def _ingredients(function: Any, seen: set[object]) -> list[object]:
+    """The constants that a function reaches in its package, and the hashes of the files."""
     package = function.__module__.partition(".")[0]
-    parts: list[object] = [_source_hash(Path(__file__))]
+    parts: list[object] = [_source_hash(__file__)]
     waiting = [function]
-    seen = set()
     while waiting:
         value = inspect.unwrap(waiting.pop())  # a kernel or an intrinsic gives its function
         if isinstance(value, tuple):
@@ -61,10 +62,10 @@ def _key(function: Any) -> str:
             parts.append(value.__name__)
             if value.__module__.partition(".")[0] == package and value not in seen:
                 seen.add(value)
-                parts.append(_source_hash(Path(inspect.getfile(value))))
+                parts.append(_source_hash(inspect.getfile(value)))
                 if inspect.isfunction(value):
                     waiting += _used_by(value, package)
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return parts
 
 
 def _used_by(function: Any, package: str) -> list[Any]:

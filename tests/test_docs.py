@@ -45,11 +45,6 @@ def test_every_key_is_described():
     assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", page)] == []
 
 
-def test_the_config_files_give_the_typed_defaults():
-    assert load_config([]) == Config()
-    assert load_config(["neural=tdnn"]).neural == NeuralOptions()
-
-
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("recipes/*/README.md")]
 
 

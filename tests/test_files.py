@@ -10,7 +10,7 @@ import pytest
 
 import sylasr
 from sylasr import SylasrError
-from sylasr._files import file_name, read_text, replacing, write_csv, write_text
+from sylasr._files import code_hash, file_name, read_text, replacing, write_csv, write_text
 
 KOREAN, FRENCH = "안녕 하세요\n둘\n", "café crème\nœuf d’été\n"
 
@@ -26,6 +26,8 @@ KOREAN, FRENCH = "안녕 하세요\n둘\n", "café crème\nœuf d’été\n"
         (FRENCH.encode("cp1252"), FRENCH),
         ("가수 대".encode("utf-16-le"), "가수 대"),
         ("INFORMAÇÃO".encode("cp1252"), "INFORMAÇÃO"),
+        ("CORAÇÃO ÀÉ".encode("cp1252"), "CORAÇÃO ÀÉ"),
+        ("TV를 켜".encode("cp949"), "TV를 켜"),
         ("don’t".encode("cp1252"), "don’t"),
         (unicodedata.normalize("NFD", KOREAN).encode(), KOREAN),
         (gzip.compress(FRENCH.encode(), mtime=0), FRENCH),
@@ -112,6 +114,20 @@ def test_standard_output_that_leads_to_a_file_is_added_to(tmp_path):
         print("old", file=file, flush=True)
         write_text(f"/dev/fd/{file.fileno()}", "new")
     assert (tmp_path / "all").read_text() == "old\nnew"
+
+
+def test_the_code_hash_covers_data_and_names_but_no_caches(tmp_path, monkeypatch):
+    monkeypatch.setattr(f"{code_hash.__module__}.PACKAGE", tmp_path)
+    uncached = code_hash.__wrapped__
+    hashes = [uncached()]
+    for name, text in [("a.py", "1"), ("any/rules.txt", "a > b"), ("any/rules.txt", "a > c")]:
+        write_text(tmp_path / name, text)
+        hashes.append(uncached())
+    (tmp_path / "any/rules.txt").rename(tmp_path / "any/other.txt")
+    hashes.append(uncached())
+    assert len(set(hashes)) == 5
+    write_text(tmp_path / "any/__pycache__/kernel.nbi", "")
+    assert uncached() == hashes[-1]
 
 
 def test_a_very_long_id_names_a_file_of_its_own(tmp_path):

@@ -93,7 +93,7 @@ class Config:
     share_stages: bool = False
 
 
-# For each config group, the choice that means its dataclass's defaults.
+# For each config group, the choice that means its dataclass's defaults. It has no file.
 DEFAULT_CHOICES = {
     "corpus": "default",
     "features": "mfcc",

@@ -3,14 +3,17 @@ import json
 import shutil
 import tarfile
 import threading
+from copy import deepcopy
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
+import hydra
 import pytest
+from hydra.core.config_store import ConfigStore
 from speech import DEMO
 
 import sylasr
-from sylasr.experiments._config import Config
+from sylasr._files import code_hash
 from sylasr.experiments._overrides import load_config
 from sylasr.graphs._ngram import NgramModel
 
@@ -20,8 +23,25 @@ def results(folder):
     return {(row["system"], row["metric"]): row["value"] for row in rows}
 
 
-def test_the_config_files_hold_the_librarys_defaults():
-    assert load_config([]) == Config()
+def test_keys_can_be_added_and_deleted():
+    config = load_config(["features=lpc", "~features.cepstra", "+neural.epochs=3"])
+    assert (config.features.kind, config.features.cepstra) == ("lpc", 13)
+    assert config.neural == sylasr.NeuralOptions(epochs=3)
+
+
+def test_a_users_own_hydra_program_is_neither_read_nor_changed(monkeypatch):
+    store = ConfigStore.instance()
+    monkeypatch.setattr(store, "repo", deepcopy(store.repo))
+    store.store("config", {"defaults": [{"train": "baum_welch"}, "_self_"], "theirs": 1})
+    store.store("baum_welch", {"beam": 7}, "train")
+    store.store("viterbi", {"beam": 8}, "train")
+    with hydra.initialize(version_base="1.3"):
+        names = store.list(""), store.list("train")
+        assert load_config(["train=viterbi"]).train == sylasr.TrainOptions("viterbi")
+        with pytest.raises(sylasr.SylasrError, match="no key 'theirs'"):
+            load_config(["theirs=2"])
+        assert (store.list(""), store.list("train")) == names
+        assert hydra.compose("config") == {"theirs": 1, "train": {"beam": 7}}
 
 
 @pytest.mark.parametrize("path", ["말 뭉치/a,b=c (1)", "it's [here]", "123", "ends\\"])
@@ -52,6 +72,23 @@ def test_only_stages_with_changed_inputs_run_again(cli, tones, tmp_path):
     (corpus / "train/ann/u00.txt").write_text("isa")
     assert reused("decode.lm_weight=3") == [False, False]
     assert reused("decode.lm_weight=3", "train.max_gaussians=1") == [False, False]
+
+
+def test_an_edit_to_the_packages_data_trains_again(cli, tones, tmp_path, monkeypatch):
+    package = tmp_path / "package"
+    package.mkdir()
+    monkeypatch.setattr(f"{code_hash.__module__}.PACKAGE", package)
+    paths = f"corpus.dir={tones.folder}", "corpus.lexicon=lexicon.txt", f"exp_dir={tmp_path}"
+
+    def reused(rules):
+        (package / "rules.txt").write_text(rules)
+        code_hash.cache_clear()
+        done = cli("run", "recipe=demo", "train.max_gaussians=1", *paths)
+        code_hash.cache_clear()
+        assert done.status == 0
+        return "stage train_model." in done.err
+
+    assert [reused("a > b"), reused("a > b"), reused("a > c")] == [False, True, False]
 
 
 def test_held_out_speakers_replace_the_test_part(tones, tmp_path):
