@@ -3,10 +3,11 @@ import shutil
 
 import numpy as np
 import pytest
-from speech import write_corpus
+from speech import PITCHES, write_corpus
 
 import sylasr
 from sylasr.corpus._layouts import list_corpus
+from sylasr.tasks.modular._confusions import PARTS, Confusions
 
 
 @pytest.fixture(scope="module")
@@ -75,8 +76,14 @@ def test_a_set_with_releases_needs_them(cli, tones, labelled, corpora, tmp_path)
 
 
 @pytest.mark.parametrize("segmenter", ["free", "syllable", "word", "repaired"])
-def test_each_segmenter_on_gaussians(tones, engine, segmenter):
-    options = sylasr.ModularOptions(segmenter, segment_penalty=40.0)
+def test_each_segmenter_on_gaussians(tones, engine, segmenter, tmp_path):
+    # "sit tam" has one long t, and one missing phone makes either "sit tam" or "sa i tam" of it.
+    # Untrained matrices leave that tie to rounding. As in speech, these seldom lose a vowel.
+    confusions = Confusions.untrained(("", *sorted(PITCHES)))
+    confusions.heard[PARTS.index("nucleus"), 1:, -1] /= 10
+    confusions.save(tmp_path / "confusions.json")
+    file = str(tmp_path / "confusions.json")
+    options = sylasr.ModularOptions(segmenter, segment_penalty=40.0, confusions=file)
     decoded = sylasr.decode(tones.test, tones.model, modular=options, engine=engine)
     assert decoded.hypotheses == tones.truth
 
