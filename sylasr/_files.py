@@ -256,7 +256,11 @@ def write_record(path: PathLike, kind: str, version: int, fields: dict[str, Any]
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table. NaN is an empty cell, and text that would run as a formula gains a quote."""
+    write_text(path, csv_text(header, rows))
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Lay out a table. NaN is an empty cell, and text that would run as a formula gains a quote."""
 
     def cell(value: object) -> object:
         if isinstance(value, float) and math.isnan(value):
@@ -268,7 +272,7 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
-    write_text(path, text.getvalue())
+    return text.getvalue()
 
 
 # Hashes

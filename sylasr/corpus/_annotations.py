@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sylasr._errors import Problems, SylasrError, require
-from sylasr._files import file_name, replacing, write_csv, write_text
+from sylasr._files import csv_text, file_name, replacing, write_text
 from sylasr.corpus._corpus import Utterance, alignment_items, manifest_files
 from sylasr.corpus._entry import Entry, Label
 from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
@@ -152,9 +151,7 @@ def _write_ctm(annotations: Sequence[Annotation], output: Output) -> None:
 def _write_csv(annotations: Sequence[Annotation], output: Output) -> None:
     header = "id", "speaker", "tier", "label", "start", "end", "confidence"
     rows = ((a.id, a.speaker, t, *row) for a in annotations for t in a.tiers for row in a.rows(t))
-    with TemporaryDirectory() as folder:
-        write_csv(Path(folder, "labels.csv"), header, rows)
-        output.write("labels.csv", Path(folder, "labels.csv").read_bytes().decode())
+    output.write("labels.csv", csv_text(header, rows))
 
 
 def _write_lhotse(annotations: Sequence[Annotation], output: Output) -> None:

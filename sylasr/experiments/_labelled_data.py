@@ -119,7 +119,7 @@ def _task_lexicon(language: Language, entries: Iterable[Entry]) -> Lexicon:
                 kept[word].append(Pronunciation(shorter, chance))
     lacking = set(phone_set.phones) - set(map(phone_set.base, Lexicon(kept).symbols()))
     for word in listed:
-        if lacking and not lacking.isdisjoint(phones := [*chain(*language.base_forms(word))]):
+        if lacking and not lacking.isdisjoint(said := [*chain(*language.base_forms(word))]):
             kept[word] = listed[word]
-            lacking.difference_update(phones)
+            lacking.difference_update(said)
     return Lexicon(kept)

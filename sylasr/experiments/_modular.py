@@ -225,7 +225,8 @@ class _Trial:
     def back_end(self, problems: Problems) -> dict[str, Any]:
         train, test = self._speech(problems)
         folder = self._experiment.folder
-        matrices = dict(self._matrices(train))
+        trained = list(self._matrices(train))
+        matrices = {name: confusions for name, confusions, _ in trained}
         for name in ("single", "position"):
             matrices[name].save(folder / "confusions" / f"{name}.json")
         for key, lattice in self.modules.lattices(test.session, test.segmentation("free")).items():
@@ -241,21 +242,25 @@ class _Trial:
         for kind in GRAMMARS:
             grammar = self._grammar(kind)
             search = partial(self._words, grammar, self._edit_graph(grammar))
-            for name, confusions in matrices.items():
+            for name, confusions, rival in trained:
                 heard = test.heard("syllable" if name == "assisted" else "free")
-                words[f"{kind}_{name}"] = search(heard, confusions)
-            words[f"{kind}_integrated"] = self._integrated(grammar, test)
+                words[f"{kind}_{name}"] = search(heard, confusions) | {"rival": f"{kind}_{rival}"}
+            words[f"{kind}_integrated"] = self._integrated(grammar, test) | {
+                "rival": f"{kind}_single"
+            }
         return {"segmenters": segmenters, "words": words}
 
-    def _matrices(self, train: _Speech) -> Iterator[tuple[str, Confusions]]:
+    def _matrices(self, train: _Speech) -> Iterator[tuple[str, Confusions, str]]:
+        """Train each kind of matrix, and name the kind that it is tested against."""
         segments, said = train.beside_labels("free")
+        estimate = self.modules.access.train
         for share in (1, *self._study.shares):
             count = math.ceil(share * len(said))
             ending = f"_{100 * share:.0f}" if share < 1 else ""
-            for name in ("single", "position"):
-                by_part = name == "position"
-                yield (
-                    name + ending,
-                    self.modules.access.train(segments[:count], said[:count], by_part),
-                )
-        yield "assisted", self.modules.access.train(*train.beside_labels("syllable"))
+            yield f"single{ending}", estimate(segments[:count], said[:count]), "single"
+            yield (
+                f"position{ending}",
+                estimate(segments[:count], said[:count], True),
+                f"single{ending}",
+            )
+        yield "assisted", estimate(*train.beside_labels("syllable")), "single"

@@ -1,12 +1,12 @@
 """The modular experiments' figures and their significance, from what each utterance gave."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sylasr.phonology._language import Language
 from sylasr.scoring._error_rate import ErrorCounts, weighted_error
 from sylasr.scoring._significance import rank_groups, t_test
-from sylasr.tasks._score import count_texts, scored_words
+from sylasr.tasks._score import count_texts
 
 Measures = dict[str, tuple[float, int]]  # by id, a sum and what it is divided by
 Row = tuple[str, str, str, float]
@@ -35,9 +35,9 @@ def _counts(system: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
 
 
 def _weighted_errors(heard: Mapping[str, list[str]], texts: Mapping[str, str]) -> dict[str, float]:
+    words = Language.scored_words
     return {
-        key: weighted_error(scored_words(text), scored_words(" ".join(heard.get(key, []))))
-        for key, text in texts.items()
+        k: weighted_error(words(v), words(" ".join(heard.get(k, [])))) for k, v in texts.items()
     }
 
 
@@ -74,8 +74,7 @@ def _back_ends(systems: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
         yield name, "wer", counts.error_rate
         yield name, "sentences_correct", 100 - counts.sentence_error_rate
         yield name, "weighted_error", sum(errors[name].values()) / len(texts)
-        rival = re.sub("_(position|assisted|integrated|single_.*)", "_single", name)
-        if rival != name:
+        if (rival := system["rival"]) != name:
             yield name, "weighted_error_p", t_test(errors[name], errors[rival])
         if "repair_interval" in system:
             yield name, "repair_interval", system["repair_interval"]

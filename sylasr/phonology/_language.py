@@ -61,7 +61,6 @@ class Language:
     morphemes: bool = False  # whether `words` splits off bound tokens
 
     @property
-    @property
     def phone_set(self) -> PhoneSet:
         return self.syllabifier.phone_set
 

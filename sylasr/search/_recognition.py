@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from operator import attrgetter
 
 import numpy as np
 import torch
@@ -19,8 +18,6 @@ from sylasr.models._compiler import with_transitions
 from sylasr.search._adaptation import QUICK_SPEAKER_FRAMES, SPEAKER_FRAMES
 from sylasr.search._session import Scored, Session, batched, with_retry
 
-Reader = Callable[[BestPath], object]
-_labels: Reader = attrgetter("labels")
 _PIECE_SECONDS = 30
 _QUICK_PIECE_SECONDS = 12
 _ADAPTATION_ROUNDS = 3
@@ -30,7 +27,8 @@ _WIDER = Pruning(800.0, 20_000)
 class Recogniser:
     """Searches a session's speech through a graph from `GraphCompiler`.
 
-    An utterance in whose best path `read` finds nothing is searched again with a wider beam.
+    An utterance is searched again with a wider beam unless its result `stands`. A piece of a long
+    one may well hold no word, so it needs only a path.
 
     Args:
         quick: Whether to adapt on less speech and cut shorter pieces. The first pass, and long
@@ -63,34 +61,36 @@ class Recogniser:
 
     @own_threads()
     @torch.no_grad()
-    def best(self, read: Reader = _labels) -> dict[Stored, dict[Stored, BestPath]]:
+    def best(
+        self, stands: Callable[[BestPath], object] = lambda path: path.labels
+    ) -> dict[Stored, dict[Stored, BestPath]]:
         """Give each item's pieces and their best paths."""
         pieces = list(chain(*self._pieces.values()))
         done = self._adapt(pieces)
         if self._quick:
             long = [each for each in pieces if each.utterance.supervision.duration > LONG_SECONDS]
             done = self._search(long, self._pruning, halved=True)
-        paths = with_retry(
-            self._search, pieces, (self._pruning, _WIDER), partial(self._stands, read), done
-        )
+
+        def will_do(piece: Stored, path: BestPath) -> object:
+            return stands(path) if piece in self._pieces else path.labels
+
+        paths = with_retry(self._search, pieces, (self._pruning, _WIDER), will_do, done)
         return {item: {p: paths[p] for p in parts} for item, parts in self._pieces.items()}
 
     @own_threads()
     @torch.no_grad()
-    def nbest(self, n: int, read: Reader = _labels) -> dict[Stored, list[list[BestPath]]]:
+    def nbest(
+        self, n: int, stands: Callable[[list[BestPath]], object]
+    ) -> dict[Stored, list[list[BestPath]]]:
         """Give the best `n` distinct paths of each piece of each item."""
 
-        def stands(piece: Stored, paths: list[BestPath]) -> object:
-            return paths and self._stands(read, piece, paths[0])
+        def will_do(piece: Stored, paths: list[BestPath]) -> object:
+            return paths and (piece not in self._pieces or stands(paths))
 
         pieces = list(chain(*self._pieces.values()))
         self._adapt(pieces)
-        lists = with_retry(partial(self._lists, n), pieces, (self._pruning, _WIDER), stands)
+        lists = with_retry(partial(self._lists, n), pieces, (self._pruning, _WIDER), will_do)
         return {item: [lists[piece] for piece in parts] for item, parts in self._pieces.items()}
-
-    def _stands(self, read: Reader, piece: Stored, path: BestPath) -> object:
-        # A piece of a long recording may well hold no word.
-        return read(path) if piece in self._pieces else path.labels
 
     def _adapt(self, pieces: list[Stored]) -> dict[Stored, BestPath]:
         """Adapt, unless an earlier search has. Returns the paths that need no second pass."""

@@ -98,7 +98,7 @@ class IntegratedDecoder:
     def __call__(self, session: Session) -> Decoded:
         recogniser = _recogniser(session, self._graph, self._options)
         if self._options.nbest > 1:
-            paths = recogniser.nbest(self._options.nbest, self._read)
+            paths = recogniser.nbest(self._options.nbest, lambda each: self._read(each[0]))
         else:
             best = recogniser.best(self._read)
             paths = {item: [[path] for path in each.values()] for item, each in best.items()}
@@ -144,17 +144,21 @@ class LookUpDecoder:
         self._excess = graph.numpy_weights * (1 - _RANKING_WEIGHT / max(weight, _RANKING_WEIGHT))
 
     def __call__(self, session: Session) -> Decoded:
-        paths = _recogniser(session, self._graph, self._options).nbest(self._options.look_up)
+        recogniser = _recogniser(session, self._graph, self._options)
+        paths = recogniser.nbest(self._options.look_up, lambda each: any(map(self._spelt, each)))
         whole = {item: pieces[0] if len(pieces) == 1 else [] for item, pieces in paths.items()}
         return Decoded({item.utterance.id: self._look_up(each) for item, each in whole.items()}, {})
+
+    def _spelt(self, path: BestPath) -> list[str]:
+        phones = tuple(phone for label in path.aux_labels for phone in self._phones[label - 1])
+        return self._words.get(phones, [])
 
     def _look_up(self, paths: Iterable[BestPath]) -> list[Hypothesis]:
         hypotheses = []
         listed: set[str] = set()
         scored = [(p.score - float(self._excess[p.arcs].sum()), p) for p in paths]
         for score, path in sorted(scored, key=lambda each: -each[0]):
-            phones = tuple(phone for label in path.aux_labels for phone in self._phones[label - 1])
-            if words := [word for word in self._words.get(phones, ()) if word not in listed]:
+            if words := [word for word in self._spelt(path) if word not in listed]:
                 words.sort(key=lambda word: -self._uses[word])
                 hypotheses.append(Hypothesis(words[:1], score, tuple(words[1:])))
                 listed.update(words)

@@ -1,7 +1,9 @@
+import random
 import shutil
 
 import pytest
-from speech import WORDS, write_corpus
+import soundfile
+from speech import WORDS, say, write_corpus
 
 import sylasr
 from sylasr import DecodeOptions
@@ -44,6 +46,36 @@ def test_a_language_model_brings_its_own_words(tones, tmp_path, caplog, arpa):
     assert "cannot be recognised: unheard" in caplog.text
 
 
-def test_a_beam_too_narrow_for_any_word_is_widened(tones, engine):
-    found = sylasr.decode(tones.test, tones.model, options=DecodeOptions(beam=0.01), engine=engine)
+@pytest.mark.parametrize("nbest", [1, 3])
+def test_a_beam_too_narrow_for_any_word_is_widened(tones, engine, nbest):
+    options = DecodeOptions(beam=0.01, nbest=nbest)
+    found = sylasr.decode(tones.test, tones.model, options=options, engine=engine)
     assert (found.hypotheses.keys(), found.problems) == (tones.truth.keys(), [])
+
+
+@pytest.mark.parametrize("more", [{"nbest": 3}, {"graph": "factored_syllables", "look_up": 50}])
+def test_a_list_that_the_beam_loses_is_searched_again(tones, tmp_path, more):
+    # The sound stops as "mat" reaches its t, so the one path that the beam keeps is no word.
+    samples, phones = say(["mat"], random.Random(0))
+    soundfile.write(tmp_path / "cut.wav", samples[: round(8000 * phones[3][1])], 8000)
+    narrow, wide = (
+        sylasr.decode(tmp_path, tones.model, options=DecodeOptions(beam=beam, **more))
+        for beam in (1.0, 800.0)
+    )
+    assert (narrow.nbest, narrow.hypotheses) == (wide.nbest, {"cut": ["mat"]})
+
+
+@pytest.mark.parametrize("command", ["decode", "syllabify", "score", "read_features"])
+def test_a_bad_line_of_a_listing_is_reported(tones, tmp_path, caplog, command):
+    (tmp_path / "etc").mkdir()
+    (tmp_path / "wav").mkdir()
+    for name in ("u00", "u02"):
+        shutil.copy(tones.test / "ann" / f"{name}.wav", tmp_path / "wav")
+    (tmp_path / "etc/txt.done.data").write_text('( u00 "isa" )\n( u02 "tam\n')
+    if command == "read_features":
+        assert [each.id for each in sylasr.read_features(tmp_path)] == ["u00"]
+    else:
+        second = {"u00": ["isa"]} if command == "score" else tones.model
+        (problem,) = getattr(sylasr, command)(tmp_path, second).problems
+        assert problem.name.endswith("txt.done.data, line 2")
+    assert "txt.done.data, line 2" in caplog.text
