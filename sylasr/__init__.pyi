@@ -1,5 +1,5 @@
 # The public names. `__init__.py` reads this file, and so do type checkers.
-from ._errors import Problem as Problem, SylasrError as SylasrError
+from ._base._errors import Problem as Problem, SylasrError as SylasrError
 from .engines._interface import BestPath as BestPath
 from .engines._search import (
     best_path as best_path,
@@ -19,8 +19,6 @@ from .models._storage import load_model as load_model
 from .models._tdnn import Tdnn as Tdnn
 from .tasks._align import AlignOptions as AlignOptions, align as align
 from .tasks._check import check_syllables as check_syllables
-from .tasks._decode import decode as decode
-from .tasks._decode_options import DecodeOptions as DecodeOptions
 from .tasks._g2p import g2p as g2p
 from .tasks._own_network import TextGraphs as TextGraphs, read_features as read_features
 from .tasks._plot import plot as plot
@@ -29,8 +27,10 @@ from .tasks._score import score as score
 from .tasks._syllabify import SyllabifyOptions as SyllabifyOptions, syllabify as syllabify
 from .tasks._train import train as train
 from .tasks._validate import validate as validate
+from .tasks.decoding._decode import decode as decode
+from .tasks.decoding._options import DecodeOptions as DecodeOptions
+from .tasks.modular._front_end import ModularOptions as ModularOptions
 from .tasks.modular._lattice import PhoneLattice as PhoneLattice
-from .tasks.modular._options import ModularOptions as ModularOptions
 from .training._losses import (
     CtcLoss as CtcLoss,
     LikelihoodLoss as LikelihoodLoss,

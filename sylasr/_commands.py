@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import sylasr
-from sylasr._errors import Problem, Problems, SylasrError, log, require
-from sylasr._files import decode_text, file_name, write_csv, write_text
+from sylasr._base._errors import Problem, Problems, SylasrError, log, require
+from sylasr._base._reading import decode_text
+from sylasr._base._writing import file_name, write_csv, write_text
 
 if TYPE_CHECKING:
     from sylasr.experiments._config import Config

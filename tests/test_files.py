@@ -10,7 +10,9 @@ import pytest
 
 import sylasr
 from sylasr import SylasrError
-from sylasr._files import code_hash, file_name, read_text, replacing, write_csv, write_text
+from sylasr._base._hashes import code_hash
+from sylasr._base._reading import read_text
+from sylasr._base._writing import file_name, replacing, write_csv, write_text
 
 KOREAN, FRENCH = "안녕 하세요\n둘\n", "café crème\nœuf d’été\n"
 
@@ -55,7 +57,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
 
 @pytest.mark.parametrize("platform", ["linux", "other"])
 def test_a_folder_is_replaced_whole(tmp_path, monkeypatch, platform):
-    monkeypatch.setattr("sylasr._files.sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr("sylasr._base._writing.sys", SimpleNamespace(platform=platform))
     for name in ("old", "new"):
         with replacing(tmp_path / "out") as draft:
             write_text(draft / name, name)
@@ -71,7 +73,7 @@ def test_an_interruption_between_two_renames_leaves_the_old_folder(tmp_path, mon
             raise KeyboardInterrupt
         return rename(path, target)
 
-    monkeypatch.setattr("sylasr._files.sys", SimpleNamespace(platform="other"))
+    monkeypatch.setattr("sylasr._base._writing.sys", SimpleNamespace(platform="other"))
     monkeypatch.setattr(Path, "rename", interrupted)
     with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "out") as draft:
         write_text(draft / "new", "")

@@ -84,8 +84,8 @@ def test_a_graph_that_names_a_huge_state():
 
 def test_a_composition_stops_at_the_limit(monkeypatch):
     loops = Graph.from_str("0 0 1\n" * 40 + "0 1 -1\n1")
-    monkeypatch.setattr("sylasr._limits.GRAPH_SIZE", 1601)
+    monkeypatch.setattr("sylasr._base.limits.GRAPH_SIZE", 1601)
     assert sylasr.compose(loops, loops).num_arcs == 1601
-    monkeypatch.setattr("sylasr._limits.GRAPH_SIZE", 1000)
+    monkeypatch.setattr("sylasr._base.limits.GRAPH_SIZE", 1000)
     with pytest.raises(SylasrError, match="past the limit of 1,000"):
         sylasr.compose(loops, loops)

@@ -8,12 +8,16 @@ import pocketsphinx
 from measuring import corpus
 
 import sylasr
-from sylasr._errors import Problems
-from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr._base._errors import Problems
 from sylasr.corpus._entry import Label
-from sylasr.corpus._layouts import open_corpus
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus._utterance import Utterance, open_utterances
+from sylasr.experiments.studies._segmentation import (
+    alignment_figures,
+    reference_tiers,
+    syllable_figures,
+)
 from sylasr.phonology._language import Language
-from sylasr.tasks._references import alignment_figures, reference_tiers, syllable_figures
 
 Tiers = dict[str, list[Label]]
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import torch
 
 import sylasr
-from sylasr._errors import Problems
-from sylasr.corpus._corpus import Utterance
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus._utterance import Utterance
 from sylasr.engines._search import get_engine
 from sylasr.search._session import Session
 

@@ -13,9 +13,9 @@ import torch
 from lhotse import AudioSource, Recording
 from torchaudio.functional import resample
 
-from sylasr._errors import SylasrError, require
-from sylasr._files import note_input
-from sylasr._limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
+from sylasr._base._errors import SylasrError, require
+from sylasr._base._reading import note_input
+from sylasr._base.limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
 from sylasr.corpus._entry import HEADERLESS
 from sylasr.corpus._headers import Mended, Repair, examine
 

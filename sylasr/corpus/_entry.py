@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from sylasr._errors import Problem, SylasrError
-from sylasr._files import read_lines
-from sylasr._limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
+from sylasr._base._errors import Problem, SylasrError
+from sylasr._base._reading import read_lines
+from sylasr._base.limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
 
 if TYPE_CHECKING:
     from lhotse import Recording

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from praatio.utilities import textgrid_io
 
-from sylasr._errors import SylasrError, log
-from sylasr._files import numbered_lines, read_lines, read_text
+from sylasr._base._errors import SylasrError, log
+from sylasr._base._reading import numbered_lines, read_lines, read_text
 from sylasr.corpus._entry import Label, Labels, place_of
 
 _TIER_KINDS = {

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sylasr._errors import SylasrError
+from sylasr._base._errors import SylasrError
 from sylasr.graphs._algebra import PairedArcs
 from sylasr.graphs._graph import EPSILON, FINAL, Graph, take_weights
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sylasr._errors import SylasrError, require
+from sylasr._base._errors import SylasrError, require
 from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
 from sylasr.graphs._algebra import PairedArcs, connect
 from sylasr.graphs._graph import EPSILON, FINAL, Graph, check_graph, derive

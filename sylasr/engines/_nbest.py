@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import torch
 
-from sylasr._kernels import kernel
+from sylasr._base._kernels import kernel
 from sylasr.engines._interface import BestPath, Engine, Pruning, path_along
 from sylasr.graphs._algebra import group_by
 from sylasr.graphs._graph import Graph

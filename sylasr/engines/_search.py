@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from sylasr._errors import SylasrError, log, require
-from sylasr._limits import ALTERNATIVES
-from sylasr._threads import map_threads, thread_count
+from sylasr._base._errors import SylasrError, log, require
+from sylasr._base._threads import map_threads, thread_count
+from sylasr._base.limits import ALTERNATIVES
 from sylasr.engines._cpu._engine import CpuEngine
 from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
 from sylasr.engines._nbest import distinct_paths

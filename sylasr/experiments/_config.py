@@ -6,9 +6,9 @@ from typing import Any
 from sylasr.features._options import FeatureOptions
 from sylasr.models._network import NeuralOptions
 from sylasr.tasks._align import AlignOptions
-from sylasr.tasks._decode_options import DecodeOptions
 from sylasr.tasks._syllabify import SyllabifyOptions
-from sylasr.tasks.modular._options import ModularOptions
+from sylasr.tasks.decoding._options import DecodeOptions
+from sylasr.tasks.modular._front_end import ModularOptions
 from sylasr.training._options import TrainOptions
 from sylasr.units._options import HmmOptions, UnitOptions
 

@@ -1,16 +1,26 @@
-"""A recipe's training and test sets."""
+"""A recipe's training and test sets, downloaded if need be."""
 
+import hashlib
+import shutil
+import tarfile
+import tempfile
+import zlib
 from dataclasses import dataclass, replace
-from pathlib import Path
+from http.client import HTTPException
+from pathlib import Path, PurePosixPath
+from urllib.request import urlopen
 
-from sylasr._errors import Problems, log, require
+from sylasr._base._errors import Problems, SylasrError, log, require
+from sylasr._base._writing import replacing
+from sylasr._base.limits import ARCHIVE_BYTES, ARCHIVE_FILES
 from sylasr.corpus._entry import Entry
-from sylasr.corpus._layouts import Corpus, open_corpus
+from sylasr.corpus._opening import Corpus, open_corpus
 from sylasr.experiments._config import CorpusOptions
-from sylasr.experiments._download import download
 from sylasr.phonology._language import Language
 
 FOLDS = 4
+_TIMEOUT_SECONDS = 60
+_FAILURES = (OSError, ValueError, EOFError, zlib.error, tarfile.TarError, HTTPException)
 
 
 @dataclass(frozen=True)
@@ -90,3 +100,41 @@ def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:
     kept = [entry for entry in train if sentence(entry) not in barred]
     log.info("Left out %d training utterances that say a test sentence.", len(train) - len(kept))
     return kept
+
+
+def download(url: str, cache: Path) -> Path:
+    """Fetch and unpack an archive once, and give its top folder, which appears only when whole."""
+    folder = cache / "downloads" / hashlib.sha256(url.encode()).hexdigest()[:16]
+    if not folder.is_dir():
+        log.info("Downloading %s", url)
+        with replacing(folder) as draft, tempfile.TemporaryFile(dir=draft.parent) as archive:
+            try:
+                with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                    shutil.copyfileobj(response, archive)
+                    require(not getattr(response, "length", 0), "the connection closed early")
+                archive.seek(0)
+                with tarfile.open(fileobj=archive) as members:
+                    _unpack(members, draft)
+            except _FAILURES as error:
+                raise SylasrError(
+                    f"cannot fetch {url}: {str(error).splitlines()[0]}. Try again, or unpack it "
+                    "yourself and pass corpus.dir=DIR."
+                ) from error
+    inside = list(folder.iterdir())
+    return inside[0] if len(inside) == 1 and inside[0].is_dir() else folder
+
+
+def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
+    """Unpack plain files only, so that no link can lead outside the folder."""
+    folder.mkdir()
+    room = min(ARCHIVE_BYTES, shutil.disk_usage(folder).free)
+    for count, member in enumerate(archive):
+        room -= member.size
+        require(room >= 0 and count < ARCHIVE_FILES, "unpacked, it is past the limit or the disk")
+        target = folder / PurePosixPath(member.name)
+        is_inside = target.resolve().is_relative_to(folder)
+        require(is_inside, f"it holds the unsafe path {member.name!r}")
+        if member.isfile() and (content := archive.extractfile(member)):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("wb") as file:
+                shutil.copyfileobj(content, file)

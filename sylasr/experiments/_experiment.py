@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sylasr._errors import Problems, require
-from sylasr._files import content_hash, write_text
-from sylasr._processes import choose_device
-from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr._base._errors import Problems, require
+from sylasr._base._hashes import content_hash
+from sylasr._base._processes import choose_device
+from sylasr._base._writing import write_text
+from sylasr.corpus._utterance import Utterance, open_utterances
 from sylasr.engines._search import get_engine
 from sylasr.experiments._config import Config
 from sylasr.experiments._data import RecipeData, recipe_data
@@ -24,9 +25,9 @@ from sylasr.models._storage import check_destination, open_model, save_model
 from sylasr.scoring._error_rate import ErrorCounts, count_all
 from sylasr.search._session import Session
 from sylasr.search._transcripts import force_align
-from sylasr.tasks._decode import Decoder, Decoding
-from sylasr.tasks._decode_options import PHONE_GRAPHS, DecodeOptions
 from sylasr.tasks._score import scored_tokens
+from sylasr.tasks.decoding._decode import Decoder, Decoding
+from sylasr.tasks.decoding._options import PHONE_GRAPHS, DecodeOptions
 from sylasr.training._job import TrainingJob
 
 BASE_MODEL = "model"

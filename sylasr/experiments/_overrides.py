@@ -15,8 +15,8 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from sylasr._errors import SylasrError, require
-from sylasr._files import PACKAGE
+from sylasr._base._errors import SylasrError, require
+from sylasr._base._hashes import PACKAGE
 from sylasr.experiments._config import DEFAULT_CHOICES, Config
 from sylasr.models._network import NeuralOptions
 

@@ -14,8 +14,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sylasr._errors import SylasrError, require
-from sylasr._files import MALFORMED, PathLike, read_text, write_text
+from sylasr._base._errors import SylasrError, require
+from sylasr._base._reading import MALFORMED, PathLike, read_text
+from sylasr._base._writing import write_text
 from sylasr.experiments._experiment import CURVES, DETAILS
 from sylasr.experiments._sweep import SWEPT
 from sylasr.scoring._error_rate import ErrorCounts, count_all, mistakes

@@ -14,8 +14,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from sylasr._errors import Problem, SylasrError, log, require
-from sylasr._files import write_text
+from sylasr._base._errors import Problem, SylasrError, log, require
+from sylasr._base._writing import write_text
 from sylasr.experiments._overrides import CONF, load_config, private_hydra, quoted
 from sylasr.experiments._run import Run, run
 

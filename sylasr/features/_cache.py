@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._errors import SylasrError
-from sylasr._files import PathLike, replacing
-from sylasr.corpus._corpus import Utterance
+from sylasr._base._errors import SylasrError
+from sylasr._base._reading import PathLike
+from sylasr._base._writing import replacing
+from sylasr.corpus._utterance import Utterance
 
 _VERSION = 1  # raise it when the same settings come to give other features
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from sylasr._errors import SylasrError, require
-from sylasr._threads import torch_threads
+from sylasr._base._errors import SylasrError, require
+from sylasr._base._threads import torch_threads
 from sylasr.corpus._audio import resampled
-from sylasr.corpus._corpus import Utterance
+from sylasr.corpus._utterance import Utterance
 from sylasr.features._cache import cache_path, read_array, reread_array, write_array
 from sylasr.features._store import Stored
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 import torch
 
-from sylasr.corpus._corpus import Utterance
+from sylasr.corpus._utterance import Utterance
 from sylasr.features._extract import block_frames, map_blocks
 from sylasr.features._options import FeatureOptions
 

@@ -1,4 +1,4 @@
-"""What a recording's level tells: where it is audible, and where it can be cut."""
+"""How loud each stretch of an utterance is, and where its speech begins and ends."""
 
 import math
 from itertools import pairwise
@@ -9,6 +9,11 @@ from sylasr.features._options import FeatureOptions
 
 _QUIET_REACH_MS = 1500
 _STEADY_NATS = 1.2
+STEP = 0.01  # seconds
+_REACH = 25  # steps searched for a weak fricative
+_MARGIN = 10  # steps of silence kept
+_SHORTEST = 3
+_LEAST_CROSSINGS = 25
 
 
 class Loudness:
@@ -54,3 +59,34 @@ def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
     """The mean within `reach` frames. Not by scipy.ndimage, which is slow to import."""
     sums = np.pad(values, (reach + 1, reach), "edge").cumsum(dtype=np.float64)
     return (sums[2 * reach + 1 :] - sums[: len(values)]) / (2 * reach + 1)
+
+
+def levels(samples: np.ndarray, rate: int) -> np.ndarray:
+    """(steps, 2): the mean magnitude and the zero crossings of every 10 ms."""
+    starts = (np.arange(max(int(len(samples) / rate / STEP + 1e-6), 1)) * rate * STEP).astype(int)
+    sizes = np.diff(starts, append=len(samples))
+    centred = samples - samples.mean()
+    crossings = np.diff(centred > 0, prepend=centred[0] > 0).astype(np.float32)
+    sums = np.add.reduceat(np.abs(centred), starts) / sizes, np.add.reduceat(crossings, starts)
+    return np.stack(sums, 1).astype(np.float32)
+
+
+def endpoints(steps: np.ndarray) -> tuple[float, float]:
+    """The speech's start and end in seconds, with a margin. With no clear speech, the whole."""
+    magnitudes, crossings = steps.T
+    noise, peak = np.percentile(magnitudes, [5, 99])
+    lower = min(noise + 0.03 * (peak - noise), max(4 * noise, 0.005 * peak))
+    quiet = crossings[magnitudes <= np.percentile(magnitudes, 10)]
+    hissing = crossings > max(_LEAST_CROSSINGS, np.median(quiet) + 2 * quiet.std())
+    loud = np.convolve(magnitudes > min(5 * lower, peak / 2), np.ones(_SHORTEST), "same")
+    if loud.max() < _SHORTEST:
+        return 0.0, len(steps) * STEP
+
+    def silent_steps(way: int) -> int:
+        first = int(loud[::way].argmax())
+        first = int(np.flatnonzero(np.r_[True, magnitudes[::way][:first] <= lower])[-1])
+        (weak,) = hissing[::way][:first].nonzero()
+        weak = weak[weak >= first - _REACH]
+        return max((int(weak[0]) if len(weak) >= _SHORTEST else first) - _MARGIN, 0)
+
+    return silent_steps(1) * STEP, (len(steps) - silent_steps(-1)) * STEP

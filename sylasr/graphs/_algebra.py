@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from sylasr._errors import SylasrError
-from sylasr._kernels import kernel
-from sylasr._limits import check_graph_size
+from sylasr._base._errors import SylasrError
+from sylasr._base._kernels import kernel
+from sylasr._base.limits import check_graph_size
 from sylasr.graphs._graph import EPSILON, Graph, take_weights
 
 # A composition's state count, and each arc's source, destination, left arc and right arc.

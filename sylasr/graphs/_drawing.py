@@ -4,8 +4,9 @@ from pathlib import Path
 
 import graphviz
 
-from sylasr._errors import SylasrError
-from sylasr._files import PathLike, replacing
+from sylasr._base._errors import SylasrError
+from sylasr._base._reading import PathLike
+from sylasr._base._writing import replacing
 from sylasr.graphs._graph import FINAL, Graph, Symbols
 
 

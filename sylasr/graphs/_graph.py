@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import torch
 
-from sylasr._errors import SylasrError, require
-from sylasr._limits import check_graph_size
+from sylasr._base._errors import SylasrError, require
+from sylasr._base.limits import check_graph_size
 
 if TYPE_CHECKING:
     import graphviz
 
-    from sylasr._files import PathLike
+    from sylasr._base._reading import PathLike
 
 EPSILON = 0
 FINAL = -1

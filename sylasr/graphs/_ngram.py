@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sylasr._errors import SylasrError, require
-from sylasr._limits import NGRAMS, within
+from sylasr._base._errors import SylasrError, require
+from sylasr._base.limits import NGRAMS, within
 
 START = "<s>"
 END = "</s>"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from sylasr._errors import require
-from sylasr._kernels import kernel
+from sylasr._base._errors import require
+from sylasr._base._kernels import kernel
 from sylasr.graphs._graph import EPSILON, FINAL, Graph
 
 HMM_ARC = "hmm_arc"

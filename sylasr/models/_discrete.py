@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._processes import all_gather, all_reduce
+from sylasr._base._processes import all_gather, all_reduce
 from sylasr.features._store import Stored
 from sylasr.models._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._errors import SylasrError
+from sylasr._base._errors import SylasrError
 from sylasr.features._encoder import Encoder
 from sylasr.features._store import FeatureStore
 from sylasr.models._hmm import HmmSet

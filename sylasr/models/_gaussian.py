@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._processes import all_reduce
-from sylasr._threads import map_threads, thread_count
+from sylasr._base._processes import all_reduce
+from sylasr._base._threads import map_threads, thread_count
 from sylasr.features._options import PITCH_FEATURES
 from sylasr.models import _gaussian_kernels
 from sylasr.models._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores

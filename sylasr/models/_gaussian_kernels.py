@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sylasr._kernels import kernel, summing_kernel
-from sylasr._simd import (
+from sylasr._base._kernels import kernel, summing_kernel
+from sylasr._base.simd import (
     LANES,
     LOG2,
     load,

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._processes import all_reduce
+from sylasr._base._processes import all_reduce
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._topology import STEPS, Hmm, hmm_graph
 

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from sylasr._errors import require
-from sylasr._files import PathLike, read_text
-from sylasr._limits import NGRAMS, within
+from sylasr._base._errors import require
+from sylasr._base._reading import PathLike, read_text
+from sylasr._base.limits import NGRAMS, within
 from sylasr.graphs._ngram import NgramModel, is_arpa
 from sylasr.phonology._language import Language
 

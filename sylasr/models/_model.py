@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._errors import SylasrError
-from sylasr._files import PathLike
+from sylasr._base._errors import SylasrError
+from sylasr._base._reading import PathLike
 from sylasr.engines._interface import Engine
 from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._errors import require
-from sylasr._processes import all_reduce
-from sylasr._threads import torch_threads
+from sylasr._base._errors import require
+from sylasr._base._processes import all_reduce
+from sylasr._base._threads import torch_threads
 from sylasr.features._encoder import STEP, Encoder
 from sylasr.features._store import FeatureStore
 from sylasr.models._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores

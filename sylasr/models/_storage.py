@@ -14,17 +14,10 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from sylasr._errors import SylasrError, require
-from sylasr._files import (
-    MALFORMED,
-    PathLike,
-    note_input,
-    read_lines,
-    read_text,
-    record_text,
-    replacing,
-)
-from sylasr._processes import choose_device
+from sylasr._base._errors import SylasrError, require
+from sylasr._base._processes import choose_device
+from sylasr._base._reading import MALFORMED, PathLike, note_input, read_lines, read_text
+from sylasr._base._writing import record_text, replacing
 from sylasr.features._options import FeatureOptions
 from sylasr.graphs._ngram import NgramModel
 from sylasr.graphs._topology import Topology

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from sylasr._files import read_text
+from sylasr._base._reading import read_text
 from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import CMUDICT
 from sylasr.phonology._phone_set import DATA, read_classes

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import ClassVar, NamedTuple, cast
 
-from sylasr._errors import Problems, require
-from sylasr._files import PathLike, read_text
-from sylasr.phonology._demisyllables import demisyllables
+from sylasr._base._errors import Problems, require
+from sylasr._base._reading import PathLike, read_text
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._phone_set import DATA, PhoneSet
 from sylasr.phonology._rules import Rules, Symbols, read_rules
-from sylasr.phonology._syllables import Placed, Syllabifier, Word, placed
+from sylasr.phonology._syllables import Placed, Syllabifier, Word, demisyllables, placed
 from sylasr.phonology._text import tokens, without_punctuation
 from sylasr.phonology._variants import Forms, Variation
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from sylasr._errors import Problems, SylasrError, require
-from sylasr._files import PathLike
+from sylasr._base._errors import Problems, SylasrError, require
+from sylasr._base._reading import PathLike
 from sylasr.phonology._english import English
 from sylasr.phonology._language import Language, RuleLanguage
 from sylasr.phonology._lexicon import Lexicon

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sylasr._kernels import kernel
+from sylasr._base._kernels import kernel
 from sylasr.phonology._lexicon import Lexicon
 
 _ORDER = 7

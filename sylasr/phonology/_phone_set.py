@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from sylasr._errors import require
-from sylasr._files import read_lines
+from sylasr._base._errors import require
+from sylasr._base._reading import read_lines
 
 DATA = Path(__file__).parent / "data"
 MANNERS = ("vowel", "stop", "affricate", "fricative", "nasal", "liquid", "glide")

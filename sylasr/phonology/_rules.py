@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from sylasr._errors import SylasrError, require
+from sylasr._base._errors import SylasrError, require
 from sylasr.phonology._phone_set import PhoneSet
 
 Symbols = tuple[str, ...]

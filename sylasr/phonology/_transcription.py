@@ -4,7 +4,7 @@ import math
 import re
 from itertools import accumulate, product
 
-from sylasr._errors import SylasrError, require
+from sylasr._base._errors import SylasrError, require
 from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import SILENCE_LABELS, Pronunciation
 from sylasr.phonology._rules import Symbols

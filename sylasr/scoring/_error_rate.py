@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from sylasr._kernels import kernel
+from sylasr._base._kernels import kernel
 
 Costs = tuple[int, int]  # of a deletion or an insertion, and of a substitution
 _SCLITE_COSTS = 3, 4

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 import torch
 
-from sylasr._progress import track
-from sylasr._threads import map_threads, own_threads
+from sylasr._base._progress import track
+from sylasr._base._threads import map_threads, own_threads
 from sylasr.engines._interface import BestPath, Pruning
 from sylasr.engines._nbest import distinct_paths
 from sylasr.features._extract import LONG_SECONDS

@@ -12,12 +12,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import torch
 
-from sylasr._errors import Problems, log
-from sylasr._progress import track
-from sylasr._threads import map_threads
-from sylasr.corpus._corpus import Utterance
+from sylasr._base._errors import Problems, log
+from sylasr._base._progress import track
+from sylasr._base._threads import batches, map_threads
+from sylasr.corpus._utterance import Utterance
 from sylasr.engines._interface import Engine, Pruning
-from sylasr.features._batches import batches
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._compiler import GraphCompiler
 from sylasr.models._emissions import Arrays, Emissions, Occupancy

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from sylasr._threads import map_threads, own_threads
+from sylasr._base._threads import map_threads, own_threads
 from sylasr.features._store import Stored
 from sylasr.graphs._graph import FINAL, Graph
 from sylasr.search._alignment import Alignment

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from sylasr._errors import Problems
-from sylasr._threads import own_threads
-from sylasr.corpus._corpus import Utterance
+from sylasr._base._errors import Problems
+from sylasr._base._threads import own_threads
+from sylasr.corpus._utterance import Utterance
 from sylasr.engines._interface import Pruning
 from sylasr.features._store import Stored
 from sylasr.graphs._algebra import frames_to_finish

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._errors import Problem, Problems, SylasrError, log, require
-from sylasr._files import PathLike, read_lines, release_input, write_text
-from sylasr._threads import own_threads
-from sylasr.corpus._annotations import Annotation, annotate, check_output, write_annotations
-from sylasr.corpus._corpus import Utterance, open_utterances
+from sylasr._base._errors import Problem, Problems, SylasrError, log, require
+from sylasr._base._reading import PathLike, read_lines, release_input
+from sylasr._base._threads import own_threads
+from sylasr._base._writing import write_text
 from sylasr.corpus._entry import Entry
-from sylasr.corpus._layouts import open_corpus
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus._utterance import Utterance, open_utterances
+from sylasr.corpus._writers import Annotation, annotate, check_output, write_annotations
 from sylasr.engines._interface import Engine
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder

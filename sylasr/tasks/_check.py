@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sylasr._errors import Problem, Problems, SylasrError, require
-from sylasr._files import PathLike
+from sylasr._base._errors import Problem, Problems, SylasrError, require
+from sylasr._base._reading import PathLike
 from sylasr.corpus._entry import walk
 from sylasr.corpus._labels import read_textgrid
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
-from sylasr.models._template import Template
 from sylasr.phonology._lexicon import SILENCE_LABELS
+from sylasr.tasks._template import Template
 from sylasr.units._inventory import UNKNOWN
 
 _NO_PHONES = {*SILENCE_LABELS, UNKNOWN[0]}

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sylasr._errors import Problem, Problems, log, require
-from sylasr._files import PathLike
+from sylasr._base._errors import Problem, Problems, log, require
+from sylasr._base._reading import PathLike
 from sylasr.phonology._languages import make_language, no_pronunciation
 
 

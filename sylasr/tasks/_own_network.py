@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._errors import Problems, SylasrError, require
-from sylasr._files import PathLike
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems, SylasrError, require
+from sylasr._base._reading import PathLike
+from sylasr.corpus._opening import open_corpus
 from sylasr.engines._search import Lengths, best_path, get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._options import FeatureOptions

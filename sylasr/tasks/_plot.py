@@ -11,8 +11,9 @@ from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sylasr._errors import log, require
-from sylasr._files import PathLike, replacing
+from sylasr._base._errors import log, require
+from sylasr._base._reading import PathLike
+from sylasr._base._writing import replacing
 from sylasr.corpus._audio import open_recording, read_samples
 from sylasr.corpus._labels import Tier, read_tiers
 from sylasr.engines._search import get_engine

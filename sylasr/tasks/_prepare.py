@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from sylasr._errors import Problem, Problems, SylasrError, require
-from sylasr._files import PathLike, file_name, replacing
-from sylasr.corpus._corpus import manifest_files, open_utterances
+from sylasr._base._errors import Problem, Problems, SylasrError, require
+from sylasr._base._reading import PathLike
+from sylasr._base._writing import file_name, replacing
 from sylasr.corpus._entry import CommandError, Entry
-from sylasr.corpus._layouts import open_corpus
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus._utterance import manifest_files, open_utterances
 
 
 def prepare(

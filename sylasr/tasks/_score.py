@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sylasr._errors import Problem, Problems, SylasrError, require
-from sylasr._files import PathLike
+from sylasr._base._errors import Problem, Problems, SylasrError, require
+from sylasr._base._reading import PathLike
 from sylasr.corpus._entry import AUDIO_SUFFIXES, read_table
-from sylasr.corpus._layouts import open_corpus
-from sylasr.corpus._manifests import is_manifest
-from sylasr.corpus._sphinx import is_trn, read_trn
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus.layouts._manifests import is_manifest
+from sylasr.corpus.layouts._sphinx import is_trn, read_trn
 from sylasr.phonology._language import Language
 from sylasr.phonology._languages import LANGUAGES, language_of
 from sylasr.scoring._error_rate import ErrorCounts, count_all

@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._errors import Problem, Problems, SylasrError, require
-from sylasr._files import PathLike, write_csv
-from sylasr._progress import track
-from sylasr._threads import own_threads
-from sylasr.corpus._annotations import Annotation, annotate, check_output, write_annotations
-from sylasr.corpus._corpus import Utterance
+from sylasr._base._errors import Problem, Problems, SylasrError, require
+from sylasr._base._progress import track
+from sylasr._base._reading import PathLike
+from sylasr._base._threads import own_threads
+from sylasr._base._writing import write_csv
 from sylasr.corpus._entry import Label
-from sylasr.corpus._layouts import open_corpus
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus._utterance import Utterance
+from sylasr.corpus._writers import Annotation, annotate, check_output, write_annotations
 from sylasr.engines._interface import BestPath, Pruning
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
@@ -30,12 +31,12 @@ from sylasr.graphs._graph import Graph
 from sylasr.graphs._syllable_network import SYLLABLE
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model
-from sylasr.models._template import GARBAGE_MARK, Template
 from sylasr.phonology._syllables import phones_of
 from sylasr.search._alignment import Alignment, read_phones
 from sylasr.search._recognition import Recogniser
 from sylasr.search._session import Session
 from sylasr.search._timing import with_times
+from sylasr.tasks._template import GARBAGE_MARK, Template
 from sylasr.tasks._tiers import joined
 from sylasr.units._inventory import UNKNOWN
 

@@ -6,9 +6,18 @@ from difflib import SequenceMatcher
 from itertools import groupby, pairwise
 
 from sylasr.corpus._entry import Label
-from sylasr.phonology._demisyllables import CLOSING, OPENING, demisyllables
 from sylasr.phonology._language import Language
-from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed, phones_of
+from sylasr.phonology._syllables import (
+    CLOSING,
+    CODA,
+    INITIAL,
+    NUCLEUS,
+    ONSET,
+    OPENING,
+    Placed,
+    demisyllables,
+    phones_of,
+)
 from sylasr.search._alignment import Alignment
 from sylasr.units._inventory import QUIET, UNKNOWN
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from sylasr._errors import Problems, log, require
-from sylasr._files import PathLike
-from sylasr._processes import choose_device, process_group
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems, log, require
+from sylasr._base._processes import choose_device, process_group
+from sylasr._base._reading import PathLike
+from sylasr.corpus._opening import open_corpus
 from sylasr.engines._search import get_engine
 from sylasr.features._cache import cache_folder
 from sylasr.features._options import FeatureOptions

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._errors import Problem, Problems, SylasrError
-from sylasr._files import PathLike
-from sylasr._progress import track
-from sylasr._threads import map_threads, own_threads
+from sylasr._base._errors import Problem, Problems, SylasrError
+from sylasr._base._progress import track
+from sylasr._base._reading import PathLike
+from sylasr._base._threads import map_threads, own_threads
 from sylasr.corpus._audio import damage
-from sylasr.corpus._corpus import Utterance, open_utterances
 from sylasr.corpus._labels import check_times
-from sylasr.corpus._layouts import open_corpus
+from sylasr.corpus._opening import open_corpus
+from sylasr.corpus._utterance import Utterance, open_utterances
 from sylasr.features._extract import BLOCK_SECONDS
 from sylasr.models._model import Model
 from sylasr.models._storage import open_model

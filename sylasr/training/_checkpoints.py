@@ -11,8 +11,8 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from sylasr._errors import Problem, log
-from sylasr._processes import all_gather, all_merge, is_first
+from sylasr._base._errors import Problem, log
+from sylasr._base._processes import all_gather, all_merge, is_first
 from sylasr.models._model import Model
 from sylasr.models._network import NetworkFactory
 from sylasr.models._storage import load_model, save_model

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._errors import log
-from sylasr._processes import all_reduce
-from sylasr._threads import map_threads
+from sylasr._base._errors import log
+from sylasr._base._processes import all_reduce
+from sylasr._base._threads import map_threads
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.features._store import Stored
 from sylasr.graphs._graph import Graph

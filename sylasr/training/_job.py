@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sylasr._errors import Problem, Problems, SylasrError, log, require
-from sylasr._files import PathLike, code_hash, content_hash
-from sylasr._processes import all_merge, all_reduce, share_problems
-from sylasr._threads import own_threads
-from sylasr.corpus._corpus import Utterance, own_share
+from sylasr._base._errors import Problem, Problems, SylasrError, log, require
+from sylasr._base._hashes import code_hash, content_hash
+from sylasr._base._processes import all_merge, all_reduce, share_problems
+from sylasr._base._reading import PathLike
+from sylasr._base._threads import own_threads
+from sylasr.corpus._utterance import Utterance, own_share
 from sylasr.engines._interface import Engine
 from sylasr.features._cache import fingerprint
 from sylasr.features._cepstra import digital_silence

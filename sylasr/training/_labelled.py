@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sylasr._errors import SylasrError, require
-from sylasr.corpus._corpus import Utterance
+from sylasr._base._errors import SylasrError, require
 from sylasr.corpus._entry import Label, place_of
 from sylasr.corpus._labels import check_times
-from sylasr.corpus._timit import read_phone_labels
+from sylasr.corpus._phone_labels import read_phone_labels
+from sylasr.corpus._utterance import Utterance
 from sylasr.features._store import Stored
 from sylasr.phonology._lexicon import SILENCE_LABELS
 from sylasr.phonology._syllables import Syllabifier, placed

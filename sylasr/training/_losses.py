@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sylasr._errors import require
+from sylasr._base._errors import require
 from sylasr.engines._search import Lengths, total_score
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._topology import ctc_graph

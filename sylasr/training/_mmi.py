@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from sylasr._errors import log
-from sylasr._processes import all_reduce
-from sylasr._progress import track
-from sylasr.features._batches import batches
+from sylasr._base._errors import log
+from sylasr._base._processes import all_reduce
+from sylasr._base._progress import track
+from sylasr._base._threads import batches
 from sylasr.models._gaussian import GaussianMixtures, sparse_occupancies
 from sylasr.search._session import Session
 from sylasr.training._chunks import Chunk

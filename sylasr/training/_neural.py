@@ -15,10 +15,10 @@ from lhotse import CutSet, MonoCut
 from lhotse.dataset.sampling import DynamicBucketingSampler, SimpleCutSampler
 from torch import nn
 
-from sylasr._errors import log
-from sylasr._processes import all_merge, all_reduce, gradient_group, process_count, rank
-from sylasr._progress import track
-from sylasr._threads import torch_threads
+from sylasr._base._errors import log
+from sylasr._base._processes import all_merge, all_reduce, gradient_group, process_count, rank
+from sylasr._base._progress import track
+from sylasr._base._threads import torch_threads
 from sylasr.models._emissions import Occupancy
 from sylasr.models._network import Network, NetworkFactory, NeuralOptions, open_encoder
 from sylasr.search._session import Session

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sylasr._errors import require
+from sylasr._base._errors import require
 from sylasr.corpus._augment import AUGMENTATIONS
 
 DENOMINATORS = ("phone_bigram", "factored_syllables", "exact_syllables", "words")

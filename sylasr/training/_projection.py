@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import torch
 
-from sylasr._processes import all_reduce
+from sylasr._base._processes import all_reduce
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.features._transforms import best_transform, lda, splice
 from sylasr.models._emissions import Occupancy

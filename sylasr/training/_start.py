@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sylasr._errors import log, require
-from sylasr._processes import all_reduce, is_first
+from sylasr._base._errors import log, require
+from sylasr._base._processes import all_reduce, is_first
 from sylasr.corpus._entry import Label
-from sylasr.corpus._timit import read_phone_labels
+from sylasr.corpus._phone_labels import read_phone_labels
 from sylasr.features._store import Stored
 from sylasr.models._emissions import Occupancy, Statistics
 from sylasr.models._gaussian import GaussianStatistics

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import torch
 
-from sylasr._errors import SylasrError, log, require
-from sylasr._processes import all_count, all_gather, all_reduce
+from sylasr._base._errors import SylasrError, log, require
+from sylasr._base._processes import all_count, all_gather, all_reduce
 from sylasr.features._store import Stored
 from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._network import NeuralOptions, open_encoder
@@ -25,8 +25,6 @@ from sylasr.search._alignment import Alignment
 from sylasr.search._session import Session
 from sylasr.search._transcripts import Texts, Transcripts
 from sylasr.training._chunks import Chunk, cut_into_chunks
-from sylasr.training._clusters import cluster_demisyllables
-from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._em import Occupancies, fit, fit_by_map
 from sylasr.training._labelled import in_frames, read_labelled
 from sylasr.training._mmi import train_mmi
@@ -34,7 +32,7 @@ from sylasr.training._neural import NetworkTrainer
 from sylasr.training._options import TrainOptions
 from sylasr.training._projection import estimate_lda, update_mllt
 from sylasr.training._start import aligned_columns, start_from_alignments, start_from_corpus
-from sylasr.training._trees import grow_triphones
+from sylasr.training._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
 from sylasr.units._inventory import Units
 from sylasr.units._options import TIED_KINDS, UNIT_SETS, UnitOptions
 from sylasr.units._phones import Phones

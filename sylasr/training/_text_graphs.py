@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._errors import require
-from sylasr._processes import all_count, all_gather
+from sylasr._base._errors import require
+from sylasr._base._processes import all_count, all_gather
 from sylasr.graphs._algebra import remove_epsilon
 from sylasr.graphs._grammar import ngram_graph
 from sylasr.graphs._graph import FINAL, Graph, GraphBuilder, take_weights

@@ -8,9 +8,19 @@ from typing import Any, NamedTuple
 from sylasr.graphs._algebra import remove_epsilon
 from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
 from sylasr.graphs._topology import Topology
-from sylasr.phonology._demisyllables import AFFIX, CLOSING, OPENING, Demisyllable, demisyllables
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
+from sylasr.phonology._syllables import (
+    AFFIX,
+    CLOSING,
+    CODA,
+    INITIAL,
+    NUCLEUS,
+    ONSET,
+    OPENING,
+    Demisyllable,
+    Placed,
+    demisyllables,
+)
 from sylasr.units._inventory import FIRST_PHONE, Compose, Units
 from sylasr.units._options import HmmOptions
 

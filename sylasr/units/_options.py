@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sylasr._errors import require
+from sylasr._base._errors import require
 from sylasr.graphs._topology import Topology
 from sylasr.phonology._phone_set import read_classes
 

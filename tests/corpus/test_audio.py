@@ -8,8 +8,8 @@ import soundfile
 from scipy.signal import resample_poly
 
 import sylasr
-from sylasr._errors import Problems
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems
+from sylasr.corpus._opening import open_corpus
 
 TIMES = np.arange(16000) / 16000
 TONE = 0.4 * np.sin(2 * np.pi * 300 * TIMES) * np.hanning(16000)

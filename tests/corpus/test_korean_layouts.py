@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from sylasr._errors import Problems
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems
+from sylasr.corpus._opening import open_corpus
 
 TONE = (8000 * np.sin(np.arange(8000) / 9)).astype(np.int16)
 

@@ -9,8 +9,8 @@ import soundfile
 from praatio import textgrid
 
 import sylasr
-from sylasr._errors import Problems
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems
+from sylasr.corpus._opening import open_corpus
 from sylasr.experiments._config import CorpusOptions
 from sylasr.experiments._data import recipe_data
 

@@ -6,7 +6,7 @@ import pytest
 from speech import ROOT
 
 import sylasr
-from sylasr.corpus._annotations import WRITERS
+from sylasr.corpus._writers import WRITERS
 
 FORMATS = ["textgrid", "ctm", "csv", "lhotse"]
 

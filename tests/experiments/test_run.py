@@ -13,7 +13,7 @@ from hydra.core.config_store import ConfigStore
 from speech import DEMO
 
 import sylasr
-from sylasr._files import code_hash
+from sylasr._base._hashes import code_hash
 from sylasr.experiments._overrides import load_config
 from sylasr.graphs._ngram import NgramModel
 

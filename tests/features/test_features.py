@@ -9,9 +9,9 @@ from speech import say
 from torchaudio.compliance import kaldi
 
 from sylasr import FeatureOptions
-from sylasr._errors import Problems
-from sylasr.corpus._corpus import Utterance, open_utterances
-from sylasr.corpus._layouts import list_corpus
+from sylasr._base._errors import Problems
+from sylasr.corpus._opening import list_corpus
+from sylasr.corpus._utterance import Utterance, open_utterances
 from sylasr.features._cepstra import cepstra, frame_count, with_deltas
 from sylasr.features._store import FeatureStore
 

@@ -5,7 +5,7 @@ import scipy.signal
 import torch
 
 from sylasr.features._cepstra import log_formants, lpc_cepstra, predictors
-from sylasr.features._endpoints import endpoints, levels
+from sylasr.features._loudness import endpoints, levels
 
 RATE = 10000
 FORMANTS = [700, 1220, 2600]

@@ -11,7 +11,7 @@ import sylasr
 from sylasr import HmmOptions, UnitOptions
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._lexicon import lexicon_graph
-from sylasr.models._spelling import spellings
+from sylasr.models._compiler import spellings
 from sylasr.phonology._languages import make_language
 from sylasr.phonology._rules import read_rules
 from sylasr.phonology._variants import Variation

@@ -1,10 +1,10 @@
 import pytest
 
-from sylasr._errors import Problems
-from sylasr.corpus._layouts import open_corpus
+from sylasr._base._errors import Problems
+from sylasr.corpus._opening import open_corpus
+from sylasr.experiments.studies._segmentation import reference_tiers
 from sylasr.phonology._languages import make_language
 from sylasr.scoring._boundaries import SyllableScore, matched_errors
-from sylasr.tasks._references import reference_tiers
 
 TRUTH = [("s", 0.1, 0.3), ("s", 0.3, 0.5), ("s", 0.7, 0.9)]
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import sylasr
-from sylasr.tasks._segmental_f0 import classify
-from sylasr.tasks._vowels import slope, tilt
+from sylasr.experiments.studies._f0 import classify
+from sylasr.experiments.studies._vowels import slope, tilt
 
 
 def test_tilt_and_slope():

@@ -11,8 +11,8 @@ from speech import WORDS
 import sylasr
 from sylasr.engines._interface import Pruning
 from sylasr.engines._search import get_engine
-from sylasr.graphs._grammar import pair_graph, sentence_graph
-from sylasr.graphs._word_classes import induce_classes
+from sylasr.experiments.studies._modular_figures import network_perplexity
+from sylasr.graphs._grammar import induce_classes, pair_graph, sentence_graph
 from sylasr.phonology._syllables import placed
 from sylasr.scoring._error_rate import weighted_error
 from sylasr.scoring._significance import rank_groups, t_test
@@ -20,7 +20,6 @@ from sylasr.search._alignment import Alignment
 from sylasr.tasks.modular._classifier import Classifier
 from sylasr.tasks.modular._confusions import PARTS, Confusions
 from sylasr.tasks.modular._lexical_access import EditCompiler, LexicalAccess
-from sylasr.tasks.modular._measures import network_perplexity
 
 VOCABULARY = sorted(WORDS)
 

@@ -6,7 +6,7 @@ import pytest
 from speech import PITCHES, write_corpus
 
 import sylasr
-from sylasr.corpus._layouts import list_corpus
+from sylasr.corpus._opening import list_corpus
 from sylasr.tasks.modular._confusions import PARTS, Confusions
 
 

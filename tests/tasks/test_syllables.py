@@ -8,8 +8,8 @@ import sylasr
 from sylasr import SyllabifyOptions
 from sylasr.corpus._entry import Label
 from sylasr.corpus._labels import Tier, textgrid_text
-from sylasr.models._template import Template
 from sylasr.phonology._languages import make_language
+from sylasr.tasks._template import Template
 
 
 @pytest.mark.parametrize("method", ["hull", "hull_f1"])

@@ -13,10 +13,10 @@ from safetensors.torch import load_file
 from speech import DEMO, write_corpus
 
 import sylasr
-from sylasr._errors import Problems
+from sylasr._base._errors import Problems
 from sylasr.cli import main
-from sylasr.corpus._corpus import open_utterances
-from sylasr.corpus._layouts import list_corpus
+from sylasr.corpus._opening import list_corpus
+from sylasr.corpus._utterance import open_utterances
 from sylasr.training._checkpoints import Checkpoints
 
 SMALL = sylasr.NeuralOptions(6, 2, width=32, layers=2, batch_seconds=2.0, learning_rate=0.01)

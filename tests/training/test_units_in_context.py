@@ -11,10 +11,8 @@ import sylasr
 from sylasr import DecodeOptions, FeatureOptions, TrainOptions, UnitOptions
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.search._alignment import Alignment
-from sylasr.training._clusters import cluster_demisyllables
-from sylasr.training._contexts import UntiedStatistics
 from sylasr.training._start import aligned_columns
-from sylasr.training._trees import grow_triphones
+from sylasr.training._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
 
 PHONES = PhoneSet.infer("akmnpt")
 PLAIN = {"lda": False, "speaker_adaptive": False}

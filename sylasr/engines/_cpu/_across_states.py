@@ -7,8 +7,8 @@ backward pass carries probabilities, and visits only the blocks of states that h
 import numba
 import numpy as np
 
-from sylasr._kernels import kernel
-from sylasr._simd import (
+from sylasr._base._kernels import kernel
+from sylasr._base.simd import (
     LANES,
     LOG2,
     add_to,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sylasr._kernels import inline, kernel
-from sylasr._simd import (
+from sylasr._base._kernels import inline, kernel
+from sylasr._base.simd import (
     LANES,
     LOG2,
     add_to,

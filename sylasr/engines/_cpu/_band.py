@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sylasr._kernels import kernel
-from sylasr._simd import LANES
+from sylasr._base._kernels import kernel
+from sylasr._base.simd import LANES
 from sylasr.graphs._algebra import UNREACHABLE, distances, frames_to_finish, group_by
 from sylasr.graphs._graph import Graph
 

@@ -5,8 +5,8 @@ Token passing pays for each state that lives. This pays far less for each, but f
 
 import numpy as np
 
-from sylasr._kernels import kernel
-from sylasr._simd import LANES, convert, gather, lanes_above, load, maximum, spread, store
+from sylasr._base._kernels import kernel
+from sylasr._base.simd import LANES, convert, gather, lanes_above, load, maximum, spread, store
 from sylasr.engines._cpu._band import (
     ARC,
     DESTINATION,

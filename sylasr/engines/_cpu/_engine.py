@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sylasr import _limits
-from sylasr._threads import map_threads
+from sylasr._base import limits
+from sylasr._base._threads import map_threads
 from sylasr.engines._cpu import _band_viterbi, _composition, _viterbi
 from sylasr.engines._cpu._band import band
 from sylasr.engines._cpu._sums import ForwardBackward
@@ -78,8 +78,8 @@ class CpuEngine(Engine):
 
     def pair_arcs(self, left: Graph, right: Graph) -> PairedArcs:
         sides = derive(left, _composition.by_output), derive(right, _composition.by_input)
-        size, table = _composition.pair_arcs(*sides, _limits.GRAPH_SIZE)
-        _limits.check_graph_size(size)
+        size, table = _composition.pair_arcs(*sides, limits.GRAPH_SIZE)
+        limits.check_graph_size(size)
         sources, destinations, left_arcs, right_arcs = table
         arcs, number = useful_part(sources, destinations, size)
         ends = number[sources[arcs]], number[destinations[arcs]]

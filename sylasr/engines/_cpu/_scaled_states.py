@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from sylasr._kernels import fused_kernel
-from sylasr._simd import (
+from sylasr._base._kernels import fused_kernel
+from sylasr._base.simd import (
     LANES,
     LOG2,
     add_to,

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sylasr._simd import LANES
-from sylasr._threads import map_threads
+from sylasr._base._threads import map_threads
+from sylasr._base.simd import LANES
 from sylasr.engines._cpu import _across_states, _across_utterances, _scaled, _scaled_states
 from sylasr.engines._cpu._band import band
 from sylasr.graphs._graph import Graph, derive

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sylasr._kernels import kernel
+from sylasr._base._kernels import kernel
 from sylasr.graphs._algebra import frames_to_finish, group_by
 from sylasr.graphs._graph import FINAL, Graph
 

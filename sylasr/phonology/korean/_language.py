@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from functools import cache, cached_property
 from typing import ClassVar, cast
 
-from sylasr._files import read_text
+from sylasr._base._reading import read_text
 from sylasr.phonology._language import Cut, Phones, RuleLanguage
 from sylasr.phonology._phone_set import PhoneSet
 from sylasr.phonology._rules import Symbols

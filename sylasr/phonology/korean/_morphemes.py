@@ -4,7 +4,7 @@ from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any
 
-from sylasr._errors import SylasrError
+from sylasr._base._errors import SylasrError
 from sylasr.phonology.korean._hangul import BLOCKS
 
 BOUND = "+"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import cache, lru_cache
 
-from sylasr._files import read_text
+from sylasr._base._reading import read_text
 from sylasr.phonology._rules import EDGE, Rules
 from sylasr.phonology.korean._hangul import BLOCKS, DATA, block, letters
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from sylasr._threads import map_threads
+from sylasr._base._threads import map_threads
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._graph import Graph, GraphBuilder

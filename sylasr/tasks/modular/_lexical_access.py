@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 import torch
 
-from sylasr._errors import require
-from sylasr._threads import map_threads
+from sylasr._base._errors import require
+from sylasr._base._threads import map_threads
 from sylasr.engines._interface import BestPath, Engine, Pruning
 from sylasr.engines._nbest import distinct_paths
 from sylasr.graphs._algebra import remove_epsilon

@@ -1,0 +1,195 @@
+"""Timed tiers for utterances, and the table of formats that they are written in."""
+
+import gzip
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+
+from sylasr._base._errors import Problems, SylasrError, require
+from sylasr._base._writing import csv_text, file_name, replacing, write_text
+from sylasr.corpus._entry import Entry, Label
+from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
+from sylasr.corpus._utterance import Utterance, alignment_items, manifest_files
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """One utterance's tiers, each a list of (symbol, start, end) in seconds of its recording.
+
+    Attributes:
+        confidences: From 0 to 1, for each label of the tier `words`.
+        audio, duration: The recording's file, and the utterance's seconds.
+        stem: The path of its own files below an output folder, without their suffix.
+        textgrid: The user's, from beside the audio.
+    """
+
+    id: str
+    speaker: str
+    tiers: dict[str, list[Label]]
+    confidences: list[float]
+    utterance: Utterance = field(repr=False)
+    stem: Path = field(repr=False)
+    textgrid: Path | None = field(repr=False)
+    audio: Path = field(repr=False)
+    duration: float = field(repr=False)
+
+    def rows(self, tier: str) -> Iterator[tuple[str, float, float, float | None]]:
+        """A tier's labels as symbol, start, end and confidence, which only words have."""
+        for index, label in enumerate(self.tiers.get(tier, [])):
+            yield *label, self.confidences[index] if tier == "words" else None
+
+
+def annotate(
+    utterance: Utterance,
+    entry: Entry,
+    source: Path,
+    tiers: Mapping[str, Sequence[Label]],
+    confidences: Sequence[float] = (),
+) -> Annotation:
+    """Make an annotation of tiers whose times count from the utterance's start."""
+    duration = utterance.supervision.duration
+    audio = Path(utterance.recording.sources[0].source)
+    last_frame = max((label.end for labels in tiers.values() for label in labels), default=0)
+
+    def placed(time: float) -> float:
+        # The last frame may end a little before or after the audio.
+        at_end = time >= duration or (time == last_frame and duration - time < 0.01)
+        return utterance.supervision.start + (duration if at_end else round(float(time), 4))
+
+    moved = {
+        name: [Label(symbol, placed(start), placed(end)) for symbol, start, end in labels]
+        for name, labels in tiers.items()
+    }
+    # Audio that lies directly in the corpus's folder, or has no speaker listed, names none.
+    loose = entry.speaker == entry.recording_id
+    if entry.recording_id is None:
+        loose = source.resolve() in (audio.resolve(), audio.parent.resolve())
+    folder = "" if loose else _as_on_disk(entry.speaker, audio.parent.name)
+    stem = Path(folder, _as_on_disk(entry.id, audio.stem))
+    grid = entry.textgrid
+    return Annotation(
+        entry.id, entry.speaker, moved, [*confidences], utterance, stem, grid, audio, duration
+    )
+
+
+def _as_on_disk(listed: str, on_disk: str) -> str:
+    """A file's name with its spaces back, since Praat scripts pair files by name."""
+    return file_name(on_disk if "_".join(on_disk.split()) == listed else listed)
+
+
+class Output:
+    """The folder that a writer puts its files in, and the utterances that it failed at."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.problems = Problems()
+
+    def write(self, name: str, content: str | bytes) -> None:
+        """Write a file. An old one that differs may have been corrected by hand, so it is kept."""
+        path = self._folder / name
+        data = content.encode() if isinstance(content, str) else content
+        if path.is_file() and _unpacked(old := path.read_bytes()) != _unpacked(data):
+            names = (path.with_name(f"{path.name}.~{number}~") for number in count(1))
+            backup = next(each for each in names if not each.exists() or each.read_bytes() == old)
+            with replacing(backup) as draft:
+                draft.write_bytes(old)
+        if isinstance(content, str):
+            write_text(path, content)
+        else:
+            with replacing(path) as draft:
+                draft.write_bytes(content)
+
+
+def _unpacked(data: bytes) -> bytes:
+    """The content without any gzip, whose header holds the time of writing."""
+    try:
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error):
+        return data
+
+
+Writer = Callable[[Sequence[Annotation], Output], None]
+
+
+def per_utterance(suffix: str, content: Callable[[Annotation], str | bytes]) -> Writer:
+    """A writer of one file for each utterance. A failure costs only that file."""
+
+    def write(annotations: Sequence[Annotation], output: Output) -> None:
+        for annotation in annotations:
+            try:
+                output.write(f"{annotation.stem}{suffix}", content(annotation))
+            except SylasrError as error:
+                output.problems.report(annotation.id, error)
+
+    return write
+
+
+def _textgrid(annotation: Annotation) -> str:
+    tiers = [Tier(name, labels) for name, labels in annotation.tiers.items()]
+    if "words" in annotation.tiers:
+        scores = [Label(f"{sure:.2f}", *span) for _, *span, sure in annotation.rows("words")]
+        tiers.append(Tier("confidence", scores))
+    if annotation.textgrid:
+        tiers += read_tiers(annotation.textgrid)
+    start = annotation.utterance.supervision.start
+    return textgrid_text(tiers, start, start + annotation.duration)
+
+
+def _write_ctm(annotations: Sequence[Annotation], output: Output) -> None:
+    for tier in dict.fromkeys(name for each in annotations for name in each.tiers):
+        lines = []
+        for annotation in annotations:
+            for symbol, start, end, confidence in annotation.rows(tier):
+                place = f"{annotation.utterance.recording.id} 1 {start:.3f} {end - start:.3f}"
+                score = "" if confidence is None else f" {confidence:.2f}"
+                lines.append(f"{place} {'_'.join(symbol.split())}{score}\n")
+        output.write(f"{tier}.ctm", "".join(lines))
+
+
+def _write_csv(annotations: Sequence[Annotation], output: Output) -> None:
+    header = "id", "speaker", "tier", "label", "start", "end", "confidence"
+    rows = ((a.id, a.speaker, t, *row) for a in annotations for t in a.tiers for row in a.rows(t))
+    output.write("labels.csv", csv_text(header, rows))
+
+
+def _write_lhotse(annotations: Sequence[Annotation], output: Output) -> None:
+    utterances = []
+    for annotation in annotations:
+        tiers = {tier.removesuffix("s"): annotation.rows(tier) for tier in annotation.tiers}
+        supervision = replace(annotation.utterance.supervision, alignment=alignment_items(tiers))
+        utterances.append(replace(annotation.utterance, supervision=supervision))
+    for name, content in manifest_files(utterances, "aligned"):
+        output.write(name, content)
+
+
+# By the names that `align.formats` and `syllabify.formats` take.
+WRITERS: dict[str, Writer] = {
+    "textgrid": per_utterance(".TextGrid", _textgrid),
+    "ctm": _write_ctm,
+    "csv": _write_csv,
+    "lhotse": _write_lhotse,
+}
+
+
+def check_output(folder: Path, entries: Sequence[Entry], formats: Sequence[str]) -> None:
+    """Refuse, before the work is done, an unknown format or a folder that cannot be used."""
+    require(set(formats) <= set(WRITERS), f"the formats are {', '.join(WRITERS)}")
+    nearest = next(p for p in (folder.absolute(), *folder.absolute().parents) if p.exists())
+    require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file. Choose a folder.")
+    for grid in (entry.textgrid.resolve() for entry in entries if entry.textgrid):
+        require(
+            folder.resolve() not in grid.parents[:2],
+            f"writing in {folder} could replace {grid}, which is an input. Choose another folder.",
+        )
+
+
+def write_annotations(
+    annotations: Sequence[Annotation], folder: Path, formats: Sequence[str]
+) -> Problems:
+    """Write each format, and return the utterances whose own files could not be written."""
+    output = Output(folder)
+    for name in sorted(set(formats), key=list(WRITERS).index):
+        WRITERS[name](annotations, output)
+    return output.problems

@@ -1,0 +1,61 @@
+"""The SphinxTrain layout: lists and transcripts in etc/, audio below wav/."""
+
+import re
+from pathlib import Path
+
+from sylasr._base._errors import Problem, SylasrError, skip_line
+from sylasr._base._reading import read_lines
+from sylasr.corpus._entry import Entry, Listing, find_audio
+from sylasr.phonology._text import tokens
+
+_TRN_LINE = re.compile(r"(?:(.*)\s)?\(([^\s()]+)(?: -?\d+)?\)")
+
+
+def _files(source: Path, pattern: str) -> list[Path]:
+    return sorted(path for path in source.glob(f"etc/{pattern}") if not path.name.startswith("."))
+
+
+def is_sphinx(source: Path) -> bool:
+    return bool(_files(source, "*.fileids"))
+
+
+def is_trn(path: Path) -> bool:
+    return all(_TRN_LINE.fullmatch(line) for _, line in read_lines(path))
+
+
+def read_trn(path: Path, problems: list[Problem] | None = None) -> dict[str, str]:
+    """Read lines of `word word ... (id)`, as Sphinx and sclite have them."""
+    texts: dict[str, str] = {}
+    repeated = set()
+    for number, line in read_lines(path):
+        match = _TRN_LINE.fullmatch(line)
+        if match is None or match[2] in texts:
+            fault = "repeats an id" if match else "has no id"
+            skip_line(path, number, f"it {fault}. A line is: word word ... (id)", problems)
+            repeated.add(match and match[2])
+            continue
+        texts[match[2]] = " ".join(re.sub(r"\(\d+\)$", "", word) for word in tokens(match[1] or ""))
+    return {name: text for name, text in texts.items() if name not in repeated}
+
+
+def read_sphinx(source: Path) -> Listing:
+    fillers = {line.split()[0] for p in _files(source, "*.filler") for _, line in read_lines(p)}
+    parts = {}
+    stray_parts: dict[Problem, str] = {}
+    for listed in _files(source, "*.fileids"):
+        part = listed.stem.rsplit("_", 1)[-1]
+        transcription = listed.with_suffix(".transcription")
+        strays: list[Problem] = []
+        texts = read_trn(transcription, strays) if transcription.exists() else {}
+        stray_parts |= dict.fromkeys(strays, part)
+        entries = []
+        for _, line in read_lines(listed):
+            stem = Path(line.replace("\\", "/"))
+            text: str | SylasrError = SylasrError(f"it needs one line in {transcription}. Mend it.")
+            if (written := texts.get(stem.name, texts.get(line))) is not None:
+                text = " ".join(word for word in written.split() if word not in fillers)
+            speaker = stem.parent.name or stem.name
+            entries.append(Entry(stem.name, speaker, find_audio(source / "wav" / stem), text))
+        parts[part] = entries
+    lexicon = min(_files(source, "*.dic"), default=None)
+    return Listing(parts, list(stray_parts), lexicon, stray_parts)

@@ -1,0 +1,1 @@
+"""What only recipes use: the studies of the papers."""

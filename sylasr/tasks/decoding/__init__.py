@@ -1,0 +1,1 @@
+"""From audio and a model to words or phones."""

@@ -1,0 +1,202 @@
+"""The three ways to decode: in one search, by looking up phone strings, and by modules."""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import torch
+
+from sylasr._base._errors import require
+from sylasr._base._threads import own_threads
+from sylasr.engines._interface import BestPath, Engine, Pruning
+from sylasr.graphs._graph import Graph
+from sylasr.models._compiler import GraphCompiler
+from sylasr.models._model import Model
+from sylasr.phonology._syllables import Word
+from sylasr.search._alignment import with_phone_outputs
+from sylasr.search._recognition import Recogniser
+from sylasr.search._session import Session
+from sylasr.tasks.decoding._grammars import Grammar
+from sylasr.tasks.decoding._options import DecodeOptions
+from sylasr.tasks.modular._confusions import Confusions
+from sylasr.tasks.modular._front_end import FrontEnd, ModularOptions
+from sylasr.tasks.modular._lattice import PhoneLattice
+from sylasr.tasks.modular._lexical_access import EditCompiler
+
+_WORD_WEIGHT = 14.0
+_PHONE_WEIGHT = 8.0
+_LOOK_UP_WEIGHT = 24.0
+_RANKING_WEIGHT = 4.0
+
+
+class Hypothesis(NamedTuple):
+    """Words or phones, and their log score. A word that was looked up has its `homophones`."""
+
+    tokens: list[str]
+    score: float
+    homophones: tuple[str, ...] = ()
+
+
+class Decoded(NamedTuple):
+    """By utterance id, the hypotheses with the best first, and any phoneme lattices."""
+
+    lists: dict[str, list[Hypothesis]]
+    lattices: dict[str, PhoneLattice]
+
+
+def _weight(options: DecodeOptions, usual: float) -> float:
+    return usual if options.lm_weight is None else options.lm_weight
+
+
+def _recogniser(session: Session, graph: Graph, options: DecodeOptions) -> Recogniser:
+    pruning = Pruning(options.beam, options.max_active)
+    return Recogniser(session, graph, pruning, options.network_weight, options.gaussian_weight)
+
+
+def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
+    graph = compiler.words(grammar.graph, weight, penalty)
+    require((graph.outputs > 0).any(), "the grammar allows no sentence of the model's words.")
+    return graph
+
+
+class IntegratedDecoder:
+    """Gives words through a `grammar`, and phones with none."""
+
+    @own_threads()
+    @torch.no_grad()
+    def __init__(
+        self, model: Model, engine: Engine, options: DecodeOptions, grammar: Grammar | None
+    ) -> None:
+        self._model = model
+        self._grammar = grammar
+        self._options = options
+        if grammar is None:
+            graph = self._phone_graph(model.compiler(engine))
+            self._graph, self._phones = with_phone_outputs(model.hmms, graph)
+        else:
+            compiler = model.compiler(engine, grammar.tokens)
+            weight = _weight(options, _WORD_WEIGHT)
+            self._graph = _word_graph(compiler, grammar, weight, options.insertion_penalty)
+
+    def _phone_graph(self, compiler: GraphCompiler) -> Graph:
+        options = self._options
+        weight = _weight(options, _PHONE_WEIGHT)
+        if options.graph == "phone_loop":
+            return compiler.phone_loop(weight, options.insertion_penalty)
+        compiler.language.require_vowels()
+        kind = options.graph.removesuffix("_syllables")
+        return compiler.syllable_loop(kind, options.weighted, weight, options.insertion_penalty)
+
+    def _read(self, path: BestPath) -> list[str]:
+        if self._grammar is None:
+            return [phone for label in path.aux_labels for phone in self._phones[label - 1]]
+        return self._grammar.read(path.aux_labels, self._model)
+
+    def __call__(self, session: Session) -> Decoded:
+        recogniser = _recogniser(session, self._graph, self._options)
+        if self._options.nbest > 1:
+            paths = recogniser.nbest(self._options.nbest, lambda each: self._read(each[0]))
+        else:
+            best = recogniser.best(self._read)
+            paths = {item: [[path] for path in each.values()] for item, each in best.items()}
+        start = [Hypothesis([], 0.0)]
+        lists = {i.utterance.id: reduce(self._extended, each, start) for i, each in paths.items()}
+        return Decoded(lists, {})
+
+    def _extended(self, so_far: list[Hypothesis], paths: list[BestPath]) -> list[Hypothesis]:
+        """The best ways to go on through one more piece of a recording."""
+        count = self._options.nbest
+        endings = [Hypothesis(self._read(path), path.score) for path in paths if path.labels]
+        # The pair (i, j) has (i + 1) * (j + 1) - 1 others ahead of it.
+        pairs = [(a, b) for i, a in enumerate(so_far) for b in endings[: count // (i + 1)]]
+        best: dict[tuple[str, ...], float] = {}
+        for a, b in heapq.nlargest(count, pairs, lambda pair: pair[0].score + pair[1].score):
+            best.setdefault((*a.tokens, *b.tokens), a.score + b.score)
+        return [Hypothesis(list(tokens), score) for tokens, score in best.items()] or so_far
+
+
+class LookUpDecoder:
+    """Looks the best phone strings up in the lexicon.
+
+    Heavy weights keep the strings close to the lexicon's syllables. Light ones rank them.
+    """
+
+    @own_threads()
+    @torch.no_grad()
+    def __init__(self, model: Model, engine: Engine, options: DecodeOptions) -> None:
+        language = model.language
+        self._options = options
+        language.require_vowels()
+        require(language.lexicon.entries, "decode.look_up needs a model with a lexicon.")
+        self._uses = Counter({language.headword(w): n for w, n in model.word_counts.items()})
+        self._words: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        for word in language.lexicon.entries:
+            for phones in language.base_forms(word):
+                self._words[phones].append(word)
+        counts: dict[Word, float] = dict.fromkeys(map(language.syllabifier.split, self._words), 1)
+        kind = options.graph.removesuffix("_syllables")
+        weight = _weight(options, _RANKING_WEIGHT if kind == "lexicon" else _LOOK_UP_WEIGHT)
+        graph = model.compiler(engine).one_word(kind, counts, weight if options.weighted else 0.0)
+        self._graph, self._phones = with_phone_outputs(model.hmms, graph)
+        self._excess = graph.numpy_weights * (1 - _RANKING_WEIGHT / max(weight, _RANKING_WEIGHT))
+
+    def __call__(self, session: Session) -> Decoded:
+        recogniser = _recogniser(session, self._graph, self._options)
+        paths = recogniser.nbest(self._options.look_up, lambda each: any(map(self._spelt, each)))
+        whole = {item: pieces[0] if len(pieces) == 1 else [] for item, pieces in paths.items()}
+        return Decoded({item.utterance.id: self._look_up(each) for item, each in whole.items()}, {})
+
+    def _spelt(self, path: BestPath) -> list[str]:
+        phones = tuple(phone for label in path.aux_labels for phone in self._phones[label - 1])
+        return self._words.get(phones, [])
+
+    def _look_up(self, paths: Iterable[BestPath]) -> list[Hypothesis]:
+        hypotheses = []
+        listed: set[str] = set()
+        scored = [(p.score - float(self._excess[p.arcs].sum()), p) for p in paths]
+        for score, path in sorted(scored, key=lambda each: -each[0]):
+            if words := [word for word in self._spelt(path) if word not in listed]:
+                words.sort(key=lambda word: -self._uses[word])
+                hypotheses.append(Hypothesis(words[:1], score, tuple(words[1:])))
+                listed.update(words)
+        unknown = [Hypothesis(["<unk>"], score) for score, _ in scored[:1]]
+        return hypotheses[: self._options.nbest] or unknown
+
+
+class ModularDecoder:
+    """Makes phoneme lattices, and then finds `count` strings of words in each."""
+
+    @own_threads()
+    def __init__(
+        self, model: Model, engine: Engine, options: ModularOptions, grammar: Grammar, count: int
+    ) -> None:
+        self._grammar = grammar
+        self._count = count
+        self._segmenter = options.segmenter
+        self._front_end = FrontEnd(model, engine, options, grammar.tokens)
+        self._confusions = Confusions.untrained(self._front_end.access.phonemes)
+        if options.confusions is not None:
+            self._confusions = Confusions.load(options.confusions)
+        compiler = EditCompiler(model, engine, grammar.tokens)
+        self._graph = _word_graph(compiler, grammar, options.lm_weight, options.word_penalty)
+
+    @own_threads()
+    def __call__(self, session: Session) -> Decoded:
+        access = self._front_end.access
+        segmentation = self._front_end.segment(session, self._segmenter, self._confusions)
+        lattices = self._front_end.lattices(session, segmentation)
+        segments = [access.probabilities(each) for each in lattices.values()]
+        if self._count > 1:
+            paths = access.lists(self._graph, segments, self._confusions, self._count)
+        else:
+            best = access.search([self._graph] * len(segments), segments, self._confusions)
+            paths = [[path] for path in best]
+        lists = {
+            name: [
+                Hypothesis(self._grammar.read(p.aux_labels, session.model), p.score) for p in each
+            ]
+            for name, each in zip(lattices, paths, strict=True)
+        }
+        return Decoded(lists, lattices)

@@ -1,0 +1,113 @@
+"""The grammar that a word search goes through, from the model's own or from a user's file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sylasr._base._errors import log, require
+from sylasr._base._reading import PathLike, read_text
+from sylasr.corpus._entry import read_table
+from sylasr.graphs._grammar import (
+    free_loop,
+    induce_classes,
+    ngram_graph,
+    pair_graph,
+    sentence_graph,
+)
+from sylasr.graphs._graph import Graph
+from sylasr.graphs._ngram import NgramModel, is_arpa
+from sylasr.models._language_models import read_language_model, text_sentences
+from sylasr.models._model import Model
+from sylasr.phonology._languages import LANGUAGES
+from sylasr.tasks.decoding._options import LIST_GRAPHS, DecodeOptions
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """A `graph` that accepts strings of `words`, from 1, and its language model if it has one."""
+
+    kind: str
+    words: list[str]
+    graph: Graph
+    ngrams: NgramModel | None = None
+    bound: str = ""  # the language's mark, if the words are syllables
+
+    @property
+    def tokens(self) -> list[str]:
+        """The words as the language takes them."""
+        return [self.bound + word for word in self.words]
+
+    def read(self, labels: Sequence[int], model: Model) -> list[str]:
+        return model.language.joined([self.words[label - 1] for label in labels])
+
+
+def choose_grammar(
+    model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None
+) -> Grammar:
+    name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
+    if options.graph in LIST_GRAPHS:
+        text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
+        fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
+        require(text and not is_arpa(text), fault)
+        return listed_grammar(model, options, text_sentences(text, name, model.language), name)
+    kind, ngrams = _choose_language_model(model, options.graph, lm)
+    words = _known_words(model, ngrams.vocabulary, name)
+    if kind == "word_loop":
+        return Grammar(kind, words, free_loop(len(words)))
+    bound = model.language.bound if kind == "syllables" else ""
+    return Grammar(kind, words, ngram_graph(ngrams, words), ngrams, bound)
+
+
+def listed_grammar(
+    model: Model, options: DecodeOptions, sentences: Sequence[Sequence[str]], name: object
+) -> Grammar:
+    """Make one of `LIST_GRAPHS`. It allows what the sentences show, and counts nothing."""
+    headword = model.language.headword
+    classes = {}
+    spellings = {headword(word): word for each in sentences for word in each}
+    if options.graph == "word_classes" and isinstance(options.classes, str):
+        table = read_table(Path(options.classes))
+        classes = {spellings.setdefault(headword(word), word): kind for word, kind in table.items()}
+    words = _known_words(model, list(spellings.values()), name)
+    labels = {word: label for label, word in enumerate(words, 1)}
+    strings = [[labels.get(spellings[headword(w)], 0) for w in each] for each in sentences]
+    strings = [each for each in strings if all(each)]
+    if options.graph == "sentences":
+        return Grammar(options.graph, words, sentence_graph(strings))
+    numbered: dict = {labels[w]: kind for w, kind in classes.items() if w in labels and kind}
+    if options.graph == "word_classes" and isinstance(options.classes, int):
+        numbered = induce_classes(strings, options.classes)
+    return Grammar(options.graph, words, pair_graph(strings, numbered))
+
+
+def _choose_language_model(
+    model: Model, kind: str, lm: PathLike | NgramModel | None
+) -> tuple[str, NgramModel]:
+    codes = ", ".join(each.code for each in LANGUAGES.values() if each.writes_syllables)
+    fault = f"decode.graph=syllables is for a model trained with --lang {codes}."
+    require(kind != "syllables" or model.syllable_model, f"{fault} Use decode.graph=words.")
+    syllables = model.syllable_model if kind in ("auto", "syllables") else None
+    if lm is None:
+        ngrams = (syllables or model.language_model)()
+    elif isinstance(lm, NgramModel):
+        ngrams = lm
+    else:
+        ngrams = read_language_model(lm, model.language, syllables is not None)
+    if kind == "auto":
+        single = syllables is not None and all(len(word) == 1 for word in ngrams.vocabulary)
+        kind = "syllables" if single else "words"
+    return kind, ngrams
+
+
+def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[str]:
+    language = model.language
+    words = [word for word in vocabulary if language.base_forms(word)]
+    require(words, f"no word of {name} is in the model's lexicon. Check its language and spelling.")
+    others = set(vocabulary) - set(words)
+    if unknown := sorted(word for word in others if language.lexicon.find(word) is None):
+        names = " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")
+        log.warning(
+            f"{len(unknown)} word(s) of {name} have no pronunciation and cannot be recognised: "
+            f"{names}. Add them to the model's lexicon.txt."
+        )
+    return words
