@@ -1,5 +1,6 @@
 """Recognise a corpus's layout by its files, and open it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from sylasr._base._errors import Problems, SylasrError, log, require
 from sylasr._base._reading import PathLike
-from sylasr.corpus._entry import Entry, Listing
+from sylasr.corpus._entry import AUDIO_SUFFIXES, Entry, Listing, read_table
 from sylasr.corpus.layouts._asterisk import is_asterisk, read_asterisk
 from sylasr.corpus.layouts._festvox import is_festvox, read_festvox
 from sylasr.corpus.layouts._kaldi import is_kaldi, read_kaldi
 from sylasr.corpus.layouts._librispeech import is_librispeech, read_librispeech
 from sylasr.corpus.layouts._manifests import is_manifest, read_manifests
-from sylasr.corpus.layouts._sphinx import is_sphinx, read_sphinx
+from sylasr.corpus.layouts._sphinx import is_sphinx, is_trn, read_sphinx, read_trn
 from sylasr.corpus.layouts._tree import read_tree
 
 if TYPE_CHECKING:
@@ -111,3 +112,29 @@ def _distinct(entries: list[Entry], path: Path) -> list[Entry]:
             entry = replace(entry, audio=error)
         by_id[entry.id] = entry
     return list(by_id.values())
+
+
+def read_transcripts(path: Path) -> dict[str, str]:
+    return read_trn(path) if is_trn(path) else read_table(path)
+
+
+def read_references(
+    path: Path, part: str | None, problems: Problems
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Read texts and speakers by id, from a corpus or from a file of transcripts."""
+    if path.is_dir() or is_manifest(path) or path.suffix.lower() in AUDIO_SUFFIXES:
+        entries = open_corpus(path, problems, part, "test").entries
+        for entry in entries:
+            if isinstance(entry.text, SylasrError):
+                problems.report(entry.id, entry.text)
+        texts = {entry.id: entry.text for entry in entries if isinstance(entry.text, str)}
+        return texts, {entry.id: entry.speaker for entry in entries}
+    texts = read_transcripts(path)
+    table = path.with_name("utt2spk")
+    listed = read_table(table) if table.is_file() else {}
+    return texts, {key: listed.get(key) or _speaker_in(key) for key in texts}
+
+
+def _speaker_in(utterance: str) -> str:
+    pieces = re.split("[-_]", utterance)
+    return pieces[0] if len(pieces) > 1 else "unknown"

@@ -22,10 +22,9 @@ from sylasr.graphs._ngram import NgramModel
 from sylasr.models._language_models import word_model
 from sylasr.models._model import Model
 from sylasr.models._storage import check_destination, open_model, save_model
-from sylasr.scoring._error_rate import ErrorCounts, count_all
+from sylasr.scoring._error_rate import ErrorCounts, count_all, scored_tokens
 from sylasr.search._session import Session
 from sylasr.search._transcripts import force_align
-from sylasr.tasks._score import scored_tokens
 from sylasr.tasks.decoding._decode import Decoder, Decoding
 from sylasr.tasks.decoding._options import PHONE_GRAPHS, DecodeOptions
 from sylasr.training._job import TrainingJob

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from sylasr.corpus._audio import resampled
 from sylasr.engines._interface import Engine, Pruning
+from sylasr.engines._search import get_engine
 from sylasr.graphs._graph import Graph, GraphBuilder
 
 LOWEST_HZ = 60
@@ -141,3 +142,8 @@ def pitch_features(tracks: np.ndarray, mean: float, spread: float) -> np.ndarray
     voiced = tracks[:, 1] > 0
     scaled = np.stack([(tracks[:, 1] - mean) / spread, 8 * tracks[:, 2] / spread, voiced], 1)
     return (scaled.clip(-4, 4) * voiced[:, None]).astype(np.float32)
+
+
+def pitch_contour(samples: torch.Tensor, rate: int, frames: int) -> np.ndarray:
+    """Give smoothed F0 in Hz for frames 10 ms apart. It is 0 where there is no voice."""
+    return smooth(track_pitch([narrow_band(samples, rate)], [frames], 10.0, get_engine("cpu"))[0])

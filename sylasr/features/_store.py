@@ -1,7 +1,7 @@
 """Features computed once, normalised, and read back one utterance at a time."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from sylasr._base._errors import Problems, SylasrError
+from sylasr._base._processes import all_reduce
 from sylasr._base._progress import track
 from sylasr._base._threads import batches, map_threads, own_threads
 from sylasr.corpus._utterance import Utterance
@@ -20,7 +21,7 @@ from sylasr.features._edges import FINE, Edges
 from sylasr.features._extract import extract
 from sylasr.features._loudness import Loudness, endpoints
 from sylasr.features._options import PITCH_FEATURES, FeatureOptions
-from sylasr.features._transforms import mean_and_scale, pooled, splice, training_prior
+from sylasr.features._transforms import lda, mean_and_scale, pooled, splice, training_prior
 
 _BATCH_SECONDS = 300
 _NOT_IN_THE_CACHE_KEY = ("normalise", "prior_frames", "pitch", "endpoints")
@@ -190,6 +191,31 @@ class FeatureStore:
             return features
         tracks = _pitch_tracks(item.path, item.first, end)
         return np.hstack([features, _pitch.pitch_features(tracks, *self._ranges[item.speaker])])
+
+    def projection(
+        self,
+        aligned: Iterable[tuple[Stored, np.ndarray]],
+        classes: int,
+        dimensions: int,
+        reach: int,
+    ) -> np.ndarray:
+        """Estimate one by LDA from each frame's class. `reach` frames join it on each side."""
+        cepstra = self.options.static_dimensions
+        size = cepstra * (2 * reach + 1)
+        counts = np.zeros(classes)
+        sums = torch.zeros(classes, size, dtype=torch.float64)
+        products = torch.zeros(size, size, dtype=torch.float64)
+        for item, columns in aligned:
+            frames = torch.from_numpy(splice(self.load(item)[:, :cepstra], reach))
+            counts += np.bincount(columns, minlength=classes)
+            sums.index_add_(0, torch.from_numpy(columns).long(), frames.double())
+            products += frames.T @ frames
+        for each in (counts, sums.numpy(), products.numpy()):
+            all_reduce(each)
+        return lda(counts, sums.numpy(), products.numpy(), dimensions).astype(np.float32)
+
+    def is_digital_silence(self, item: Stored) -> bool:
+        return self.loudness(item).levels.max() < digital_silence(self.options)
 
     def loudness(self, item: Stored) -> Loudness:
         width = self.options.spectral_dimensions

@@ -1,12 +1,9 @@
-"""Language models from a training text, or from a user's file."""
+"""Language models from a training text."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from sylasr._base._errors import require
-from sylasr._base._reading import PathLike, read_text
-from sylasr._base.limits import NGRAMS, within
-from sylasr.graphs._ngram import NgramModel, is_arpa
+from sylasr.graphs._ngram import NgramModel
 from sylasr.phonology._language import Language
 
 _SHORTEST_PROMPT = 4  # words
@@ -42,19 +39,3 @@ def one_spelling(sentences: list[list[str]], language: Language) -> list[list[st
         forms[language.headword(word)][word] = count
     usual = {word: each.most_common(1)[0][0] for each in forms.values() for word in each}
     return [[usual[word] for word in words] for words in sentences]
-
-
-def read_language_model(path: PathLike, language: Language, syllables: bool) -> NgramModel:
-    """An ARPA file as it is, or a bigram of the words or `syllables` of a text."""
-    text = read_text(path)
-    if is_arpa(text):
-        return NgramModel.from_arpa(text, path)
-    sentences = text_sentences(text, path, language)
-    return written_syllable_model(language, sentences) if syllables else word_model(sentences)
-
-
-def text_sentences(text: str, name: object, language: Language) -> list[list[str]]:
-    within(text.count(" ") + text.count("\n"), NGRAMS, name, "words", "Give part of it.")
-    sentences = [words for line in text.split("\n") if (words := language.words(line))]
-    require(sentences, f"{name} holds no words. Give an ARPA file, or a sentence on each line.")
-    return one_spelling(sentences, language)

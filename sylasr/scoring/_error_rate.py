@@ -1,11 +1,13 @@
 """Word and phone error rates, counted as sclite counts them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from sylasr._base._kernels import kernel
+from sylasr.phonology._languages import LANGUAGES, language_of
 
 Costs = tuple[int, int]  # of a deletion or an insertion, and of a substitution
 _SCLITE_COSTS = 3, 4
@@ -121,3 +123,22 @@ def count_all(
 ) -> dict[str, ErrorCounts]:
     """Counts for each reference. One with no hypothesis is wholly deleted."""
     return {key: count_errors(words, hypotheses.get(key, [])) for key, words in references.items()}
+
+
+def scored_tokens(
+    references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
+) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """The references and the hypotheses as the tokens in which errors are counted."""
+    language = language_of(" ".join(references.values()))
+    if unit == "syllable" and not language.writes_syllables:
+        language = next(each for each in LANGUAGES.values() if each.writes_syllables)
+
+    def split(text: str) -> list[str]:
+        words = language.scored_words(text)
+        if unit != "syllable":
+            return words
+        # A word in another script is one token.
+        return " ".join(re.split(f"({language.script})", " ".join(words))).split()
+
+    said, heard = ({k: split(v) for k, v in side.items()} for side in (references, hypotheses))
+    return said, heard

@@ -1,23 +1,26 @@
-"""A speaker's fMLLR transform, which fits their features to a model's Gaussians."""
+"""Transforms that fit features to Gaussians: fMLLR for each speaker, and MLLT for all."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import torch
 
+from sylasr._base._processes import all_reduce
 from sylasr.features._store import Stored
 from sylasr.features._transforms import best_transform
 from sylasr.models._emissions import Occupancy
 from sylasr.models._gaussian import GaussianMixtures, GaussianScorer
+from sylasr.models._model import Model
 
-PRIOR_FRAMES = 200.0
+_PRIOR_FRAMES = 200.0
 SPEAKER_FRAMES = 12_000
 QUICK_SPEAKER_FRAMES = 5_000
 _LEAST_SPEAKER_FRAMES = 100
+_MOST_MLLT_FRAMES = 300_000
 
 
-class Moments:
+class _Moments:
     """G and k of `best_transform`, for inputs that have a 1 appended."""
 
     def __init__(self, mixtures: GaussianScorer, size: int) -> None:
@@ -47,7 +50,7 @@ class Moments:
         return full
 
 
-def weighted_products(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _weighted_products(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Give (i, j, k) sums over m of `weights[m, i] * vectors[m, j] * vectors[m, k]`."""
     return np.stack([(vectors.T * each) @ vectors for each in weights.T])
 
@@ -70,22 +73,22 @@ class Fmllr:
         # The prior is G and k for one frame of a speaker who needs no transform.
         precisions = weights / variances / len(used)
         extended = np.hstack([means, np.ones((len(means), 1))])
-        self._quadratic = weighted_products(precisions, extended)
+        self._quadratic = _weighted_products(precisions, extended)
         self._quadratic[:, range(size), range(size)] += precisions.T @ variances
         self._linear = (precisions * means).T @ extended
 
     def transform(
         self, speech: Iterable[tuple[np.ndarray, np.ndarray, Occupancy]]
     ) -> np.ndarray | None:
-        """Give (size, size + 1) from arguments of `Moments.add`, or None if they are too few."""
-        moments = Moments(self._scorer, self._size)
+        """Give (size, size + 1) from arguments of `_Moments.add`, or None if they are too few."""
+        moments = _Moments(self._scorer, self._size)
         for inputs, features, occupancy in speech:
             moments.add(inputs, features, occupancy)
         if moments.frames < _LEAST_SPEAKER_FRAMES:
             return None
-        quadratic = moments.quadratic + PRIOR_FRAMES * self._quadratic
-        linear = moments.linear + PRIOR_FRAMES * self._linear
-        return best_transform(moments.frames + PRIOR_FRAMES, quadratic, linear).astype(np.float32)
+        quadratic = moments.quadratic + _PRIOR_FRAMES * self._quadratic
+        linear = moments.linear + _PRIOR_FRAMES * self._linear
+        return best_transform(moments.frames + _PRIOR_FRAMES, quadratic, linear).astype(np.float32)
 
 
 def speaker_samples(items: Iterable[Stored], frames: int) -> dict[str, list[Stored]]:
@@ -97,3 +100,30 @@ def speaker_samples(items: Iterable[Stored], frames: int) -> dict[str, list[Stor
         speaker: spoken[:: 1 + sum(item.frames for item in spoken) // frames]
         for speaker, spoken in speakers.items()
     }
+
+
+@torch.no_grad()
+def update_mllt(
+    model: Model, load: Callable[[Stored], np.ndarray], occupancies: Mapping[Stored, Occupancy]
+) -> None:
+    """Turn a model's projection, and its means with it, so that diagonal variances fit best."""
+    mixtures = model.gaussians
+    size = mixtures.spectral_size
+    moments = _Moments(mixtures.scorer(), size)
+    statistics = mixtures.statistics()
+    step = 1 + all_reduce(sum(item.frames for item in occupancies)) // _MOST_MLLT_FRAMES
+    for item in (each for each in occupancies if each.utterance.stable_hash % step == 0):
+        features = load(item)
+        moments.add(features, features, occupancies[item])
+        statistics.add([features], [occupancies[item]])
+    seen = all_reduce(statistics.sums)[..., 0] > 0
+    sums = statistics.sums[seen].numpy()
+    precisions = (-mixtures.log_variances.cpu()[seen][:, :size]).exp().numpy()
+    explained = _weighted_products(precisions / sums[:, :1], sums[:, 1 : 1 + size])
+    scatter = all_reduce(moments.quadratic)[:, :size, :size] - explained
+    # The model's own variances, as a prior, keep a small corpus's scatter of full rank.
+    scatter += _PRIOR_FRAMES * np.eye(size)
+    frames = all_reduce(moments.frames) + _PRIOR_FRAMES
+    turn = best_transform(frames, scatter, np.zeros((size, size)))
+    model.projection = (turn @ model.projection).astype(np.float32)
+    mixtures.means[..., :size] = mixtures.means[..., :size] @ mixtures.means.new_tensor(turn.T)

@@ -19,7 +19,7 @@ from sylasr.corpus._utterance import Utterance
 from sylasr.engines._interface import Engine, Pruning
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._compiler import GraphCompiler
-from sylasr.models._emissions import Arrays, Emissions, Occupancy
+from sylasr.models._emissions import Emissions, Occupancy
 from sylasr.models._gaussian import GaussianMixtures
 from sylasr.models._model import Model
 from sylasr.search._adaptation import SPEAKER_FRAMES, Fmllr, speaker_samples
@@ -35,7 +35,7 @@ class Scored(NamedTuple):
 
     items: list[Stored]
     features: list[np.ndarray]
-    columns: Arrays | None
+    columns: Sequence[np.ndarray] | None
     scores: torch.Tensor
     lengths: list[int]
 
@@ -124,7 +124,7 @@ class Session:
         encoder = emissions.encoder(self.store)
 
         def score(
-            items: list[Stored], columns: Arrays | None = None, halved: bool = False
+            items: list[Stored], columns: Sequence[np.ndarray] | None = None, halved: bool = False
         ) -> Scored:
             frames = [item.frames for item in items]
             if encoder is None:

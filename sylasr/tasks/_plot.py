@@ -16,14 +16,13 @@ from sylasr._base._reading import PathLike
 from sylasr._base._writing import replacing
 from sylasr.corpus._audio import open_recording, read_samples
 from sylasr.corpus._labels import Tier, read_tiers
-from sylasr.engines._search import get_engine
-from sylasr.features import _pitch
+from sylasr.features._pitch import HIGHEST_HZ, pitch_contour
 from sylasr.phonology._language import Language
 from sylasr.phonology._languages import LANGUAGES
 
 _DEFAULT_SECONDS = 10.0
 _MOST_SECONDS = 120.0
-_HIGHEST_HZ = 5000
+_HIGHEST_SHOWN_HZ = 5000
 _RANGE_DB = 60
 
 
@@ -96,14 +95,13 @@ def _draw_sound(axes: Axes, samples: torch.Tensor, rate: int, start: float, end:
     loudest = max(decibels.max(), -60)
     image = axes.imshow(decibels, "Greys", origin="lower", aspect="auto")
     image.set(extent=(start, end, 0, rate / 2), clim=(loudest - _RANGE_DB, loudest))
-    axes.set(ylim=(0, min(_HIGHEST_HZ, rate / 2)), ylabel="Frequency (Hz)")
+    axes.set(ylim=(0, min(_HIGHEST_SHOWN_HZ, rate / 2)), ylabel="Frequency (Hz)")
     frames = round(100 * (end - start))
-    narrow = _pitch.narrow_band(samples, rate)
-    f0 = _pitch.smooth(_pitch.track_pitch([narrow], [frames], 10.0, get_engine("cpu"))[0])
+    f0 = pitch_contour(samples, rate, frames)
     twin = axes.twinx()
     times = start + (np.arange(frames) + 0.5) / 100
     twin.plot(times, np.where(f0 > 0, f0, np.nan), ".", markersize=4)
-    twin.set_ylim(0, _pitch.HIGHEST_HZ)
+    twin.set_ylim(0, HIGHEST_HZ)
     twin.set_ylabel("F0 (Hz)", color="C0")
 
 

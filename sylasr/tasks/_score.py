@@ -1,20 +1,16 @@
 """Hypotheses against references."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sylasr._base._errors import Problem, Problems, SylasrError, require
+from sylasr._base._errors import Problem, Problems, require
 from sylasr._base._reading import PathLike
-from sylasr.corpus._entry import AUDIO_SUFFIXES, read_table
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus.layouts._manifests import is_manifest
-from sylasr.corpus.layouts._sphinx import is_trn, read_trn
+from sylasr.corpus._opening import read_references, read_transcripts
 from sylasr.phonology._language import Language
-from sylasr.phonology._languages import LANGUAGES, language_of
-from sylasr.scoring._error_rate import ErrorCounts, count_all
+from sylasr.phonology._languages import language_of
+from sylasr.scoring._error_rate import ErrorCounts, count_all, scored_tokens
 from sylasr.scoring._significance import bootstrap_interval, sign_test
 
 
@@ -63,13 +59,13 @@ def score(
     """
     require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
     problems = Problems()
-    texts, speakers = _references(Path(reference), part, problems)
+    texts, speakers = read_references(Path(reference), part, problems)
     if isinstance(hypotheses, Mapping):
         name = "the hypotheses"
         guesses = {key: " ".join(words) for key, words in hypotheses.items()}
     else:
         name = str(hypotheses)
-        guesses = _read_transcripts(Path(hypotheses))
+        guesses = read_transcripts(Path(hypotheses))
     has_words = any(map(Language.scored_words, texts.values()))
     require(has_words, f"{reference} holds no words to score against.")
     require(
@@ -88,59 +84,9 @@ def score(
         language = language_of(" ".join(heard))
         single = language.writes_syllables and language.written_syllables(heard) == heard
         unit = "syllable" if single else "word"
-    by_utterance = count_texts(texts, guesses, unit)
+    by_utterance = count_all(*scored_tokens(texts, guesses, unit))
     by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
     for key, counts in by_utterance.items():
         by_speaker[speakers[key]] += counts
     total = sum(by_speaker.values(), ErrorCounts())
     return Score(unit, total, dict(sorted(by_speaker.items())), by_utterance, list(problems))
-
-
-def count_texts(
-    references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
-) -> dict[str, ErrorCounts]:
-    return count_all(*scored_tokens(references, hypotheses, unit))
-
-
-def scored_tokens(
-    references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
-) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-    """The references and the hypotheses as the tokens in which errors are counted."""
-    language = language_of(" ".join(references.values()))
-    if unit == "syllable" and not language.writes_syllables:
-        language = next(each for each in LANGUAGES.values() if each.writes_syllables)
-
-    def split(text: str) -> list[str]:
-        words = language.scored_words(text)
-        if unit != "syllable":
-            return words
-        # A word in another script is one token.
-        return " ".join(re.split(f"({language.script})", " ".join(words))).split()
-
-    said, heard = ({k: split(v) for k, v in side.items()} for side in (references, hypotheses))
-    return said, heard
-
-
-def _read_transcripts(path: Path) -> dict[str, str]:
-    return read_trn(path) if is_trn(path) else read_table(path)
-
-
-def _references(
-    path: Path, part: str | None, problems: Problems
-) -> tuple[dict[str, str], dict[str, str]]:
-    if path.is_dir() or is_manifest(path) or path.suffix.lower() in AUDIO_SUFFIXES:
-        entries = open_corpus(path, problems, part, "test").entries
-        for entry in entries:
-            if isinstance(entry.text, SylasrError):
-                problems.report(entry.id, entry.text)
-        texts = {entry.id: entry.text for entry in entries if isinstance(entry.text, str)}
-        return texts, {entry.id: entry.speaker for entry in entries}
-    texts = _read_transcripts(path)
-    table = path.with_name("utt2spk")
-    listed = read_table(table) if table.is_file() else {}
-    return texts, {key: listed.get(key) or _speaker_in(key) for key in texts}
-
-
-def _speaker_in(utterance: str) -> str:
-    pieces = re.split("[-_]", utterance)
-    return pieces[0] if len(pieces) > 1 else "unknown"

@@ -18,7 +18,6 @@ from sylasr._base._threads import own_threads
 from sylasr.corpus._utterance import Utterance, own_share
 from sylasr.engines._interface import Engine
 from sylasr.features._cache import fingerprint
-from sylasr.features._cepstra import digital_silence
 from sylasr.features._options import FeatureOptions
 from sylasr.features._store import FeatureStore, Stored
 from sylasr.models._language_models import one_spelling, word_model, written_syllable_model
@@ -222,7 +221,7 @@ class TrainingJob:
         return model
 
     def _has_sound(self, item: Stored) -> bool:
-        if silent := self.store.loudness(item).levels.max() < digital_silence(self.store.options):
+        if silent := self.store.is_digital_silence(item):
             cause = "it is digital silence. Record or copy it again."
             self.problems.report(item.utterance.name, cause)
         return not silent

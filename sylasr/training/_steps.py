@@ -18,19 +18,18 @@ from sylasr.features._store import Stored
 from sylasr.models._discrete import DiscreteEmissions
 from sylasr.models._network import NeuralOptions, open_encoder
 from sylasr.phonology._language import Language
-from sylasr.phonology._rules import Rules, Symbols
 from sylasr.phonology._syllables import phones_of, placed
 from sylasr.phonology._variants import Variation
+from sylasr.search._adaptation import update_mllt
 from sylasr.search._alignment import Alignment
 from sylasr.search._session import Session
-from sylasr.search._transcripts import Texts, Transcripts
+from sylasr.search._transcripts import Transcripts
 from sylasr.training._chunks import Chunk, cut_into_chunks
 from sylasr.training._em import Occupancies, fit, fit_by_map
 from sylasr.training._labelled import in_frames, read_labelled
 from sylasr.training._mmi import train_mmi
 from sylasr.training._neural import NetworkTrainer
 from sylasr.training._options import TrainOptions
-from sylasr.training._projection import estimate_lda, update_mllt
 from sylasr.training._start import aligned_columns, start_from_alignments, start_from_corpus
 from sylasr.training._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
 from sylasr.units._inventory import Units
@@ -139,7 +138,7 @@ def _rounds(job: TrainingJob) -> list[Step]:
         trying = Variation(rules if number == count else None)
         alignments = job.align(session, replace(language, variation=trying))
         if options.variants and number == count:
-            language = _with_variants(language, rules, alignments, options.variant_threshold)
+            language = _with_variants(language, trying, alignments, options.variant_threshold)
         return _round(job, alignments, language, units, options if number == count else small)
 
     rounds = [Step(f"round {n}", partial(one_round, n)) for n in range(1, count + 1)]
@@ -171,7 +170,7 @@ def _settled(job: TrainingJob) -> tuple[UnitOptions, TrainOptions]:
 
 
 def _from_corpus(
-    job: TrainingJob, texts: Texts, units: UnitOptions, options: TrainOptions
+    job: TrainingJob, texts: dict[Stored, list[str]], units: UnitOptions, options: TrainOptions
 ) -> list[float]:
     """Train phones with no model to align for them."""
     language = job.language
@@ -197,7 +196,9 @@ def _round(
     turns = 0
     if options.lda and projection is None:
         classes = ((item, aligned_columns(units, each)) for item, each in alignments.items())
-        projection = estimate_lda(job.store, classes, units.num_columns, options)
+        projection = job.store.projection(
+            classes, units.num_columns, options.lda_dimensions, options.lda_reach
+        )
         turns = _MLLT_UPDATES
     log.info("Training %s units with %d states.", unit_options.kind, units.num_columns)
     session = job.go_on_with(job.new_model(units, language, projection))
@@ -215,7 +216,7 @@ def _round(
     def transform(occupancies: Occupancies) -> bool:
         nonlocal turns
         if turns:
-            update_mllt(session, occupancies)
+            update_mllt(session.model, session.load, occupancies)
             turns -= 1
         # Speakers' transforms would not survive a later turn.
         if options.speaker_adaptive and not turns:
@@ -250,14 +251,14 @@ def _labelled(job: TrainingJob) -> Alignments:
 
 
 def _with_variants(
-    language: Language, rules: Rules | None, alignments: Alignments, threshold: float
+    language: Language, trying: Variation, alignments: Alignments, threshold: float
 ) -> Language:
-    counts: dict[str, Counter[Symbols]] = defaultdict(Counter)
+    counts: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
     words = (word for alignment in alignments.values() for word in alignment.words)
     said = all_count((language.headword(word.text), phones_of(word.variant)) for word in words)
     for (headword, phones), count in said.items():
         counts[headword][phones] = count
-    variation = Variation(rules).learn(counts, language.base_forms, threshold)
+    variation = trying.learn(counts, language.base_forms, threshold)
     kept = sum(map(len, variation.learned.values()))
     log.info("Kept %d pronunciations of %d words.", kept, len(counts))
     return replace(language, variation=variation)

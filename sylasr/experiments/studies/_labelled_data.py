@@ -16,7 +16,7 @@ from sylasr.experiments._config import Config, ModularStudy
 from sylasr.experiments._data import RecipeData
 from sylasr.experiments._stages import recorded_stage
 from sylasr.features._cache import fingerprint
-from sylasr.models._storage import ENGLISH, load_model
+from sylasr.models._storage import load_model, model_folder
 from sylasr.phonology._language import Language
 from sylasr.phonology._languages import make_language
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
@@ -96,7 +96,9 @@ def _aligned(
         return labels
 
     inputs = fingerprint(open_utterances(entries, Problems(), need_text=False)), config.engine
-    files = [content_hash(Path(each)) for each in (config.recipe.model or ENGLISH, lexicon) if each]
+    files = [
+        content_hash(Path(each)) for each in (model_folder(config.recipe.model), lexicon) if each
+    ]
     stored = recorded_stage(folder / "stages", f"labels_{name}", [inputs, files], work, problems)
     return [
         replace(entry, labels={tier: [Label(*row) for row in rows] for tier, rows in tiers.items()})

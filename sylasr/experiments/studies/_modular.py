@@ -22,7 +22,6 @@ from sylasr.experiments.studies._modular_figures import (
     Measures,
     Row,
     modular_figures,
-    repair_interval,
     syllable_perplexity,
 )
 from sylasr.graphs._graph import Graph
@@ -37,7 +36,7 @@ from sylasr.tasks.decoding._grammars import Grammar, choose_grammar, listed_gram
 from sylasr.tasks.decoding._options import LIST_GRAPHS
 from sylasr.tasks.modular._confusions import Confusions
 from sylasr.tasks.modular._front_end import SEGMENTERS, FrontEnd, Segmentation
-from sylasr.tasks.modular._lexical_access import EditCompiler
+from sylasr.tasks.modular._lexical_access import EditCompiler, repair_interval
 from sylasr.training._labelled import in_frames, read_labelled
 from sylasr.units._unit_sets import needs_releases
 

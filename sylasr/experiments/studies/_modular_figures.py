@@ -4,14 +4,11 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from sylasr.engines._interface import BestPath
 from sylasr.models._model import Model
 from sylasr.phonology._language import Language
 from sylasr.phonology._syllables import Word
-from sylasr.scoring._error_rate import ErrorCounts, weighted_error
+from sylasr.scoring._error_rate import ErrorCounts, count_all, scored_tokens, weighted_error
 from sylasr.scoring._significance import rank_groups, t_test
-from sylasr.tasks._score import count_texts
-from sylasr.tasks.modular._lexical_access import NO_PHONE, edits
 
 Measures = dict[str, tuple[float, int]]  # by id, a sum and what it is divided by
 Row = tuple[str, str, str, float]
@@ -36,7 +33,7 @@ def _sums(measures: Measures) -> dict[str, float]:
 
 def _counts(system: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
     heard = {key: " ".join(words) for key, words in system["heard"].items()}
-    return sum(count_texts(texts, heard, "word").values(), ErrorCounts())
+    return sum(count_all(*scored_tokens(texts, heard, "word")).values(), ErrorCounts())
 
 
 def _weighted_errors(heard: Mapping[str, list[str]], texts: Mapping[str, str]) -> dict[str, float]:
@@ -107,12 +104,3 @@ def network_perplexity(strings: Iterable[Sequence[int]]) -> float:
 def syllable_perplexity(model: Model, words: Iterable[Word]) -> float:
     syllables = {syllable for word in words for syllable in word}
     return network_perplexity(model.units.spell(list(each.placed())) for each in syllables)
-
-
-def repair_interval(paths: Iterable[BestPath]) -> float:
-    """Segments for each extra segment or missing phone in lexical access."""
-    segments = repairs = 0
-    for matched, missing in map(edits, paths):
-        segments += len(matched)
-        repairs += int((matched == NO_PHONE).sum()) + len(missing)
-    return segments / max(repairs, 1)

@@ -23,7 +23,7 @@ from sylasr.experiments._config import Config
 from sylasr.experiments._overrides import changed
 from sylasr.experiments._stages import run_stage
 from sylasr.features._cache import fingerprint
-from sylasr.models._storage import ENGLISH, open_model
+from sylasr.models._storage import model_folder, open_model
 from sylasr.phonology._lexicon import SILENCE_LABELS
 from sylasr.phonology._syllables import Syllabifier
 from sylasr.scoring._boundaries import SyllableScore, matched_errors
@@ -55,7 +55,7 @@ def run_segmenters(
     durations = {each.id: each.supervision.duration for each in utterances}
     syllabifier = model.language.syllabifier
     references = {e.id: reference_tiers(e, syllabifier) for e in entries if e.id in durations}
-    inputs = [fingerprint(utterances), content_hash(Path(recipe.model or ENGLISH)), config.engine]
+    inputs = [fingerprint(utterances), content_hash(model_folder(recipe.model)), config.engine]
     places: dict[str, Any] = {"part": config.corpus.part, "engine": config.engine.name}
     places["cache_dir"] = config.cache_dir or folder / "cache"
 

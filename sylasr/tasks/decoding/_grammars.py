@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sylasr._base._errors import log, require
 from sylasr._base._reading import PathLike, read_text
+from sylasr._base.limits import NGRAMS, within
 from sylasr.corpus._entry import read_table
 from sylasr.graphs._grammar import (
     free_loop,
@@ -16,8 +17,9 @@ from sylasr.graphs._grammar import (
 )
 from sylasr.graphs._graph import Graph
 from sylasr.graphs._ngram import NgramModel, is_arpa
-from sylasr.models._language_models import read_language_model, text_sentences
+from sylasr.models._language_models import one_spelling, word_model, written_syllable_model
 from sylasr.models._model import Model
+from sylasr.phonology._language import Language
 from sylasr.phonology._languages import LANGUAGES
 from sylasr.tasks.decoding._options import LIST_GRAPHS, DecodeOptions
 
@@ -49,7 +51,7 @@ def choose_grammar(
         text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
         fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
         require(text and not is_arpa(text), fault)
-        return listed_grammar(model, options, text_sentences(text, name, model.language), name)
+        return listed_grammar(model, options, _text_sentences(text, name, model.language), name)
     kind, ngrams = _choose_language_model(model, options.graph, lm)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
@@ -92,7 +94,7 @@ def _choose_language_model(
     elif isinstance(lm, NgramModel):
         ngrams = lm
     else:
-        ngrams = read_language_model(lm, model.language, syllables is not None)
+        ngrams = _read_language_model(lm, model.language, syllables is not None)
     if kind == "auto":
         single = syllables is not None and all(len(word) == 1 for word in ngrams.vocabulary)
         kind = "syllables" if single else "words"
@@ -111,3 +113,19 @@ def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[
             f"{names}. Add them to the model's lexicon.txt."
         )
     return words
+
+
+def _read_language_model(path: PathLike, language: Language, syllables: bool) -> NgramModel:
+    """An ARPA file as it is, or a bigram of the words or `syllables` of a text."""
+    text = read_text(path)
+    if is_arpa(text):
+        return NgramModel.from_arpa(text, path)
+    sentences = _text_sentences(text, path, language)
+    return written_syllable_model(language, sentences) if syllables else word_model(sentences)
+
+
+def _text_sentences(text: str, name: object, language: Language) -> list[list[str]]:
+    within(text.count(" ") + text.count("\n"), NGRAMS, name, "words", "Give part of it.")
+    sentences = [words for line in text.split("\n") if (words := language.words(line))]
+    require(sentences, f"{name} holds no words. Give an ARPA file, or a sentence on each line.")
+    return one_spelling(sentences, language)

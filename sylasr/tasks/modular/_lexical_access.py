@@ -189,3 +189,12 @@ def edits(path: BestPath) -> tuple[np.ndarray, np.ndarray]:
 def _shares(segments: np.ndarray, chances: np.ndarray) -> np.ndarray:
     joint = segments * chances
     return joint / joint.sum(1, keepdims=True)
+
+
+def repair_interval(paths: Iterable[BestPath]) -> float:
+    """Segments for each extra segment or missing phone in lexical access."""
+    segments = repairs = 0
+    for matched, missing in map(edits, paths):
+        segments += len(matched)
+        repairs += int((matched == NO_PHONE).sum()) + len(missing)
+    return segments / max(repairs, 1)
