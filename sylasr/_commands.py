@@ -10,12 +10,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import sylasr
-from sylasr._base._errors import Problem, Problems, SylasrError, log, require
-from sylasr._base._reading import decode_text
-from sylasr._base._writing import file_name, write_csv, write_text
+from sylasr._base import (
+    Problem,
+    Problems,
+    SylasrError,
+    decode_text,
+    file_name,
+    log,
+    require,
+    write_csv,
+    write_text,
+)
 
 if TYPE_CHECKING:
-    from sylasr.experiments._config import Config
+    from sylasr.experiments import Config
 
 Result = TypeVar("Result")
 _PLACES = "engine", "device", "corpus.part", "cache_dir"
@@ -28,11 +36,11 @@ def _rank() -> int:
 
 def _config(args: Namespace, *groups: str) -> "Config":
     """The command's settings. One outside `groups` is refused, as it would be ignored."""
-    from sylasr.experiments._config import Config
+    from sylasr.experiments import Config
 
     if not args.overrides:  # hydra takes a third of a second
         return Config()
-    from sylasr.experiments._overrides import load_config
+    from sylasr.experiments import load_config
 
     config = load_config(args.overrides)
     for override in args.overrides:
@@ -55,8 +63,8 @@ def _part(args: Namespace) -> str | None:
 
 
 def train_command(args: Namespace) -> list[Problem]:
-    from sylasr.features._cache import cache_folder
-    from sylasr.models._storage import check_destination
+    from sylasr.features import cache_folder
+    from sylasr.models import check_destination
 
     shapes = () if args.source else ("features", "units", "model")
     config = _config(args, *shapes, "train", "neural", *_PLACES)
@@ -143,7 +151,7 @@ def syllabify_command(args: Namespace) -> list[Problem]:
 
 
 def check_command(args: Namespace) -> list[Problem]:
-    from sylasr.tasks._check import CheckedSyllable
+    from sylasr.tasks import CheckedSyllable
 
     require(args.output.lower().endswith(".csv"), f"{args.output}: end its name in .csv.")
     done = sylasr.check_syllables(args.textgrids, args.model)
@@ -159,7 +167,7 @@ def plot_command(args: Namespace) -> list[Problem]:
 
 
 def score_command(args: Namespace) -> list[Problem]:
-    from sylasr.scoring._tables import score_table
+    from sylasr.scoring import score_table
 
     score = partial(sylasr.score, args.reference, part=_part(args))
     scored = score(args.hypotheses, unit=args.unit)
@@ -191,7 +199,7 @@ def prepare_command(args: Namespace) -> list[Problem]:
 
 
 def run_command(args: Namespace) -> list[Problem]:
-    from sylasr.scoring._tables import results_table
+    from sylasr.scoring import results_table
 
     if not args.multirun:
         finished = sylasr.run(args.overrides)

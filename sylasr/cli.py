@@ -14,10 +14,8 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from sylasr import _commands
-from sylasr._base._errors import SylasrError, log, require
-from sylasr._base._reading import guarding_inputs
-from sylasr.phonology._language import RuleLanguage
-from sylasr.phonology._languages import LANGUAGES
+from sylasr._base import SylasrError, guarding_inputs, log, require
+from sylasr.phonology import LANGUAGES, RuleLanguage
 
 __all__ = ["main"]
 

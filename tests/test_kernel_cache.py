@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from sylasr._base._kernels import kernel
+from sylasr._base.kernels import kernel
 
 FILES = {
     "__init__.py": "",

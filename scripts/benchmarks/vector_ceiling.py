@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from measuring import OnThreads, best_times, show
 
-from sylasr._base._threads import map_threads
+from sylasr._base.threads import map_threads
 
 PARTS = 8
 

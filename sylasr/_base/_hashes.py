@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import sylasr
-from sylasr._base._reading import BLOCK_BYTES
+from ._reading import BLOCK_BYTES
 
 PACKAGE = Path(sylasr.__file__).parent
 

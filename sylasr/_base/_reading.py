@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sylasr._base._errors import SylasrError, log
-from sylasr._base.limits import TEXT_BYTES, within
+from ._errors import SylasrError, log
+from .limits import TEXT_BYTES, within
 
 PathLike = str | os.PathLike[str]
 BLOCK_BYTES = 2**20

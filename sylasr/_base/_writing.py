@@ -15,8 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._reading import PathLike, guarded
+from ._errors import SylasrError, require
+from ._reading import PathLike, guarded
 
 _LONGEST_NAME = 235  # bytes, which leaves room for an ending
 _CURRENT_FOLDER = -100  # Linux's AT_FDCWD

@@ -1,6 +1,6 @@
 """Sizes past which input is refused before it can fill the memory. docs/formats.md lists them."""
 
-from sylasr._base._errors import SylasrError
+from ._errors import SylasrError
 
 TEXT_BYTES = 2**29
 AUDIO_HOURS = 12

@@ -13,11 +13,10 @@ import torch
 from lhotse import AudioSource, Recording
 from torchaudio.functional import resample
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._reading import note_input
+from sylasr._base import SylasrError, note_input, require
 from sylasr._base.limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
-from sylasr.corpus._entry import HEADERLESS
-from sylasr.corpus._headers import Mended, Repair, examine
+from ._entry import HEADERLESS
+from ._headers import Mended, Repair, examine
 
 _RAW = {"format": "RAW", "subtype": "PCM_16", "channels": 1, "samplerate": 16000}
 _MAGIC = (b"RIFF", b"NIST", b"fLaC", b"OggS")

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torchaudio.functional import mu_law_decoding, mu_law_encoding
 
-from sylasr.corpus._audio import resampled
+from ._audio import resampled
 
 AUGMENTATIONS = ("telephone", "noise")
 _TELEPHONE_RATE = 8000

@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from sylasr._base._errors import Problem, SylasrError
-from sylasr._base._reading import read_lines
+from sylasr._base import Problem, SylasrError, read_lines
 from sylasr._base.limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
 
 if TYPE_CHECKING:

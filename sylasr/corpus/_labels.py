@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 from praatio.utilities import textgrid_io
 
-from sylasr._base._errors import SylasrError, log
-from sylasr._base._reading import numbered_lines, read_lines, read_text
-from sylasr.corpus._entry import Label, Labels, place_of
+from sylasr._base import SylasrError, log, numbered_lines, read_lines, read_text
+from ._entry import Label, Labels, place_of
 
 _TIER_KINDS = {
     **dict.fromkeys(["words", "word", "ort", "ort-mau"], "word"),

@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sylasr._base._errors import Problems, SylasrError, log, require
-from sylasr._base._reading import PathLike
-from sylasr.corpus._entry import AUDIO_SUFFIXES, Entry, Listing, read_table
-from sylasr.corpus.layouts._asterisk import is_asterisk, read_asterisk
-from sylasr.corpus.layouts._festvox import is_festvox, read_festvox
-from sylasr.corpus.layouts._kaldi import is_kaldi, read_kaldi
-from sylasr.corpus.layouts._librispeech import is_librispeech, read_librispeech
-from sylasr.corpus.layouts._manifests import is_manifest, read_manifests
-from sylasr.corpus.layouts._sphinx import is_sphinx, is_trn, read_sphinx, read_trn
-from sylasr.corpus.layouts._tree import read_tree
+from sylasr._base import PathLike, Problems, SylasrError, log, require
+from ._entry import AUDIO_SUFFIXES, Entry, Listing, read_table
+from .layouts._asterisk import is_asterisk, read_asterisk
+from .layouts._festvox import is_festvox, read_festvox
+from .layouts._kaldi import is_kaldi, read_kaldi
+from .layouts._librispeech import is_librispeech, read_librispeech
+from .layouts._manifests import is_manifest, read_manifests
+from .layouts._sphinx import is_sphinx, is_trn, read_sphinx, read_trn
+from .layouts._tree import read_tree
 
 if TYPE_CHECKING:
-    from sylasr.corpus._utterance import Utterance
+    from ._utterance import Utterance
 
 # The first that recognises a source reads it.
 LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
@@ -46,7 +45,7 @@ class Corpus:
     def utterances(self, need_text: bool, speaker_prefix: str = "") -> list["Utterance"]:
         """Read the audio headers. A prefix keeps apart two corpora that use one speaker name."""
         # Imported late, since scoring reads no audio and should not wait for torch.
-        from sylasr.corpus._utterance import open_utterances
+        from ._utterance import open_utterances
 
         entries = (replace(each, speaker=speaker_prefix + each.speaker) for each in self.entries)
         return open_utterances(entries, self.problems, need_text)

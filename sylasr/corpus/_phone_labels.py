@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from sylasr.corpus._entry import Label
-from sylasr.phonology._phone_set import PhoneSet, read_classes
+from sylasr.phonology import PhoneSet, read_classes
+from ._entry import Label
 
 _TABLES = {
     name: dict(each.split("=") for each in row) for name, row in read_classes("timit.txt").items()

@@ -13,11 +13,11 @@ import numpy as np
 from lhotse import MonoCut, MultiCut, Recording, SupervisionSegment
 from lhotse.supervision import AlignmentItem
 
-from sylasr._base._errors import Problems, SylasrError, log, require
-from sylasr._base._processes import own_speakers
-from sylasr.corpus._audio import check_size, damage, open_recording, read_samples
-from sylasr.corpus._augment import at_speed, augment
-from sylasr.corpus._entry import Entry, Label
+from sylasr._base import Problems, SylasrError, log, require
+from sylasr._base.processes import own_speakers
+from ._audio import check_size, damage, open_recording, read_samples
+from ._augment import at_speed, augment
+from ._entry import Entry, Label
 
 _OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
 

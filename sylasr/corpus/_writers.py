@@ -7,11 +7,10 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
-from sylasr._base._errors import Problems, SylasrError, require
-from sylasr._base._writing import csv_text, file_name, replacing, write_text
-from sylasr.corpus._entry import Entry, Label
-from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
-from sylasr.corpus._utterance import Utterance, alignment_items, manifest_files
+from sylasr._base import Problems, SylasrError, csv_text, file_name, replacing, require, write_text
+from ._entry import Entry, Label
+from ._labels import Tier, read_tiers, textgrid_text
+from ._utterance import Utterance, alignment_items, manifest_files
 
 
 @dataclass(frozen=True)

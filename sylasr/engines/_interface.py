@@ -9,9 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sylasr._base._errors import SylasrError
-from sylasr.graphs._algebra import PairedArcs
-from sylasr.graphs._graph import EPSILON, FINAL, Graph, take_weights
+from sylasr._base import SylasrError
+from sylasr.graphs import EPSILON, FINAL, Graph, PairedArcs, take_weights
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sylasr._base._errors import SylasrError, require
-from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
-from sylasr.graphs._algebra import PairedArcs, connect
-from sylasr.graphs._graph import EPSILON, FINAL, Graph, check_graph, derive
+from sylasr._base import SylasrError, require
+from sylasr.graphs import EPSILON, FINAL, Graph, PairedArcs, check_graph, connect, derive
+from ._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
 
 try:
     import k2

@@ -7,10 +7,9 @@ import numba
 import numpy as np
 import torch
 
-from sylasr._base._kernels import kernel
-from sylasr.engines._interface import BestPath, Engine, Pruning, path_along
-from sylasr.graphs._algebra import group_by
-from sylasr.graphs._graph import Graph
+from sylasr._base.kernels import kernel
+from sylasr.graphs import Graph, group_by
+from ._interface import BestPath, Engine, Pruning, path_along
 
 _FIRST_BEAM = 8.0
 _WIDE_BEAM = 250.0

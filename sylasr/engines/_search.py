@@ -12,13 +12,13 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from sylasr._base._errors import SylasrError, log, require
-from sylasr._base._threads import map_threads, thread_count
+from sylasr._base import SylasrError, log, require
 from sylasr._base.limits import ALTERNATIVES
-from sylasr.engines._cpu._engine import CpuEngine
-from sylasr.engines._interface import BestPath, Engine, Pruning, no_path, path_along
-from sylasr.engines._nbest import distinct_paths
-from sylasr.graphs._graph import FINAL, Graph, check_graph, derive, take_weights
+from sylasr._base.threads import map_threads, thread_count
+from sylasr.graphs import FINAL, Graph, check_graph, derive, take_weights
+from ._cpu._engine import CpuEngine
+from ._interface import BestPath, Engine, Pruning, no_path, path_along
+from ._nbest import distinct_paths
 
 Graphs = Graph | Sequence[Graph]
 Lengths = Tensor | Sequence[int] | None

@@ -3,14 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from sylasr.features._options import FeatureOptions
-from sylasr.models._network import NeuralOptions
-from sylasr.tasks._align import AlignOptions
-from sylasr.tasks._syllabify import SyllabifyOptions
-from sylasr.tasks.decoding._options import DecodeOptions
-from sylasr.tasks.modular._front_end import ModularOptions
-from sylasr.training._options import TrainOptions
-from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr.features import FeatureOptions
+from sylasr.models import NeuralOptions
+from sylasr.tasks import AlignOptions, DecodeOptions, ModularOptions, SyllabifyOptions
+from sylasr.training import TrainOptions
+from sylasr.units import HmmOptions, UnitOptions
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,11 @@ from http.client import HTTPException
 from pathlib import Path, PurePosixPath
 from urllib.request import urlopen
 
-from sylasr._base._errors import Problems, SylasrError, log, require
-from sylasr._base._writing import replacing
+from sylasr._base import Problems, SylasrError, log, replacing, require
 from sylasr._base.limits import ARCHIVE_BYTES, ARCHIVE_FILES
-from sylasr.corpus._entry import Entry
-from sylasr.corpus._opening import Corpus, open_corpus
-from sylasr.experiments._config import CorpusOptions
-from sylasr.phonology._language import Language
+from sylasr.corpus import Corpus, Entry, open_corpus
+from sylasr.phonology import Language
+from ._config import CorpusOptions
 
 FOLDS = 4
 _TIMEOUT_SECONDS = 60

@@ -7,27 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sylasr._base._errors import Problems, require
-from sylasr._base._hashes import content_hash
-from sylasr._base._processes import choose_device
-from sylasr._base._writing import write_text
-from sylasr.corpus._utterance import Utterance, open_utterances
-from sylasr.engines._search import get_engine
-from sylasr.experiments._config import Config
-from sylasr.experiments._data import RecipeData, recipe_data
-from sylasr.experiments._overrides import changed
-from sylasr.experiments._stages import recorded_stage, run_stage
-from sylasr.features._cache import cache_folder, fingerprint
-from sylasr.graphs._ngram import NgramModel
-from sylasr.models._language_models import word_model
-from sylasr.models._model import Model
-from sylasr.models._storage import check_destination, open_model, save_model
-from sylasr.scoring._error_rate import ErrorCounts, count_all, scored_tokens
-from sylasr.search._session import Session
-from sylasr.search._transcripts import force_align
-from sylasr.tasks.decoding._decode import Decoder, Decoding
-from sylasr.tasks.decoding._options import PHONE_GRAPHS, DecodeOptions
-from sylasr.training._job import TrainingJob
+from sylasr._base import Problems, content_hash, require, write_text
+from sylasr._base.processes import choose_device
+from sylasr.corpus import Utterance, open_utterances
+from sylasr.engines import get_engine
+from sylasr.features import cache_folder, fingerprint
+from sylasr.graphs import NgramModel
+from sylasr.models import Model, check_destination, open_model, save_model, word_model
+from sylasr.scoring import ErrorCounts, count_all, scored_tokens
+from sylasr.search import Session, force_align
+from sylasr.tasks import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding
+from sylasr.training import TrainingJob
+from ._config import Config
+from ._data import RecipeData, recipe_data
+from ._overrides import changed
+from ._stages import recorded_stage, run_stage
 
 BASE_MODEL = "model"
 CURVES = "curves.json"

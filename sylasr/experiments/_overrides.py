@@ -15,10 +15,9 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._hashes import PACKAGE
-from sylasr.experiments._config import DEFAULT_CHOICES, Config
-from sylasr.models._network import NeuralOptions
+from sylasr._base import PACKAGE, SylasrError, require
+from sylasr.models import NeuralOptions
+from ._config import DEFAULT_CHOICES, Config
 
 # A wheel holds the configs inside the package, and a checkout beside it.
 CONF = PACKAGE / "_conf" if (PACKAGE / "_conf").is_dir() else PACKAGE.parent / "conf"

@@ -14,14 +14,11 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._reading import MALFORMED, PathLike, read_text
-from sylasr._base._writing import write_text
-from sylasr.experiments._experiment import CURVES, DETAILS
-from sylasr.experiments._sweep import SWEPT
-from sylasr.scoring._error_rate import ErrorCounts, count_all, mistakes
-from sylasr.scoring._significance import bootstrap_interval, sign_test
-from sylasr.scoring._tables import cell, like_results
+from sylasr import scoring
+from sylasr._base import MALFORMED, PathLike, SylasrError, read_text, require, write_text
+from sylasr.scoring import ErrorCounts
+from ._experiment import CURVES, DETAILS
+from ._sweep import SWEPT
 
 _LISTED = 10
 _STYLE = """
@@ -83,7 +80,7 @@ def _named(runs: dict[str, Path], file: str) -> list[dict[str, Any]]:
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def written(value: object) -> str:
         kind = ' class="number"' if isinstance(value, int | float) else ""
-        return f"<td{kind}>{escape(cell(value))}</td>"
+        return f"<td{kind}>{escape(scoring.cell(value))}</td>"
 
     lines = ["".join(f"<th>{escape(each)}</th>" for each in header)]
     lines += ("".join(map(written, row)) for row in rows)
@@ -93,7 +90,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _comparison(runs: dict[str, Path]) -> Iterator[str]:
     groups: dict[tuple[str, str], dict[str, dict[str, ErrorCounts]]] = {}
     for row in _named(runs, DETAILS):
-        counts = count_all(row["references"], row["hypotheses"])
+        counts = scoring.count_all(row["references"], row["hypotheses"])
         groups.setdefault((row["set"], row["unit"]), {})[row["system"]] = counts
     for (title, unit), systems in groups.items():
         totals = {name: sum(counts.values(), ErrorCounts()) for name, counts in systems.items()}
@@ -102,8 +99,8 @@ def _comparison(runs: dict[str, Path]) -> Iterator[str]:
         for name, counts in systems.items():
             p: float | str = "best"
             if counts is not best:
-                p = sign_test(counts, best)[2] if counts.keys() == best.keys() else ""
-            low, high = bootstrap_interval(counts)
+                p = scoring.sign_test(counts, best)[2] if counts.keys() == best.keys() else ""
+            low, high = scoring.bootstrap_interval(counts)
             rows.append([name, totals[name].error_rate, f"{low:.2f} to {high:.2f}", p])
         yield f"<h2>{escape(unit.capitalize())} errors on {escape(title)}</h2>"
         yield _table(["System", "Errors, %", "95% interval", "Sign test against the best, p"], rows)
@@ -111,7 +108,7 @@ def _comparison(runs: dict[str, Path]) -> Iterator[str]:
 
 def _figures(runs: dict[str, Path]) -> Iterator[str]:
     yield "<h2>All figures</h2>"
-    for (title, _), values in like_results(_named(runs, "results.json")).items():
+    for (title, _), values in scoring.like_results(_named(runs, "results.json")).items():
         systems, metrics = (list(dict.fromkeys(each)) for each in zip(*values, strict=True))
         rows = ([system, *(values.get((system, m), "") for m in metrics)] for system in systems)
         yield _table([title, *(metric.replace("_", " ") for metric in metrics)], rows)
@@ -143,7 +140,7 @@ def _errors(runs: dict[str, Path]) -> Iterator[str]:
     for number, row in enumerate(_named(runs, DETAILS)):
         said = row["references"]
         heard = row["hypotheses"]
-        wrong = {key: mistakes(tokens, heard.get(key, [])) for key, tokens in said.items()}
+        wrong = {key: scoring.mistakes(tokens, heard.get(key, [])) for key, tokens in said.items()}
         pairs = Counter(chain(*wrong.values())).most_common(_LISTED)
         worst = sorted(filter(wrong.get, wrong), key=lambda key: -len(wrong[key]))[:_LISTED]
         yield "" if number else "<h2>Confusions and the worst utterances</h2>"

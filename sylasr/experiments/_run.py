@@ -7,17 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sylasr._base._errors import Problem, Problems, require
-from sylasr._base._writing import write_text
-from sylasr.experiments._config import Config
-from sylasr.experiments._experiment import BASE_MODEL, DETAILS, Experiment, Outcome, System
-from sylasr.experiments._overrides import changed, load_config, to_yaml
-from sylasr.experiments.studies._f0 import run_study
-from sylasr.experiments.studies._modular import run_modular
-from sylasr.experiments.studies._modular_figures import Figures, Row
-from sylasr.experiments.studies._segmentation import run_segmenters
-from sylasr.scoring._error_rate import ErrorCounts
-from sylasr.scoring._significance import bootstrap_interval, sign_test
+from sylasr._base import Problem, Problems, require, write_text
+from sylasr.scoring import ErrorCounts, bootstrap_interval, sign_test
+from ._config import Config
+from ._experiment import BASE_MODEL, DETAILS, Experiment, Outcome, System
+from ._overrides import changed, load_config, to_yaml
+from .studies._f0 import run_study
+from .studies._modular import run_modular
+from .studies._modular_figures import Figures, Row
+from .studies._segmentation import run_segmenters
 
 _CLOSED = "closed_vocabulary"
 _TOPS = (1, 5, 20, 100)

@@ -10,10 +10,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from sylasr._base._errors import Problems, log
-from sylasr._base._hashes import code_hash, content_hash
-from sylasr._base._reading import read_text
-from sylasr._base._writing import replacing, write_text
+from sylasr._base import Problems, code_hash, content_hash, log, read_text, replacing, write_text
 
 
 def run_stage(

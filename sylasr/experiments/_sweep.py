@@ -14,10 +14,9 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from sylasr._base._errors import Problem, SylasrError, log, require
-from sylasr._base._writing import write_text
-from sylasr.experiments._overrides import CONF, load_config, private_hydra, quoted
-from sylasr.experiments._run import Run, run
+from sylasr._base import Problem, SylasrError, log, require, write_text
+from ._overrides import CONF, load_config, private_hydra, quoted
+from ._run import Run, run
 
 SWEPT = "sweep.json"  # in each run's folder: the settings that tell it apart, and how it ended
 _PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}

@@ -7,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._base._errors import SylasrError
-from sylasr._base._reading import PathLike
-from sylasr._base._writing import replacing
-from sylasr.corpus._utterance import Utterance
+from sylasr._base import PathLike, SylasrError, replacing
+from sylasr.corpus import Utterance
 
 _VERSION = 1  # raise it when the same settings come to give other features
 

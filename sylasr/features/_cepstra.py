@@ -8,8 +8,8 @@ from torch import Tensor
 from torchaudio.compliance import kaldi
 from torchaudio.functional import compute_deltas, create_dct
 
-from sylasr.corpus._audio import resampled
-from sylasr.features._options import FeatureOptions
+from sylasr.corpus import resampled
+from ._options import FeatureOptions
 
 _FULL_SCALE = 32768
 _PRE_EMPHASIS = 0.97

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sylasr.features._cepstra import lifter
-from sylasr.features._options import FeatureOptions
+from ._cepstra import lifter
+from ._options import FeatureOptions
 
 _SHIFT = 0.005
 FINE = FeatureOptions(None, 12.0, 1000 * _SHIFT, filters=12, cepstra=8, energy=False, deltas=0)

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._threads import torch_threads
-from sylasr.corpus._audio import resampled
-from sylasr.corpus._utterance import Utterance
-from sylasr.features._cache import cache_path, read_array, reread_array, write_array
-from sylasr.features._store import Stored
+from sylasr._base import SylasrError, require
+from sylasr._base.threads import torch_threads
+from sylasr.corpus import Utterance, resampled
+from ._cache import cache_path, read_array, reread_array, write_array
+from ._store import Stored
 
 STEP = 2  # of a model's 10 ms frames, in one of the encoder's
 _RATE = 16000

@@ -9,15 +9,15 @@ import scipy
 import torch
 from torch import Tensor
 
-from sylasr._base._errors import require
-from sylasr._base._threads import map_threads
-from sylasr.corpus._utterance import Utterance
-from sylasr.engines._search import get_engine
-from sylasr.features import _pitch
-from sylasr.features._cepstra import cepstra, digital_silence, frame_count, with_deltas
-from sylasr.features._edges import FINE
-from sylasr.features._loudness import levels
-from sylasr.features._options import FeatureOptions
+from sylasr._base import require
+from sylasr._base.threads import map_threads
+from sylasr.corpus import Utterance
+from sylasr.engines import get_engine
+from . import _pitch
+from ._cepstra import cepstra, digital_silence, frame_count, with_deltas
+from ._edges import FINE
+from ._loudness import levels
+from ._options import FeatureOptions
 
 Result = TypeVar("Result")
 BLOCK_SECONDS = 60

@@ -4,9 +4,9 @@ import numpy as np
 import scipy
 import torch
 
-from sylasr.corpus._utterance import Utterance
-from sylasr.features._extract import block_frames, map_blocks
-from sylasr.features._options import FeatureOptions
+from sylasr.corpus import Utterance
+from ._extract import block_frames, map_blocks
+from ._options import FeatureOptions
 
 BANDS = {"hull": (500, 4000), "hull_f1": (0, 650)}
 _FRAMES = FeatureOptions(window_ms=20.0, shift_ms=5.0)

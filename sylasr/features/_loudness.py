@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sylasr.features._options import FeatureOptions
+from ._options import FeatureOptions
 
 _QUIET_REACH_MS = 1500
 _STEADY_NATS = 1.2

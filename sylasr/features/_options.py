@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sylasr._base._errors import require
+from sylasr._base import require
 
 PITCH_FEATURES = 3  # F0, its delta and a voicing flag, which come last
 

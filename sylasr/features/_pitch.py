@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sylasr.corpus._audio import resampled
-from sylasr.engines._interface import Engine, Pruning
-from sylasr.engines._search import get_engine
-from sylasr.graphs._graph import Graph, GraphBuilder
+from sylasr.corpus import resampled
+from sylasr.engines import Engine, Pruning, get_engine
+from sylasr.graphs import Graph, GraphBuilder
 
 LOWEST_HZ = 60
 HIGHEST_HZ = 500

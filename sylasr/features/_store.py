@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sylasr._base._errors import Problems, SylasrError
-from sylasr._base._processes import all_reduce
-from sylasr._base._progress import track
-from sylasr._base._threads import batches, map_threads, own_threads
-from sylasr.corpus._utterance import Utterance
-from sylasr.engines._search import get_engine
-from sylasr.features import _pitch
-from sylasr.features._cache import cache_path, read_array, reread_array, write_array
-from sylasr.features._cepstra import digital_silence
-from sylasr.features._edges import FINE, Edges
-from sylasr.features._extract import extract
-from sylasr.features._loudness import Loudness, endpoints
-from sylasr.features._options import PITCH_FEATURES, FeatureOptions
-from sylasr.features._transforms import lda, mean_and_scale, pooled, splice, training_prior
+from sylasr._base import Problems, SylasrError, track
+from sylasr._base.processes import all_reduce
+from sylasr._base.threads import batches, map_threads, own_threads
+from sylasr.corpus import Utterance
+from sylasr.engines import get_engine
+from . import _pitch
+from ._cache import cache_path, read_array, reread_array, write_array
+from ._cepstra import digital_silence
+from ._edges import FINE, Edges
+from ._extract import extract
+from ._loudness import Loudness, endpoints
+from ._options import PITCH_FEATURES, FeatureOptions
+from ._transforms import lda, mean_and_scale, pooled, splice, training_prior
 
 _BATCH_SECONDS = 300
 _NOT_IN_THE_CACHE_KEY = ("normalise", "prior_frames", "pitch", "endpoints")

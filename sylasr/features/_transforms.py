@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy
 
-from sylasr._base._kernels import kernel
-from sylasr._base._processes import all_gather
-from sylasr.features._options import FeatureOptions
+from sylasr._base.kernels import kernel
+from sylasr._base.processes import all_gather
+from ._options import FeatureOptions
 
 _LEAST_VARIANCE = 1e-6
 Sums = tuple[int, np.ndarray]  # frames, and (2, dimensions) the sums of their values and squares

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from sylasr._base._errors import SylasrError
-from sylasr._base._kernels import kernel
+from sylasr._base import SylasrError
+from sylasr._base.kernels import kernel
 from sylasr._base.limits import check_graph_size
-from sylasr.graphs._graph import EPSILON, Graph, take_weights
+from ._graph import EPSILON, Graph, take_weights
 
 # A composition's state count, and each arc's source, destination, left arc and right arc.
 PairedArcs = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numba
 import numpy as np
 
-from sylasr._base._kernels import kernel
-from sylasr.graphs._algebra import group_by
-from sylasr.graphs._graph import FINAL, Graph
+from sylasr._base.kernels import kernel
+from ._algebra import group_by
+from ._graph import FINAL, Graph
 
 SILENT = 0  # the context of a pause, and of either end
 

@@ -4,10 +4,8 @@ from pathlib import Path
 
 import graphviz
 
-from sylasr._base._errors import SylasrError
-from sylasr._base._reading import PathLike
-from sylasr._base._writing import replacing
-from sylasr.graphs._graph import FINAL, Graph, Symbols
+from sylasr._base import PathLike, SylasrError, replacing
+from ._graph import FINAL, Graph, Symbols
 
 
 def draw(

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 import scipy
 
-from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
-from sylasr.graphs._ngram import END, START, Ngram, NgramModel
+from ._graph import EPSILON, Graph, GraphBuilder
+from ._ngram import END, START, Ngram, NgramModel
 
 _SWEEPS = 4
 

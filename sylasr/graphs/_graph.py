@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import torch
 
-from sylasr._base._errors import SylasrError, require
+from sylasr._base import SylasrError, require
 from sylasr._base.limits import check_graph_size
 
 if TYPE_CHECKING:
     import graphviz
 
-    from sylasr._base._reading import PathLike
+    from sylasr._base import PathLike
 
 EPSILON = 0
 FINAL = -1
@@ -127,7 +127,7 @@ class Graph:
 
         A `.dot` or `.gv` file needs nothing more; `.svg`, `.png` and `.pdf` need Graphviz's `dot`.
         """
-        from sylasr.graphs._drawing import draw
+        from ._drawing import draw
 
         return draw(self, path, symbols, aux_symbols)
 
@@ -156,7 +156,7 @@ class Graph:
 
 def derive(graph: Graph, build: Callable[[Graph], Derived]) -> Derived:
     """`build(graph)`, computed once and kept with the graph. It must not depend on the weights."""
-    kept = graph._derived
+    kept = graph._derived  # noqa: SLF001
     if build not in kept:
         kept[build] = build(graph)
     return kept[build]

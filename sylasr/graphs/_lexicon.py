@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr.graphs._graph import EPSILON, FINAL, Graph, GraphBuilder
+from ._graph import EPSILON, FINAL, Graph, GraphBuilder
 
 PIECE = "piece"
 

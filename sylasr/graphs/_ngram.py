@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sylasr._base._errors import SylasrError, require
+from sylasr._base import SylasrError, require
 from sylasr._base.limits import NGRAMS, within
 
 START = "<s>"

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
-from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, Placed, Word, placed
+from sylasr.phonology import CODA, NUCLEUS, ONSET, Placed, Word, placed
+from ._graph import EPSILON, Graph, GraphBuilder
 
 SYLLABLE = "syllable"  # the attribute that is 1 on a syllable's first arc
 Labeller = Callable[[str, str], tuple[int, int]]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from sylasr._base._errors import require
-from sylasr._base._kernels import kernel
-from sylasr.graphs._graph import EPSILON, FINAL, Graph
+from sylasr._base import require
+from sylasr._base.kernels import kernel
+from ._graph import EPSILON, FINAL, Graph
 
 HMM_ARC = "hmm_arc"
 

@@ -1,1 +1,18 @@
 """HMMs and emission models as torch modules, and their folder on disk. Private."""
+
+from ._compiler import CompactGraph, GraphCompiler, Mismatch, TranscriptCache, with_transitions
+from ._discrete import DiscreteEmissions
+from ._emissions import Emissions, Occupancy, Statistics
+from ._gaussian import (
+    F0,
+    VOICING,
+    GaussianMixtures,
+    GaussianScorer,
+    GaussianStatistics,
+    sparse_occupancies,
+)
+from ._hmm import HmmSet
+from ._language_models import one_spelling, word_model, written_syllable_model
+from ._model import Model
+from ._network import Network, NetworkFactory, NeuralOptions, open_encoder
+from ._storage import check_destination, load_model, model_folder, open_model, save_model

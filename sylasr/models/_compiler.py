@@ -10,16 +10,11 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import torch
 
-from sylasr.engines._interface import Engine
-from sylasr.graphs._algebra import merge_arcs, merge_prefixes, remove_epsilon
-from sylasr.graphs._grammar import excerpt_graph, free_loop, transcript_graph
-from sylasr.graphs._graph import FINAL, Graph, take_weights
-from sylasr.graphs._lexicon import Piece, between_pauses, lexicon_graph, looped
-from sylasr.graphs._syllable_network import syllable_network
-from sylasr.graphs._topology import HMM_ARC, hmm_graph
-from sylasr.phonology._language import Language, Phones
-from sylasr.phonology._syllables import INITIAL, ONSET, POSITIONS, Placed, Word
-from sylasr.units._inventory import FIRST_PHONE, GARBAGE, SILENCE, UNKNOWN, Units
+from sylasr import graphs
+from sylasr.engines import Engine
+from sylasr.graphs import FINAL, HMM_ARC, Graph, Piece
+from sylasr.phonology import INITIAL, ONSET, POSITIONS, Language, Phones, Placed, Word
+from sylasr.units import FIRST_PHONE, GARBAGE, SILENCE, UNKNOWN, Units
 
 _LARGE_LEXICON = 20_000
 _ENOUGH_WORDS = 1000
@@ -122,15 +117,17 @@ class GraphCompiler:
 
     @cached_property
     def _hmms(self) -> Graph:
-        return hmm_graph(self.units.hmms)[0]
+        return graphs.hmm_graph(self.units.hmms)[0]
 
     @cached_property
     def _lexicon(self) -> Graph:
-        return lexicon_graph((each.piece for each in self.spellings), self.units.pauses)
+        return graphs.lexicon_graph((each.piece for each in self.spellings), self.units.pauses)
 
     def expand(self, network: Graph) -> Graph:
         """Turn a network of phones into one of columns."""
-        graph = self.compose(self._hmms, self.units.expand(remove_epsilon(network), self.compose))
+        graph = self.compose(
+            self._hmms, self.units.expand(graphs.remove_epsilon(network), self.compose)
+        )
         if self._mismatch is None:
             return graph
         garbage = torch.from_numpy(graph.labels == self.units.garbage_column)
@@ -140,27 +137,27 @@ class GraphCompiler:
         return self.expand(self.transcript_phones(words))
 
     def transcript_phones(self, words: Sequence[str]) -> Graph:
-        grammar = transcript_graph([self._word_labels[word] for word in words])
-        return remove_epsilon(self.compose(self._lexicon, grammar))
+        grammar = graphs.transcript_graph([self._word_labels[word] for word in words])
+        return graphs.remove_epsilon(self.compose(self._lexicon, grammar))
 
     def excerpt(self, words: Sequence[str], any_start: bool) -> Graph:
         """Like `transcript`, for part of one. The outputs are the words' places, from 1."""
-        grammar = excerpt_graph([self._word_labels[word] for word in words], any_start)
+        grammar = graphs.excerpt_graph([self._word_labels[word] for word in words], any_start)
         return self.expand(self.compose(self._lexicon, grammar))
 
     def phone_string(self, phones: Sequence[Placed]) -> Graph:
-        return self.expand(transcript_graph(self.units.labels(phones)))
+        return self.expand(graphs.transcript_graph(self.units.labels(phones)))
 
     def unit_string(self, hmm_labels: Sequence[int]) -> Graph:
-        return self.compose(self._hmms, transcript_graph(hmm_labels))
+        return self.compose(self._hmms, graphs.transcript_graph(hmm_labels))
 
     def words(self, grammar: Graph, weight: float, penalty: float) -> Graph:
         """A grammar's sentences. `weight` scales all but the HMMs, and a word costs `penalty`."""
         return self.expand(self.word_phones(grammar, weight, penalty))
 
     def word_phones(self, grammar: Graph, weight: float, penalty: float) -> Graph:
-        lexicon = replace(lexicon_graph(self._untied(), self.units.pauses), attributes={})
-        return merge_prefixes(_scaled(self.compose(lexicon, grammar), weight, penalty))
+        lexicon = replace(graphs.lexicon_graph(self._untied(), self.units.pauses), attributes={})
+        return graphs.merge_prefixes(_scaled(self.compose(lexicon, grammar), weight, penalty))
 
     def _untied(self) -> Iterator[Piece]:
         """Of homophones that a grammar scores alike, the commonest in training wins."""
@@ -174,7 +171,7 @@ class GraphCompiler:
 
     def word_loop_by_phone(self, penalty: float) -> Graph:
         """Any string of the vocabulary, in which each phone costs `penalty` and a word nothing."""
-        lexicon = merge_prefixes(replace(self._lexicon, attributes={}))
+        lexicon = graphs.merge_prefixes(replace(self._lexicon, attributes={}))
         spelt = replace(lexicon, aux_labels=np.where(lexicon.labels == SILENCE, 0, lexicon.labels))
         return self._without_outputs(spelt, 0.0, penalty)
 
@@ -182,7 +179,7 @@ class GraphCompiler:
         """Any unit after any other, as far as their contexts allow. Each costs `penalty`."""
         if not self.units.free_order:
             return self.phone_loop(0.0, penalty)
-        loop = _scaled(free_loop(len(self.units.hmms)), 0.0, penalty)
+        loop = _scaled(graphs.free_loop(len(self.units.hmms)), 0.0, penalty)
         kept = (loop.labels <= SILENCE) | (loop.labels >= FIRST_PHONE)
         return self.compose(self._hmms, loop.take_arcs(np.flatnonzero(kept)))
 
@@ -193,32 +190,38 @@ class GraphCompiler:
             for number, phone in enumerate(phones, 1)
             for label in sorted(set(self.units.labels((phone, each) for each in POSITIONS)))
         ]
-        lexicon = replace(lexicon_graph(pieces, self.units.pauses), attributes={})
-        return self._without_outputs(self.compose(lexicon, free_loop(len(phones))), weight, penalty)
+        lexicon = replace(graphs.lexicon_graph(pieces, self.units.pauses), attributes={})
+        return self._without_outputs(
+            self.compose(lexicon, graphs.free_loop(len(phones))), weight, penalty
+        )
 
     def syllable_loop(self, kind: str, weighted: bool, weight: float, penalty: float) -> Graph:
         """Any string of the syllables in a network of the lexicon's."""
-        network = syllable_network(kind, self.pronunciation_counts(), self.label, weighted)
+        network = graphs.syllable_network(kind, self.pronunciation_counts(), self.label, weighted)
         return self.loop(network, weight, penalty)
 
     def spoken_syllables(self, weight: float, penalty: float) -> Graph:
         """Words of any syllables that the training text has in like places."""
-        network = syllable_network("edges", self.pronunciation_counts(False), self.label, True)
-        return self._without_outputs(looped(network, self.units.pauses), weight, penalty)
+        network = graphs.syllable_network(
+            "edges", self.pronunciation_counts(False), self.label, True
+        )
+        return self._without_outputs(graphs.looped(network, self.units.pauses), weight, penalty)
 
     def loop(self, syllables: Graph, weight: float, penalty: float) -> Graph:
         """Any string of a network's syllables. The network is spelt by `label`."""
         return self._without_outputs(self.loop_phones(syllables), weight, penalty)
 
     def loop_phones(self, syllables: Graph) -> Graph:
-        return looped(self._with_initials(syllables), self.units.pauses)
+        return graphs.looped(self._with_initials(syllables), self.units.pauses)
 
     def one_word(self, kind: str, words: Mapping[Word, float], weight: float) -> Graph:
         """Syllables of `words` with no pause among them. Its weights are the network's alone."""
-        network = syllable_network(kind, words, self.label, weight > 0)
+        network = graphs.syllable_network(kind, words, self.label, weight > 0)
         if kind != "lexicon":
-            network = self._with_initials(network if kind == "position" else looped(network, {}))
-        network = between_pauses(_scaled(network, weight, 0.0), SILENCE)
+            network = self._with_initials(
+                network if kind == "position" else graphs.looped(network, {})
+            )
+        network = graphs.between_pauses(_scaled(network, weight, 0.0), SILENCE)
         return self._without_outputs(network, 1.0, 0.0)
 
     def label(self, phone: str, position: str) -> tuple[int, int]:
@@ -233,7 +236,7 @@ class GraphCompiler:
             initial[self.label(phone, ONSET)[0]] = self.label(phone, INITIAL)[0]
         initial[FINAL] = FINAL
         twins = network.take_arcs(np.flatnonzero(initial[network.labels] != network.labels))
-        return merge_arcs(network, replace(twins, labels=initial[twins.labels]))
+        return graphs.merge_arcs(network, replace(twins, labels=initial[twins.labels]))
 
     def _without_outputs(self, network: Graph, weight: float, penalty: float) -> Graph:
         scaled = _scaled(network, weight, penalty)
@@ -266,7 +269,7 @@ def _scaled(graph: Graph, weight: float, penalty: float) -> Graph:
 
 def with_transitions(graph: Graph, hmms: Graph) -> Graph:
     """Add the weights of H to a graph from `GraphCompiler`. Differentiable."""
-    transitions = take_weights(hmms.weights, graph.attributes[HMM_ARC])
+    transitions = graphs.take_weights(hmms.weights, graph.attributes[HMM_ARC])
     return graph.with_weights(graph.weights.to(transitions.device) + transitions)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._processes import all_gather, all_reduce
-from sylasr.features._store import Stored
-from sylasr.models._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
+from sylasr._base.processes import all_gather, all_reduce
+from sylasr.features import Stored
+from ._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
 
 _FRAMES_FOR_AN_ENTRY = 150
 _ITERATIONS = 15

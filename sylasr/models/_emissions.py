@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._errors import SylasrError
-from sylasr.features._encoder import Encoder
-from sylasr.features._store import FeatureStore
-from sylasr.models._hmm import HmmSet
+from sylasr._base import SylasrError
+from sylasr.features import Encoder, FeatureStore
+from ._hmm import HmmSet
 
 Arrays = Sequence[np.ndarray]  # one for each utterance
 

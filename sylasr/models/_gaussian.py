@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._processes import all_reduce
-from sylasr._base._threads import map_threads, thread_count
-from sylasr.features._options import PITCH_FEATURES
-from sylasr.models import _gaussian_kernels
-from sylasr.models._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores
-from sylasr.models._hmm import LEAST_COUNT, LEAST_WEIGHT, update_logits
+from sylasr._base.processes import all_reduce
+from sylasr._base.threads import map_threads, thread_count
+from sylasr.features import PITCH_FEATURES
+from . import _gaussian_kernels
+from ._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores
+from ._hmm import LEAST_COUNT, LEAST_WEIGHT, update_logits
 
 # Places among the features of a model with pitch.
 SPECTRUM = slice(-PITCH_FEATURES)

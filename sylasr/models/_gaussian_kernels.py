@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sylasr._base._kernels import kernel, summing_kernel
+from sylasr._base.kernels import kernel, summing_kernel
 from sylasr._base.simd import (
     LANES,
     LOG2,

@@ -6,9 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._processes import all_reduce
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._topology import STEPS, Hmm, hmm_graph
+from sylasr._base.processes import all_reduce
+from sylasr.graphs import STEPS, Graph, Hmm, hmm_graph
 
 LEAST_COUNT = 1e-3
 LEAST_WEIGHT = 1e-5

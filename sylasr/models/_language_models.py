@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from sylasr.graphs._ngram import NgramModel
-from sylasr.phonology._language import Language
+from sylasr.graphs import NgramModel
+from sylasr.phonology import Language
 
 _SHORTEST_PROMPT = 4  # words
 

@@ -8,19 +8,18 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._errors import SylasrError
-from sylasr._base._reading import PathLike
-from sylasr.engines._interface import Engine
-from sylasr.features._options import FeatureOptions
-from sylasr.graphs._ngram import NgramModel
-from sylasr.models._compiler import GraphCompiler, Mismatch
-from sylasr.models._discrete import DiscreteEmissions
-from sylasr.models._emissions import Emissions
-from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._hmm import HmmSet
-from sylasr.models._network import Network
-from sylasr.phonology._language import Language
-from sylasr.units._inventory import Units
+from sylasr._base import PathLike, SylasrError
+from sylasr.engines import Engine
+from sylasr.features import FeatureOptions
+from sylasr.graphs import NgramModel
+from sylasr.phonology import Language
+from sylasr.units import Units
+from ._compiler import GraphCompiler, Mismatch
+from ._discrete import DiscreteEmissions
+from ._emissions import Emissions
+from ._gaussian import GaussianMixtures
+from ._hmm import HmmSet
+from ._network import Network
 
 TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`
 _NEVER = -30.0  # a logit
@@ -125,6 +124,6 @@ class Model(nn.Module):
 
     def save(self, folder: PathLike) -> None:
         """Write a model folder. It may replace another model, but nothing else."""
-        from sylasr.models._storage import save_model
+        from ._storage import save_model
 
         save_model(self, Path(folder))

@@ -8,15 +8,14 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._errors import require
-from sylasr._base._processes import all_reduce
-from sylasr._base._threads import torch_threads
-from sylasr.features._encoder import STEP, Encoder
-from sylasr.features._store import FeatureStore
-from sylasr.models._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
-from sylasr.models._hmm import HmmSet
-from sylasr.models._tdnn import Tdnn
-from sylasr.units._inventory import Units
+from sylasr._base import require
+from sylasr._base.processes import all_reduce
+from sylasr._base.threads import torch_threads
+from sylasr.features import STEP, Encoder, FeatureStore
+from sylasr.units import Units
+from ._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
+from ._hmm import HmmSet
+from ._tdnn import Tdnn
 
 NetworkFactory = Callable[[int, int], nn.Module]  # from the sizes of the input and the output
 _TRANSITIONS = (0.4, 0.4, 0.2)

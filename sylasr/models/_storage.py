@@ -14,26 +14,27 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._processes import choose_device
-from sylasr._base._reading import MALFORMED, PathLike, note_input, read_lines, read_text
-from sylasr._base._writing import record_text, replacing
-from sylasr.features._options import FeatureOptions
-from sylasr.graphs._ngram import NgramModel
-from sylasr.graphs._topology import Topology
-from sylasr.models._discrete import DiscreteEmissions
-from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._model import TOPOLOGIES, Model
-from sylasr.models._network import Network, NetworkFactory, NeuralOptions
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import language_class
-from sylasr.phonology._lexicon import Lexicon, Pronunciation
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._rules import read_rules
-from sylasr.phonology._syllables import Syllabifier
-from sylasr.phonology._variants import Variation
-from sylasr.units._kinds import INVENTORIES
-from sylasr.units._options import HmmOptions
+from sylasr import phonology
+from sylasr._base import (
+    MALFORMED,
+    PathLike,
+    SylasrError,
+    note_input,
+    read_lines,
+    read_text,
+    record_text,
+    replacing,
+    require,
+)
+from sylasr._base.processes import choose_device
+from sylasr.features import FeatureOptions
+from sylasr.graphs import NgramModel, Topology
+from sylasr.phonology import Language, Lexicon, PhoneSet, Pronunciation, Syllabifier, Variation
+from sylasr.units import INVENTORIES, HmmOptions
+from ._discrete import DiscreteEmissions
+from ._gaussian import GaussianMixtures
+from ._model import TOPOLOGIES, Model
+from ._network import Network, NetworkFactory, NeuralOptions
 
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
@@ -192,11 +193,11 @@ def _language(path: Path, description: dict[str, Any]) -> Language:
     rules = None
     rates = description["variation"]["rates"]
     if rates:
-        rules = read_rules(read_text(file := path / "variant_rules.txt"), file, phone_set)
+        rules = phonology.read_rules(read_text(file := path / "variant_rules.txt"), file, phone_set)
         require(len(rules.rules) == len(rates), f"{file} was changed. Restore it, or train again.")
     learned = {} if rates is None else Lexicon.read_saved(path / "variants.txt").entries
     forms = {word: dict(each) for word, each in learned.items()}
-    language = language_class(description["language"], phone_set, path)(
+    language = phonology.language_class(description["language"], phone_set, path)(
         Lexicon.read_saved(path / "lexicon.txt"),
         Syllabifier(phone_set, onsets),
         Variation(rules, rates and tuple(rates), description["variation"]["threshold"], forms),

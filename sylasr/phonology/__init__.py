@@ -1,1 +1,35 @@
 """Phone sets, lexicons and syllabification. Private."""
+
+from ._language import Language, Phones, RuleLanguage
+from ._languages import (
+    LANGUAGES,
+    language_class,
+    language_of,
+    make_language,
+    no_pronunciation,
+    require_same_script,
+)
+from ._lexicon import SILENCE_LABELS, Lexicon, Pronunciation
+from ._phone_set import PhoneSet, read_classes
+from ._rules import Rules, read_rules
+from ._syllables import (
+    AFFIX,
+    CLOSING,
+    CODA,
+    INITIAL,
+    NUCLEUS,
+    ONSET,
+    OPENING,
+    POSITIONS,
+    Demisyllable,
+    Placed,
+    Syllabifier,
+    Word,
+    absorbed_schwas,
+    demisyllables,
+    phones_of,
+    placed,
+)
+from ._text import tokens
+from ._transcription import read_transcription
+from ._variants import Variation

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 
-from sylasr._base._reading import read_text
-from sylasr.phonology._language import Language
-from sylasr.phonology._lexicon import CMUDICT
-from sylasr.phonology._phone_set import DATA, read_classes
-from sylasr.phonology._rules import Symbols
-from sylasr.phonology._text import without_punctuation
+from sylasr._base import read_text
+from ._language import Language
+from ._lexicon import CMUDICT
+from ._phone_set import DATA, read_classes
+from ._rules import Symbols
+from ._text import without_punctuation
 
 _WORDS = read_classes("english_readings.txt")
 _ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES, _MEASURES = (

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import ClassVar, NamedTuple, cast
 
-from sylasr._base._errors import Problems, require
-from sylasr._base._reading import PathLike, read_text
-from sylasr.phonology._lexicon import Lexicon, Pronunciation
-from sylasr.phonology._phone_set import DATA, PhoneSet
-from sylasr.phonology._rules import Rules, Symbols, read_rules
-from sylasr.phonology._syllables import Placed, Syllabifier, Word, demisyllables, placed
-from sylasr.phonology._text import tokens, without_punctuation
-from sylasr.phonology._variants import Forms, Variation
+from sylasr._base import PathLike, Problems, read_text, require
+from ._lexicon import Lexicon, Pronunciation
+from ._phone_set import DATA, PhoneSet
+from ._rules import Rules, Symbols, read_rules
+from ._syllables import Placed, Syllabifier, Word, demisyllables, placed
+from ._text import tokens, without_punctuation
+from ._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
 Entries = dict[str, list[Pronunciation]]
@@ -201,7 +200,7 @@ class Language:
 
     def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
         """A copy that has guessed what it can of the unknown words, and those guesses."""
-        from sylasr.phonology._letter_to_sound import LetterToSound  # numba would slow --help
+        from ._letter_to_sound import LetterToSound  # numba would slow --help
 
         guesser = cache(partial(LetterToSound, self.lexicon))  # made only if it is needed
         guesses = {}

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from sylasr._base._errors import Problems, SylasrError, require
-from sylasr._base._reading import PathLike
-from sylasr.phonology._english import English
-from sylasr.phonology._language import Language, RuleLanguage
-from sylasr.phonology._lexicon import Lexicon
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology.korean._language import Korean
+from sylasr._base import PathLike, Problems, SylasrError, require
+from ._english import English
+from ._language import Language, RuleLanguage
+from ._lexicon import Lexicon
+from ._phone_set import PhoneSet
+from .korean._language import Korean
 
 LANGUAGES: dict[str, type[Language]] = {each.code: each for each in (English, Korean, Language)}
 _MOST_NAMED = 10  # words in one message

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sylasr._base._kernels import kernel
-from sylasr.phonology._lexicon import Lexicon
+from sylasr._base.kernels import kernel
+from ._lexicon import Lexicon
 
 _ORDER = 7
 _BEAM = 24

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from sylasr._base._errors import Problems, require, skip_line
-from sylasr._base._reading import PathLike, numbered_lines, read_text
+from sylasr._base import PathLike, Problems, numbered_lines, read_text, require, skip_line
 from sylasr._base.limits import LEXICON_LINES, PHONES, PHONES_IN_A_WORD, within
-from sylasr.phonology._phone_set import DATA
+from ._phone_set import DATA
 
 CMUDICT = DATA / "cmudict.dict.gz"
 SILENCE_LABELS = frozenset({"", "sil", "sp", "pau", "h#", "##", "<sil>", "<sp>", "<eps>", "epi"})

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from sylasr._base._errors import require
-from sylasr._base._reading import read_lines
+from sylasr._base import read_lines, require
 
 DATA = Path(__file__).parent / "data"
 MANNERS = ("vowel", "stop", "affricate", "fricative", "nasal", "liquid", "glide")

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from sylasr._base._errors import SylasrError, require
-from sylasr.phonology._phone_set import PhoneSet
+from sylasr._base import SylasrError, require
+from ._phone_set import PhoneSet
 
 Symbols = tuple[str, ...]
 Choices = tuple[Symbols, ...]

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from sylasr.phonology._phone_set import PhoneSet
+from ._phone_set import PhoneSet
 
 # INITIAL is an onset's first phone at the start of a word.
 ONSET, NUCLEUS, CODA, INITIAL = POSITIONS = "onset", "nucleus", "coda", "initial"

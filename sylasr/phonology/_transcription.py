@@ -4,10 +4,10 @@ import math
 import re
 from itertools import accumulate, product
 
-from sylasr._base._errors import SylasrError, require
-from sylasr.phonology._language import Language
-from sylasr.phonology._lexicon import SILENCE_LABELS, Pronunciation
-from sylasr.phonology._rules import Symbols
+from sylasr._base import SylasrError, require
+from ._language import Language
+from ._lexicon import SILENCE_LABELS, Pronunciation
+from ._rules import Symbols
 
 Slot = list[Symbols]
 _ITEM = re.compile(r"\{([^][{}#]*)\}|\[([^][{}#]*)\]|([^][\s{}|]+)|(\S)")

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from sylasr.phonology._rules import Context, Decision, Rules, Symbols
+from ._rules import Context, Decision, Rules, Symbols
 
 Forms = dict[Symbols, float]
 _Derivations = dict[Symbols, tuple[float, tuple[Decision, ...]]]  # with the base form's weight

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from sylasr.scoring._error_rate import edit_path
+from ._error_rate import edit_path
 
 Timed = tuple[str, float, float]
 _TOLERANCE = 0.05

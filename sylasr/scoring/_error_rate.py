@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from sylasr._base._kernels import kernel
-from sylasr.phonology._languages import LANGUAGES, language_of
+from sylasr._base.kernels import kernel
+from sylasr.phonology import LANGUAGES, language_of
 
 Costs = tuple[int, int]  # of a deletion or an insertion, and of a substitution
 _SCLITE_COSTS = 3, 4

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy
 
-from sylasr.scoring._error_rate import ErrorCounts
+from ._error_rate import ErrorCounts
 
 _RESAMPLES = 2000
 _GROUP_LEVEL = 0.1

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sylasr.scoring._error_rate import ErrorCounts
+from ._error_rate import ErrorCounts
 
 Values = dict[tuple[str, str], float]  # by system and metric
 

@@ -6,12 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import torch
 
-from sylasr._base._processes import all_reduce
-from sylasr.features._store import Stored
-from sylasr.features._transforms import best_transform
-from sylasr.models._emissions import Occupancy
-from sylasr.models._gaussian import GaussianMixtures, GaussianScorer
-from sylasr.models._model import Model
+from sylasr._base.processes import all_reduce
+from sylasr.features import Stored, best_transform
+from sylasr.models import GaussianMixtures, GaussianScorer, Model, Occupancy
 
 _PRIOR_FRAMES = 200.0
 SPEAKER_FRAMES = 12_000

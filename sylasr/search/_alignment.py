@@ -6,13 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sylasr.graphs._graph import FINAL, Graph
-from sylasr.graphs._lexicon import PIECE
-from sylasr.graphs._topology import HMM_ARC
-from sylasr.models._compiler import GraphCompiler
-from sylasr.models._hmm import HmmSet
-from sylasr.phonology._syllables import CODA, Placed, Word
-from sylasr.units._inventory import PAUSE, QUIET
+from sylasr.graphs import FINAL, HMM_ARC, PIECE, Graph
+from sylasr.models import GraphCompiler, HmmSet
+from sylasr.phonology import CODA, Placed, Word
+from sylasr.units import PAUSE, QUIET
 
 _UNKNOWN = partial(np.zeros, 0)
 

@@ -7,16 +7,14 @@ from itertools import chain
 import numpy as np
 import torch
 
-from sylasr._base._progress import track
-from sylasr._base._threads import map_threads, own_threads
-from sylasr.engines._interface import BestPath, Pruning
-from sylasr.engines._nbest import distinct_paths
-from sylasr.features._extract import LONG_SECONDS
-from sylasr.features._store import Stored
-from sylasr.graphs._graph import Graph
-from sylasr.models._compiler import with_transitions
-from sylasr.search._adaptation import QUICK_SPEAKER_FRAMES, SPEAKER_FRAMES
-from sylasr.search._session import Scored, Session, batched, with_retry
+from sylasr._base import track
+from sylasr._base.threads import map_threads, own_threads
+from sylasr.engines import BestPath, Pruning, distinct_paths
+from sylasr.features import LONG_SECONDS, Stored
+from sylasr.graphs import Graph
+from sylasr.models import with_transitions
+from ._adaptation import QUICK_SPEAKER_FRAMES, SPEAKER_FRAMES
+from ._session import Scored, Session, batched, with_retry
 
 _PIECE_SECONDS = 30
 _QUICK_PIECE_SECONDS = 12

@@ -12,18 +12,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import torch
 
-from sylasr._base._errors import Problems, log
-from sylasr._base._progress import track
-from sylasr._base._threads import batches, map_threads
-from sylasr.corpus._utterance import Utterance
-from sylasr.engines._interface import Engine, Pruning
-from sylasr.features._store import FeatureStore, Stored
-from sylasr.models._compiler import GraphCompiler
-from sylasr.models._emissions import Emissions, Occupancy
-from sylasr.models._gaussian import GaussianMixtures
-from sylasr.models._model import Model
-from sylasr.search._adaptation import SPEAKER_FRAMES, Fmllr, speaker_samples
-from sylasr.units._inventory import PAUSE
+from sylasr._base import Problems, log, track
+from sylasr._base.threads import batches, map_threads
+from sylasr.corpus import Utterance
+from sylasr.engines import Engine, Pruning
+from sylasr.features import FeatureStore, Stored
+from sylasr.models import Emissions, GaussianMixtures, GraphCompiler, Model, Occupancy
+from sylasr.units import PAUSE
+from ._adaptation import SPEAKER_FRAMES, Fmllr, speaker_samples
 
 Result = TypeVar("Result")
 _KEPT_BYTES = 2**28  # of features in memory; the rest are read again for each pass

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from sylasr._base._threads import map_threads, own_threads
-from sylasr.features._store import Stored
-from sylasr.graphs._graph import FINAL, Graph
-from sylasr.search._alignment import Alignment
-from sylasr.search._session import Session
+from sylasr._base.threads import map_threads, own_threads
+from sylasr.features import Stored
+from sylasr.graphs import FINAL, Graph
+from ._alignment import Alignment
+from ._session import Session
 
 # Frames overlap, so their likelihoods are far too sure. This is the usual correction.
 _ACOUSTIC_SCALE = 0.1

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._base._progress import track
-from sylasr.engines._interface import Pruning
-from sylasr.features._store import Stored
-from sylasr.graphs._graph import Graph
-from sylasr.models._compiler import CompactGraph, GraphCompiler, Mismatch, with_transitions
-from sylasr.phonology._language import Language
-from sylasr.search._alignment import Alignment, read_words
-from sylasr.search._session import Session
-from sylasr.search._timing import over_garbage, with_times
-from sylasr.search._transcripts import Transcripts, vocabulary_of
-from sylasr.units._inventory import QUIET, UNKNOWN
+from sylasr._base import track
+from sylasr.engines import Pruning
+from sylasr.features import Stored
+from sylasr.graphs import Graph
+from sylasr.models import CompactGraph, GraphCompiler, Mismatch, with_transitions
+from sylasr.phonology import Language
+from sylasr.units import QUIET, UNKNOWN
+from ._alignment import Alignment, read_words
+from ._session import Session
+from ._timing import over_garbage, with_times
+from ._transcripts import Transcripts, vocabulary_of
 
 _FEWEST_WORDS_A_SECOND = 1
 _MOST_WORDS_A_SECOND = 5

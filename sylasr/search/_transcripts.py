@@ -8,26 +8,18 @@ from typing import Any
 import numpy as np
 import torch
 
-from sylasr._base._errors import Problems
-from sylasr._base._threads import own_threads
-from sylasr.corpus._utterance import Utterance
-from sylasr.engines._interface import Pruning
-from sylasr.features._store import Stored
-from sylasr.graphs._algebra import frames_to_finish
-from sylasr.graphs._graph import Graph
-from sylasr.models._compiler import (
-    CompactGraph,
-    GraphCompiler,
-    TranscriptCache,
-    with_transitions,
-)
-from sylasr.models._emissions import Emissions
-from sylasr.models._hmm import HmmSet
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import no_pronunciation
-from sylasr.search._adaptation import QUICK_SPEAKER_FRAMES
-from sylasr.search._alignment import Alignment, read_phones, read_words
-from sylasr.search._session import Scored, Session, with_retry
+from sylasr import models
+from sylasr._base import Problems
+from sylasr._base.threads import own_threads
+from sylasr.corpus import Utterance
+from sylasr.engines import Pruning
+from sylasr.features import Stored
+from sylasr.graphs import Graph, frames_to_finish
+from sylasr.models import CompactGraph, Emissions, GraphCompiler, HmmSet, TranscriptCache
+from sylasr.phonology import Language, no_pronunciation
+from ._adaptation import QUICK_SPEAKER_FRAMES
+from ._alignment import Alignment, read_phones, read_words
+from ._session import Scored, Session, with_retry
 
 Texts = Mapping[Stored, Sequence[str]]
 _MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
@@ -100,7 +92,7 @@ class Transcripts:
 
         def columns_of(item: Stored) -> np.ndarray:
             graph, columns = self._graphs[self._said[item]]
-            graphs[item] = with_transitions(graph, transitions)
+            graphs[item] = models.with_transitions(graph, transitions)
             return columns
 
         for batch in self.session.scored(items, label, emissions, columns_of):

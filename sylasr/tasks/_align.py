@@ -7,27 +7,35 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._base._errors import Problem, Problems, SylasrError, log, require
-from sylasr._base._reading import PathLike, read_lines, release_input
-from sylasr._base._threads import own_threads
-from sylasr._base._writing import write_text
-from sylasr.corpus._entry import Entry
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._utterance import Utterance, open_utterances
-from sylasr.corpus._writers import Annotation, annotate, check_output, write_annotations
-from sylasr.engines._interface import Engine
-from sylasr.engines._search import get_engine
-from sylasr.features._cache import cache_folder
-from sylasr.features._store import FeatureStore, Stored
-from sylasr.models._model import Model
-from sylasr.models._storage import open_model
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import no_pronunciation, require_same_script
-from sylasr.phonology._lexicon import Pronunciation
-from sylasr.phonology._transcription import read_transcription
-from sylasr.search._session import Session
-from sylasr.search._transcript_search import search_transcripts
-from sylasr.tasks._tiers import TIERS, UNTRANSCRIBED, aligned_tiers
+from sylasr import phonology
+from sylasr._base import (
+    PathLike,
+    Problem,
+    Problems,
+    SylasrError,
+    log,
+    read_lines,
+    release_input,
+    require,
+    write_text,
+)
+from sylasr._base.threads import own_threads
+from sylasr.corpus import (
+    Annotation,
+    Entry,
+    Utterance,
+    annotate,
+    check_output,
+    open_corpus,
+    open_utterances,
+    write_annotations,
+)
+from sylasr.engines import Engine, get_engine
+from sylasr.features import FeatureStore, Stored, cache_folder
+from sylasr.models import Model, open_model
+from sylasr.phonology import Language, Pronunciation
+from sylasr.search import Session, search_transcripts
+from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers
 
 _NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
 _LEAST_MEAN_CONFIDENCE = 0.4
@@ -162,12 +170,14 @@ def _transcripts(
         text = utterance.supervision.text
         try:
             if options.input == "phones":
-                tokens = [(f"/{n}/", forms) for n, forms in read_transcription(text, language)]
+                tokens = [
+                    (f"/{n}/", forms) for n, forms in phonology.read_transcription(text, language)
+                ]
                 words = [name for name, _ in tokens]
                 transcribed.update(tokens)
             else:
                 words = language.words(_NOISE_TAG.sub(" ", text))
-                require_same_script(language, words)
+                phonology.require_same_script(language, words)
             require(words, "its transcript has no words. Write them in, or use `sylasr syllabify`.")
             texts[utterance.id] = words
         except SylasrError as error:
@@ -177,7 +187,7 @@ def _transcripts(
     language, guesses = language.with_guesses(word for words in texts.values() for word in words)
     for utterance in utterances:
         if unknown := language.unknown(texts.get(utterance.id, [])):
-            cause = no_pronunciation(language, unknown, ", so no phones", trained=True)
+            cause = phonology.no_pronunciation(language, unknown, ", so no phones", trained=True)
             problems.report(utterance.name, cause)
     return texts, language, {word: each[0].phones for word, each in guesses.items()}
 

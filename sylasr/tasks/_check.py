@@ -7,15 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sylasr._base._errors import Problem, Problems, SylasrError, require
-from sylasr._base._reading import PathLike
-from sylasr.corpus._entry import walk
-from sylasr.corpus._labels import read_textgrid
-from sylasr.models._model import Model
-from sylasr.models._storage import open_model
-from sylasr.phonology._lexicon import SILENCE_LABELS
-from sylasr.tasks._template import Template
-from sylasr.units._inventory import UNKNOWN
+from sylasr._base import PathLike, Problem, Problems, SylasrError, require
+from sylasr.corpus import read_textgrid, walk
+from sylasr.models import Model, open_model
+from sylasr.phonology import SILENCE_LABELS
+from sylasr.units import UNKNOWN
+from ._template import Template
 
 _NO_PHONES = {*SILENCE_LABELS, UNKNOWN[0]}
 _ITERATIONS = 5

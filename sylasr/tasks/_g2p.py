@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sylasr._base._errors import Problem, Problems, log, require
-from sylasr._base._reading import PathLike
-from sylasr.phonology._languages import make_language, no_pronunciation
+from sylasr._base import PathLike, Problem, Problems, log, require
+from sylasr.phonology import make_language, no_pronunciation
 
 
 @dataclass(frozen=True)

@@ -8,25 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._base._errors import Problems, SylasrError, require
-from sylasr._base._reading import PathLike
-from sylasr.corpus._opening import open_corpus
-from sylasr.engines._search import Lengths, best_path, get_engine
-from sylasr.features._cache import cache_folder
-from sylasr.features._options import FeatureOptions
-from sylasr.features._store import FeatureStore, Stored
-from sylasr.graphs._grammar import ngram_graph
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._topology import Topology
-from sylasr.models._compiler import GraphCompiler, with_transitions
-from sylasr.models._hmm import HmmSet
-from sylasr.models._language_models import word_model
-from sylasr.models._model import Model
-from sylasr.phonology._languages import make_language, no_pronunciation
-from sylasr.search._session import Session
-from sylasr.training._text_graphs import TrainingGraphs
-from sylasr.units._options import HmmOptions, UnitOptions
-from sylasr.units._phones import Phones
+from sylasr._base import PathLike, Problems, SylasrError, require
+from sylasr.corpus import open_corpus
+from sylasr.engines import Lengths, best_path, get_engine
+from sylasr.features import FeatureOptions, FeatureStore, Stored, cache_folder
+from sylasr.graphs import Graph, Topology, ngram_graph
+from sylasr.models import GraphCompiler, HmmSet, Model, with_transitions, word_model
+from sylasr.phonology import make_language, no_pronunciation
+from sylasr.search import Session
+from sylasr.training import TrainingGraphs
+from sylasr.units import HmmOptions, Phones, UnitOptions
 
 _BEAM = 30.0
 _MAX_ACTIVE = 5000

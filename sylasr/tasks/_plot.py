@@ -11,14 +11,10 @@ from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sylasr._base._errors import log, require
-from sylasr._base._reading import PathLike
-from sylasr._base._writing import replacing
-from sylasr.corpus._audio import open_recording, read_samples
-from sylasr.corpus._labels import Tier, read_tiers
-from sylasr.features._pitch import HIGHEST_HZ, pitch_contour
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import LANGUAGES
+from sylasr._base import PathLike, log, replacing, require
+from sylasr.corpus import Tier, open_recording, read_samples, read_tiers
+from sylasr.features import HIGHEST_HZ, pitch_contour
+from sylasr.phonology import LANGUAGES, Language
 
 _DEFAULT_SECONDS = 10.0
 _MOST_SECONDS = 120.0

@@ -5,12 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from sylasr._base._errors import Problem, Problems, SylasrError, require
-from sylasr._base._reading import PathLike
-from sylasr._base._writing import file_name, replacing
-from sylasr.corpus._entry import CommandError, Entry
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._utterance import manifest_files, open_utterances
+from sylasr._base import PathLike, Problem, Problems, SylasrError, file_name, replacing, require
+from sylasr.corpus import CommandError, Entry, manifest_files, open_corpus, open_utterances
 
 
 def prepare(

@@ -5,13 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sylasr._base._errors import Problem, Problems, require
-from sylasr._base._reading import PathLike
-from sylasr.corpus._opening import read_references, read_transcripts
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import language_of
-from sylasr.scoring._error_rate import ErrorCounts, count_all, scored_tokens
-from sylasr.scoring._significance import bootstrap_interval, sign_test
+from sylasr._base import PathLike, Problem, Problems, require
+from sylasr.corpus import read_references, read_transcripts
+from sylasr.phonology import Language, language_of
+from sylasr.scoring import ErrorCounts, bootstrap_interval, count_all, scored_tokens, sign_test
 
 
 @dataclass(frozen=True)

@@ -11,34 +11,26 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._base._errors import Problem, Problems, SylasrError, require
-from sylasr._base._progress import track
-from sylasr._base._reading import PathLike
-from sylasr._base._threads import own_threads
-from sylasr._base._writing import write_csv
-from sylasr.corpus._entry import Label
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._utterance import Utterance
-from sylasr.corpus._writers import Annotation, annotate, check_output, write_annotations
-from sylasr.engines._interface import BestPath, Pruning
-from sylasr.engines._search import get_engine
-from sylasr.features._cache import cache_folder
-from sylasr.features._extract import BLOCK_SECONDS, holds_notes
-from sylasr.features._hull import BANDS, hull_syllables
-from sylasr.features._store import Stored
-from sylasr.graphs._drawing import check_drawing
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._syllable_network import SYLLABLE
-from sylasr.models._model import Model
-from sylasr.models._storage import open_model
-from sylasr.phonology._syllables import phones_of
-from sylasr.search._alignment import Alignment, read_phones
-from sylasr.search._recognition import Recogniser
-from sylasr.search._session import Session
-from sylasr.search._timing import with_times
-from sylasr.tasks._template import GARBAGE_MARK, Template
-from sylasr.tasks._tiers import joined
-from sylasr.units._inventory import UNKNOWN
+from sylasr._base import PathLike, Problem, Problems, SylasrError, require, track, write_csv
+from sylasr._base.threads import own_threads
+from sylasr.corpus import (
+    Annotation,
+    Label,
+    Utterance,
+    annotate,
+    check_output,
+    open_corpus,
+    write_annotations,
+)
+from sylasr.engines import BestPath, Pruning, get_engine
+from sylasr.features import BANDS, BLOCK_SECONDS, Stored, cache_folder, holds_notes, hull_syllables
+from sylasr.graphs import SYLLABLE, Graph, check_drawing
+from sylasr.models import Model, open_model
+from sylasr.phonology import phones_of
+from sylasr.search import Alignment, Recogniser, Session, read_phones, with_times
+from sylasr.units import UNKNOWN
+from ._template import GARBAGE_MARK, Template
+from ._tiers import joined
 
 METHODS = ("network", "template", *BANDS)
 _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation

@@ -7,13 +7,10 @@ import graphviz
 import numpy as np
 import torch
 
-from sylasr._base._reading import PathLike
-from sylasr.engines._search import total_score
-from sylasr.graphs._drawing import save_drawing
-from sylasr.graphs._graph import EPSILON, FINAL, Graph, GraphBuilder
-from sylasr.graphs._syllable_network import SYLLABLE
-from sylasr.phonology._language import Language
-from sylasr.phonology._syllables import CODA, NUCLEUS
+from sylasr._base import PathLike
+from sylasr.engines import total_score
+from sylasr.graphs import EPSILON, FINAL, SYLLABLE, Graph, GraphBuilder, save_drawing
+from sylasr.phonology import CODA, NUCLEUS, Language
 
 GARBAGE_MARK = 2  # of the attribute `syllable`, on a phone that is in none
 _ITERATIONS = 12

@@ -5,21 +5,11 @@ from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from itertools import groupby, pairwise
 
-from sylasr.corpus._entry import Label
-from sylasr.phonology._language import Language
-from sylasr.phonology._syllables import (
-    CLOSING,
-    CODA,
-    INITIAL,
-    NUCLEUS,
-    ONSET,
-    OPENING,
-    Placed,
-    demisyllables,
-    phones_of,
-)
-from sylasr.search._alignment import Alignment
-from sylasr.units._inventory import QUIET, UNKNOWN
+from sylasr import phonology
+from sylasr.corpus import Label
+from sylasr.phonology import CLOSING, CODA, INITIAL, NUCLEUS, ONSET, OPENING, Language, Placed
+from sylasr.search import Alignment
+from sylasr.units import QUIET, UNKNOWN
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"
@@ -62,7 +52,7 @@ def _with_stress(alignment: Alignment, language: Language) -> list[str]:
     if not language.phone_set.stress_marks:
         return symbols
     for word in alignment.words:
-        said = phones_of(word.variant)
+        said = phonology.phones_of(word.variant)
         entries = [p.phones for p in language.lexicon.entries.get(language.headword(word.text), [])]
         if not (said and entries):
             continue
@@ -106,7 +96,7 @@ def halves(
     for span in syllable_spans(phones):
         place = span.start
         start = times[place]
-        for unit in demisyllables(phones[span.start : span.stop], obstruents):
+        for unit in phonology.demisyllables(phones[span.start : span.stop], obstruents):
             place += len(unit.phones) - 1 if unit.kind == CLOSING else len(unit.phones)
             inside = unit.kind == OPENING and phones[place - 1][1] == NUCLEUS
             end = (times[place - 1] + times[place]) / 2 if inside else times[place]

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 
-from sylasr._base._errors import Problems, log, require
-from sylasr._base._processes import choose_device, process_group
-from sylasr._base._reading import PathLike
-from sylasr.corpus._opening import open_corpus
-from sylasr.engines._search import get_engine
-from sylasr.features._cache import cache_folder
-from sylasr.features._options import FeatureOptions
-from sylasr.models._network import NetworkFactory, NeuralOptions
-from sylasr.training._job import Training, TrainingJob
-from sylasr.training._options import TrainOptions
-from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr._base import PathLike, Problems, log, require
+from sylasr._base.processes import choose_device, process_group
+from sylasr.corpus import open_corpus
+from sylasr.engines import get_engine
+from sylasr.features import FeatureOptions, cache_folder
+from sylasr.models import NetworkFactory, NeuralOptions
+from sylasr.training import Training, TrainingJob, TrainOptions
+from sylasr.units import HmmOptions, UnitOptions
 
 
 def train(

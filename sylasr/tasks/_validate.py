@@ -6,19 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._base._errors import Problem, Problems, SylasrError
-from sylasr._base._progress import track
-from sylasr._base._reading import PathLike
-from sylasr._base._threads import map_threads, own_threads
-from sylasr.corpus._audio import damage
-from sylasr.corpus._labels import check_times
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._utterance import Utterance, open_utterances
-from sylasr.features._extract import BLOCK_SECONDS
-from sylasr.models._model import Model
-from sylasr.models._storage import open_model
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import language_of, make_language, no_pronunciation
+from sylasr._base import PathLike, Problem, Problems, SylasrError, track
+from sylasr._base.threads import map_threads, own_threads
+from sylasr.corpus import Utterance, check_times, damage, open_corpus, open_utterances
+from sylasr.features import BLOCK_SECONDS
+from sylasr.models import Model, open_model
+from sylasr.phonology import Language, language_of, make_language, no_pronunciation
 
 _SHORTEST_PHONE = 0.03  # seconds
 _SHORTEST_CLIP = 0.05

@@ -11,11 +11,9 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from sylasr._base._errors import Problem, log
-from sylasr._base._processes import all_gather, all_merge, is_first
-from sylasr.models._model import Model
-from sylasr.models._network import NetworkFactory
-from sylasr.models._storage import load_model, save_model
+from sylasr._base import Problem, log
+from sylasr._base.processes import all_gather, all_merge, is_first
+from sylasr.models import Model, NetworkFactory, load_model, save_model
 
 _RECORD = "checkpoint.json"
 _TENSORS = "checkpoint.safetensors"

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sylasr.features._store import Stored
-from sylasr.search._alignment import Alignment
+from sylasr.features import Stored
+from sylasr.search import Alignment
 
 _LONGEST_FRAMES = 500
 

@@ -8,18 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sylasr._base._errors import log
-from sylasr._base._processes import all_reduce
-from sylasr._base._threads import map_threads
-from sylasr.engines._interface import Engine, Pruning
-from sylasr.features._store import Stored
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._topology import HMM_ARC
-from sylasr.models._emissions import Emissions, Occupancy, Statistics
-from sylasr.models._gaussian import GaussianMixtures, GaussianStatistics, sparse_occupancies
-from sylasr.search._session import Scored, batched, with_retry
-from sylasr.search._transcripts import Transcripts
-from sylasr.training._options import TrainOptions
+from sylasr import models
+from sylasr._base import log
+from sylasr._base.processes import all_reduce
+from sylasr._base.threads import map_threads
+from sylasr.engines import Engine, Pruning
+from sylasr.features import Stored
+from sylasr.graphs import HMM_ARC, Graph
+from sylasr.models import Emissions, GaussianMixtures, GaussianStatistics, Occupancy, Statistics
+from sylasr.search import Scored, Transcripts, batched, with_retry
+from ._options import TrainOptions
 
 Occupancies = Mapping[Stored, Occupancy]
 _UNADAPTED_PASSES = 3
@@ -195,7 +193,7 @@ def _expect(
         else:
             sums = engine.forward_backward(graphs, scores, lengths, pruning.beam)
             totals = sums.totals.tolist()
-            occupancies = sparse_occupancies(sums.occupancy.cpu().numpy(), lengths, columns)
+            occupancies = models.sparse_occupancies(sums.occupancy.cpu().numpy(), lengths, columns)
             uses = [counts.cpu().numpy() for counts in sums.arc_counts]
         return dict(zip(items, map(_Expectation, totals, occupancies, hmm_arcs, uses), strict=True))
 

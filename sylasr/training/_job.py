@@ -10,31 +10,38 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sylasr._base._errors import Problem, Problems, SylasrError, log, require
-from sylasr._base._hashes import code_hash, content_hash
-from sylasr._base._processes import all_merge, all_reduce, share_problems
-from sylasr._base._reading import PathLike
-from sylasr._base._threads import own_threads
-from sylasr.corpus._utterance import Utterance, own_share
-from sylasr.engines._interface import Engine
-from sylasr.features._cache import fingerprint
-from sylasr.features._options import FeatureOptions
-from sylasr.features._store import FeatureStore, Stored
-from sylasr.models._language_models import one_spelling, word_model, written_syllable_model
-from sylasr.models._model import Model
-from sylasr.models._network import NetworkFactory, NeuralOptions
-from sylasr.models._storage import load_model, model_folder
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import make_language
-from sylasr.search._alignment import Alignment
-from sylasr.search._session import Session
-from sylasr.search._transcripts import Transcripts, spoken_words, vocabulary_of
-from sylasr.training._checkpoints import Checkpoints, Progress
-from sylasr.training._neural import DivergedError
-from sylasr.training._options import TrainOptions
-from sylasr.training._steps import NOTHING_LEFT, Step, training_steps
-from sylasr.units._inventory import Units
-from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr._base import (
+    PathLike,
+    Problem,
+    Problems,
+    SylasrError,
+    code_hash,
+    content_hash,
+    log,
+    require,
+)
+from sylasr._base.processes import all_merge, all_reduce, share_problems
+from sylasr._base.threads import own_threads
+from sylasr.corpus import Utterance, own_share
+from sylasr.engines import Engine
+from sylasr.features import FeatureOptions, FeatureStore, Stored, fingerprint
+from sylasr.models import (
+    Model,
+    NetworkFactory,
+    NeuralOptions,
+    load_model,
+    model_folder,
+    one_spelling,
+    word_model,
+    written_syllable_model,
+)
+from sylasr.phonology import Language, make_language
+from sylasr.search import Alignment, Session, Transcripts, spoken_words, vocabulary_of
+from sylasr.units import HmmOptions, UnitOptions, Units
+from ._checkpoints import Checkpoints, Progress
+from ._neural import DivergedError
+from ._options import TrainOptions
+from ._steps import NOTHING_LEFT, Step, training_steps
 
 _HIGHEST_RATE = 16000
 _AUGMENTED_ONE_IN = 5

@@ -6,16 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sylasr._base._errors import SylasrError, require
-from sylasr.corpus._entry import Label, place_of
-from sylasr.corpus._labels import check_times
-from sylasr.corpus._phone_labels import read_phone_labels
-from sylasr.corpus._utterance import Utterance
-from sylasr.features._store import Stored
-from sylasr.phonology._lexicon import SILENCE_LABELS
-from sylasr.phonology._syllables import Syllabifier, placed
-from sylasr.search._alignment import Alignment
-from sylasr.units._inventory import QUIET
+from sylasr._base import SylasrError, require
+from sylasr.corpus import Label, Utterance, check_times, place_of, read_phone_labels
+from sylasr.features import Stored
+from sylasr.phonology import SILENCE_LABELS, Syllabifier, placed
+from sylasr.search import Alignment
+from sylasr.units import QUIET
 
 _SHORTEST_GAP = 0.1  # seconds with no label that count as a pause
 _WORD_END = "#"

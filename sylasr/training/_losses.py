@@ -6,10 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sylasr._base._errors import require
-from sylasr.engines._search import Lengths, total_score
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._topology import ctc_graph
+from sylasr._base import require
+from sylasr.engines import Lengths, total_score
+from sylasr.graphs import Graph, ctc_graph
 
 
 class _Loss(nn.Module):

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from sylasr._base._errors import log
-from sylasr._base._processes import all_reduce
-from sylasr._base._progress import track
-from sylasr._base._threads import batches
-from sylasr.models._gaussian import GaussianMixtures, sparse_occupancies
-from sylasr.search._session import Session
-from sylasr.training._chunks import Chunk
-from sylasr.training._options import TrainOptions
-from sylasr.training._text_graphs import TrainingGraphs
+from sylasr._base import log, track
+from sylasr._base.processes import all_reduce
+from sylasr._base.threads import batches
+from sylasr.models import GaussianMixtures, sparse_occupancies
+from sylasr.search import Session
+from ._chunks import Chunk
+from ._options import TrainOptions
+from ._text_graphs import TrainingGraphs
 
 _LEAST_DIFFERENCE = 0.003
 _INERTIA = 2.0  # times a Gaussian's denominator count

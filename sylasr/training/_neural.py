@@ -15,17 +15,15 @@ from lhotse import CutSet, MonoCut
 from lhotse.dataset.sampling import DynamicBucketingSampler, SimpleCutSampler
 from torch import nn
 
-from sylasr._base._errors import log
-from sylasr._base._processes import all_merge, all_reduce, gradient_group, process_count, rank
-from sylasr._base._progress import track
-from sylasr._base._threads import torch_threads
-from sylasr.models._emissions import Occupancy
-from sylasr.models._network import Network, NetworkFactory, NeuralOptions, open_encoder
-from sylasr.search._session import Session
-from sylasr.training._chunks import Chunk
-from sylasr.training._losses import LikelihoodLoss, MmiLoss
-from sylasr.training._options import TrainOptions
-from sylasr.training._text_graphs import TrainingGraphs
+from sylasr._base import log, track
+from sylasr._base.processes import all_merge, all_reduce, gradient_group, process_count, rank
+from sylasr._base.threads import torch_threads
+from sylasr.models import Network, NetworkFactory, NeuralOptions, Occupancy, open_encoder
+from sylasr.search import Session
+from ._chunks import Chunk
+from ._losses import LikelihoodLoss, MmiLoss
+from ._options import TrainOptions
+from ._text_graphs import TrainingGraphs
 
 _BUCKETS = 12
 _WARM_UP = 0.1  # of each kind of epoch

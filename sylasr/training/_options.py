@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from sylasr._base._errors import require
-from sylasr.corpus._augment import AUGMENTATIONS
+from sylasr._base import require
+from sylasr.corpus import AUGMENTATIONS
 
 DENOMINATORS = ("phone_bigram", "factored_syllables", "exact_syllables", "words")
 _MAY_BE_ZERO = ("mmi_iterations", "mmi_boost", "adapt_iterations", "checkpoint_seconds")

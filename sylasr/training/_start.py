@@ -4,21 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sylasr._base._errors import log, require
-from sylasr._base._processes import all_reduce, is_first
-from sylasr.corpus._entry import Label
-from sylasr.corpus._phone_labels import read_phone_labels
-from sylasr.features._store import Stored
-from sylasr.models._emissions import Occupancy, Statistics
-from sylasr.models._gaussian import GaussianStatistics
-from sylasr.models._model import Model
-from sylasr.phonology._lexicon import SILENCE_LABELS
-from sylasr.phonology._syllables import POSITIONS, placed
-from sylasr.search._alignment import Alignment
-from sylasr.search._transcripts import Transcripts
-from sylasr.training._options import TrainOptions
-from sylasr.units._demisyllables import Demisyllables
-from sylasr.units._inventory import QUIET, SILENCE, Units
+from sylasr._base import log, require
+from sylasr._base.processes import all_reduce, is_first
+from sylasr.corpus import Label, read_phone_labels
+from sylasr.features import Stored
+from sylasr.models import GaussianStatistics, Model, Occupancy, Statistics
+from sylasr.phonology import POSITIONS, SILENCE_LABELS, placed
+from sylasr.search import Alignment, Transcripts
+from sylasr.units import QUIET, SILENCE, Demisyllables, Units
+from ._options import TrainOptions
 
 _QUIET_SHARE = 0.1
 # A few labelled frames must not make a state much sharper than those that stay flat.

@@ -12,33 +12,24 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import torch
 
-from sylasr._base._errors import SylasrError, log, require
-from sylasr._base._processes import all_count, all_gather, all_reduce
-from sylasr.features._store import Stored
-from sylasr.models._discrete import DiscreteEmissions
-from sylasr.models._network import NeuralOptions, open_encoder
-from sylasr.phonology._language import Language
-from sylasr.phonology._syllables import phones_of, placed
-from sylasr.phonology._variants import Variation
-from sylasr.search._adaptation import update_mllt
-from sylasr.search._alignment import Alignment
-from sylasr.search._session import Session
-from sylasr.search._transcripts import Transcripts
-from sylasr.training._chunks import Chunk, cut_into_chunks
-from sylasr.training._em import Occupancies, fit, fit_by_map
-from sylasr.training._labelled import in_frames, read_labelled
-from sylasr.training._mmi import train_mmi
-from sylasr.training._neural import NetworkTrainer
-from sylasr.training._options import TrainOptions
-from sylasr.training._start import aligned_columns, start_from_alignments, start_from_corpus
-from sylasr.training._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
-from sylasr.units._inventory import Units
-from sylasr.units._options import TIED_KINDS, UNIT_SETS, UnitOptions
-from sylasr.units._phones import Phones
-from sylasr.units._unit_sets import UnitSet, needs_releases
+from sylasr._base import SylasrError, log, require
+from sylasr._base.processes import all_count, all_gather, all_reduce
+from sylasr.features import Stored
+from sylasr.models import DiscreteEmissions, NeuralOptions, open_encoder
+from sylasr.phonology import Language, Variation, phones_of, placed
+from sylasr.search import Alignment, Session, Transcripts, update_mllt
+from sylasr.units import TIED_KINDS, UNIT_SETS, Phones, UnitOptions, Units, UnitSet, needs_releases
+from ._chunks import Chunk, cut_into_chunks
+from ._em import Occupancies, fit, fit_by_map
+from ._labelled import in_frames, read_labelled
+from ._mmi import train_mmi
+from ._neural import NetworkTrainer
+from ._options import TrainOptions
+from ._start import aligned_columns, start_from_alignments, start_from_corpus
+from ._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
 
 if TYPE_CHECKING:
-    from sylasr.training._job import TrainingJob
+    from ._job import TrainingJob
 
 Alignments = dict[Stored, Alignment]
 NOTHING_LEFT = "no utterance is left to train on. Mend the problems above."

@@ -9,19 +9,25 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base._errors import require
-from sylasr._base._processes import all_count, all_gather
-from sylasr.graphs._algebra import remove_epsilon
-from sylasr.graphs._grammar import ngram_graph
-from sylasr.graphs._graph import FINAL, Graph, GraphBuilder, take_weights
-from sylasr.graphs._lexicon import PIECE
-from sylasr.graphs._ngram import END, Ngram, NgramModel
-from sylasr.graphs._syllable_network import syllable_network
-from sylasr.graphs._topology import HMM_ARC
-from sylasr.models._compiler import GraphCompiler, TranscriptCache
-from sylasr.models._hmm import HmmSet
-from sylasr.phonology._syllables import Word
-from sylasr.training._options import DENOMINATORS
+from sylasr._base import require
+from sylasr._base.processes import all_count, all_gather
+from sylasr.graphs import (
+    END,
+    FINAL,
+    HMM_ARC,
+    PIECE,
+    Graph,
+    GraphBuilder,
+    Ngram,
+    NgramModel,
+    ngram_graph,
+    remove_epsilon,
+    syllable_network,
+    take_weights,
+)
+from sylasr.models import GraphCompiler, HmmSet, TranscriptCache
+from sylasr.phonology import Word
+from ._options import DENOMINATORS
 
 _GRAMMAR_ARC = "grammar_arc"
 

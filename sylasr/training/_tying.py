@@ -9,16 +9,22 @@ import numpy as np
 import scipy
 import torch
 
-from sylasr._base._processes import all_gather
-from sylasr.models._gaussian import F0, VOICING
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import CLOSING, CODA, INITIAL, ONSET, POSITIONS, Demisyllable
-from sylasr.search._alignment import Alignment
-from sylasr.training._start import aligned_columns, state_places
-from sylasr.units._demisyllables import Demisyllables, shape
-from sylasr.units._inventory import QUIET
-from sylasr.units._options import HmmOptions, UnitOptions
-from sylasr.units._triphones import SUBJECTS, Tree, Triphones, subject_values
+from sylasr._base.processes import all_gather
+from sylasr.models import F0, VOICING
+from sylasr.phonology import CLOSING, CODA, INITIAL, ONSET, POSITIONS, Demisyllable, PhoneSet
+from sylasr.search import Alignment
+from sylasr.units import (
+    QUIET,
+    SUBJECTS,
+    Demisyllables,
+    HmmOptions,
+    Tree,
+    Triphones,
+    UnitOptions,
+    shape,
+    subject_values,
+)
+from ._start import aligned_columns, state_places
 
 Aligned = Iterable[tuple[Alignment, np.ndarray]]
 

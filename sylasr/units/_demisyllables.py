@@ -5,11 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sylasr.graphs._algebra import remove_epsilon
-from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
-from sylasr.graphs._topology import Topology
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import (
+from sylasr.graphs import EPSILON, Graph, GraphBuilder, Topology, remove_epsilon
+from sylasr.phonology import (
     AFFIX,
     CLOSING,
     CODA,
@@ -18,11 +15,12 @@ from sylasr.phonology._syllables import (
     ONSET,
     OPENING,
     Demisyllable,
+    PhoneSet,
     Placed,
     demisyllables,
 )
-from sylasr.units._inventory import FIRST_PHONE, Compose, Units
-from sylasr.units._options import HmmOptions
+from ._inventory import FIRST_PHONE, Compose, Units
+from ._options import HmmOptions
 
 
 def shape(unit: Demisyllable, options: HmmOptions) -> tuple[Topology, tuple[int, ...]]:

@@ -6,11 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._topology import Hmm, Topology
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import POSITIONS, Placed
-from sylasr.units._options import HmmOptions
+from sylasr.graphs import Graph, Hmm, Topology
+from sylasr.phonology import POSITIONS, PhoneSet, Placed
+from ._options import HmmOptions
 
 # The first labels, of phones and of HMMs alike. Garbage is any sound that no word accounts for.
 SILENCE = 1

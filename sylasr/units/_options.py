@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from sylasr._base._errors import require
-from sylasr.graphs._topology import Topology
-from sylasr.phonology._phone_set import read_classes
+from sylasr._base import require
+from sylasr.graphs import Topology
+from sylasr.phonology import read_classes
 
 TIED_KINDS = ("triphone", "demidiphone", "demisyllable")
 UNIT_SETS = read_classes("unit_sets.txt")

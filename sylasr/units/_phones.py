@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sylasr.graphs._graph import FINAL, Graph
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
-from sylasr.units._inventory import FIRST_PHONE, Compose, Units
-from sylasr.units._options import HmmOptions, UnitOptions
+from sylasr.graphs import FINAL, Graph
+from sylasr.phonology import CODA, INITIAL, NUCLEUS, ONSET, PhoneSet, Placed
+from ._inventory import FIRST_PHONE, Compose, Units
+from ._options import HmmOptions, UnitOptions
 
 
 class Phones(Units):

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sylasr.graphs._context import SILENT, in_context
-from sylasr.graphs._graph import Graph
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET, POSITIONS, Placed
-from sylasr.units._inventory import FIRST_PHONE, SILENCE, Compose, Units
-from sylasr.units._options import HmmOptions
+from sylasr.graphs import SILENT, Graph, in_context
+from sylasr.phonology import CODA, NUCLEUS, ONSET, POSITIONS, PhoneSet, Placed
+from ._inventory import FIRST_PHONE, SILENCE, Compose, Units
+from ._options import HmmOptions
 
 # A leaf is a column. A question is [subject, the values for yes, the tree for yes, that for no].
 Tree = int | list

@@ -11,13 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from sylasr.graphs._algebra import merge_arcs
-from sylasr.graphs._context import SILENT, in_context
-from sylasr.graphs._graph import FINAL, Graph
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import CODA, INITIAL, NUCLEUS, ONSET, Placed
-from sylasr.units._inventory import FIRST_PHONE, QUIET, Compose, Units
-from sylasr.units._options import UNIT_SETS, HmmOptions, UnitOptions
+from sylasr.graphs import FINAL, SILENT, Graph, in_context, merge_arcs
+from sylasr.phonology import CODA, INITIAL, NUCLEUS, ONSET, PhoneSet, Placed
+from ._inventory import FIRST_PHONE, QUIET, Compose, Units
+from ._options import UNIT_SETS, HmmOptions, UnitOptions
 
 Heard = tuple[Sequence[Placed], Collection[int]]  # phones, and the places of unreleased stops
 

@@ -4,9 +4,8 @@ import hashlib
 import re
 from pathlib import Path
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._reading import read_lines
-from sylasr.corpus._entry import Entry, Listing, find_audio
+from sylasr._base import SylasrError, read_lines, require
+from .._entry import Entry, Listing, find_audio
 
 _SOUNDS = "usr/share/asterisk/sounds"
 _TRANSCRIPTS = "usr/share/doc/*/core-sounds-*.txt*"

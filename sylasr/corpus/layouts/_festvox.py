@@ -3,10 +3,9 @@
 import re
 from pathlib import Path
 
-from sylasr._base._errors import Problem, SylasrError, skip_line
-from sylasr._base._reading import read_lines, read_text
-from sylasr.corpus._entry import WHOLE, Entry, Listing, find_audio
-from sylasr.corpus._labels import parse_timed
+from sylasr._base import Problem, SylasrError, read_lines, read_text, skip_line
+from .._entry import WHOLE, Entry, Listing, find_audio
+from .._labels import parse_timed
 
 _PROMPTS = "etc/txt.done.data"
 _LINE = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')

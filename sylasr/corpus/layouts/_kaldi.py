@@ -4,8 +4,8 @@ import math
 import os
 from pathlib import Path
 
-from sylasr._base._errors import Problem, SylasrError
-from sylasr.corpus._entry import WHOLE, CommandError, Entry, Listing, find_file, read_table
+from sylasr._base import Problem, SylasrError
+from .._entry import WHOLE, CommandError, Entry, Listing, find_file, read_table
 
 
 def is_kaldi(source: Path) -> bool:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from sylasr._base._errors import Problem, SylasrError
-from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, read_table, walk
+from sylasr._base import Problem, SylasrError
+from .._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, read_table, walk
 
 _SUFFIX = ".trans.txt"
 

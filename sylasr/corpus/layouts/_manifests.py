@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sylasr._base._errors import SylasrError, require
-from sylasr._base._reading import MALFORMED, read_text
-from sylasr.corpus._entry import WHOLE, CommandError, Entry, Label, Listing
+from sylasr._base import MALFORMED, SylasrError, read_text, require
+from .._entry import WHOLE, CommandError, Entry, Label, Listing
 
 _SUFFIX = re.compile(r"\.(jsonl|json)(\.gz)?$")
 _KIND = re.compile(r"cuts|recordings|supervisions")

@@ -3,10 +3,9 @@
 import re
 from pathlib import Path
 
-from sylasr._base._errors import Problem, SylasrError, skip_line
-from sylasr._base._reading import read_lines
-from sylasr.corpus._entry import Entry, Listing, find_audio
-from sylasr.phonology._text import tokens
+from sylasr._base import Problem, SylasrError, read_lines, skip_line
+from sylasr.phonology import tokens
+from .._entry import Entry, Listing, find_audio
 
 _TRN_LINE = re.compile(r"(?:(.*)\s)?\(([^\s()]+)(?: -?\d+)?\)")
 

@@ -6,11 +6,10 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from sylasr._base._errors import Problem, SylasrError
-from sylasr._base._reading import read_text
-from sylasr.corpus._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, walk
-from sylasr.corpus._labels import parse_phone_string, parse_timed, read_textgrid, read_timit_labels
-from sylasr.phonology._lexicon import SILENCE_LABELS
+from sylasr._base import Problem, SylasrError, read_text
+from sylasr.phonology import SILENCE_LABELS
+from .._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, walk
+from .._labels import parse_phone_string, parse_timed, read_textgrid, read_timit_labels
 
 _TEXT_SUFFIXES = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
 # Listed so that they are reported as unreadable, and not passed over in silence.

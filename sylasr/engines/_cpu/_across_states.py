@@ -7,7 +7,7 @@ backward pass carries probabilities, and visits only the blocks of states that h
 import numba
 import numpy as np
 
-from sylasr._base._kernels import kernel
+from sylasr._base.kernels import kernel
 from sylasr._base.simd import (
     LANES,
     LOG2,
@@ -25,7 +25,7 @@ from sylasr._base.simd import (
     wide_exp,
     zero_below,
 )
-from sylasr.engines._cpu._band import (
+from ._band import (
     ARC,
     DESTINATION,
     DIAGONALS,

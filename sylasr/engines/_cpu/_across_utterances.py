@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sylasr._base._kernels import inline, kernel
+from sylasr._base.kernels import inline, kernel
 from sylasr._base.simd import (
     LANES,
     LOG2,
@@ -23,8 +23,7 @@ from sylasr._base.simd import (
     wide_exp,
     zero_below,
 )
-from sylasr.graphs._algebra import group_by
-from sylasr.graphs._graph import FINAL, Graph
+from sylasr.graphs import FINAL, Graph, group_by
 
 PAIR = 2 * LANES  # a vector of mantissas, then one of exponents
 

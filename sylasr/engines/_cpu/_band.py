@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sylasr._base._kernels import kernel
+from sylasr._base.kernels import kernel
 from sylasr._base.simd import LANES
-from sylasr.graphs._algebra import UNREACHABLE, distances, frames_to_finish, group_by
-from sylasr.graphs._graph import Graph
+from sylasr.graphs import UNREACHABLE, Graph, distances, frames_to_finish, group_by
 
 DIAGONALS = 3
 SOURCE, DESTINATION, LABEL, ARC = range(4)

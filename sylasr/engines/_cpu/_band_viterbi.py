@@ -5,18 +5,9 @@ Token passing pays for each state that lives. This pays far less for each, but f
 
 import numpy as np
 
-from sylasr._base._kernels import kernel
+from sylasr._base.kernels import kernel
 from sylasr._base.simd import LANES, convert, gather, lanes_above, load, maximum, spread, store
-from sylasr.engines._cpu._band import (
-    ARC,
-    DESTINATION,
-    FIRST_STRAY,
-    LABEL,
-    SOURCE,
-    Band,
-    live_blocks,
-    on_diagonals,
-)
+from ._band import ARC, DESTINATION, FIRST_STRAY, LABEL, SOURCE, Band, live_blocks, on_diagonals
 
 _MOST_BYTES = 2**28
 

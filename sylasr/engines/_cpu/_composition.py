@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sylasr._base._kernels import kernel
-from sylasr.graphs._graph import EPSILON, FINAL, Graph
+from sylasr._base.kernels import kernel
+from sylasr.graphs import EPSILON, FINAL, Graph
 
 
 class ByLabel(NamedTuple):

@@ -8,13 +8,12 @@ import torch
 from torch import Tensor
 
 from sylasr._base import limits
-from sylasr._base._threads import map_threads
-from sylasr.engines._cpu import _band_viterbi, _composition, _viterbi
-from sylasr.engines._cpu._band import band
-from sylasr.engines._cpu._sums import ForwardBackward
-from sylasr.engines._interface import BestPath, Engine, Posteriors, Pruning, path_along
-from sylasr.graphs._algebra import PairedArcs, connect, useful_part
-from sylasr.graphs._graph import Graph, derive
+from sylasr._base.threads import map_threads
+from sylasr.graphs import Graph, PairedArcs, connect, derive, useful_part
+from .._interface import BestPath, Engine, Posteriors, Pruning, path_along
+from . import _band_viterbi, _composition, _viterbi
+from ._band import band
+from ._sums import ForwardBackward
 
 
 class CpuEngine(Engine):

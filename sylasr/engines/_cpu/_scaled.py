@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sylasr._base._kernels import inline, kernel
+from sylasr._base.kernels import inline, kernel
 from sylasr._base.simd import (
     LANES,
     LOG2,
@@ -23,7 +23,7 @@ from sylasr._base.simd import (
     unchecked_power,
     zero_below,
 )
-from sylasr.engines._cpu._across_utterances import PAIR, Runs, emit
+from ._across_utterances import PAIR, Runs, emit
 
 
 @inline

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from sylasr._base._kernels import fused_kernel
+from sylasr._base.kernels import fused_kernel
 from sylasr._base.simd import (
     LANES,
     LOG2,
@@ -20,7 +20,7 @@ from sylasr._base.simd import (
     wide_exp,
     zero_below,
 )
-from sylasr.engines._cpu._band import (
+from ._band import (
     ARC,
     DESTINATION,
     DIAGONALS,
@@ -30,7 +30,7 @@ from sylasr.engines._cpu._band import (
     live_blocks,
     on_diagonals,
 )
-from sylasr.engines._cpu._scaled import bounds, negligible_share, scaled_chances, weight_factors
+from ._scaled import bounds, negligible_share, scaled_chances, weight_factors
 
 
 def room_needed(states: int, frames: int, columns: int) -> int:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sylasr._base._threads import map_threads
 from sylasr._base.simd import LANES
-from sylasr.engines._cpu import _across_states, _across_utterances, _scaled, _scaled_states
-from sylasr.engines._cpu._band import band
-from sylasr.graphs._graph import Graph, derive
+from sylasr._base.threads import map_threads
+from sylasr.graphs import Graph, derive
+from . import _across_states, _across_utterances, _scaled, _scaled_states
+from ._band import band
 
 _FEWEST_SHARING = 4
 _MOST_SHARED_BYTES = 2**30

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sylasr._base._kernels import kernel
-from sylasr.graphs._algebra import frames_to_finish, group_by
-from sylasr.graphs._graph import FINAL, Graph
+from sylasr._base.kernels import kernel
+from sylasr.graphs import FINAL, Graph, frames_to_finish, group_by
 
 TOKEN = np.dtype([("score", "f8"), ("state", "u4"), ("arc", "u4"), ("previous", "u4")], align=True)
 

@@ -11,15 +11,13 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from sylasr._base._errors import Problems, require
-from sylasr._base._reading import read_text
-from sylasr._base._writing import replacing, write_csv, write_text
-from sylasr.corpus._utterance import Utterance
-from sylasr.experiments._config import Study
-from sylasr.experiments._experiment import Experiment
-from sylasr.experiments.studies._vowels import CLASSES, HEIGHTS, Vowel, measure_vowels
-from sylasr.features._store import FeatureStore
-from sylasr.search._transcripts import force_align
+from sylasr._base import Problems, read_text, replacing, require, write_csv, write_text
+from sylasr.corpus import Utterance
+from sylasr.features import FeatureStore
+from sylasr.search import force_align
+from .._config import Study
+from .._experiment import Experiment
+from ._vowels import CLASSES, HEIGHTS, Vowel, measure_vowels
 
 _MEASURES = ("onset_f0", "normalised_f0", "tilt", "slope")
 _POSITIONS = ("initial", "medial")

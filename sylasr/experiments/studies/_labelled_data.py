@@ -5,24 +5,17 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from sylasr._base._errors import Problems, SylasrError, log, require
-from sylasr._base._hashes import content_hash
-from sylasr._base._writing import write_text
-from sylasr.corpus._entry import Entry, Label
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._utterance import open_utterances
-from sylasr.engines._search import get_engine
-from sylasr.experiments._config import Config, ModularStudy
-from sylasr.experiments._data import RecipeData
-from sylasr.experiments._stages import recorded_stage
-from sylasr.features._cache import fingerprint
-from sylasr.models._storage import load_model, model_folder
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import make_language
-from sylasr.phonology._lexicon import Lexicon, Pronunciation
-from sylasr.phonology._syllables import absorbed_schwas
-from sylasr.tasks._align import AlignOptions, align_entries
-from sylasr.training._labelled import read_labelled
+from sylasr._base import Problems, SylasrError, content_hash, log, require, write_text
+from sylasr.corpus import Entry, Label, open_corpus, open_utterances
+from sylasr.engines import get_engine
+from sylasr.features import fingerprint
+from sylasr.models import load_model, model_folder
+from sylasr.phonology import Language, Lexicon, Pronunciation, absorbed_schwas, make_language
+from sylasr.tasks import AlignOptions, align_entries
+from sylasr.training import read_labelled
+from .._config import Config, ModularStudy
+from .._data import RecipeData
+from .._stages import recorded_stage
 
 _SHORTEST_PAUSE = 0.05
 

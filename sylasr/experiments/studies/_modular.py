@@ -10,35 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from sylasr._base._errors import Problems, log, require
-from sylasr._base._hashes import content_hash
-from sylasr._base._threads import own_threads
-from sylasr._base._writing import file_name
-from sylasr.corpus._utterance import Utterance
-from sylasr.experiments._config import Config, ModularStudy
-from sylasr.experiments._experiment import Experiment
-from sylasr.experiments.studies._labelled_data import labelled_data
-from sylasr.experiments.studies._modular_figures import (
-    Measures,
-    Row,
-    modular_figures,
-    syllable_perplexity,
+from sylasr._base import Problems, content_hash, file_name, log, require
+from sylasr._base.threads import own_threads
+from sylasr.corpus import Utterance
+from sylasr.graphs import Graph
+from sylasr.models import Model, one_spelling, word_model
+from sylasr.phonology import Placed
+from sylasr.search import Session, Transcripts
+from sylasr.tasks import (
+    LIST_GRAPHS,
+    SEGMENTERS,
+    Confusions,
+    Decoding,
+    EditCompiler,
+    FrontEnd,
+    Grammar,
+    IntegratedDecoder,
+    Segmentation,
+    choose_grammar,
+    listed_grammar,
+    repair_interval,
 )
-from sylasr.graphs._graph import Graph
-from sylasr.models._language_models import one_spelling, word_model
-from sylasr.models._model import Model
-from sylasr.phonology._syllables import Placed
-from sylasr.search._session import Session
-from sylasr.search._transcripts import Transcripts
-from sylasr.tasks.decoding._decode import Decoding
-from sylasr.tasks.decoding._decoders import IntegratedDecoder
-from sylasr.tasks.decoding._grammars import Grammar, choose_grammar, listed_grammar
-from sylasr.tasks.decoding._options import LIST_GRAPHS
-from sylasr.tasks.modular._confusions import Confusions
-from sylasr.tasks.modular._front_end import SEGMENTERS, FrontEnd, Segmentation
-from sylasr.tasks.modular._lexical_access import EditCompiler, repair_interval
-from sylasr.training._labelled import in_frames, read_labelled
-from sylasr.units._unit_sets import needs_releases
+from sylasr.training import in_frames, read_labelled
+from sylasr.units import needs_releases
+from .._config import Config, ModularStudy
+from .._experiment import Experiment
+from ._labelled_data import labelled_data
+from ._modular_figures import Measures, Row, modular_figures, syllable_perplexity
 
 GRAMMARS = ("none", "bigram", *LIST_GRAPHS)
 

@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from sylasr.models._model import Model
-from sylasr.phonology._language import Language
-from sylasr.phonology._syllables import Word
-from sylasr.scoring._error_rate import ErrorCounts, count_all, scored_tokens, weighted_error
-from sylasr.scoring._significance import rank_groups, t_test
+from sylasr import scoring
+from sylasr.models import Model
+from sylasr.phonology import Language, Word
+from sylasr.scoring import ErrorCounts
 
 Measures = dict[str, tuple[float, int]]  # by id, a sum and what it is divided by
 Row = tuple[str, str, str, float]
@@ -33,13 +32,16 @@ def _sums(measures: Measures) -> dict[str, float]:
 
 def _counts(system: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
     heard = {key: " ".join(words) for key, words in system["heard"].items()}
-    return sum(count_all(*scored_tokens(texts, heard, "word")).values(), ErrorCounts())
+    return sum(
+        scoring.count_all(*scoring.scored_tokens(texts, heard, "word")).values(), ErrorCounts()
+    )
 
 
 def _weighted_errors(heard: Mapping[str, list[str]], texts: Mapping[str, str]) -> dict[str, float]:
     words = Language.scored_words
     return {
-        k: weighted_error(words(v), words(" ".join(heard.get(k, [])))) for k, v in texts.items()
+        k: scoring.weighted_error(words(v), words(" ".join(heard.get(k, []))))
+        for k, v in texts.items()
     }
 
 
@@ -47,7 +49,7 @@ def _unit_sets(fronts: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
     groups = {}
     for metric in next(iter(fronts.values()))["measures"]:
         sums = {name: _sums(front["measures"][metric]) for name, front in fronts.items()}
-        groups[metric] = rank_groups(sums)
+        groups[metric] = scoring.rank_groups(sums)
     for name, front in fronts.items():
         yield name, "units", front["units"]
         yield name, "network_perplexity", front["network_perplexity"]
@@ -64,7 +66,7 @@ def _segmenters(segmenters: Mapping[str, dict[str, Measures]]) -> Figures:
         for metric, measures in metrics.items():
             yield name, metric, _overall(measures)
             if name != "free":
-                yield name, f"{metric}_p", t_test(_sums(measures), _sums(free[metric]))
+                yield name, f"{metric}_p", scoring.t_test(_sums(measures), _sums(free[metric]))
 
 
 def _back_ends(systems: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
@@ -77,7 +79,7 @@ def _back_ends(systems: Mapping[str, Any], texts: Mapping[str, str]) -> Figures:
         yield name, "sentences_correct", 100 - counts.sentence_error_rate
         yield name, "weighted_error", sum(errors[name].values()) / len(texts)
         if (rival := system["rival"]) != name:
-            yield name, "weighted_error_p", t_test(errors[name], errors[rival])
+            yield name, "weighted_error_p", scoring.t_test(errors[name], errors[rival])
         if "repair_interval" in system:
             yield name, "repair_interval", system["repair_interval"]
 

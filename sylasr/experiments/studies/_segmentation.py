@@ -11,25 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from sylasr._base._errors import Problems, require
-from sylasr._base._hashes import content_hash
-from sylasr._base._reading import read_text
-from sylasr._base._writing import write_text
-from sylasr.corpus._entry import Entry, Label
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._phone_labels import SYLLABIC, read_phone_labels
-from sylasr.corpus._utterance import open_utterances
-from sylasr.experiments._config import Config
-from sylasr.experiments._overrides import changed
-from sylasr.experiments._stages import run_stage
-from sylasr.features._cache import fingerprint
-from sylasr.models._storage import model_folder, open_model
-from sylasr.phonology._lexicon import SILENCE_LABELS
-from sylasr.phonology._syllables import Syllabifier
-from sylasr.scoring._boundaries import SyllableScore, matched_errors
-from sylasr.tasks._align import Aligning, AlignOptions, align
-from sylasr.tasks._syllabify import Syllabifying, SyllabifyOptions, syllabify
-from sylasr.tasks._tiers import TIERS
+from sylasr import tasks
+from sylasr._base import Problems, content_hash, read_text, require, write_text
+from sylasr.corpus import SYLLABIC, Entry, Label, open_corpus, open_utterances, read_phone_labels
+from sylasr.features import fingerprint
+from sylasr.models import model_folder, open_model
+from sylasr.phonology import SILENCE_LABELS, Syllabifier
+from sylasr.scoring import SyllableScore, matched_errors
+from sylasr.tasks import TIERS, Aligning, AlignOptions, Syllabifying, SyllabifyOptions
+from .._config import Config
+from .._overrides import changed
+from .._stages import run_stage
 
 Tiers = Mapping[str, Sequence[Label]]
 
@@ -62,11 +54,11 @@ def run_segmenters(
     def segment(options: AlignOptions | SyllabifyOptions, output: Path, reported: Problems) -> None:
         done: Aligning | Syllabifying
         if isinstance(options, AlignOptions):
-            done = align(source, model, output=output, options=options, **places)
+            done = tasks.align(source, model, output=output, options=options, **places)
         else:
             picture = output / f"template.{'svg' if which('dot') else 'dot'}"
             drawing = picture if options.method == "template" else None
-            done = syllabify(
+            done = tasks.syllabify(
                 source, model, output=output, options=options, drawing=drawing, **places
             )
         reported.extend(done.problems)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sylasr.features._store import FeatureStore
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import INITIAL, ONSET
-from sylasr.search._alignment import Alignment
+from sylasr.features import FeatureStore
+from sylasr.phonology import INITIAL, ONSET, PhoneSet
+from sylasr.search import Alignment
 
 CLASSES = ("lax", "tense", "aspirated")
 HEIGHTS = ("high", "mid", "low")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from sylasr.phonology._phone_set import read_classes
+from .._phone_set import read_classes
 
 DATA = Path(__file__).parent / "data"
 ONSETS = "ㄱㄲㄴㄷㄸㄹㅁㅂㅃㅅㅆㅇㅈㅉㅊㅋㅌㅍㅎ"

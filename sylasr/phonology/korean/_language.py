@@ -4,16 +4,16 @@ from collections.abc import Hashable, Mapping
 from functools import cache, cached_property
 from typing import ClassVar, cast
 
-from sylasr._base._reading import read_text
-from sylasr.phonology._language import Cut, Phones, RuleLanguage
-from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._rules import Symbols
-from sylasr.phonology._syllables import CODA, INITIAL, ONSET, Word, placed
-from sylasr.phonology._variants import Forms
-from sylasr.phonology.korean._hangul import BLOCKS, DATA, block, letters, phones, romanise
-from sylasr.phonology.korean._morphemes import BOUND, split_particles
-from sylasr.phonology.korean._reading import read_out
-from sylasr.phonology.korean._spelling import INSIDE, SPACE, TENSE, pronounce
+from sylasr._base import read_text
+from .._language import Cut, Phones, RuleLanguage
+from .._phone_set import PhoneSet
+from .._rules import Symbols
+from .._syllables import CODA, INITIAL, ONSET, Word, placed
+from .._variants import Forms
+from ._hangul import BLOCKS, DATA, block, letters, phones, romanise
+from ._morphemes import BOUND, split_particles
+from ._reading import read_out
+from ._spelling import INSIDE, SPACE, TENSE, pronounce
 
 # The marks that may stand before a word, and before a bound token, with their weights. A syllable
 # of the syllable bigram is a bound token, and spelling does not show which mark it follows.

@@ -4,8 +4,8 @@ from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any
 
-from sylasr._base._errors import SylasrError
-from sylasr.phonology.korean._hangul import BLOCKS
+from sylasr._base import SylasrError
+from ._hangul import BLOCKS
 
 BOUND = "+"
 

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-from sylasr.phonology._phone_set import read_classes
-from sylasr.phonology._text import tokens, without_punctuation
-from sylasr.phonology.korean._hangul import DATA, LETTERS
+from .._phone_set import read_classes
+from .._text import tokens, without_punctuation
+from ._hangul import DATA, LETTERS
 
 _WORDS = read_classes(DATA / "korean_readings.txt")
 _UNITS = dict(each.split("=") for each in _WORDS["units"])

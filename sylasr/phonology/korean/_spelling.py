@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from functools import cache, lru_cache
 
-from sylasr._base._reading import read_text
-from sylasr.phonology._rules import EDGE, Rules
-from sylasr.phonology.korean._hangul import BLOCKS, DATA, block, letters
+from sylasr._base import read_text
+from .._rules import EDGE, Rules
+from ._hangul import BLOCKS, DATA, block, letters
 
 # What may stand between two syllables. No rule crosses FIXED.
 INSIDE, TENSE, FIXED, SPACE = ".!= "

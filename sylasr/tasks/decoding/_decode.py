@@ -3,29 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from sylasr._base._errors import Problem, Problems, SylasrError, require
-from sylasr._base._processes import all_merge, process_group, share_problems
-from sylasr._base._reading import PathLike
-from sylasr.corpus._opening import open_corpus
-from sylasr.corpus._utterance import own_share
-from sylasr.engines._interface import Engine
-from sylasr.engines._search import get_engine
-from sylasr.features._cache import cache_folder
-from sylasr.graphs._ngram import NgramModel
-from sylasr.models._model import Model
-from sylasr.models._storage import open_model
-from sylasr.search._session import Session
-from sylasr.tasks.decoding._decoders import (
-    Decoded,
-    Hypothesis,
-    IntegratedDecoder,
-    LookUpDecoder,
-    ModularDecoder,
-)
-from sylasr.tasks.decoding._grammars import choose_grammar
-from sylasr.tasks.decoding._options import PHONE_GRAPHS, DecodeOptions
-from sylasr.tasks.modular._front_end import ModularOptions
-from sylasr.tasks.modular._lattice import PhoneLattice
+from sylasr._base import PathLike, Problem, Problems, SylasrError, require
+from sylasr._base.processes import all_merge, process_group, share_problems
+from sylasr.corpus import open_corpus, own_share
+from sylasr.engines import Engine, get_engine
+from sylasr.features import cache_folder
+from sylasr.graphs import NgramModel
+from sylasr.models import Model, open_model
+from sylasr.search import Session
+from ..modular._front_end import ModularOptions
+from ..modular._lattice import PhoneLattice
+from ._decoders import Decoded, Hypothesis, IntegratedDecoder, LookUpDecoder, ModularDecoder
+from ._grammars import choose_grammar
+from ._options import PHONE_GRAPHS, DecodeOptions
 
 
 @dataclass(frozen=True)

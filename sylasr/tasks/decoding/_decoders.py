@@ -8,22 +8,19 @@ from typing import NamedTuple
 
 import torch
 
-from sylasr._base._errors import require
-from sylasr._base._threads import own_threads
-from sylasr.engines._interface import BestPath, Engine, Pruning
-from sylasr.graphs._graph import Graph
-from sylasr.models._compiler import GraphCompiler
-from sylasr.models._model import Model
-from sylasr.phonology._syllables import Word
-from sylasr.search._alignment import with_phone_outputs
-from sylasr.search._recognition import Recogniser
-from sylasr.search._session import Session
-from sylasr.tasks.decoding._grammars import Grammar
-from sylasr.tasks.decoding._options import DecodeOptions
-from sylasr.tasks.modular._confusions import Confusions
-from sylasr.tasks.modular._front_end import FrontEnd, ModularOptions
-from sylasr.tasks.modular._lattice import PhoneLattice
-from sylasr.tasks.modular._lexical_access import EditCompiler
+from sylasr._base import require
+from sylasr._base.threads import own_threads
+from sylasr.engines import BestPath, Engine, Pruning
+from sylasr.graphs import Graph
+from sylasr.models import GraphCompiler, Model
+from sylasr.phonology import Word
+from sylasr.search import Recogniser, Session, with_phone_outputs
+from ..modular._confusions import Confusions
+from ..modular._front_end import FrontEnd, ModularOptions
+from ..modular._lattice import PhoneLattice
+from ..modular._lexical_access import EditCompiler
+from ._grammars import Grammar
+from ._options import DecodeOptions
 
 _WORD_WEIGHT = 14.0
 _PHONE_WEIGHT = 8.0

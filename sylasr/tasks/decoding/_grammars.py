@@ -4,24 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sylasr._base._errors import log, require
-from sylasr._base._reading import PathLike, read_text
+from sylasr import graphs
+from sylasr._base import PathLike, log, read_text, require
 from sylasr._base.limits import NGRAMS, within
-from sylasr.corpus._entry import read_table
-from sylasr.graphs._grammar import (
-    free_loop,
-    induce_classes,
-    ngram_graph,
-    pair_graph,
-    sentence_graph,
-)
-from sylasr.graphs._graph import Graph
-from sylasr.graphs._ngram import NgramModel, is_arpa
-from sylasr.models._language_models import one_spelling, word_model, written_syllable_model
-from sylasr.models._model import Model
-from sylasr.phonology._language import Language
-from sylasr.phonology._languages import LANGUAGES
-from sylasr.tasks.decoding._options import LIST_GRAPHS, DecodeOptions
+from sylasr.corpus import read_table
+from sylasr.graphs import Graph, NgramModel
+from sylasr.models import Model, one_spelling, word_model, written_syllable_model
+from sylasr.phonology import LANGUAGES, Language
+from ._options import LIST_GRAPHS, DecodeOptions
 
 
 @dataclass(frozen=True)
@@ -50,14 +40,14 @@ def choose_grammar(
     if options.graph in LIST_GRAPHS:
         text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
         fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
-        require(text and not is_arpa(text), fault)
+        require(text and not graphs.is_arpa(text), fault)
         return listed_grammar(model, options, _text_sentences(text, name, model.language), name)
     kind, ngrams = _choose_language_model(model, options.graph, lm)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
-        return Grammar(kind, words, free_loop(len(words)))
+        return Grammar(kind, words, graphs.free_loop(len(words)))
     bound = model.language.bound if kind == "syllables" else ""
-    return Grammar(kind, words, ngram_graph(ngrams, words), ngrams, bound)
+    return Grammar(kind, words, graphs.ngram_graph(ngrams, words), ngrams, bound)
 
 
 def listed_grammar(
@@ -75,11 +65,11 @@ def listed_grammar(
     strings = [[labels.get(spellings[headword(w)], 0) for w in each] for each in sentences]
     strings = [each for each in strings if all(each)]
     if options.graph == "sentences":
-        return Grammar(options.graph, words, sentence_graph(strings))
+        return Grammar(options.graph, words, graphs.sentence_graph(strings))
     numbered: dict = {labels[w]: kind for w, kind in classes.items() if w in labels and kind}
     if options.graph == "word_classes" and isinstance(options.classes, int):
-        numbered = induce_classes(strings, options.classes)
-    return Grammar(options.graph, words, pair_graph(strings, numbered))
+        numbered = graphs.induce_classes(strings, options.classes)
+    return Grammar(options.graph, words, graphs.pair_graph(strings, numbered))
 
 
 def _choose_language_model(
@@ -118,7 +108,7 @@ def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[
 def _read_language_model(path: PathLike, language: Language, syllables: bool) -> NgramModel:
     """An ARPA file as it is, or a bigram of the words or `syllables` of a text."""
     text = read_text(path)
-    if is_arpa(text):
+    if graphs.is_arpa(text):
         return NgramModel.from_arpa(text, path)
     sentences = _text_sentences(text, path, language)
     return written_syllable_model(language, sentences) if syllables else word_model(sentences)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sylasr._base._errors import require
+from sylasr._base import require
 from sylasr._base.limits import ALTERNATIVES
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")

@@ -9,13 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from sylasr._base._threads import map_threads
-from sylasr.engines._interface import Engine, Pruning
-from sylasr.graphs._grammar import transcript_graph
-from sylasr.graphs._graph import Graph, GraphBuilder
-from sylasr.graphs._topology import Hmm, Topology, hmm_graph
-from sylasr.models._model import Model
-from sylasr.search._alignment import Alignment
+from sylasr._base.threads import map_threads
+from sylasr.engines import Engine, Pruning
+from sylasr.graphs import Graph, GraphBuilder, Hmm, Topology, hmm_graph, transcript_graph
+from sylasr.models import Model
+from sylasr.search import Alignment
 
 _ALIVE = Pruning(1e9)  # drops only what has no path, which spares k2 a table of all states
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sylasr._base._reading import PathLike, read_record
-from sylasr._base._writing import write_record
-from sylasr.phonology._syllables import CODA, NUCLEUS, ONSET
+from sylasr._base import PathLike, read_record, write_record
+from sylasr.phonology import CODA, NUCLEUS, ONSET
 
 PARTS = (ONSET, NUCLEUS, CODA)
 _FORMAT = "confusions", 1

@@ -6,18 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sylasr._base._errors import require
-from sylasr.engines._interface import Engine, Pruning
-from sylasr.features._store import Stored
-from sylasr.models._model import Model
-from sylasr.search._alignment import Alignment, read_phones
-from sylasr.search._recognition import Recogniser
-from sylasr.search._session import Session
-from sylasr.search._transcripts import Transcripts
-from sylasr.tasks.modular._classifier import Classifier
-from sylasr.tasks.modular._confusions import Confusions
-from sylasr.tasks.modular._lattice import PhoneLattice
-from sylasr.tasks.modular._lexical_access import NO_PHONE, LexicalAccess
+from sylasr._base import require
+from sylasr.engines import Engine, Pruning
+from sylasr.features import Stored
+from sylasr.models import Model
+from sylasr.search import Alignment, Recogniser, Session, Transcripts, read_phones
+from ._classifier import Classifier
+from ._confusions import Confusions
+from ._lattice import PhoneLattice
+from ._lexical_access import NO_PHONE, LexicalAccess
 
 SEGMENTERS = ("free", "syllable", "word", "repaired")
 Segmentation = dict[Stored, Alignment]

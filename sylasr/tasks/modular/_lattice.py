@@ -7,10 +7,8 @@ from typing import Any
 import graphviz
 import numpy as np
 
-from sylasr._base._errors import require
-from sylasr._base._reading import PathLike, read_record
-from sylasr._base._writing import write_record
-from sylasr.graphs._drawing import save_drawing
+from sylasr._base import PathLike, read_record, require, write_record
+from sylasr.graphs import save_drawing
 
 _FORMAT = "lattice", 1
 

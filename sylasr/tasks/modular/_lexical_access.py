@@ -14,19 +14,15 @@ import numpy as np
 import scipy
 import torch
 
-from sylasr._base._errors import require
-from sylasr._base._threads import map_threads
-from sylasr.engines._interface import BestPath, Engine, Pruning
-from sylasr.engines._nbest import distinct_paths
-from sylasr.graphs._algebra import remove_epsilon
-from sylasr.graphs._graph import EPSILON, Graph, GraphBuilder
-from sylasr.models._compiler import GraphCompiler
-from sylasr.models._model import Model
-from sylasr.phonology._syllables import INITIAL, NUCLEUS, ONSET, POSITIONS, Placed
-from sylasr.tasks.modular._confusions import PARTS, Confusions
-from sylasr.tasks.modular._lattice import PhoneLattice
-from sylasr.units._inventory import FIRST_PHONE, QUIET
-from sylasr.units._phones import Phones
+from sylasr._base import require
+from sylasr._base.threads import map_threads
+from sylasr.engines import BestPath, Engine, Pruning, distinct_paths
+from sylasr.graphs import EPSILON, Graph, GraphBuilder, remove_epsilon
+from sylasr.models import GraphCompiler, Model
+from sylasr.phonology import INITIAL, NUCLEUS, ONSET, POSITIONS, Placed
+from sylasr.units import FIRST_PHONE, QUIET, Phones
+from ._confusions import PARTS, Confusions
+from ._lattice import PhoneLattice
 
 NO_PHONE = 0
 MOST_MISSING = 2  # phones in a row

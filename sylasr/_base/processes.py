@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import distributed
 
-from sylasr._base._errors import Problems, SylasrError, log, require
+from ._errors import Problems, SylasrError, log, require
 
 Value = TypeVar("Value")
 Key = TypeVar("Key", bound=Hashable)

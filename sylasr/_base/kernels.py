@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from sylasr._base._hashes import content_hash
+from ._hashes import content_hash
 
 _CONSTANTS = (int, float, str, np.generic, np.dtype, numba.types.Type)
 _source_hash = cache(lambda file: content_hash(Path(file)))

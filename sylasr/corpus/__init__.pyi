@@ -1,0 +1,42 @@
+from ._audio import (
+    damage as damage,
+    open_recording as open_recording,
+    read_samples as read_samples,
+    resampled as resampled,
+)
+from ._augment import AUGMENTATIONS as AUGMENTATIONS
+from ._entry import (
+    CommandError as CommandError,
+    Entry as Entry,
+    Label as Label,
+    place_of as place_of,
+    read_table as read_table,
+    walk as walk,
+)
+from ._labels import (
+    Tier as Tier,
+    check_times as check_times,
+    read_textgrid as read_textgrid,
+    read_tiers as read_tiers,
+)
+from ._opening import (
+    Corpus as Corpus,
+    open_corpus as open_corpus,
+    read_references as read_references,
+    read_transcripts as read_transcripts,
+)
+from ._phone_labels import SYLLABIC as SYLLABIC, read_phone_labels as read_phone_labels
+from ._utterance import (
+    Utterance as Utterance,
+    manifest_files as manifest_files,
+    open_utterances as open_utterances,
+    own_share as own_share,
+)
+from ._writers import (
+    WRITERS as WRITERS,
+    Annotation as Annotation,
+    annotate as annotate,
+    check_output as check_output,
+    per_utterance as per_utterance,
+    write_annotations as write_annotations,
+)
