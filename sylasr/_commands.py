@@ -7,9 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, TypeVar
 
 import sylasr
+from sylasr import experiments
 from sylasr._base import (
     Problem,
     Problems,
@@ -22,9 +23,6 @@ from sylasr._base import (
     write_text,
 )
 
-if TYPE_CHECKING:
-    from sylasr.experiments import Config
-
 Result = TypeVar("Result")
 _PLACES = "engine", "device", "corpus.part", "cache_dir"
 
@@ -34,15 +32,11 @@ def _rank() -> int:
     return int(os.environ.get("RANK", "0")) if "WORLD_SIZE" in os.environ else 0
 
 
-def _config(args: Namespace, *groups: str) -> "Config":
+def _config(args: Namespace, *groups: str) -> "experiments.Config":
     """The command's settings. One outside `groups` is refused, as it would be ignored."""
-    from sylasr.experiments import Config
-
     if not args.overrides:  # hydra takes a third of a second
-        return Config()
-    from sylasr.experiments import load_config
-
-    config = load_config(args.overrides)
+        return experiments.Config()
+    config = experiments.load_config(args.overrides)
     for override in args.overrides:
         key = override.partition("=")[0].lstrip("+~")
         require(
@@ -52,9 +46,11 @@ def _config(args: Namespace, *groups: str) -> "Config":
     return config
 
 
-def _placed(task: Callable[..., Result], config: "Config") -> Callable[..., Result]:
+def _placed(
+    task: Callable[..., Result], config: "experiments.Config", **more: Any
+) -> Callable[..., Result]:
     """The task, given the settings that `_PLACES` names."""
-    task = partial(task, engine=config.engine.name, device=config.device)
+    task = partial(task, engine=config.engine.name, device=config.device, **more)
     return partial(task, part=config.corpus.part, cache_dir=config.cache_dir)
 
 
@@ -101,21 +97,17 @@ def train_command(args: Namespace) -> list[Problem]:
 
 
 def decode_command(args: Namespace) -> list[Problem]:
-    if args.modular or args.lattices is not None:
-        config = _config(args, "decode", "modular", *_PLACES)
-        modular = config.modular
-    else:
-        config = _config(args, "decode", *_PLACES)
-        modular = None
+    groups = ["decode", "modular"] if args.modular or args.lattices is not None else ["decode"]
+    config = _config(args, *groups, *_PLACES)
+    modular = config.modular if "modular" in groups else None
     search = config.decode if args.nbest is None else replace(config.decode, nbest=args.nbest)
     if args.output:
         output = Path(args.output)
         inputs = [Path(each).resolve() for each in (args.corpus, args.lm) if each]
         require(not output.is_dir(), f"{output} is a folder. Give -o a file.")
         require(output.resolve() not in inputs, f"{output} is an input. Give -o another file.")
-    decoded = _placed(sylasr.decode, config)(
-        args.corpus, args.model, lm=args.lm, options=search, modular=modular, distributed=True
-    )
+    decode = _placed(sylasr.decode, config, options=search, modular=modular, distributed=True)
+    decoded = decode(args.corpus, args.model, lm=args.lm)
     if _rank():
         return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
@@ -132,9 +124,8 @@ def decode_command(args: Namespace) -> list[Problem]:
 
 def align_command(args: Namespace) -> list[Problem]:
     config = _config(args, "align", *_PLACES)
-    done = _placed(sylasr.align, config)(
-        args.corpus, args.model, output=args.output, lexicon=args.lexicon, options=config.align
-    )
+    align = _placed(sylasr.align, config, output=args.output, options=config.align)
+    done = align(args.corpus, args.model, lexicon=args.lexicon)
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
     log.info("Aligned %d utterance(s) into %s.", len(done.annotations), args.output)
     return done.problems
@@ -142,20 +133,17 @@ def align_command(args: Namespace) -> list[Problem]:
 
 def syllabify_command(args: Namespace) -> list[Problem]:
     config = _config(args, "syllabify", *_PLACES)
-    done = _placed(sylasr.syllabify, config)(
-        args.corpus, args.model, output=args.output, drawing=args.draw, options=config.syllabify
-    )
+    syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
+    done = syllabify(args.corpus, args.model, drawing=args.draw)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
     log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), args.output)
     return done.problems
 
 
 def check_command(args: Namespace) -> list[Problem]:
-    from sylasr.tasks import CheckedSyllable
-
     require(args.output.lower().endswith(".csv"), f"{args.output}: end its name in .csv.")
     done = sylasr.check_syllables(args.textgrids, args.model)
-    write_csv(args.output, CheckedSyllable._fields, done.syllables)
+    write_csv(args.output, done.syllables[0]._fields, done.syllables)
     misfits = sum(not each.fits for each in done.syllables)
     log.info("%d of %d syllables do not fit the template.", misfits, len(done.syllables))
     return done.problems
@@ -207,8 +195,7 @@ def run_command(args: Namespace) -> list[Problem]:
         return finished.problems
     runs = sylasr.sweep(args.overrides)
     problems = Problems()
-    for problem in dict.fromkeys(each for run in runs.values() for each in run.problems):
-        problems.report(problem.name, problem.cause)
+    problems.report_new(each for run in runs.values() for each in run.problems)
     rows = []
     for name, run in runs.items():
         rows += [row | {"system": f"{row['system']} {name}"} for row in run.results]

@@ -102,9 +102,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
     train.add_argument("--lang", choices=codes, default="en", help=f"{by_rule} needs no lexicon")
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
-    train.add_argument(
-        "--from", dest="source", metavar="MODEL", help="a model to adapt, or english"
-    )
+    train.add_argument("--from", dest="source", metavar="MODEL", help="one to adapt, or english")
 
     decode = command("decode", "Recognise speech.", "decode.graph=exact_syllables")
     decode.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
@@ -146,9 +144,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")
     g2p.add_argument("--lang", choices=codes, default="en")
-    g2p.add_argument(
-        "--lexicon", metavar="FILE", help=f"in place of CMUdict; for {by_rule}, exceptions"
-    )
+    g2p.add_argument("--lexicon", metavar="FILE", help=f"replaces CMUdict; {by_rule}: exceptions")
     forms = g2p.add_mutually_exclusive_group()
     summaries = {form: text for each in LANGUAGES.values() for form, text in each.forms.items()}
     del summaries["phones"]
@@ -179,9 +175,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     options, rest = parser.parse_known_args(arguments)
     if "corpora" in options:
         loose = [*options.corpora, *(each for each in rest if not each.startswith("-"))]
-        options.corpora = [
-            each for each in loose if not _OVERRIDE.match(each) or Path(each).exists()
-        ]
+        options.corpora = [arg for arg in loose if not _OVERRIDE.match(arg) or Path(arg).exists()]
         rest = [each for each in [*loose, *rest] if each not in options.corpora]
     if strays := [each for each in rest if not (options.takes_overrides and _OVERRIDE.match(each))]:
         options.parser.error(f"unrecognised arguments: {' '.join(strays)}")

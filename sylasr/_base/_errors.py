@@ -1,6 +1,7 @@
 """The two ways to fail: an error stops the job, a problem costs one utterance."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 log = logging.getLogger("sylasr")
@@ -31,6 +32,12 @@ class Problems(list[Problem]):
         if self.logged:
             log.warning("%s", problem)
         self.append(problem)
+
+    def report_new(self, problems: Iterable[Problem]) -> None:
+        """Report those that were found elsewhere, each once."""
+        known = set(self)
+        for problem in (each for each in dict.fromkeys(problems) if each not in known):
+            self.report(problem.name, problem.cause)
 
 
 def require(condition: object, message: str) -> None:

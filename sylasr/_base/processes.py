@@ -97,10 +97,7 @@ def all_count(items: Iterable[Key]) -> Counter[Key]:
 
 def share_problems(problems: Problems) -> None:
     """Afterward each process knows of all, and the first has logged them."""
-    known = set(problems)
-    for problem in dict.fromkeys(each for theirs in all_gather(list(problems)) for each in theirs):
-        if problem not in known:
-            problems.report(problem.name, problem.cause)
+    problems.report_new(each for theirs in all_gather(list(problems)) for each in theirs)
 
 
 def own_speakers(seconds: Mapping[str, float]) -> set[str]:

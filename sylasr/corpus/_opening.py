@@ -37,6 +37,7 @@ _ALIASES |= dict.fromkeys(["emotiontts", "kaist", "timit", "atr", "cyt"], "tree"
 class Corpus:
     """The entries of the chosen parts, all together and by part, and the corpus's lexicon."""
 
+    source: Path
     entries: list[Entry]
     parts: dict[str, list[Entry]]
     lexicon: Path | None
@@ -85,7 +86,7 @@ def open_corpus(
     for stray in listing.strays:
         if listing.stray_parts.get(stray) not in other_parts:
             problems.report(stray.name, stray.cause)
-    return Corpus(entries, parts, listing.lexicon, problems)
+    return Corpus(Path(source), entries, parts, listing.lexicon, problems)
 
 
 def list_corpus(source: PathLike, layout: str | None = None) -> Listing:

@@ -7,9 +7,7 @@ from typing import NamedTuple
 from sylasr.phonology import PhoneSet, read_classes
 from ._entry import Label
 
-_TABLES = {
-    name: dict(each.split("=") for each in row) for name, row in read_classes("timit.txt").items()
-}
+_TABLES = {k: dict(each.split("=") for each in row) for k, row in read_classes("timit.txt").items()}
 SYLLABIC = _TABLES["syllabic"]
 _UNRELEASED = "u-"
 

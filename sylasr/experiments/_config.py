@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from sylasr import AlignOptions, DecodeOptions, ModularOptions, SyllabifyOptions
 from sylasr.features import FeatureOptions
 from sylasr.models import NeuralOptions
-from sylasr.tasks import AlignOptions, DecodeOptions, ModularOptions, SyllabifyOptions
 from sylasr.training import TrainOptions
 from sylasr.units import HmmOptions, UnitOptions
 

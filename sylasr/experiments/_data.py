@@ -88,11 +88,8 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
 
 def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:
     def sentence(entry: Entry) -> object:
-        return (
-            "".join(Language.scored_words(entry.text))
-            if isinstance(entry.text, str)
-            else entry.text
-        )
+        text = entry.text
+        return "".join(Language.scored_words(text)) if isinstance(text, str) else text
 
     barred = set(map(sentence, test))
     kept = [entry for entry in train if sentence(entry) not in barred]

@@ -1,7 +1,7 @@
 """A recipe's stages: its models, and their output on its test sets."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from sylasr.training import TrainingJob
 from ._config import Config
 from ._data import RecipeData, recipe_data
 from ._overrides import changed
-from ._stages import recorded_stage, run_stage
+from ._stages import Stages
 
 BASE_MODEL = "model"
 CURVES = "curves.json"
@@ -66,19 +66,16 @@ class Experiment:
         self._config = config
         self.engine = get_engine(config.engine.name, choose_device(config.device))
         self.folder = Path(str(config.exp_dir))
-        self.problems = problems
         self.cache = Path(config.cache_dir or self.folder / "cache")
         self.settings = {name: self._model_settings(name) for name in config.recipe.models}
         self.data = data or recipe_data(config.corpus, cache_folder(config.cache_dir), problems)
-        self.tests = {
-            name: open_utterances(entries, self.problems, need_text=True)
-            for name, entries in self.data.tests.items()
-        }
+        self.tests = {k: open_utterances(v, problems, True) for k, v in self.data.tests.items()}
         require(all(self.tests.values()), "no test utterance can be used. Mend the problems above.")
-        self.train = open_utterances(self.data.train, self.problems, need_text=True)
+        self.train = open_utterances(self.data.train, problems, need_text=True)
         self.test_inputs = [list(map(fingerprint, self.tests.values())), config.engine]
         self.train_inputs = fingerprint(self.train)
-        self._shared = self.cache / "stages" if config.share_stages else None
+        shared = self.cache / "stages" if config.share_stages else None
+        self.stages = Stages(self.folder / "stages", problems, shared)
         self._hashes: dict[str, str] = {}
         self._loaded: dict[str, Model] = {}
         self._phones: dict[str, dict[str, dict[str, list[str]]]] = {}
@@ -93,12 +90,6 @@ class Experiment:
                 f"recipe.models.{name}.{key} must name a model above it",
             )
         return changed(self._config, keys)
-
-    def stage(
-        self, name: str, inputs: object, output: Path, work: Callable[[Problems], None]
-    ) -> str:
-        stamp = self.folder / "stages" / f"{name}.json"
-        return run_stage(stamp, inputs, output, work, self.problems, self._shared)
 
     def _model_folder(self, name: str) -> Path:
         return self.folder / (name if name == BASE_MODEL else f"models/{name}")
@@ -133,7 +124,7 @@ class Experiment:
             save_model(trained.model, output, {CURVES: json.dumps(trained.curves).encode()})
 
         inputs = [self.train_inputs, job.identity()]
-        self._hashes[name] = self.stage(f"train_{name}", inputs, output, work)
+        self._hashes[name] = self.stages.run(f"train_{name}", inputs, output, work)
         return self._hashes[name]
 
     def model(self, name: str) -> Model:
@@ -141,10 +132,6 @@ class Experiment:
             self.trained(name)
             self._loaded = {name: open_model(self._model_folder(name), self._config.device)}
         return self._loaded[name]
-
-    def recorded(self, name: str, inputs: object, work: Callable[[Problems], Any]) -> Any:
-        stages = self.folder / "stages"
-        return recorded_stage(stages, name, inputs, work, self.problems, self._shared)
 
     def session(self, name: str, utterances: Sequence[Utterance], problems: Problems) -> Session:
         return Session.open(self.model(name), utterances, self.engine, self.cache, problems)
@@ -163,7 +150,7 @@ class Experiment:
 
         if name not in self._phones:
             inputs = [self.trained(name), self.test_inputs]
-            self._phones[name] = self.recorded(f"phones_{name}", inputs, work)
+            self._phones[name] = self.stages.recorded(f"phones_{name}", inputs, work)
         return self._phones[name]
 
     def _texts(self) -> dict[str, dict[str, str]]:
@@ -188,10 +175,8 @@ class Experiment:
         unit = "word" if grammar or system.options.look_up else "phone"
         if grammar is not None and grammar.kind == "syllables":
             unit = "syllable"
-            sentences = {
-                key: list(map(model.language.written_syllables, each))
-                for key, each in sentences.items()
-            }
+            syllables = model.language.written_syllables
+            sentences = {key: list(map(syllables, each)) for key, each in sentences.items()}
         heard = {}
         perplexities = {}
         ranks = {}
@@ -209,7 +194,7 @@ class Experiment:
         inputs = [self.trained(system.model), self.test_inputs, self._texts(), system.options]
         inputs += [system.closed_vocabulary, system.closed_vocabulary and self.train_inputs]
         inputs.append(self.data.lm and content_hash(self.data.lm))
-        result = self.recorded(f"decode_{name}", inputs, partial(self._decode, system))
+        result = self.stages.recorded(f"decode_{name}", inputs, partial(self._decode, system))
         unit = result["unit"]
         heard = result["heard"]
         text = "".join(Decoding(each, []).to_text() for each in heard.values())

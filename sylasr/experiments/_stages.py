@@ -4,60 +4,71 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable
-from dataclasses import astuple
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from sylasr._base import Problems, code_hash, content_hash, log, read_text, replacing, write_text
+from sylasr._base import Problem, Problems, code_hash, content_hash, log, replacing, write_text
+
+Work = Callable[[Problems], Any]
 
 
-def run_stage(
-    stamp: Path,
-    inputs: object,
-    output: Path,
-    work: Callable[[Problems], None],
-    problems: Problems,
-    shared: Path | None = None,
-) -> str:
-    """Call `work`, which writes `output`, unless `stamp` shows it done. Returns the output's hash.
+@dataclass(frozen=True)
+class Stages:
+    """A run's stages, with their stamps in `folder`. A reused one reports its problems again.
 
-    `inputs` is compared by its `repr`. A reused stage reports its problems again. Runs with the
-    same `shared` folder do each stage once: the others wait, and copy it.
+    Runs with the same `shared` folder do each stage once: the others wait, and copy it.
     """
-    key = hashlib.sha256(repr([code_hash(), inputs]).encode()).hexdigest()
-    try:
-        record = json.loads(stamp.read_bytes())
-        done = (record["inputs"], record["output"]) == (key, content_hash(output))
-    except (OSError, ValueError, LookupError, TypeError):
-        done = False
-    if done:
-        log.info("Reusing the stage %s.", stamp.stem)
-        for name, cause in record["problems"]:
-            problems.report(name, cause)
-    else:
-        stage_problems = Problems()
-        if shared is None:
-            work(stage_problems)
+
+    folder: Path
+    problems: Problems
+    shared: Path | None = None
+
+    def run(self, name: str, inputs: object, output: Path, work: Work) -> str:
+        """Call `work`, which writes `output`, unless the `repr` of `inputs` is as it was.
+
+        Returns the output's hash.
+        """
+        stamp = self.folder / f"{name}.json"
+        key = hashlib.sha256(repr([code_hash(), inputs]).encode()).hexdigest()
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            record = json.loads(stamp.read_bytes())
+            if (record["inputs"], record["output"]) == (key, content_hash(output)):
+                log.info("Reusing the stage %s.", name)
+                self.problems.report_new(starmap(Problem, record["problems"]))
+                return record["output"]
+        problems = Problems()
+        if self.shared is None:
+            work(problems)
         else:
-            _once(shared / key[:32], output, work, stage_problems)
-        problems.extend(stage_problems)
-        listed = list(map(astuple, stage_problems))
+            _once(self.shared / key[:32], output, work, problems)
+        self.problems.extend(problems)
+        listed = list(map(astuple, problems))
         record = {"inputs": key, "output": content_hash(output), "problems": listed}
         write_text(stamp, json.dumps(record, indent=1) + "\n")
-    return record["output"]
+        return record["output"]
+
+    def recorded(self, name: str, inputs: object, work: Work) -> Any:
+        """Run a stage whose result is JSON, and return that."""
+        output = self.folder / f"{name}.result.json"
+        dumps = partial(json.dumps, ensure_ascii=False)
+        self.run(name, inputs, output, lambda problems: write_text(output, dumps(work(problems))))
+        return json.loads(output.read_bytes())
 
 
-def _once(kept: Path, output: Path, work: Callable[[Problems], None], problems: Problems) -> None:
+def _once(kept: Path, output: Path, work: Work, problems: Problems) -> None:
     kept.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{kept}.lock"):
         if kept.is_dir():
             log.info("Taking %s from another run.", output.name)
             with replacing(output) as draft:
                 _copy(kept / "output", draft)
-            for name, cause in json.loads((kept / "problems.json").read_bytes()):
-                problems.report(name, cause)
+            problems.report_new(starmap(Problem, json.loads((kept / "problems.json").read_bytes())))
             return
         work(problems)
         with replacing(kept) as draft:
@@ -66,25 +77,4 @@ def _once(kept: Path, output: Path, work: Callable[[Problems], None], problems: 
 
 
 def _copy(source: Path, target: Path) -> None:
-    if source.is_dir():
-        shutil.copytree(source, target)
-    else:
-        shutil.copyfile(source, target)
-
-
-def recorded_stage(
-    folder: Path,
-    name: str,
-    inputs: object,
-    work: Callable[[Problems], Any],
-    problems: Problems,
-    shared: Path | None = None,
-) -> Any:
-    """Run a stage whose result is JSON, and return that."""
-    output = folder / f"{name}.result.json"
-
-    def write(stage_problems: Problems) -> None:
-        write_text(output, json.dumps(work(stage_problems), ensure_ascii=False))
-
-    run_stage(folder / f"{name}.json", inputs, output, write, problems, shared)
-    return json.loads(read_text(output))
+    (shutil.copytree if source.is_dir() else shutil.copyfile)(source, target)

@@ -125,9 +125,8 @@ class GraphCompiler:
 
     def expand(self, network: Graph) -> Graph:
         """Turn a network of phones into one of columns."""
-        graph = self.compose(
-            self._hmms, self.units.expand(graphs.remove_epsilon(network), self.compose)
-        )
+        units = self.units.expand(graphs.remove_epsilon(network), self.compose)
+        graph = self.compose(self._hmms, units)
         if self._mismatch is None:
             return graph
         garbage = torch.from_numpy(graph.labels == self.units.garbage_column)
@@ -191,9 +190,8 @@ class GraphCompiler:
             for label in sorted(set(self.units.labels((phone, each) for each in POSITIONS)))
         ]
         lexicon = replace(graphs.lexicon_graph(pieces, self.units.pauses), attributes={})
-        return self._without_outputs(
-            self.compose(lexicon, graphs.free_loop(len(phones))), weight, penalty
-        )
+        loop = self.compose(lexicon, graphs.free_loop(len(phones)))
+        return self._without_outputs(loop, weight, penalty)
 
     def syllable_loop(self, kind: str, weighted: bool, weight: float, penalty: float) -> Graph:
         """Any string of the syllables in a network of the lexicon's."""
@@ -202,9 +200,8 @@ class GraphCompiler:
 
     def spoken_syllables(self, weight: float, penalty: float) -> Graph:
         """Words of any syllables that the training text has in like places."""
-        network = graphs.syllable_network(
-            "edges", self.pronunciation_counts(False), self.label, True
-        )
+        counts = self.pronunciation_counts(whole_lexicon=False)
+        network = graphs.syllable_network("edges", counts, self.label, weighted=True)
         return self._without_outputs(graphs.looped(network, self.units.pauses), weight, penalty)
 
     def loop(self, syllables: Graph, weight: float, penalty: float) -> Graph:
@@ -218,9 +215,8 @@ class GraphCompiler:
         """Syllables of `words` with no pause among them. Its weights are the network's alone."""
         network = graphs.syllable_network(kind, words, self.label, weight > 0)
         if kind != "lexicon":
-            network = self._with_initials(
-                network if kind == "position" else graphs.looped(network, {})
-            )
+            network = network if kind == "position" else graphs.looped(network, {})
+            network = self._with_initials(network)
         network = graphs.between_pauses(_scaled(network, weight, 0.0), SILENCE)
         return self._without_outputs(network, 1.0, 0.0)
 

@@ -15,7 +15,6 @@ from ._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores
 from ._hmm import LEAST_COUNT, LEAST_WEIGHT, update_logits
 
 # Places among the features of a model with pitch.
-SPECTRUM = slice(-PITCH_FEATURES)
 F0 = slice(-PITCH_FEATURES, -1)
 VOICING = slice(-1, None)
 
@@ -132,9 +131,8 @@ class GaussianMixtures(Emissions):
         moments = [means, self.log_variances.exp() + means**2]
         if self.pitch:
             voiced = means[..., VOICING].sigmoid()
-            moments = [
-                torch.cat([m[..., SPECTRUM], m[..., F0] * voiced, voiced], 2) for m in moments
-            ]
+            size = self.spectral_size
+            moments = [torch.cat([m[..., :size], m[..., F0] * voiced, voiced], 2) for m in moments]
         counts = frames * self.log_weights().exp() * self.sizes[:, None]
         return (torch.cat([torch.ones_like(means[..., :1]), *moments], 2) * counts[..., None]).cpu()
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -94,11 +95,8 @@ class Network(Emissions):
         self._garbage_column = units.garbage_column
         self._stride = self.step // STEP if options.encoder else self.step
         columns = units.num_columns
-        self.module = (
-            factory(inputs, columns)
-            if factory
-            else Tdnn(inputs, columns, self._stride, options.width, options.layers, options.dropout)
-        )
+        tdnn = partial(Tdnn, subsampling=self._stride, width=options.width, layers=options.layers)
+        self.module = (factory or partial(tdnn, dropout=options.dropout))(inputs, columns)
         self.register_buffer("log_priors", torch.zeros(columns))
 
     def batch(self, inputs: Arrays) -> torch.Tensor:

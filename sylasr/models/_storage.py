@@ -96,9 +96,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         tensors[name] = tensors[name][_used(tensors, name, tensors[name].shape[1])]
     if model.projection is not None:
         tensors["projection"] = torch.from_numpy(model.projection)
-    learned = {
-        w: [Pronunciation(*f) for f in each.items()] for w, each in variation.learned.items()
-    }
+    learned = {w: [Pronunciation(*f) for f in v.items()] for w, v in variation.learned.items()}
     texts = {
         "lexicon.txt": language.lexicon.to_text(),
         "lm.arpa": model.language_model().to_arpa(),

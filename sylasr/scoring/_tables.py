@@ -29,9 +29,8 @@ def score_table(
     unit: str,
     interval: tuple[float, float],
 ) -> str:
-    rows: list[Sequence[object]] = [
-        ["speaker", "sentences", "wrong", f"{unit}s", "correct", "sub", "del", "ins", "errors %"]
-    ]
+    header = "speaker", "sentences", "wrong", f"{unit}s", "correct", "sub", "del", "ins", "errors %"
+    rows: list[Sequence[object]] = [header]
     for name, counts in [*by_speaker.items(), ("total", total)]:
         kinds = counts.correct, counts.substitutions, counts.deletions, counts.insertions
         sentences = counts.sentences, counts.sentence_errors

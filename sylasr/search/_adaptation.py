@@ -55,18 +55,14 @@ def _weighted_products(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 class Fmllr:
     """Estimates transforms. A speaker with little speech is drawn toward no change."""
 
+    @torch.no_grad()
     def __init__(self, mixtures: GaussianMixtures) -> None:
         self._scorer = mixtures.scorer()
         self._size = size = mixtures.spectral_size
         used = mixtures.used
-        tensors = (
-            mixtures.log_weights().exp()[..., None],
-            mixtures.means,
-            mixtures.log_variances.exp(),
-        )
-        weights, means, variances = (
-            t[used][:, :size].detach().double().cpu().numpy() for t in tensors
-        )
+        weights = mixtures.log_weights().exp()[used][:, None].double().cpu().numpy()
+        means = mixtures.means[used][:, :size].double().cpu().numpy()
+        variances = mixtures.log_variances.exp()[used][:, :size].double().cpu().numpy()
         # The prior is G and k for one frame of a speaker who needs no transform.
         precisions = weights / variances / len(used)
         extended = np.hstack([means, np.ones((len(means), 1))])

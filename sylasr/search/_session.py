@@ -6,17 +6,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
 
-from sylasr._base import Problems, log, track
+from sylasr._base import PathLike, Problems, log, track
 from sylasr._base.threads import batches, map_threads
 from sylasr.corpus import Utterance
 from sylasr.engines import Engine, Pruning
-from sylasr.features import FeatureStore, Stored
+from sylasr.features import FeatureStore, Stored, cache_folder
 from sylasr.models import Emissions, GaussianMixtures, GraphCompiler, Model, Occupancy
 from sylasr.units import PAUSE
 from ._adaptation import SPEAKER_FRAMES, Fmllr, speaker_samples
@@ -61,7 +60,7 @@ class Session:
         model: Model,
         utterances: Sequence[Utterance],
         engine: Engine,
-        cache: Path,
+        cache_dir: PathLike | None,
         problems: Problems,
         extras: Sequence[str] = (),
     ) -> "Session":
@@ -73,6 +72,7 @@ class Session:
                 f"model's {rate} Hz, so expect more errors. A model trained with "
                 f"features.sample_rate={narrow[0].recording.sampling_rate} suits them."
             )
+        cache = cache_folder(cache_dir)
         store = FeatureStore(
             utterances, model.features, cache, problems, model.feature_prior, extras, model.device
         )
@@ -123,10 +123,7 @@ class Session:
             items: list[Stored], columns: Sequence[np.ndarray] | None = None, halved: bool = False
         ) -> Scored:
             frames = [item.frames for item in items]
-            if encoder is None:
-                features = map_threads(lambda row: self.load(items[row]), frames)
-            else:
-                features = [encoder.load(item) for item in items]
+            features = list(map(encoder.load, items)) if encoder else load_batch(self.load, items)
             scores = score_features(features, columns, halved)
             if not each_frame:
                 frames = [math.ceil(count / emissions.step) for count in frames]
@@ -201,6 +198,10 @@ class Session:
 def batched(items: Sequence[Stored]) -> list[list[Stored]]:
     """Group items of like length."""
     return [[items[i] for i in batch] for batch in batches([item.frames for item in items])]
+
+
+def load_batch(load: Callable[[Stored], np.ndarray], items: Sequence[Stored]) -> list[np.ndarray]:
+    return map_threads(lambda row: load(items[row]), [item.frames for item in items])
 
 
 def with_retry(

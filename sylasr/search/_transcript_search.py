@@ -51,9 +51,8 @@ def search_transcripts(
     usual = Mismatch(penalty, 0.0)
     shared = session.compiler(vocabulary_of(texts), language, usual)
     anchors = Anchors(session, shared)
-    stretches = {
-        i: anchors.stretches(i, texts[i.utterance.id]) for i in track(store.items, "Cutting")
-    }
+    items = track(store.items, "Cutting")
+    stretches = {item: anchors.stretches(item, texts[item.utterance.id]) for item in items}
     said = {part: words for parts in stretches.values() for part, words in parts.items()}
 
     def search(parts: list[Stored], mismatch: Mismatch, beam: float) -> dict[Stored, Alignment]:
@@ -151,13 +150,8 @@ class Anchors:
             cursor = cuts[-1].frame if new else cursor + 2 * window // 3
         end = _Cut(item.frames, len(words))
         cuts += [*self._around_gap(item, cuts[-1], end, words), end]
-        return {
-            part: said
-            for a, b in pairwise(cuts)
-            for part, said in self._shared_out(
-                item.stretch(a.frame, b.frame), words[a.word : b.word]
-            )
-        }
+        spans = ((item.stretch(a, b), words[i:j]) for (a, i), (b, j) in pairwise(cuts))
+        return dict(part for span in spans for part in self._shared_out(*span))
 
     def _around_gap(self, item: Stored, before: _Cut, after: _Cut, words: list[str]) -> list[_Cut]:
         """Cuts that leave the middle of a long, sparse stretch with no words, for garbage alone.

@@ -2,7 +2,6 @@ from ._align import (
     Aligning as Aligning,
     AlignOptions as AlignOptions,
     align as align,
-    align_entries as align_entries,
 )
 from ._check import CheckedSyllable as CheckedSyllable
 from ._syllabify import (

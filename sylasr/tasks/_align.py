@@ -22,16 +22,15 @@ from sylasr._base import (
 from sylasr._base.threads import own_threads
 from sylasr.corpus import (
     Annotation,
-    Entry,
+    Corpus,
     Utterance,
     annotate,
     check_output,
     open_corpus,
-    open_utterances,
     write_annotations,
 )
-from sylasr.engines import Engine, get_engine
-from sylasr.features import FeatureStore, Stored, cache_folder
+from sylasr.engines import get_engine
+from sylasr.features import FeatureStore, Stored
 from sylasr.models import Model, open_model
 from sylasr.phonology import Language, Pronunciation
 from sylasr.search import Session, search_transcripts
@@ -39,6 +38,7 @@ from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers
 
 _NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
 _LEAST_MEAN_CONFIDENCE = 0.4
+_GUESSED = "Guessed how to say %d word(s): %s. Correct any with --lexicon."
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,9 @@ class Aligning:
     problems: list[Problem]
 
 
+@own_threads()
 def align(
-    corpus: PathLike,
+    corpus: PathLike | Corpus,
     model: Model | PathLike | None = None,
     *,
     output: PathLike | None = None,
@@ -101,53 +102,34 @@ def align(
         cache_dir: As for `train`.
     """
     options = options or AlignOptions()
-    problems = Problems()
-    entries = open_corpus(corpus, problems, part).entries
+    opened = corpus if isinstance(corpus, Corpus) else open_corpus(corpus, Problems(), part)
+    problems = opened.problems
+    entries = {entry.id: entry for entry in opened.entries}
     if output is not None:
-        check_output(Path(output), entries, options.formats)
+        check_output(Path(output), opened.entries, options.formats)
     model = open_model(model, device)
-    searcher = get_engine(engine, model.device)
-    done = align_entries(
-        entries, Path(corpus), model, lexicon, options, searcher, cache_folder(cache_dir), problems
-    )
-    if output is not None and done.annotations:
-        annotations = list(done.annotations.values())
-        done.problems.extend(write_annotations(annotations, Path(output), options.formats))
-        _list_guesses(Path(output) / "dictionary_of_guesses.txt", done.guessed)
-    return done
-
-
-@own_threads()
-def align_entries(
-    listed: Sequence[Entry],
-    corpus: Path,
-    model: Model,
-    lexicon: PathLike | None,
-    options: AlignOptions,
-    engine: Engine,
-    cache: Path,
-    problems: Problems,
-) -> Aligning:
-    entries = {entry.id: entry for entry in listed}
     language = model.language.with_lexicon(lexicon)
-    utterances = open_utterances(entries.values(), problems, need_text=True)
+    utterances = opened.utterances(need_text=True)
     texts, language, guessed = _transcripts(utterances, language, options, problems)
     if guessed:
         names = " ".join(list(guessed)[:20]) + (" ..." if len(guessed) > 20 else "")
-        log.warning(
-            f"Guessed how to say {len(guessed)} word(s): {names}. Correct any with --lexicon."
-        )
+        log.warning(_GUESSED, len(guessed), names)
     usable = [each for each in utterances if each.id in texts]
-    session = Session.open(model, usable, engine, cache, problems, ["fine"])
+    session = Session.open(
+        model, usable, get_engine(engine, model.device), cache_dir, problems, ["fine"]
+    )
     annotations = {}
     for item, stretches in search_transcripts(session, language, texts, options.mismatch_penalty):
         tiers, confidences = aligned_tiers(stretches, language, options.stress, options.input)
         said = [confidences[i] for i, w in enumerate(tiers["words"]) if w.symbol != UNTRANSCRIBED]
         if (mean := float(np.mean(said))) < _LEAST_MEAN_CONFIDENCE:
             problems.report(item.utterance.name, _mismatch(session.store, item, mean))
-        name = item.utterance.id
+        entry = entries[item.utterance.id]
         chosen = {tier: tiers[tier] for tier in options.tiers if tier in tiers}
-        annotations[name] = annotate(item.utterance, entries[name], corpus, chosen, confidences)
+        annotations[entry.id] = annotate(item.utterance, entry, opened.source, chosen, confidences)
+    if output is not None and annotations:
+        problems += write_annotations(list(annotations.values()), Path(output), options.formats)
+        _list_guesses(Path(output) / "dictionary_of_guesses.txt", guessed)
     return Aligning(annotations, guessed, list(problems))
 
 
@@ -170,9 +152,8 @@ def _transcripts(
         text = utterance.supervision.text
         try:
             if options.input == "phones":
-                tokens = [
-                    (f"/{n}/", forms) for n, forms in phonology.read_transcription(text, language)
-                ]
+                read = phonology.read_transcription(text, language)
+                tokens = [(f"/{name}/", forms) for name, forms in read]
                 words = [name for name, _ in tokens]
                 transcribed.update(tokens)
             else:
@@ -192,10 +173,8 @@ def _transcripts(
     return texts, language, {word: each[0].phones for word, each in guesses.items()}
 
 
-def _mismatch(store: FeatureStore, item: Stored, confidence: float) -> str:
+def _mismatch(store: FeatureStore, item: Stored, mean: float) -> str:
     cause = "The transcript may be another's, or the sound may be music or another language"
     if store.loudness(item).is_steady():
         cause = "The recording seems to be silent, or a steady noise"
-    return (
-        f"its words fit badly, with a mean confidence of {confidence:.2f}. {cause}. Listen to it."
-    )
+    return f"its words fit badly, with a mean confidence of {mean:.2f}. {cause}. Listen to it."

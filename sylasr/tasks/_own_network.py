@@ -92,6 +92,7 @@ class TextGraphs(TrainingGraphs):
         if model is None:
             written = (word for text in texts for word in language.words(text))
             language, _ = language.with_guesses(written)
+        searcher = get_engine(engine)
         sentences = list(map(language.words, texts))
         counts = Counter(word for each in sentences for word in each)
         require(counts, "the texts hold no words")
@@ -100,12 +101,10 @@ class TextGraphs(TrainingGraphs):
         if model is None:
             shapes = HmmOptions(Topology(states), Topology(1), short_pause=False)
             units = Phones.choose(language.phone_set, shapes, UnitOptions("phone"), [])
-            compiler = partial(
-                GraphCompiler, language, units, get_engine(engine), word_counts=counts
-            )
+            compiler = partial(GraphCompiler, language, units, searcher, word_counts=counts)
             super().__init__(compiler, HmmSet(units.hmms), sentences, denominator)
         else:
-            compiler = partial(model.compiler, get_engine(engine))
+            compiler = partial(model.compiler, searcher)
             super().__init__(compiler, model.hmms, sentences, denominator)
         self._sentences = sentences
         self._decoding: dict[float, Graph] = {}
@@ -118,9 +117,7 @@ class TextGraphs(TrainingGraphs):
     def forward(self, texts: Sequence[str]) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
         """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
         sentences = list(map(self._compiler.language.words, texts))
-        unknown = sorted(
-            {word for each in sentences for word in each} - {*self._compiler.vocabulary}
-        )
+        unknown = sorted(set().union(*sentences) - set(self._compiler.vocabulary))
         require(not unknown, f"{unknown[:10]} are not in the texts that TextGraphs was given")
         graphs, denominator = self.weighted(sentences, 1.0)
         return (graphs,) if denominator is None else (graphs, denominator)

@@ -23,7 +23,7 @@ from sylasr.corpus import (
     write_annotations,
 )
 from sylasr.engines import BestPath, Pruning, get_engine
-from sylasr.features import BANDS, BLOCK_SECONDS, Stored, cache_folder, holds_notes, hull_syllables
+from sylasr.features import BANDS, BLOCK_SECONDS, Stored, holds_notes, hull_syllables
 from sylasr.graphs import SYLLABLE, Graph, check_drawing
 from sylasr.models import Model, open_model
 from sylasr.phonology import phones_of
@@ -119,8 +119,7 @@ def syllabify(
     else:
         model = open_model(model, device)
         searcher = get_engine(engine, model.device)
-        cache = cache_folder(cache_dir)
-        session = Session.open(model, utterances, searcher, cache, problems, ["fine", "notes"])
+        session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
         heard = _timed(session, _search(session, options, drawing))
     annotations = {}
     for utterance, syllables in heard:

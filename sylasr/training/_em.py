@@ -11,12 +11,11 @@ import torch
 from sylasr import models
 from sylasr._base import log
 from sylasr._base.processes import all_reduce
-from sylasr._base.threads import map_threads
 from sylasr.engines import Engine, Pruning
 from sylasr.features import Stored
 from sylasr.graphs import HMM_ARC, Graph
 from sylasr.models import Emissions, GaussianMixtures, GaussianStatistics, Occupancy, Statistics
-from sylasr.search import Scored, Transcripts, batched, with_retry
+from sylasr.search import Scored, Transcripts, batched, load_batch, with_retry
 from ._options import TrainOptions
 
 Occupancies = Mapping[Stored, Occupancy]
@@ -71,9 +70,7 @@ def fit(
         statistics.update(options.variance_floor)
         return statistics
 
-    passes = (
-        options.first_iterations if fallback is None else math.ceil(options.first_iterations / 2)
-    )
+    passes = math.ceil(options.first_iterations / (1 if fallback is None else 2))
     search_every = 1
     unfinished = transform is not None
     while True:
@@ -142,12 +139,8 @@ def _count(
     occupancies: Occupancies,
     load: Callable[[Stored], np.ndarray],
 ) -> None:
-    def add(batch: list[Stored]) -> None:
-        features = map_threads(lambda row: load(batch[row]), [item.frames for item in batch])
-        statistics.add(features, [occupancies[item] for item in batch])
-
     for batch in batched([item for item in items if item in occupancies]):
-        add(batch)
+        statistics.add(load_batch(load, batch), [occupancies[item] for item in batch])
 
 
 @torch.no_grad()

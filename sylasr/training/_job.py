@@ -89,9 +89,8 @@ class TrainingJob:
         """List all but the speech that the result depends on, with files by their contents."""
         options = self.options
         models = (each and model_folder(each) for each in (options.align_with, options.adapt))
-        files = [
-            f and content_hash(Path(f)) for f in (self.lexicon, options.variant_rules, *models)
-        ]
+        paths = self.lexicon, options.variant_rules, *models
+        files = [each and content_hash(Path(each)) for each in paths]
         options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
         with torch.random.fork_rng([]):
             size = self.features.dimensions
@@ -109,9 +108,8 @@ class TrainingJob:
         identity = repr([code_hash(), fingerprint(used), self.identity()]).encode(errors="replace")
         folder = cache / "checkpoints" / hashlib.sha256(identity).hexdigest()[:16]
         steps = training_steps(self)
-        curves = self._take(
-            steps, Checkpoints(folder, self.options.checkpoint_seconds, self.factory)
-        )
+        checkpoints = Checkpoints(folder, self.options.checkpoint_seconds, self.factory)
+        curves = self._take(steps, checkpoints)
         share_problems(problems)
         last_round = [step.name for step in steps if step.for_likelihood][-1]
         return Training(self.model, curves[last_round], list(dict.fromkeys(problems)), curves)
@@ -123,16 +121,15 @@ class TrainingJob:
 
     def new_model(self, units: Units, language: Language, projection: np.ndarray | None) -> Model:
         """Make an untrained model with the language of the job's text."""
-        syllables = partial(
-            written_syllable_model, language, self._sentences, self.options.lm_order
-        )
+        order = self.options.lm_order
+        syllables = partial(written_syllable_model, language, self._sentences, order)
         counts = Counter(word for words in self._sentences for word in words)
         return Model(
             features=self.store.options,
             feature_prior=self.store.prior,
             pronouncer=language,
             units=units,
-            language_model=partial(word_model, self._sentences, self.options.lm_order),
+            language_model=partial(word_model, self._sentences, order),
             syllable_model=syllables if language.writes_syllables else None,
             word_counts=dict(counts.most_common()),
             projection=projection,
@@ -158,7 +155,9 @@ class TrainingJob:
     def _open(self, utterances: Sequence[Utterance], cache: Path) -> list[Utterance]:
         """Read the models, the texts and the audio. Returns the utterances that can be said."""
         options = self.options
-        source = load_model(options.adapt, network=self.factory) if options.adapt else None
+        source = None
+        if options.adapt:
+            source = load_model(options.adapt, network=self.factory).to(self.device)
         self.language = self._language(utterances, source)
         first = self._aligning_model()
         utterances = _augmented(utterances, options.augment)
@@ -174,9 +173,7 @@ class TrainingJob:
             features = replace(self.features, sample_rate=rate)
             self.store = FeatureStore(share, features, cache, self.problems, device=self.device)
         else:
-            self.session = Session.open(
-                source.to(self.device), share, self.engine, cache, self.problems
-            )
+            self.session = Session.open(source, share, self.engine, cache, self.problems)
             self.store = self.session.store
         items = list(filter(self._has_sound, self.store.items))
         read = all_merge({places.get(item.utterance): True for item in items})
@@ -243,6 +240,7 @@ class TrainingJob:
 
     def _take(self, steps: list[Step], checkpoints: Checkpoints) -> dict[str, list[float]]:
         """Take the steps that no checkpoint has. Returns their curves, by name."""
+        problems = self.problems
         curves: dict[str, list[float]] = {}
         done = 0
         if progress := checkpoints.load():
@@ -252,11 +250,8 @@ class TrainingJob:
             done = progress.steps
 
         def save() -> None:
-            assert self.session is not None
-            transforms = self.session.transforms
-            checkpoints.save(
-                Progress(done, self.model, curves, self.problems, transforms, self.optimiser)
-            )
+            speakers = self.go_on_with(self.model).transforms
+            checkpoints.save(Progress(done, self.model, curves, problems, speakers, self.optimiser))
 
         for step in steps[done:]:
             failed = {problem.name for problem in self.problems}
@@ -282,9 +277,7 @@ class TrainingJob:
         session = self.go_on_with(progress.model.to(self.device))
         session.transforms = {k: v for k, v in progress.transforms.items() if k in speakers}
         self.optimiser = progress.optimiser
-        for problem in dict.fromkeys(progress.problems):
-            if problem not in self.problems:
-                self.problems.report(problem.name, problem.cause)
+        self.problems.report_new(progress.problems)
 
 
 def _augmented(utterances: Sequence[Utterance], kinds: list[str]) -> list[Utterance]:

@@ -1,6 +1,7 @@
 """Boosted, lattice-free MMI for Gaussians, by extended Baum-Welch."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -23,7 +24,7 @@ _BATCH_FRAMES = 16_000
 def train_mmi(session: Session, chunks: Sequence[Chunk], options: TrainOptions) -> list[float]:
     """Train the Gaussians. Returns each iteration's log posterior of the texts, for a frame."""
     model = session.model
-    engine = session.engine
+    search = partial(session.engine.forward_backward, count_arcs=False)
     sentences = [chunk.words for chunk in chunks]
     graphs = TrainingGraphs(session.compiler, model.hmms, sentences, options.denominator)
     groups = list(batches([chunk.stored.frames for chunk in chunks], _BATCH_FRAMES))
@@ -38,11 +39,9 @@ def train_mmi(session: Session, chunks: Sequence[Chunk], options: TrainOptions) 
             scores.mul_(options.acoustic_scale)
             texts, rivals = graphs.weighted([sentences[i] for i in group], options.acoustic_scale)
             assert rivals is not None
-            right = engine.forward_backward(texts, scores, lengths, count_arcs=False)
+            right = search(texts, scores, lengths)
             scores.sub_(right.occupancy, alpha=options.mmi_boost)
-            every = engine.forward_backward(
-                [rivals] * len(group), scores, lengths, count_arcs=False
-            )
+            every = search([rivals] * len(group), scores, lengths)
             has_path = right.totals.isfinite().cpu()
             gain = float((right.totals - every.totals).cpu()[has_path].sum())
             figures += gain, int(torch.tensor(lengths)[has_path].sum()), int((~has_path).sum())
@@ -51,9 +50,8 @@ def train_mmi(session: Session, chunks: Sequence[Chunk], options: TrainOptions) 
             excess[~has_path.numpy()] = 0
             columns = [np.arange(excess.shape[2])] * len(group)
             for statistics in (towards, away):
-                statistics.add(
-                    features, sparse_occupancies(excess, lengths, columns, _LEAST_DIFFERENCE)
-                )
+                positive = sparse_occupancies(excess, lengths, columns, _LEAST_DIFFERENCE)
+                statistics.add(features, positive)
                 excess *= -1
         extended_update(model.gaussians, all_reduce(towards.sums), all_reduce(away.sums), options)
         gain, frames, left_out = all_reduce(figures)

@@ -83,12 +83,9 @@ class NetworkTrainer:
         if process_count() > 1:
             group = gradient_group(model.device)
             self._module = nn.parallel.DistributedDataParallel(self._module, process_group=group)
-        self._loss = (MmiLoss if neural.loss == "mmi" else LikelihoodLoss)(
-            "sum", session.engine.name
-        )
-        self._optimiser = torch.optim.AdamW(
-            self._network.module.parameters(), weight_decay=_WEIGHT_DECAY
-        )
+        loss = MmiLoss if neural.loss == "mmi" else LikelihoodLoss
+        self._loss = loss("sum", session.engine.name)
+        self._optimiser = torch.optim.AdamW(self._module.parameters(), weight_decay=_WEIGHT_DECAY)
         state: dict[int, dict[str, torch.Tensor]] = defaultdict(dict)
         for key, tensor in optimiser_state.items():
             index, _, name = key.partition(".")
@@ -103,9 +100,8 @@ class NetworkTrainer:
         model = self._session.model
         with torch.random.fork_rng([]):
             torch.manual_seed(self._neural.seed)
-            network = Network(
-                self._neural, (self._encoder or model).dimensions, model.units, factory
-            )
+            inputs = (self._encoder or model).dimensions
+            network = Network(self._neural, inputs, model.units, factory)
         priors = network.statistics()
         priors.add([], [Occupancy.hard(chunk.columns) for chunk in self._chunks.values()])
         priors.update(self._options.variance_floor)

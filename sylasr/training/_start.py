@@ -39,9 +39,8 @@ def start_from_alignments(
     statistics = _flat_statistics(data.session.model)
     alignments = {item: alignments[item] for item in data.items}
     for item, alignment in alignments.items():
-        statistics.add(
-            [data.session.load(item)], [Occupancy.hard(aligned_columns(units, alignment))]
-        )
+        columns = aligned_columns(units, alignment)
+        statistics.add([data.session.load(item)], [Occupancy.hard(columns)])
     fallback = _fallback_frames(units, alignments) if isinstance(units, Demisyllables) else {}
     for item, occupancy in fallback.items():
         statistics.add([data.session.load(item)], [occupancy])
@@ -83,12 +82,9 @@ def aligned_columns(
             continue
         if hmm.owners[0] == 0:
             # Repeats give each half the same number of places.
-            opening = by_phone[before]
-            closing = hmm.columns[: hmm.owners.count(0)]
-            by_phone[before] = [
-                *np.repeat(opening, len(closing)),
-                *np.repeat(closing, len(opening)),
-            ]
+            first = by_phone[before]
+            second = hmm.columns[: hmm.owners.count(0)]
+            by_phone[before] = [*np.repeat(first, len(second)), *np.repeat(second, len(first))]
         for column, owner in zip(hmm.columns, hmm.owners, strict=True):
             if owner:
                 by_phone[before + owner].append(column)

@@ -145,9 +145,7 @@ def _settled(job: TrainingJob) -> tuple[UnitOptions, TrainOptions]:
     )
     # Copies at other speeds say nothing new. A model that grew for them would overfit.
     copies = 1 + len(options.speeds)
-    units = replace(
-        job.units, **{key: copies * getattr(job.units, key) for key in _UNIT_THRESHOLDS}
-    )
+    units = replace(job.units, **{k: copies * getattr(job.units, k) for k in _UNIT_THRESHOLDS})
     options = replace(options, frames_per_gaussian=copies * options.frames_per_gaussian)
     if units.kind == "auto":
         enough = job.minutes() / copies >= _TRIPHONE_MINUTES
@@ -199,9 +197,7 @@ def _round(
     if any(each.words for each in alignments.values()):
         data = Transcripts.of_words(session, texts)
     else:
-        heard = {
-            i: units.spell_heard(each.phones, each.unreleased) for i, each in alignments.items()
-        }
+        heard = {item: units.spell_heard(a.phones, a.unreleased) for item, a in alignments.items()}
         data = Transcripts(session, heard, session.compiler().unit_string).fitting(texts)
 
     def transform(occupancies: Occupancies) -> bool:

@@ -225,9 +225,7 @@ def cluster_demisyllables(
     statistics.pool()
     sums = np.zeros((size, statistics.sums.shape[1]))
     sums[statistics.keys] = statistics.sums
-    merges = [
-        merge for each in classes.values() for merge in _merges(each, sums, statistics, options)
-    ]
+    merges = [m for each in classes.values() for m in _merges(each, sums, statistics, options)]
     leaders = np.arange(size)
     left = size
     for cost, _, kept, dropped in sorted(merges):

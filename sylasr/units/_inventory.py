@@ -88,9 +88,8 @@ class Units(ABC):
     ) -> int:
         """Add an HMM and return its label. States that are tied share their transitions too."""
         columns = tuple(columns)
-        self.hmms.append(
-            Hmm(name, topology, columns, tuple(c + 1 for c in columns), phones, owners)
-        )
+        rows = tuple(column + 1 for column in columns)
+        self.hmms.append(Hmm(name, topology, columns, rows, phones, owners))
         self.num_columns = max(self.num_columns, max(columns) + 1)
         return len(self.hmms)
 

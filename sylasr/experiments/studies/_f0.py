@@ -141,5 +141,5 @@ def run_study(experiment: Experiment, study: Study) -> list[tuple[str, str, str,
         write_text(folder / "figures.json", json.dumps([["f0_study", *row] for row in figures]))
 
     inputs = experiment.trained(study.model), experiment.train_inputs, experiment.test_inputs, study
-    experiment.stage("study", inputs, folder, work)
+    experiment.stages.run("study", inputs, folder, work)
     return json.loads(read_text(folder / "figures.json"))

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
+from sylasr import AlignOptions, align
 from sylasr._base import Problems, SylasrError, content_hash, log, require, write_text
-from sylasr.corpus import Entry, Label, open_corpus, open_utterances
-from sylasr.engines import get_engine
+from sylasr.corpus import Corpus, Entry, Label, open_corpus, open_utterances
 from sylasr.features import fingerprint
 from sylasr.models import load_model, model_folder
 from sylasr.phonology import Language, Lexicon, Pronunciation, absorbed_schwas, make_language
-from sylasr.tasks import AlignOptions, align_entries
 from sylasr.training import read_labelled
 from .._config import Config, ModularStudy
 from .._data import RecipeData
-from .._stages import recorded_stage
+from .._stages import Stages
 
 _SHORTEST_PAUSE = 0.05
 
@@ -67,13 +67,14 @@ def _aligned(
 ) -> list[Entry]:
     """Give entries model-made labels, in which a syllabic consonant takes in its schwa."""
     folder = Path(str(config.exp_dir))
+    cache = config.cache_dir or folder / "cache"
 
     def work(reported: Problems) -> dict[str, dict[str, list[Label]]]:
         model = load_model(config.recipe.model)
         options = AlignOptions(tiers=["words", "phones"])
-        engine = get_engine(config.engine.name)
-        cache = Path(config.cache_dir or folder / "cache")
-        aligned = align_entries(entries, folder, model, lexicon, options, engine, cache, reported)
+        run = partial(align, engine=config.engine.name, cache_dir=cache)
+        corpus = Corpus(folder, entries, {}, None, reported)
+        aligned = run(corpus, model, lexicon=lexicon, options=options)
         labels = {}
         for key, each in aligned.annotations.items():
             phones: list[Label] = []
@@ -89,10 +90,8 @@ def _aligned(
         return labels
 
     inputs = fingerprint(open_utterances(entries, Problems(), need_text=False)), config.engine
-    files = [
-        content_hash(Path(each)) for each in (model_folder(config.recipe.model), lexicon) if each
-    ]
-    stored = recorded_stage(folder / "stages", f"labels_{name}", [inputs, files], work, problems)
+    files = [content_hash(each) for each in (model_folder(config.recipe.model), lexicon) if each]
+    stored = Stages(folder / "stages", problems).recorded(f"labels_{name}", [inputs, files], work)
     return [
         replace(entry, labels={tier: [Label(*row) for row in rows] for tier, rows in tiers.items()})
         for entry in entries

@@ -62,9 +62,9 @@ def run_modular(config: Config, problems: Problems) -> tuple[list[Row], str]:
         if isinstance(settings.decode.classes, str):
             inputs.append(content_hash(Path(settings.decode.classes)))
         trial = _Trial(experiment, name, study)
-        fronts[name] = experiment.recorded(f"front_{name}", inputs, trial.front_end)
+        fronts[name] = experiment.stages.recorded(f"front_{name}", inputs, trial.front_end)
         if name == study.model:
-            back = experiment.recorded(f"back_{name}", inputs, trial.back_end)
+            back = experiment.stages.recorded(f"back_{name}", inputs, trial.back_end)
     ((title, tests),) = experiment.tests.items()
     require(recipe.final in back["words"], f"recipe.final must be one of {[*back['words']]}")
     rows = modular_figures(title, fronts, back, {each.id: each.supervision.text for each in tests})
@@ -171,10 +171,8 @@ class _Trial:
     ) -> dict[str, Any]:
         paths = self.modules.access.search([graph] * len(heard), list(heard.values()), confusions)
         words = (grammar.read(path.aux_labels, self.model) for path in paths)
-        return {
-            "heard": dict(zip(heard, words, strict=True)),
-            "repair_interval": repair_interval(paths),
-        }
+        by_id = dict(zip(heard, words, strict=True))
+        return {"heard": by_id, "repair_interval": repair_interval(paths)}
 
     def _integrated(self, grammar: Grammar, test: _Speech) -> dict[str, Any]:
         options = replace(self._settings.decode, nbest=1)
@@ -233,9 +231,8 @@ class _Trial:
             matrices[name].save(folder / "confusions" / f"{name}.json")
         for key, lattice in self.modules.lattices(test.session, test.segmentation("free")).items():
             lattice.save(folder / "lattices" / f"{file_name(key)}.json")
-        test.segmentations["repaired"] = self.modules.segment(
-            test.session, "repaired", matrices["single"]
-        )
+        repaired = self.modules.segment(test.session, "repaired", matrices["single"])
+        test.segmentations["repaired"] = repaired
         segmenters = {
             kind: {"oversegmentation": test.oversegmentation(kind), "entropy": test.entropy(kind)}
             for kind in SEGMENTERS
@@ -247,9 +244,8 @@ class _Trial:
             for name, confusions, rival in trained:
                 heard = test.heard("syllable" if name == "assisted" else "free")
                 words[f"{kind}_{name}"] = search(heard, confusions) | {"rival": f"{kind}_{rival}"}
-            words[f"{kind}_integrated"] = self._integrated(grammar, test) | {
-                "rival": f"{kind}_single"
-            }
+            integrated = self._integrated(grammar, test)
+            words[f"{kind}_integrated"] = integrated | {"rival": f"{kind}_single"}
         return {"segmenters": segmenters, "words": words}
 
     def _matrices(self, train: _Speech) -> Iterator[tuple[str, Confusions, str]]:
@@ -260,9 +256,6 @@ class _Trial:
             count = math.ceil(share * len(said))
             ending = f"_{100 * share:.0f}" if share < 1 else ""
             yield f"single{ending}", estimate(segments[:count], said[:count]), "single"
-            yield (
-                f"position{ending}",
-                estimate(segments[:count], said[:count], True),
-                f"single{ending}",
-            )
+            by_position = estimate(segments[:count], said[:count], by_part=True)
+            yield f"position{ending}", by_position, f"single{ending}"
         yield "assisted", estimate(*train.beside_labels("syllable")), "single"

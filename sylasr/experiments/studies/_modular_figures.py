@@ -32,9 +32,8 @@ def _sums(measures: Measures) -> dict[str, float]:
 
 def _counts(system: Mapping[str, Any], texts: Mapping[str, str]) -> ErrorCounts:
     heard = {key: " ".join(words) for key, words in system["heard"].items()}
-    return sum(
-        scoring.count_all(*scoring.scored_tokens(texts, heard, "word")).values(), ErrorCounts()
-    )
+    counts = scoring.count_all(*scoring.scored_tokens(texts, heard, "word"))
+    return sum(counts.values(), ErrorCounts())
 
 
 def _weighted_errors(heard: Mapping[str, list[str]], texts: Mapping[str, str]) -> dict[str, float]:

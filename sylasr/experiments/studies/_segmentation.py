@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from sylasr import tasks
+from sylasr import AlignOptions, SyllabifyOptions, align, syllabify
 from sylasr._base import Problems, content_hash, read_text, require, write_text
 from sylasr.corpus import SYLLABIC, Entry, Label, open_corpus, open_utterances, read_phone_labels
 from sylasr.features import fingerprint
 from sylasr.models import model_folder, open_model
 from sylasr.phonology import SILENCE_LABELS, Syllabifier
 from sylasr.scoring import SyllableScore, matched_errors
-from sylasr.tasks import TIERS, Aligning, AlignOptions, Syllabifying, SyllabifyOptions
+from sylasr.tasks import TIERS
 from .._config import Config
 from .._overrides import changed
-from .._stages import run_stage
+from .._stages import Stages
 
 Tiers = Mapping[str, Sequence[Label]]
 
@@ -52,28 +52,26 @@ def run_segmenters(
     places["cache_dir"] = config.cache_dir or folder / "cache"
 
     def segment(options: AlignOptions | SyllabifyOptions, output: Path, reported: Problems) -> None:
-        done: Aligning | Syllabifying
+        done: Any
         if isinstance(options, AlignOptions):
-            done = tasks.align(source, model, output=output, options=options, **places)
+            done = align(source, model, output=output, options=options, **places)
         else:
             picture = output / f"template.{'svg' if which('dot') else 'dot'}"
-            drawing = picture if options.method == "template" else None
-            done = tasks.syllabify(
-                source, model, output=output, options=options, drawing=drawing, **places
-            )
+            run = partial(syllabify, drawing=picture if options.method == "template" else None)
+            done = run(source, model, output=output, options=options, **places)
         reported.extend(done.problems)
         heard = {key: each.tiers for key, each in done.annotations.items()}
-        figures = alignment_figures(references, heard) if isinstance(done, Aligning) else {}
+        figures = alignment_figures(references, heard) if isinstance(options, AlignOptions) else {}
         figures |= syllable_figures(references, heard, durations)
         spans = {k: [f"{a:.3f}:{b:.3f}" for _, a, b in t["syllables"]] for k, t in heard.items()}
         write_text(output / "result.json", json.dumps({"figures": figures, "spans": spans}))
 
     systems = {name: changed(config.syllabify, keys) for name, keys in recipe.segmenters.items()}
+    stages = Stages(folder / "stages", problems)
     results = {}
     for name, options in {"aligned": replace(config.align, tiers=list(TIERS)), **systems}.items():
         output = folder / "systems" / name
-        stamp = folder / "stages" / f"{name}.json"
-        run_stage(stamp, [inputs, options], output, partial(segment, options, output), problems)
+        stages.run(name, [inputs, options], output, partial(segment, options, output))
         results[name] = json.loads(read_text(output / "result.json"))
     rows = [
         (name, "test", metric, value)

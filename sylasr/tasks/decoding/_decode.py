@@ -7,7 +7,6 @@ from sylasr._base import PathLike, Problem, Problems, SylasrError, require
 from sylasr._base.processes import all_merge, process_group, share_problems
 from sylasr.corpus import open_corpus, own_share
 from sylasr.engines import Engine, get_engine
-from sylasr.features import cache_folder
 from sylasr.graphs import NgramModel
 from sylasr.models import Model, open_model
 from sylasr.search import Session
@@ -75,9 +74,7 @@ def decode(
     decoder = Decoder(model, options or DecodeOptions(), searcher, lm, modular)
     with process_group(distributed):
         utterances = own_share(opened.utterances(need_text=False))
-        share = decoder.decode(
-            Session.open(model, utterances, searcher, cache_folder(cache_dir), problems)
-        )
+        share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))
         lists = all_merge(share.nbest)
         lattices = all_merge(share.lattices)
         share_problems(problems)

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import torch
@@ -190,10 +190,6 @@ class ModularDecoder:
         else:
             best = access.search([self._graph] * len(segments), segments, self._confusions)
             paths = [[path] for path in best]
-        lists = {
-            name: [
-                Hypothesis(self._grammar.read(p.aux_labels, session.model), p.score) for p in each
-            ]
-            for name, each in zip(lattices, paths, strict=True)
-        }
-        return Decoded(lists, lattices)
+        read = partial(self._grammar.read, model=session.model)
+        lists = ([Hypothesis(read(path.aux_labels), path.score) for path in each] for each in paths)
+        return Decoded(dict(zip(lattices, lists, strict=True)), lattices)

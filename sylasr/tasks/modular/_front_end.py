@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -97,22 +98,19 @@ class FrontEnd:
         confusions = confusions or Confusions.untrained(access.phonemes)
         paths = access.search([syllables] * len(segments), segments, confusions)
         strings = ([access.compiler.phones[k] for k in p.labels if k != NO_PHONE] for p in paths)
-        said = Transcripts(
-            session, dict(zip(free, strings, strict=True)), self.compiler.phone_string
-        )
-        return {item: _segments(each) for item, each in said.align(adapt=False).items()}
+        said = dict(zip(free, strings, strict=True))
+        aligned = Transcripts(session, said, self.compiler.phone_string).align(adapt=False)
+        return {item: _segments(each) for item, each in aligned.items()}
 
     def classify(self, session: Session, segments: Segmentation) -> dict[Stored, PhoneLattice]:
-        classifier = self._classifier
+        lattice = partial(PhoneLattice, self._classifier.units, self._classifier.phonemes)
         lattices = {}
         for batch in session.scored(segments, "Classifying"):
             scores = [batch.scores[row, :length] for row, length in enumerate(batch.lengths)]
-            tables = classifier(scores, [segments[item] for item in batch.items])
+            tables = self._classifier(scores, [segments[item] for item in batch.items])
             for item, table in zip(batch.items, tables, strict=True):
                 times = (item.first + segments[item].starts) * session.store.options.shift_ms / 1000
-                lattices[item] = PhoneLattice(
-                    classifier.units, classifier.phonemes, times, table.round(4)
-                )
+                lattices[item] = lattice(times, table.round(4))
         return {item: lattices[item] for item in segments}
 
     def lattices(self, session: Session, segments: Segmentation) -> dict[str, PhoneLattice]:

@@ -142,9 +142,8 @@ class LexicalAccess:
                 np.add.at(heard[..., -1], (self._parts[missing], self._phones[missing]), 1)
                 used = matched != NO_PHONE
                 rows = self._parts[matched[used]], self._phones[matched[used]]
-                np.add.at(
-                    heard[..., :-1], rows, _shares(table[used], confusions.heard[rows][:, :-1])
-                )
+                shares = _shares(table[used], confusions.heard[rows][:, :-1])
+                np.add.at(heard[..., :-1], rows, shares)
                 extra += _shares(table[~used], confusions.extra).sum(0)
             confusions = prior.updated(heard, extra, by_part)
         return confusions
