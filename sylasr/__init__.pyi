@@ -17,8 +17,12 @@ from .models._model import Model as Model
 from .models._network import NeuralOptions as NeuralOptions
 from .models._storage import load_model as load_model
 from .models._tdnn import Tdnn as Tdnn
+from .search._options import DecodeOptions as DecodeOptions
+from .search.modular._front_end import ModularOptions as ModularOptions
+from .search.modular._lattice import PhoneLattice as PhoneLattice
 from .tasks._align import AlignOptions as AlignOptions, align as align
 from .tasks._check import check_syllables as check_syllables
+from .tasks._decode import decode as decode
 from .tasks._g2p import g2p as g2p
 from .tasks._own_network import TextGraphs as TextGraphs, read_features as read_features
 from .tasks._plot import plot as plot
@@ -27,10 +31,6 @@ from .tasks._score import score as score
 from .tasks._syllabify import SyllabifyOptions as SyllabifyOptions, syllabify as syllabify
 from .tasks._train import train as train
 from .tasks._validate import validate as validate
-from .tasks.decoding._decode import decode as decode
-from .tasks.decoding._options import DecodeOptions as DecodeOptions
-from .tasks.modular._front_end import ModularOptions as ModularOptions
-from .tasks.modular._lattice import PhoneLattice as PhoneLattice
 from .training._losses import (
     CtcLoss as CtcLoss,
     LikelihoodLoss as LikelihoodLoss,

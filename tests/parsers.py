@@ -20,7 +20,7 @@ from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._rules import Rules
 from sylasr.phonology._transcription import read_transcription
 from sylasr.phonology.korean._language import KoreanPronouncer
-from sylasr.tasks.modular._confusions import Confusions
+from sylasr.search.modular._confusions import Confusions
 
 ENGLISH = English.learn(Lexicon({"thousand": [Pronunciation(("TH", "AW1", "Z", "AH0", "N", "D"))]}))
 KOREAN = KoreanPronouncer.learn(Lexicon({}))

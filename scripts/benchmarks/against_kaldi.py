@@ -17,7 +17,7 @@ from measuring import OnThreads, Speech, best_times, corpus, missed, show, utter
 import sylasr
 from sylasr.engines._search import get_engine
 from sylasr.models._compiler import with_transitions
-from sylasr.tasks.decoding._grammars import choose_grammar
+from sylasr.search._grammars import choose_grammar
 
 UTTERANCES = 16
 FRAMES = 600

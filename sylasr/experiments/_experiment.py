@@ -15,8 +15,7 @@ from sylasr.features import cache_folder, fingerprint
 from sylasr.graphs import NgramModel
 from sylasr.models import Model, check_destination, open_model, save_model, word_model
 from sylasr.scoring import ErrorCounts, count_all, scored_tokens
-from sylasr.search import Session, force_align
-from sylasr.tasks import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding
+from sylasr.search import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding, Session, force_align
 from sylasr.training import TrainingJob
 from ._config import Config
 from ._data import RecipeData, recipe_data

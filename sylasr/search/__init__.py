@@ -1,9 +1,16 @@
 """One model listening to one set of speech: adaptation, alignment, timing and recognition."""
 
 from ._adaptation import update_mllt
-from ._alignment import Alignment, read_phones, with_phone_outputs
+from ._alignment import Alignment, read_phones
+from ._decoders import Decoder, Decoding, IntegratedDecoder
+from ._grammars import Grammar, choose_grammar, listed_grammar
+from ._options import LIST_GRAPHS, PHONE_GRAPHS, DecodeOptions
 from ._recognition import Recogniser
 from ._session import Scored, Session, batched, load_batch, with_retry
+from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, joined
 from ._timing import with_times
 from ._transcript_search import search_transcripts
 from ._transcripts import Transcripts, force_align, spoken_words, vocabulary_of
+from .modular._confusions import Confusions
+from .modular._front_end import SEGMENTERS, FrontEnd, ModularOptions, Segmentation
+from .modular._lexical_access import EditCompiler, repair_interval

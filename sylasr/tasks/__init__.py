@@ -1,5 +1,1 @@
-"""What users do, from corpus to result. Private."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+"""What users do, from corpus to result. `sylasr` itself is its front door."""

@@ -33,8 +33,7 @@ from sylasr.engines import get_engine
 from sylasr.features import FeatureStore, Stored
 from sylasr.models import Model, open_model
 from sylasr.phonology import Language, Pronunciation
-from sylasr.search import Session, search_transcripts
-from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers
+from sylasr.search import TIERS, UNTRANSCRIBED, Session, aligned_tiers, search_transcripts
 
 _NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
 _LEAST_MEAN_CONFIDENCE = 0.4

@@ -27,10 +27,9 @@ from sylasr.features import BANDS, BLOCK_SECONDS, Stored, holds_notes, hull_syll
 from sylasr.graphs import SYLLABLE, Graph, check_drawing
 from sylasr.models import Model, open_model
 from sylasr.phonology import phones_of
-from sylasr.search import Alignment, Recogniser, Session, read_phones, with_times
+from sylasr.search import Alignment, Recogniser, Session, joined, read_phones, with_times
 from sylasr.units import UNKNOWN
 from ._template import GARBAGE_MARK, Template
-from ._tiers import joined
 
 METHODS = ("network", "template", *BANDS)
 _SHORTEST_PAUSE = 0.25  # seconds; a shorter gap is part of articulation

@@ -17,9 +17,9 @@ from sylasr.phonology._syllables import placed
 from sylasr.scoring._error_rate import weighted_error
 from sylasr.scoring._significance import rank_groups, t_test
 from sylasr.search._alignment import Alignment
-from sylasr.tasks.modular._classifier import Classifier
-from sylasr.tasks.modular._confusions import PARTS, Confusions
-from sylasr.tasks.modular._lexical_access import EditCompiler, LexicalAccess
+from sylasr.search.modular._classifier import Classifier
+from sylasr.search.modular._confusions import PARTS, Confusions
+from sylasr.search.modular._lexical_access import EditCompiler, LexicalAccess
 
 VOCABULARY = sorted(WORDS)
 

@@ -7,7 +7,7 @@ from speech import PITCHES, write_corpus
 
 import sylasr
 from sylasr.corpus._opening import list_corpus
-from sylasr.tasks.modular._confusions import PARTS, Confusions
+from sylasr.search.modular._confusions import PARTS, Confusions
 
 
 @pytest.fixture(scope="module")

@@ -16,8 +16,7 @@ from sylasr.corpus import Utterance
 from sylasr.graphs import Graph
 from sylasr.models import Model, one_spelling, word_model
 from sylasr.phonology import Placed
-from sylasr.search import Session, Transcripts
-from sylasr.tasks import (
+from sylasr.search import (
     LIST_GRAPHS,
     SEGMENTERS,
     Confusions,
@@ -27,6 +26,8 @@ from sylasr.tasks import (
     Grammar,
     IntegratedDecoder,
     Segmentation,
+    Session,
+    Transcripts,
     choose_grammar,
     listed_grammar,
     repair_interval,

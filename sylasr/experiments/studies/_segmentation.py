@@ -18,7 +18,7 @@ from sylasr.features import fingerprint
 from sylasr.models import model_folder, open_model
 from sylasr.phonology import SILENCE_LABELS, Syllabifier
 from sylasr.scoring import SyllableScore, matched_errors
-from sylasr.tasks import TIERS
+from sylasr.search import TIERS
 from .._config import Config
 from .._overrides import changed
 from .._stages import Stages

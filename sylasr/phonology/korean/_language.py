@@ -11,8 +11,7 @@ from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
 from .._variants import Forms
 from ._hangul import BLOCKS, DATA, block, letters, phones, romanise
-from ._morphemes import BOUND, split_particles
-from ._reading import read_out
+from ._reading import BOUND, read_out, split_particles
 from ._spelling import INSIDE, SPACE, TENSE, pronounce
 
 # The marks that may stand before a word, and before a bound token, with their weights. A syllable

@@ -8,8 +8,8 @@ from itertools import groupby, pairwise
 from sylasr import phonology
 from sylasr.corpus import Label
 from sylasr.phonology import CLOSING, CODA, INITIAL, NUCLEUS, ONSET, OPENING, Language, Placed
-from sylasr.search import Alignment
 from sylasr.units import QUIET, UNKNOWN
+from ._alignment import Alignment
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"

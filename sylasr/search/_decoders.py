@@ -2,25 +2,28 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import NamedTuple
 
 import torch
 
-from sylasr._base import require
+from sylasr._base import PathLike, Problem, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
-from sylasr.graphs import Graph
+from sylasr.graphs import Graph, NgramModel
 from sylasr.models import GraphCompiler, Model
 from sylasr.phonology import Word
-from sylasr.search import Recogniser, Session, with_phone_outputs
-from ..modular._confusions import Confusions
-from ..modular._front_end import FrontEnd, ModularOptions
-from ..modular._lattice import PhoneLattice
-from ..modular._lexical_access import EditCompiler
-from ._grammars import Grammar
-from ._options import DecodeOptions
+from ._alignment import with_phone_outputs
+from ._grammars import Grammar, choose_grammar
+from ._options import PHONE_GRAPHS, DecodeOptions
+from ._recognition import Recogniser
+from ._session import Session
+from .modular._confusions import Confusions
+from .modular._front_end import FrontEnd, ModularOptions
+from .modular._lattice import PhoneLattice
+from .modular._lexical_access import EditCompiler
 
 _WORD_WEIGHT = 14.0
 _PHONE_WEIGHT = 8.0
@@ -41,6 +44,77 @@ class Decoded(NamedTuple):
 
     lists: dict[str, list[Hypothesis]]
     lattices: dict[str, PhoneLattice]
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """Words or phones by utterance id, in the corpus's order, and the utterances that gave none.
+
+    Attributes:
+        nbest: By id, up to `DecodeOptions.nbest` hypotheses, the best first.
+        lattices: By id, those of the modular recogniser.
+    """
+
+    hypotheses: dict[str, list[str]]
+    problems: list[Problem]
+    nbest: dict[str, list[Hypothesis]] = field(default_factory=dict)
+    lattices: dict[str, PhoneLattice] = field(default_factory=dict)
+
+    def to_text(self) -> str:
+        """Lines of `id word word ...`."""
+        return "".join(f"{name} {' '.join(words)}\n" for name, words in self.hypotheses.items())
+
+    def nbest_text(self) -> str:
+        """Lines of id, rank, score and words, with tabs between. A bar parts homophones."""
+        return "".join(
+            f"{name}\t{rank}\t{score:.2f}\t{'|'.join([' '.join(tokens), *homophones])}\n"
+            for name, hypotheses in self.nbest.items()
+            for rank, (tokens, score, homophones) in enumerate(hypotheses, 1)
+        )
+
+
+class Decoder:
+    """Chooses a way to decode. `grammar` is None where no grammar of words is searched."""
+
+    def __init__(
+        self,
+        model: Model,
+        options: DecodeOptions,
+        engine: Engine,
+        lm: PathLike | NgramModel | None = None,
+        modular: ModularOptions | None = None,
+    ) -> None:
+        phones = options.graph in PHONE_GRAPHS
+        require(
+            lm is None or not phones,
+            f"decode.graph={options.graph} uses no language model. Leave out --lm.",
+        )
+        self.grammar = None if phones else choose_grammar(model, options, lm)
+        self._search: Callable[[Session], Decoded]
+        if modular is not None:
+            if self.grammar is None:
+                raise SylasrError("the modular recogniser gives words. Leave out decode.graph.")
+            self._search = ModularDecoder(model, engine, modular, self.grammar, options.nbest)
+        elif options.look_up:
+            self._search = LookUpDecoder(model, engine, options)
+        else:
+            self._search = IntegratedDecoder(model, engine, options, self.grammar)
+
+    def decode(self, session: Session) -> Decoding:
+        lists, lattices = self._search(session)
+        heard = {}
+        for item in session.store.items:
+            if (hypotheses := lists.get(item.utterance.id)) and hypotheses[0].tokens:
+                heard[item.utterance.id] = hypotheses
+                continue
+            session.problems.report(
+                item.utterance.name,
+                "nothing was recognised. It may be silent, too short or too long for its grammar "
+                f"({item.utterance.supervision.duration:.2f} s), or unlike the training speech. "
+                "Listen to it.",
+            )
+        best = {name: each[0].tokens for name, each in heard.items()}
+        return Decoding(best, list(session.problems), heard, lattices)
 
 
 def _weight(options: DecodeOptions, usual: float) -> float:

@@ -11,7 +11,10 @@ from sylasr._base import require
 from sylasr.engines import Engine, Pruning
 from sylasr.features import Stored
 from sylasr.models import Model
-from sylasr.search import Alignment, Recogniser, Session, Transcripts, read_phones
+from .._alignment import Alignment, read_phones
+from .._recognition import Recogniser
+from .._session import Session
+from .._transcripts import Transcripts
 from ._classifier import Classifier
 from ._confusions import Confusions
 from ._lattice import PhoneLattice

@@ -13,7 +13,7 @@ from sylasr._base.threads import map_threads
 from sylasr.engines import Engine, Pruning
 from sylasr.graphs import Graph, GraphBuilder, Hmm, Topology, hmm_graph, transcript_graph
 from sylasr.models import Model
-from sylasr.search import Alignment
+from .._alignment import Alignment
 
 _ALIVE = Pruning(1e9)  # drops only what has no path, which spares k2 a table of all states
 

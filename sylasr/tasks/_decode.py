@@ -1,0 +1,47 @@
+"""From audio and a model to words or phones."""
+
+from sylasr._base import PathLike, Problems
+from sylasr._base.processes import all_merge, process_group, share_problems
+from sylasr.corpus import open_corpus, own_share
+from sylasr.engines import get_engine
+from sylasr.models import Model, open_model
+from sylasr.search import DecodeOptions, Decoder, Decoding, ModularOptions, Session
+
+
+def decode(
+    corpus: PathLike,
+    model: Model | PathLike | None = None,
+    *,
+    lm: PathLike | None = None,
+    part: str | None = None,
+    options: DecodeOptions | None = None,
+    modular: ModularOptions | None = None,
+    engine: str = "auto",
+    device: str | None = None,
+    distributed: bool = False,
+    cache_dir: PathLike | None = None,
+) -> Decoding:
+    """Recognise a corpus, which needs no transcripts.
+
+    Args:
+        model: A model or its folder. By default the English one.
+        lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
+        part: Of a corpus that has parts. By default `test`.
+        modular: Given, it chooses the modular recogniser.
+        device: `cpu` or `cuda`, to move the model to.
+        distributed, cache_dir: As for `train`.
+    """
+    problems = Problems()
+    opened = open_corpus(corpus, problems, part, "test")
+    model = open_model(model, device)
+    searcher = get_engine(engine, model.device)
+    decoder = Decoder(model, options or DecodeOptions(), searcher, lm, modular)
+    with process_group(distributed):
+        utterances = own_share(opened.utterances(need_text=False))
+        share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))
+        lists = all_merge(share.nbest)
+        lattices = all_merge(share.lattices)
+        share_problems(problems)
+    lists = {entry.id: lists[entry.id] for entry in opened.entries if entry.id in lists}
+    best = {name: each[0].tokens for name, each in lists.items()}
+    return Decoding(best, list(problems), lists, lattices)

@@ -1,1 +1,0 @@
-"""From audio and a model to words or phones."""
