@@ -10,18 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import sylasr
-from sylasr import experiments
-from sylasr._base import (
-    Problem,
-    Problems,
-    SylasrError,
-    decode_text,
-    file_name,
-    log,
-    require,
-    write_csv,
-    write_text,
-)
+from sylasr import _base, experiments
+from sylasr._base import Problem, Problems, SylasrError, log, require
 
 Result = TypeVar("Result")
 _PLACES = "engine", "device", "corpus.part", "cache_dir"
@@ -113,10 +103,10 @@ def decode_command(args: Namespace) -> list[Problem]:
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
     if args.lattices:
         for name, lattice in decoded.lattices.items():
-            lattice.save(Path(args.lattices, f"{file_name(name)}.json"))
+            lattice.save(Path(args.lattices, f"{_base.file_name(name)}.json"))
     text = decoded.nbest_text() if args.nbest or search.nbest > 1 else decoded.to_text()
     if args.output:
-        write_text(args.output, text)
+        _base.write_text(args.output, text)
     else:
         print(text, end="", flush=True)
     return decoded.problems
@@ -143,7 +133,7 @@ def syllabify_command(args: Namespace) -> list[Problem]:
 def check_command(args: Namespace) -> list[Problem]:
     require(args.output.lower().endswith(".csv"), f"{args.output}: end its name in .csv.")
     done = sylasr.check_syllables(args.textgrids, args.model)
-    write_csv(args.output, done.syllables[0]._fields, done.syllables)
+    _base.write_csv(args.output, done.syllables[0]._fields, done.syllables)
     misfits = sum(not each.fits for each in done.syllables)
     log.info("%d of %d syllables do not fit the template.", misfits, len(done.syllables))
     return done.problems
@@ -172,7 +162,7 @@ def score_command(args: Namespace) -> list[Problem]:
 
 
 def g2p_command(args: Namespace) -> list[Problem]:
-    lines = decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
+    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
     done = sylasr.g2p(words, args.lang, form=args.form or "phones", lexicon=args.lexicon)
     require(done.rows, "no word could be pronounced. Give one on each line of standard input.")

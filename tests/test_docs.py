@@ -29,7 +29,7 @@ def test_the_training_loop_learns(tmp_path, monkeypatch):
     torch.manual_seed(0)
     names = {}
     exec(block, names)
-    said = [names["graphs"]._words(each.text) for each in names["batch"]]
+    said = [each.text.split() for each in names["batch"]]
     assert len(block.splitlines()) <= 20
     assert sum(count_errors(*pair).errors for pair in zip(said, names["heard"], strict=True)) < 12
 

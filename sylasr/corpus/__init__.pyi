@@ -35,8 +35,7 @@ from ._utterance import (
 from ._writers import (
     WRITERS as WRITERS,
     Annotation as Annotation,
+    Output as Output,
     annotate as annotate,
-    check_output as check_output,
     per_utterance as per_utterance,
-    write_annotations as write_annotations,
 )

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
-from sylasr._base import Problems, SylasrError, csv_text, file_name, replacing, require, write_text
+from sylasr import _base
+from sylasr._base import PathLike, SylasrError, csv_text, file_name, replacing, require, write_text
 from ._entry import Entry, Label
 from ._labels import Tier, read_tiers, textgrid_text
+from ._opening import Corpus
 from ._utterance import Utterance, alignment_items, manifest_files
 
 
@@ -79,15 +81,35 @@ def _as_on_disk(listed: str, on_disk: str) -> str:
 
 
 class Output:
-    """The folder that a writer puts its files in, and the utterances that it failed at."""
+    """A folder for a corpus's results. What could not be written there is refused at once."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.problems = Problems()
+    def __init__(self, folder: PathLike, corpus: Corpus, formats: Sequence[str]) -> None:
+        self.folder = folder = Path(folder)
+        self.problems = corpus.problems
+        require(set(formats) <= set(WRITERS), f"the formats are {', '.join(WRITERS)}")
+        self._writers = [writer for name, writer in WRITERS.items() if name in formats]
+        nearest = next(p for p in (folder.absolute(), *folder.absolute().parents) if p.exists())
+        require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file. Choose another.")
+        for grid in (entry.textgrid.resolve() for entry in corpus.entries if entry.textgrid):
+            danger = f"writing in {folder} could replace {grid}, which is an input."
+            require(folder.resolve() not in grid.parents[:2], f"{danger} Choose another folder.")
+
+    def write_formats(self, annotations: Mapping[str, Annotation]) -> None:
+        for writer in self._writers:
+            writer(list(annotations.values()), self)
+
+    def add_words(self, name: str, words: Mapping[str, Sequence[str]]) -> None:
+        """Add to a lexicon, and keep the lines that it has, which the user may have corrected."""
+        path = self.folder / name
+        lines = [line for _, line in _base.read_lines(path)] if path.exists() else []
+        listed = {line.split()[0].casefold() for line in lines}
+        if new := [" ".join([w, *said]) for w, said in words.items() if w.casefold() not in listed]:
+            _base.release_input(path)
+            write_text(path, "".join(f"{line}\n" for line in lines + new))
 
     def write(self, name: str, content: str | bytes) -> None:
         """Write a file. An old one that differs may have been corrected by hand, so it is kept."""
-        path = self._folder / name
+        path = self.folder / name
         data = content.encode() if isinstance(content, str) else content
         if path.is_file() and _unpacked(old := path.read_bytes()) != _unpacked(data):
             names = (path.with_name(f"{path.name}.~{number}~") for number in count(1))
@@ -170,25 +192,3 @@ WRITERS: dict[str, Writer] = {
     "csv": _write_csv,
     "lhotse": _write_lhotse,
 }
-
-
-def check_output(folder: Path, entries: Sequence[Entry], formats: Sequence[str]) -> None:
-    """Refuse, before the work is done, an unknown format or a folder that cannot be used."""
-    require(set(formats) <= set(WRITERS), f"the formats are {', '.join(WRITERS)}")
-    nearest = next(p for p in (folder.absolute(), *folder.absolute().parents) if p.exists())
-    require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file. Choose a folder.")
-    for grid in (entry.textgrid.resolve() for entry in entries if entry.textgrid):
-        require(
-            folder.resolve() not in grid.parents[:2],
-            f"writing in {folder} could replace {grid}, which is an input. Choose another folder.",
-        )
-
-
-def write_annotations(
-    annotations: Sequence[Annotation], folder: Path, formats: Sequence[str]
-) -> Problems:
-    """Write each format, and return the utterances whose own files could not be written."""
-    output = Output(folder)
-    for name in sorted(set(formats), key=list(WRITERS).index):
-        WRITERS[name](annotations, output)
-    return output.problems

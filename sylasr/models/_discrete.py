@@ -8,7 +8,7 @@ from torch import nn
 
 from sylasr._base.processes import all_gather, all_reduce
 from sylasr.features import Stored
-from ._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
+from ._emissions import Arrays, Emissions, Occupancy, Statistics
 
 _FRAMES_FOR_AN_ENTRY = 150
 _ITERATIONS = 15
@@ -39,12 +39,6 @@ class DiscreteEmissions(Emissions):
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """Give (..., columns) log probabilities, differentiable in `logits`."""
         return self.logits.log_softmax(1).T[self.quantise(features)]
-
-    def scorer(self) -> Scorer:
-        table = self.logits.detach().log_softmax(1).T.contiguous()
-        return lambda features, columns=None, halved=False: padded_scores(
-            [table[self.quantise(torch.tensor(each))] for each in features], columns
-        )
 
     @torch.no_grad()
     def margins_over(self, rival: int) -> torch.Tensor:

@@ -1,8 +1,8 @@
 """What every kind of emissions provides: scores, a yardstick for them, and training statistics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -28,19 +28,6 @@ class Occupancy(NamedTuple):
         frames = np.arange(len(columns)) if frames is None else frames
         weights = np.ones(len(columns), np.float32)
         return cls(frames.astype(np.int32), columns.astype(np.int32), weights)
-
-
-class Scorer(Protocol):
-    def __call__(
-        self, features: Arrays, columns: Arrays | None = None, halved: bool = False
-    ) -> torch.Tensor:
-        """Give padded (batch, rows, columns) scores, on the emissions' device.
-
-        Args:
-            features: For each utterance, (frames, dimensions) float32.
-            columns: For each utterance, the int64 columns to score. By default all.
-            halved: Whether every other frame may take the mean of its neighbours' scores.
-        """
 
 
 class Statistics(ABC):
@@ -72,18 +59,22 @@ class Emissions(nn.Module, ABC):
     def margins_over(self, rival: int) -> torch.Tensor:
         """Give (columns, ...) nats by which each beats the column `rival` on frames of its own."""
 
-    def scorer(self) -> Scorer:
-        """Make a scorer for the parameters as they stand now. It gives no gradients."""
+    @torch.no_grad()
+    def score(self, features: Arrays, columns: Arrays | None, halved: bool) -> torch.Tensor:
+        """Give padded (batch, rows, columns) scores, on the emissions' device.
+
+        Args:
+            features: For each utterance, (frames, dimensions) float32.
+            columns: For each utterance, the int64 columns to score. None is all.
+            halved: Whether every other frame may take the mean of its neighbours' scores.
+        """
         device = next((each.device for each in self.state_dict().values()), None)
+        tables = [self(torch.tensor(each[None], device=device))[0].float() for each in features]
+        return padded_scores(tables, columns)
 
-        @torch.no_grad()
-        def score(
-            features: Arrays, columns: Arrays | None = None, halved: bool = False
-        ) -> torch.Tensor:
-            tables = [self(torch.tensor(each[None], device=device))[0].float() for each in features]
-            return padded_scores(tables, columns)
-
-        return score
+    def scorer(self) -> Callable[..., torch.Tensor]:
+        """Give `score`, or a quicker function like it for the parameters as they stand now."""
+        return self.score
 
     def statistics(self) -> Statistics:
         """Make empty statistics, for training."""

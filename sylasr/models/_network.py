@@ -14,7 +14,7 @@ from sylasr._base.processes import all_reduce
 from sylasr._base.threads import torch_threads
 from sylasr.features import STEP, Encoder, FeatureStore
 from sylasr.units import Units
-from ._emissions import Arrays, Emissions, Occupancy, Scorer, Statistics, padded_scores
+from ._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores
 from ._hmm import HmmSet
 from ._tdnn import Tdnn
 
@@ -118,17 +118,12 @@ class Network(Emissions):
         )
         return logits.float().log_softmax(2)
 
-    def scorer(self) -> Scorer:
-        @torch.no_grad()
-        @torch_threads()
-        def score(
-            features: Arrays, columns: Arrays | None = None, halved: bool = False
-        ) -> torch.Tensor:
-            scores = self(self.batch(features)) - self.log_priors
-            scores[..., self._garbage_column] = 0
-            return scores if columns is None else padded_scores(list(scores), columns)
-
-        return score
+    @torch.no_grad()
+    @torch_threads()
+    def score(self, features: Arrays, columns: Arrays | None, halved: bool) -> torch.Tensor:
+        scores = self(self.batch(features)) - self.log_priors
+        scores[..., self._garbage_column] = 0
+        return scores if columns is None else padded_scores(list(scores), columns)
 
     def margins_over(self, rival: int) -> torch.Tensor:
         # These are the margins over garbage where the network is sure, since it cannot draw frames.

@@ -14,18 +14,8 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from sylasr import phonology
-from sylasr._base import (
-    MALFORMED,
-    PathLike,
-    SylasrError,
-    note_input,
-    read_lines,
-    read_text,
-    record_text,
-    replacing,
-    require,
-)
+from sylasr import _base, phonology
+from sylasr._base import MALFORMED, PathLike, SylasrError, read_text, require
 from sylasr._base.processes import choose_device
 from sylasr.features import FeatureOptions
 from sylasr.graphs import NgramModel, Topology
@@ -107,10 +97,10 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
     }
     files = {name: text.encode() for name, text in texts.items()}
     description["file_sizes"] = {name: len(files[name]) for name in _LISTS if files[name]}
-    files |= {DESCRIPTION: record_text("model", FORMAT_VERSION, description).encode()}
+    files |= {DESCRIPTION: _base.record_text("model", FORMAT_VERSION, description).encode()}
     files |= extras or {}
     files[_WEIGHTS] = save({k: v.cpu().contiguous().clone() for k, v in tensors.items()})
-    with replacing(folder) as draft:
+    with _base.replacing(folder) as draft:
         if folder.exists():  # whatever the user has put beside the old model stays
             shutil.copytree(folder, draft, symlinks=True)
         draft.mkdir(exist_ok=True)
@@ -164,7 +154,7 @@ def load_model(folder: PathLike | None = None, *, network: NetworkFactory | None
         )
         for name, size in description.get("file_sizes", {}).items():
             _check_whole(path / Path(name).name, size)
-        tensors = load(note_input(path / _WEIGHTS).read_bytes())
+        tensors = load(_base.note_input(path / _WEIGHTS).read_bytes())
         return _assemble(path, description, tensors, network)
     except SylasrError:
         raise
@@ -237,7 +227,7 @@ def _assemble(
     units = inventory(language.phone_set, options, description["units"])
     if units.num_columns != len(tensors["emissions.logits"]):
         raise ValueError("its units do not fit its weights")
-    counts = (line.split() for _, line in read_lines(path / "word_counts.txt"))
+    counts = (line.split() for _, line in _base.read_lines(path / "word_counts.txt"))
     model = Model(
         features=FeatureOptions(**description["features"]),
         feature_prior=tensors.pop("feature_prior").numpy(),

@@ -26,7 +26,7 @@ _TELEPHONE_RATE = 8000
 
 
 class Scored(NamedTuple):
-    """Items with their padded (batch, rows, columns) scores. `columns` is as a `Scorer` took it."""
+    """Items with their features, and the `columns` and the result of `Emissions.score`."""
 
     items: list[Stored]
     features: list[np.ndarray]
@@ -112,7 +112,7 @@ class Session:
         return self.model.emissions
 
     def scorer(self, emissions: Emissions, each_frame: bool = True) -> Callable[..., Scored]:
-        """Make a function that scores a batch of items. It takes the options of a `Scorer`.
+        """Make a function that scores a batch of items. Its options are `Emissions.score`'s.
 
         With `each_frame`, a row that stands for several frames is repeated for each.
         """

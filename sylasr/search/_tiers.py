@@ -52,10 +52,10 @@ def _with_stress(alignment: Alignment, language: Language) -> list[str]:
     if not language.phone_set.stress_marks:
         return symbols
     for word in alignment.words:
-        said = phonology.phones_of(word.variant)
         entries = [p.phones for p in language.lexicon.entries.get(language.headword(word.text), [])]
-        if not (said and entries):
+        if not (word.variant and entries):
             continue
+        said = phonology.phones_of(word.variant)
         if (entry := next((e for e in entries if tuple(map(base, e)) == said), None)) is None:
             entry = max(entries, key=lambda e: SequenceMatcher(None, [*map(base, e)], said).ratio())
         marks = [each[len(base(each)) :] for each in entry if base(each) in vowels]

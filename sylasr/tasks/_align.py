@@ -3,32 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from sylasr import phonology
-from sylasr._base import (
-    PathLike,
-    Problem,
-    Problems,
-    SylasrError,
-    log,
-    read_lines,
-    release_input,
-    require,
-    write_text,
-)
+from sylasr._base import PathLike, Problem, Problems, SylasrError, log, require
 from sylasr._base.threads import own_threads
-from sylasr.corpus import (
-    Annotation,
-    Corpus,
-    Utterance,
-    annotate,
-    check_output,
-    open_corpus,
-    write_annotations,
-)
+from sylasr.corpus import Annotation, Corpus, Output, Utterance, annotate, open_corpus
 from sylasr.engines import get_engine
 from sylasr.features import FeatureStore, Stored
 from sylasr.models import Model, open_model
@@ -104,8 +85,7 @@ def align(
     opened = corpus if isinstance(corpus, Corpus) else open_corpus(corpus, Problems(), part)
     problems = opened.problems
     entries = {entry.id: entry for entry in opened.entries}
-    if output is not None:
-        check_output(Path(output), opened.entries, options.formats)
+    files = None if output is None else Output(output, opened, options.formats)
     model = open_model(model, device)
     language = model.language.with_lexicon(lexicon)
     utterances = opened.utterances(need_text=True)
@@ -126,19 +106,10 @@ def align(
         entry = entries[item.utterance.id]
         chosen = {tier: tiers[tier] for tier in options.tiers if tier in tiers}
         annotations[entry.id] = annotate(item.utterance, entry, opened.source, chosen, confidences)
-    if output is not None and annotations:
-        problems += write_annotations(list(annotations.values()), Path(output), options.formats)
-        _list_guesses(Path(output) / "dictionary_of_guesses.txt", guessed)
+    if files and annotations:
+        files.write_formats(annotations)
+        files.add_words("dictionary_of_guesses.txt", guessed)
     return Aligning(annotations, guessed, list(problems))
-
-
-def _list_guesses(path: Path, guessed: dict[str, tuple[str, ...]]) -> None:
-    """Add them to what is there, which the user may have corrected."""
-    lines = [line for _, line in read_lines(path)] if path.exists() else []
-    listed = {line.split()[0].casefold() for line in lines}
-    if new := [" ".join([w, *said]) for w, said in guessed.items() if w.casefold() not in listed]:
-        release_input(path)
-        write_text(path, "".join(f"{line}\n" for line in lines + new))
 
 
 def _transcripts(

@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +12,7 @@ import torch
 
 from sylasr._base import PathLike, Problem, Problems, SylasrError, require, track, write_csv
 from sylasr._base.threads import own_threads
-from sylasr.corpus import (
-    Annotation,
-    Label,
-    Utterance,
-    annotate,
-    check_output,
-    open_corpus,
-    write_annotations,
-)
+from sylasr.corpus import Annotation, Label, Output, Utterance, annotate, open_corpus
 from sylasr.engines import BestPath, Pruning, get_engine
 from sylasr.features import BANDS, BLOCK_SECONDS, Stored, holds_notes, hull_syllables
 from sylasr.graphs import SYLLABLE, Graph, check_drawing
@@ -110,8 +101,7 @@ def syllabify(
         check_drawing(drawing)
     opened = open_corpus(corpus, problems, part)
     entries = {entry.id: entry for entry in opened.entries}
-    if output is not None:
-        check_output(Path(output), opened.entries, options.formats)
+    files = None if output is None else Output(output, opened, options.formats)
     utterances = opened.utterances(need_text=False)
     if options.method in BANDS:
         heard = _by_hull(utterances, BANDS[options.method], problems)
@@ -125,11 +115,11 @@ def syllabify(
         if not syllables:
             problems.report(utterance.name, _NO_SYLLABLE)
         tiers = {"syllables": syllables}
-        annotations[utterance.id] = annotate(utterance, entries[utterance.id], Path(corpus), tiers)
-    if output is not None and annotations:
-        problems += write_annotations(list(annotations.values()), Path(output), options.formats)
+        annotations[utterance.id] = annotate(utterance, entries[utterance.id], opened.source, tiers)
+    if files and annotations:
+        files.write_formats(annotations)
         header = "id", "speaker", "duration", "syllables", "speech_rate", "articulation_rate"
-        write_csv(Path(output) / "speech_rates.csv", header, map(_rates, annotations.values()))
+        write_csv(files.folder / "speech_rates.csv", header, map(_rates, annotations.values()))
     return Syllabifying(annotations, list(problems))
 
 

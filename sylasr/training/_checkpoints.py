@@ -1,5 +1,6 @@
 """Where training has got to, saved as a model folder with two more files."""
 
+import hashlib
 import json
 import shutil
 import time
@@ -11,7 +12,7 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from sylasr._base import Problem, log
+from sylasr._base import Problem, code_hash, log
 from sylasr._base.processes import all_gather, all_merge, is_first
 from sylasr.models import Model, NetworkFactory, load_model, save_model
 
@@ -32,10 +33,11 @@ class Progress:
 
 
 class Checkpoints:
-    """`folder` is named for all that the result depends on, so no other run can take it up."""
+    """Its folder is named for `key`, all that the result depends on, so no other run takes it."""
 
-    def __init__(self, folder: Path, seconds: float, factory: NetworkFactory | None) -> None:
-        self.folder = folder
+    def __init__(self, cache: Path, key: object, seconds: float, factory: NetworkFactory | None):
+        digest = hashlib.sha256(repr([code_hash(), key]).encode(errors="replace")).hexdigest()
+        self.folder = cache / "checkpoints" / digest[:16]
         self._seconds = seconds
         self._factory = factory
         self._saved = time.monotonic()

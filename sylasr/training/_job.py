@@ -1,6 +1,5 @@
 """One model's training, as a list of steps with a checkpoint after any of them."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,31 +9,14 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sylasr._base import (
-    PathLike,
-    Problem,
-    Problems,
-    SylasrError,
-    code_hash,
-    content_hash,
-    log,
-    require,
-)
+from sylasr import models
+from sylasr._base import PathLike, Problem, Problems, SylasrError, content_hash, log, require
 from sylasr._base.processes import all_merge, all_reduce, share_problems
 from sylasr._base.threads import own_threads
 from sylasr.corpus import Utterance, own_share
 from sylasr.engines import Engine
 from sylasr.features import FeatureOptions, FeatureStore, Stored, fingerprint
-from sylasr.models import (
-    Model,
-    NetworkFactory,
-    NeuralOptions,
-    load_model,
-    model_folder,
-    one_spelling,
-    word_model,
-    written_syllable_model,
-)
+from sylasr.models import Model, NetworkFactory, NeuralOptions, load_model, model_folder
 from sylasr.phonology import Language, make_language
 from sylasr.search import Alignment, Session, Transcripts, spoken_words, vocabulary_of
 from sylasr.units import HmmOptions, UnitOptions, Units
@@ -88,8 +70,8 @@ class TrainingJob:
     def identity(self) -> list[object]:
         """List all but the speech that the result depends on, with files by their contents."""
         options = self.options
-        models = (each and model_folder(each) for each in (options.align_with, options.adapt))
-        paths = self.lexicon, options.variant_rules, *models
+        folders = (each and model_folder(each) for each in (options.align_with, options.adapt))
+        paths = self.lexicon, options.variant_rules, *folders
         files = [each and content_hash(Path(each)) for each in paths]
         options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
         with torch.random.fork_rng([]):
@@ -105,10 +87,9 @@ class TrainingJob:
         self.aligner: Session | None = None
         self.optimiser: dict[str, torch.Tensor] = {}
         used = self._open(utterances, cache)
-        identity = repr([code_hash(), fingerprint(used), self.identity()]).encode(errors="replace")
-        folder = cache / "checkpoints" / hashlib.sha256(identity).hexdigest()[:16]
+        key = fingerprint(used), self.identity()
         steps = training_steps(self)
-        checkpoints = Checkpoints(folder, self.options.checkpoint_seconds, self.factory)
+        checkpoints = Checkpoints(cache, key, self.options.checkpoint_seconds, self.factory)
         curves = self._take(steps, checkpoints)
         share_problems(problems)
         last_round = [step.name for step in steps if step.for_likelihood][-1]
@@ -122,14 +103,14 @@ class TrainingJob:
     def new_model(self, units: Units, language: Language, projection: np.ndarray | None) -> Model:
         """Make an untrained model with the language of the job's text."""
         order = self.options.lm_order
-        syllables = partial(written_syllable_model, language, self._sentences, order)
+        syllables = partial(models.written_syllable_model, language, self._sentences, order)
         counts = Counter(word for words in self._sentences for word in words)
         return Model(
             features=self.store.options,
             feature_prior=self.store.prior,
             pronouncer=language,
             units=units,
-            language_model=partial(word_model, self._sentences, order),
+            language_model=partial(models.word_model, self._sentences, order),
             syllable_model=syllables if language.writes_syllables else None,
             word_counts=dict(counts.most_common()),
             projection=projection,
@@ -164,7 +145,7 @@ class TrainingJob:
         said = {u: w for u in utterances if (w := spoken_words(u, self.language, self.problems))}
         require(said, NOTHING_LEFT)
         utterances = list(said)
-        sentences = one_spelling(list(said.values()), self.language)
+        sentences = models.one_spelling(list(said.values()), self.language)
         places = {utterance: place for place, utterance in enumerate(utterances)}
         copies = {u.played_at(speed): places[u] for speed in options.speeds for u in utterances}
         share = own_share([*places, *copies])

@@ -9,22 +9,10 @@ import numpy as np
 import torch
 from torch import nn
 
+from sylasr import graphs
 from sylasr._base import require
 from sylasr._base.processes import all_count, all_gather
-from sylasr.graphs import (
-    END,
-    FINAL,
-    HMM_ARC,
-    PIECE,
-    Graph,
-    GraphBuilder,
-    Ngram,
-    NgramModel,
-    ngram_graph,
-    remove_epsilon,
-    syllable_network,
-    take_weights,
-)
+from sylasr.graphs import END, FINAL, HMM_ARC, PIECE, Graph, GraphBuilder, Ngram, NgramModel
 from sylasr.models import GraphCompiler, HmmSet, TranscriptCache
 from sylasr.phonology import Word
 from ._options import DENOMINATORS
@@ -69,7 +57,7 @@ class TrainingGraphs(nn.Module):
         self.pronunciations = nn.Parameter(self._given.clone())
         self._network = self._shared = None
         if denominator is not None:
-            network = remove_epsilon(self._phones(sentences, counts, denominator))
+            network = graphs.remove_epsilon(self._phones(sentences, counts, denominator))
             arcs = {_GRAMMAR_ARC: np.arange(1, network.num_arcs + 1, dtype=np.int32)}
             self._network = replace(network, aux_labels=None, attributes=arcs)
             self._shared = self._compiler.expand(self._network)
@@ -82,7 +70,7 @@ class TrainingGraphs(nn.Module):
         if kind == "words":
             total = counts.total()
             logs: dict[Ngram, float] = {(word,): math.log(n / total) for word, n in counts.items()}
-            unigram = ngram_graph(NgramModel({**logs, (END,): 0.0}, {}), compiler.vocabulary)
+            unigram = graphs.ngram_graph(NgramModel({**logs, (END,): 0.0}, {}), compiler.vocabulary)
             return compiler.word_phones(unigram, 1.0, 0.0)
         compiler.language.require_vowels()
         said: dict[Word, float] = defaultdict(float)
@@ -91,7 +79,9 @@ class TrainingGraphs(nn.Module):
             for variant, chance in variants.items():
                 said[variant] += count * chance / sum(variants.values())
         kind = kind.removesuffix("_syllables")
-        return compiler.loop_phones(syllable_network(kind, said, compiler.label, weighted=True))
+        return compiler.loop_phones(
+            graphs.syllable_network(kind, said, compiler.label, weighted=True)
+        )
 
     def _transcript(self, words: Sequence[str]) -> Graph:
         network = replace(self._compiler.transcript_phones(words), aux_labels=None)
@@ -114,11 +104,13 @@ class TrainingGraphs(nn.Module):
         tables = {name: table.cpu() for name, table in tables.items()}
 
         def weigh(graph: Graph) -> Graph:
-            changes = (take_weights(tables[name], rows) for name, rows in graph.attributes.items())
+            changes = (
+                graphs.take_weights(tables[name], rows) for name, rows in graph.attributes.items()
+            )
             return graph.with_weights(sum(changes, graph.weights))
 
-        graphs = [weigh(self._transcripts[words]) for words in sentences]
-        return graphs, self._shared and weigh(self._shared)
+        weighted = [weigh(self._transcripts[words]) for words in sentences]
+        return weighted, self._shared and weigh(self._shared)
 
 
 def _phone_bigram(transcripts: Iterable[Graph]) -> Graph:

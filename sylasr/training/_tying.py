@@ -9,21 +9,12 @@ import numpy as np
 import scipy
 import torch
 
+from sylasr import units
 from sylasr._base.processes import all_gather
 from sylasr.models import F0, VOICING
 from sylasr.phonology import CLOSING, CODA, INITIAL, ONSET, POSITIONS, Demisyllable, PhoneSet
 from sylasr.search import Alignment
-from sylasr.units import (
-    QUIET,
-    SUBJECTS,
-    Demisyllables,
-    HmmOptions,
-    Tree,
-    Triphones,
-    UnitOptions,
-    shape,
-    subject_values,
-)
+from sylasr.units import QUIET, Demisyllables, HmmOptions, Tree, Triphones, UnitOptions
 from ._start import aligned_columns, state_places
 
 Aligned = Iterable[tuple[Alignment, np.ndarray]]
@@ -93,7 +84,7 @@ def grow_triphones(
     In a demi-diphone, the first half of the states may ask only about the left neighbour, and the
     second half only about the right.
     """
-    values = subject_values(phone_set)
+    values = units.subject_values(phone_set)
     states = hmms.speech.states
     numbers = {phone: number for number, phone in enumerate(values[0])}
     sizes = len(numbers), states, *map(len, values)
@@ -152,7 +143,7 @@ def grow_triphones(
         members = questions[axis][chosen]
         yes = members[contexts[axis][rows]]
         names = [value for value, member in zip(values[axis], members, strict=True) if member]
-        node += [SUBJECTS[axis], names, leaf(rows[yes]), leaf(rows[~yes])]
+        node += [units.SUBJECTS[axis], names, leaf(rows[yes]), leaf(rows[~yes])]
 
     columns = count(hmms.silence.states + 1)  # after silence and garbage
 
@@ -212,16 +203,16 @@ def cluster_demisyllables(
     classes = defaultdict(list)
     size = bare.num_columns
     for unit in sorted(set().union(*all_gather(seen))):
-        _, owners = shape(unit, hmms)
+        _, owners = units.shape(unit, hmms)
         untied[unit] = list(range(size, size + len(owners)))
         for state, owner in enumerate(owners):
             phone = unit.phones[owner - (unit.kind != CLOSING)]
             classes[unit.kind, owners, state, phone].append(size + state)
         size += len(owners)
 
-    units = inventory(untied)
+    separate = inventory(untied)
     for alignment, features in aligned():
-        statistics.add(aligned_columns(units, alignment), features)
+        statistics.add(aligned_columns(separate, alignment), features)
     statistics.pool()
     sums = np.zeros((size, statistics.sums.shape[1]))
     sums[statistics.keys] = statistics.sums

@@ -10,28 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from sylasr import search
 from sylasr._base import Problems, content_hash, file_name, log, require
 from sylasr._base.threads import own_threads
 from sylasr.corpus import Utterance
 from sylasr.graphs import Graph
 from sylasr.models import Model, one_spelling, word_model
 from sylasr.phonology import Placed
-from sylasr.search import (
-    LIST_GRAPHS,
-    SEGMENTERS,
-    Confusions,
-    Decoding,
-    EditCompiler,
-    FrontEnd,
-    Grammar,
-    IntegratedDecoder,
-    Segmentation,
-    Session,
-    Transcripts,
-    choose_grammar,
-    listed_grammar,
-    repair_interval,
-)
+from sylasr.search import Confusions, FrontEnd, Grammar, Segmentation, Session
 from sylasr.training import in_frames, read_labelled
 from sylasr.units import needs_releases
 from .._config import Config, ModularStudy
@@ -39,7 +25,7 @@ from .._experiment import Experiment
 from ._labelled_data import labelled_data
 from ._modular_figures import Measures, Row, modular_figures, syllable_perplexity
 
-GRAMMARS = ("none", "bigram", *LIST_GRAPHS)
+GRAMMARS = ("none", "bigram", *search.LIST_GRAPHS)
 
 
 def run_modular(config: Config, problems: Problems) -> tuple[list[Row], str]:
@@ -69,7 +55,7 @@ def run_modular(config: Config, problems: Problems) -> tuple[list[Row], str]:
     ((title, tests),) = experiment.tests.items()
     require(recipe.final in back["words"], f"recipe.final must be one of {[*back['words']]}")
     rows = modular_figures(title, fronts, back, {each.id: each.supervision.text for each in tests})
-    return rows, Decoding(back["words"][recipe.final]["heard"], []).to_text()
+    return rows, search.Decoding(back["words"][recipe.final]["heard"], []).to_text()
 
 
 class _Speech:
@@ -156,14 +142,16 @@ class _Trial:
         """Only the bigram counts anything, and it counts the training text alone."""
         train, test = self._sentences
         options = self._settings.decode
-        if kind in LIST_GRAPHS:
-            return listed_grammar(self.model, replace(options, graph=kind), test, "the test's text")
+        if kind in search.LIST_GRAPHS:
+            return search.listed_grammar(
+                self.model, replace(options, graph=kind), test, "the test's text"
+            )
         ngrams = word_model(train, 2, (word for words in test for word in words))
         graph = "words" if kind == "bigram" else "word_loop"
-        return choose_grammar(self.model, replace(options, graph=graph), ngrams)
+        return search.choose_grammar(self.model, replace(options, graph=graph), ngrams)
 
     def _edit_graph(self, grammar: Grammar) -> Graph:
-        compiler = EditCompiler(self.model, self._experiment.engine, grammar.words)
+        compiler = search.EditCompiler(self.model, self._experiment.engine, grammar.words)
         options = self._settings.modular
         return compiler.words(grammar.graph, options.lm_weight, options.word_penalty)
 
@@ -173,11 +161,11 @@ class _Trial:
         paths = self.modules.access.search([graph] * len(heard), list(heard.values()), confusions)
         words = (grammar.read(path.aux_labels, self.model) for path in paths)
         by_id = dict(zip(heard, words, strict=True))
-        return {"heard": by_id, "repair_interval": repair_interval(paths)}
+        return {"heard": by_id, "repair_interval": search.repair_interval(paths)}
 
     def _integrated(self, grammar: Grammar, test: _Speech) -> dict[str, Any]:
         options = replace(self._settings.decode, nbest=1)
-        decoder = IntegratedDecoder(self.model, self._experiment.engine, options, grammar)
+        decoder = search.IntegratedDecoder(self.model, self._experiment.engine, options, grammar)
         return {"heard": {key: each[0].tokens for key, each in decoder(test.session).lists.items()}}
 
     @own_threads()
@@ -210,7 +198,7 @@ class _Trial:
             return {}
         spell = self.model.units.spell_heard
         units = {item: spell(each.phones, each.unreleased) for item, each in labelled.items()}
-        forced = Transcripts(speech.session, units, self.modules.compiler.unit_string)
+        forced = search.Transcripts(speech.session, units, self.modules.compiler.unit_string)
         errors = {}
         for item, alignment in forced.align(adapt=False).items():
             heard = (item.first + alignment.starts[1:-1]) * shift
@@ -236,15 +224,15 @@ class _Trial:
         test.segmentations["repaired"] = repaired
         segmenters = {
             kind: {"oversegmentation": test.oversegmentation(kind), "entropy": test.entropy(kind)}
-            for kind in SEGMENTERS
+            for kind in search.SEGMENTERS
         }
         words = {}
         for kind in GRAMMARS:
             grammar = self._grammar(kind)
-            search = partial(self._words, grammar, self._edit_graph(grammar))
+            words_of = partial(self._words, grammar, self._edit_graph(grammar))
             for name, confusions, rival in trained:
                 heard = test.heard("syllable" if name == "assisted" else "free")
-                words[f"{kind}_{name}"] = search(heard, confusions) | {"rival": f"{kind}_{rival}"}
+                words[f"{kind}_{name}"] = words_of(heard, confusions) | {"rival": f"{kind}_{rival}"}
             integrated = self._integrated(grammar, test)
             words[f"{kind}_integrated"] = integrated | {"rival": f"{kind}_single"}
         return {"segmenters": segmenters, "words": words}
