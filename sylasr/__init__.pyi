@@ -14,10 +14,9 @@ from .features._options import FeatureOptions as FeatureOptions
 from .graphs._graph import Graph as Graph
 from .graphs._topology import Topology as Topology
 from .models._model import Model as Model
-from .models._network import NeuralOptions as NeuralOptions
+from .models._network import NeuralOptions as NeuralOptions, Tdnn as Tdnn
 from .models._storage import load_model as load_model
-from .models._tdnn import Tdnn as Tdnn
-from .search._options import DecodeOptions as DecodeOptions
+from .search._grammars import DecodeOptions as DecodeOptions
 from .search.modular._front_end import ModularOptions as ModularOptions
 from .search.modular._lattice import PhoneLattice as PhoneLattice
 from .tasks._align import AlignOptions as AlignOptions, align as align

@@ -1,18 +1,19 @@
 """The graph type, its algebra, and the builders of H, L, G and syllable networks. Private."""
 
 from ._algebra import (
+    SILENT,
     UNREACHABLE,
     PairedArcs,
     connect,
     distances,
     frames_to_finish,
     group_by,
+    in_context,
     merge_arcs,
     merge_prefixes,
     remove_epsilon,
     useful_part,
 )
-from ._context import SILENT, in_context
 from ._drawing import check_drawing, save_drawing
 from ._grammar import (
     excerpt_graph,

@@ -3,8 +3,14 @@
 from ._adaptation import update_mllt
 from ._alignment import Alignment, read_phones
 from ._decoders import Decoder, Decoding, IntegratedDecoder
-from ._grammars import Grammar, choose_grammar, listed_grammar
-from ._options import LIST_GRAPHS, PHONE_GRAPHS, DecodeOptions
+from ._grammars import (
+    LIST_GRAPHS,
+    PHONE_GRAPHS,
+    DecodeOptions,
+    Grammar,
+    choose_grammar,
+    listed_grammar,
+)
 from ._recognition import Recogniser
 from ._session import Scored, Session, batched, load_batch, with_retry
 from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, joined

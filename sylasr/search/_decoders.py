@@ -16,8 +16,7 @@ from sylasr.graphs import Graph, NgramModel
 from sylasr.models import GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
-from ._grammars import Grammar, choose_grammar
-from ._options import PHONE_GRAPHS, DecodeOptions
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar
 from ._recognition import Recogniser
 from ._session import Session
 from .modular._confusions import Confusions

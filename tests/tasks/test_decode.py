@@ -8,7 +8,7 @@ from speech import WORDS, say, write_corpus
 import sylasr
 from sylasr import DecodeOptions
 from sylasr.graphs._ngram import NgramModel
-from sylasr.search._options import LIST_GRAPHS, PHONE_GRAPHS, WORD_GRAPHS
+from sylasr.search._grammars import LIST_GRAPHS, PHONE_GRAPHS, WORD_GRAPHS
 
 
 @pytest.mark.parametrize("graph", WORD_GRAPHS + PHONE_GRAPHS)
