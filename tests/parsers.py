@@ -19,11 +19,11 @@ from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
 from sylasr.phonology._rules import Rules
 from sylasr.phonology._transcription import read_transcription
-from sylasr.phonology.korean._language import KoreanPronouncer
+from sylasr.phonology.korean._language import Korean
 from sylasr.search.modular._confusions import Confusions
 
 ENGLISH = English.learn(Lexicon({"thousand": [Pronunciation(("TH", "AW1", "Z", "AH0", "N", "D"))]}))
-KOREAN = KoreanPronouncer.learn(Lexicon({}))
+KOREAN = Korean.learn(Lexicon({}))
 
 
 def _sound(kind):

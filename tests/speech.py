@@ -1,6 +1,7 @@
 """Small corpora for tests: tones that stand for phones, so that the truth is known."""
 
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -42,3 +43,11 @@ def write_corpus(folder, count, seed, rate=8000, timed=False):
             stem.with_suffix(".lab").write_text("".join(lines))
         texts[stem.name] = words
     return texts
+
+
+def run_example(heading):
+    """Run the Python under a heading of the architecture page, and return its names."""
+    page = (ROOT / "docs/architecture.md").read_text().partition(f"### {heading}\n")[2]
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    return names

@@ -1,4 +1,4 @@
-"""The graph type, its algebra, and the builders of H, L, G and syllable networks. Private."""
+"""The graph type, its algebra, and the builders of H, L, G and syllable networks."""
 
 from ._algebra import (
     SILENT,

@@ -1,4 +1,4 @@
-"""Phone sets, lexicons and syllabification. Private."""
+"""Languages, phone sets, lexicons and syllabification. Private."""
 
 from ._language import Language, Phones, RuleLanguage
 from ._languages import (

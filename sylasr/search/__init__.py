@@ -1,4 +1,4 @@
-"""One model listening to one set of speech: adaptation, alignment, timing and recognition."""
+"""One model listening to one set of speech: adaptation, alignment and decoding. Private."""
 
 from ._adaptation import update_mllt
 from ._alignment import Alignment, read_phones

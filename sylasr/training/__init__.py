@@ -1,4 +1,4 @@
-"""The training loop and its statistics. Private."""
+"""One job of steps: EM, tying, MMI and networks, and the losses. Private."""
 
 from ._job import Training, TrainingJob
 from ._labelled import in_frames, read_labelled

@@ -1,9 +1,8 @@
 import gzip
 import json
-import re
 
 import pytest
-from speech import ROOT
+from speech import run_example
 
 import sylasr
 from sylasr.corpus._writers import WRITERS
@@ -45,8 +44,7 @@ def test_a_format_from_outside(tones, tmp_path):
 
 
 def test_the_format_in_the_manual(tones, tmp_path):
-    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/formats.md").read_text(), re.DOTALL)
-    exec(block, {})
+    run_example("An output format")
     align(tones, tmp_path, ["audacity"])
     assert (tmp_path / "bob/u01.labels.txt").read_text().split()[2::3] == tones.truth["u01"]
     options = sylasr.SyllabifyOptions(method="hull", formats=["audacity"])

@@ -5,25 +5,9 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from speech import write_corpus
+from speech import run_example, write_corpus
 
 import sylasr
-from sylasr.models._emissions import Emissions
-
-
-class NearestMean(Emissions):
-    """Minus the squared distance to each column's mean, for one frame in every `step`."""
-
-    def __init__(self, means, step):
-        super().__init__()
-        self.register_buffer("means", means)
-        self.step = step
-
-    def forward(self, features):
-        return -(features[:, :: self.step, None] - self.means).square().sum(-1)
-
-    def margins_over(self, rival):
-        return (self.means - self.means[rival]).square().sum(-1)
 
 
 @pytest.fixture(scope="module")
@@ -40,9 +24,8 @@ def timed(tmp_path_factory):
 
 
 def with_nearest_means(folder, step=1):
-    model = sylasr.load_model(folder)
-    weights = model.emissions.log_weights().exp()[..., None]
-    model.emissions = NearestMean((weights * model.emissions.means).sum(1).detach(), step)
+    model = run_example("A kind of emissions")["with_nearest_means"](folder)
+    model.emissions.step = step
     return model
 
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from speech import LEXICON, ROOT, write_corpus
+from speech import LEXICON, run_example, write_corpus
 
 import sylasr
 from sylasr.phonology._language import Language, RuleLanguage
@@ -75,8 +75,7 @@ def test_an_added_language_serves_the_command_line(toy_speech, cli, monkeypatch)
 
 def test_the_manual_adds_a_language(monkeypatch):
     monkeypatch.setitem(LANGUAGES, "qaa", Language)
-    page = (ROOT / "docs/new-language.md").read_text()
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    run_example("A language with spelling rules")
     assert sylasr.g2p("hacis", "qaa").rows == [("hacis", "a s i s")]
 
 
