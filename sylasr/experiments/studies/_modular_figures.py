@@ -103,5 +103,5 @@ def network_perplexity(strings: Iterable[Sequence[int]]) -> float:
 
 
 def syllable_perplexity(model: Model, words: Iterable[Word]) -> float:
-    syllables = {syllable for word in words for syllable in word}
+    syllables = sorted({syllable for word in words for syllable in word})
     return network_perplexity(model.units.spell(list(each.placed())) for each in syllables)
