@@ -33,8 +33,7 @@ class DiscreteEmissions(Emissions):
 
     def quantise(self, features: torch.Tensor) -> torch.Tensor:
         """Give (...,) entries for (..., dimensions) features."""
-        closeness = features.to(self.codebook) @ self.codebook.T - self.codebook.square().sum(1) / 2
-        return closeness.argmax(-1)
+        return _nearest(features.to(self.codebook), self.codebook)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """Give (..., columns) log probabilities, differentiable in `logits`."""
@@ -59,14 +58,20 @@ class DiscreteEmissions(Emissions):
         samples = [(item.utterance.stable_hash, load(item)[::step]) for item in items]
         samples = [each for theirs in all_gather(samples) for each in theirs]
         samples.sort(key=lambda each: each[0])
-        points = torch.from_numpy(np.concatenate([each for _, each in samples])).to(self.codebook)
+        # On the CPU, where sums have a fixed order, so that all processes find the same entries.
+        points = torch.from_numpy(np.concatenate([each for _, each in samples])).float()
         order = torch.randperm(len(points), generator=torch.Generator().manual_seed(0))
-        self.codebook = points[order[torch.arange(entries) % len(points)]]
+        codebook = points[order[torch.arange(entries) % len(points)]]
         for _ in range(_ITERATIONS):
-            chosen = self.quantise(points)
+            chosen = _nearest(points, codebook)
             counts = chosen.bincount(minlength=entries)[:, None]
-            means = torch.zeros_like(self.codebook).index_add_(0, chosen, points) / counts
-            self.codebook = torch.where(counts > 0, means, self.codebook)
+            means = torch.zeros_like(codebook).index_add_(0, chosen, points) / counts
+            codebook = torch.where(counts > 0, means, codebook)
+        self.codebook.copy_(codebook)
+
+
+def _nearest(features: torch.Tensor, codebook: torch.Tensor) -> torch.Tensor:
+    return (features @ codebook.T - codebook.square().sum(1) / 2).argmax(-1)
 
 
 class DiscreteStatistics(Statistics):

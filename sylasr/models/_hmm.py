@@ -44,13 +44,16 @@ class HmmSet(nn.Module):
     def forward(self) -> Graph:
         return self.structure.with_weights(self.weights(self._taken))
 
+    def transition_counts(self, arc_counts: torch.Tensor) -> torch.Tensor:
+        """Give (rows, 3) uses of each transition, from the (arcs,) uses of the arcs of H."""
+        counts = arc_counts.new_zeros(self.logits.numel() + 1)
+        places = self._taken.flatten().to(counts.device) % len(counts)
+        return counts.index_add(0, places, arc_counts.repeat_interleave(2))[:-1].view(-1, STEPS)
+
     @torch.no_grad()
     def update(self, arc_counts: torch.Tensor) -> None:
         """Estimate the transitions from every process's (arcs,) uses of the arcs of H."""
-        counts = arc_counts.new_zeros(self.logits.numel() + 1)
-        places = self._taken.flatten().to(counts.device) % len(counts)
-        counts.index_add_(0, places, all_reduce(arc_counts).repeat_interleave(2))
-        update_logits(self.logits, counts[:-1].view(-1, STEPS))
+        update_logits(self.logits, self.transition_counts(all_reduce(arc_counts)))
 
 
 def update_logits(logits: torch.Tensor, counts: torch.Tensor) -> None:

@@ -26,7 +26,7 @@ _TELEPHONE_RATE = 8000
 
 
 class Scored(NamedTuple):
-    """Items with their features, and the `columns` and the result of `Emissions.score`."""
+    """A batch of items, with their features, the columns that were scored, and the scores."""
 
     items: list[Stored]
     features: list[np.ndarray]

@@ -24,6 +24,7 @@ from ._session import Scored, Session, with_retry
 Texts = Mapping[Stored, Sequence[str]]
 _MOST_STATE_FRAMES = 2**28  # 2 GB of forward scores, or about three minutes of speech
 _ADAPTATION_ROUNDS = 2
+_NO_PATH = "no path through its words has a finite score. Check the model's emissions."
 
 
 class Transcripts:
@@ -99,7 +100,7 @@ class Transcripts:
             yield batch, [graphs.pop(item) for item in batch.items]
 
     def align(self, beam: float = math.inf, adapt: bool = True) -> dict[Stored, Alignment]:
-        """Align each item that has a path, after adapting to new speakers if the model can."""
+        """Align the items, after adapting to new speakers. Words with no path are reported."""
         aligned = self.adapt_speakers(beam) if adapt else {}
         return aligned | self._align([item for item in self.items if item not in aligned], beam)
 
@@ -112,6 +113,9 @@ class Transcripts:
 
     def _align(self, items: list[Stored], beam: float) -> dict[Stored, Alignment]:
         results = with_retry(self._search, items, (Pruning(beam), Pruning()), lambda _, each: each)
+        for item, alignment in results.items():
+            if alignment is None and self._read is not read_phones:
+                self.session.problems.report(item.utterance.name, _NO_PATH)
         return {item: each for item, each in results.items() if each}
 
     def _search(self, items: list[Stored], pruning: Pruning) -> dict[Stored, Alignment | None]:

@@ -44,7 +44,7 @@ class Training:
 
 @dataclass(kw_only=True)
 class TrainingJob:
-    """Owns the settings, the speech and the model so far. Its fields are as in `sylasr.train`.
+    """Owns the settings, the speech and the model so far. `sylasr.train` makes one.
 
     Each step follows from the model before it and the speakers' transforms, so a run that resumes
     gives the same result.
@@ -66,6 +66,7 @@ class TrainingJob:
     factory: NetworkFactory | None = None
     engine: Engine
     device: torch.device
+    session: Session | None = field(default=None, init=False)
 
     def identity(self) -> list[object]:
         """List all but the speech that the result depends on, with files by their contents."""
@@ -75,7 +76,7 @@ class TrainingJob:
         files = [each and content_hash(Path(each)) for each in paths]
         options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
         with torch.random.fork_rng([]):
-            size = self.features.dimensions
+            size = (self.session.model if self.session else self.features).dimensions
             network = self.neural, self.factory and repr(self.factory(size, size))
         shapes = self.features, self.units, self.hmms
         return [self.lang, files, shapes, options, network, self.engine.name, self.device.type]
@@ -83,7 +84,7 @@ class TrainingJob:
     @own_threads()
     def run(self, utterances: Sequence[Utterance], cache: Path, problems: Problems) -> Training:
         self.problems = problems
-        self.session: Session | None = None
+        self.session = None
         self.aligner: Session | None = None
         self.optimiser: dict[str, torch.Tensor] = {}
         used = self._open(utterances, cache)

@@ -58,7 +58,9 @@ def training_steps(job: TrainingJob) -> list[Step]:
     )
     steps = [Step("adaptation", partial(_adapt, job))] if source else _rounds(job)
     if job.options.mmi_iterations:
-        steps.append(Step("MMI", lambda: train_mmi(*_chunks(job), job.options), False))
+        steps.append(
+            Step("MMI", lambda: train_mmi(*_chunks(job), job.options), for_likelihood=False)
+        )
     if job.neural is None:
         return steps
     open_encoder(job.neural, job.store, torch.device("cpu"))  # fails now, if it is to

@@ -48,6 +48,15 @@ def test_emissions_from_outside_align_and_decode(tones, timed, step, engine):
     check_alignment(model, folder, phones)
 
 
+def test_speech_that_the_emissions_rule_out_is_reported(tones, timed):
+    folder, _, phones = timed
+    model = with_nearest_means(tones.model)
+    model.emissions.register_forward_hook(lambda _, __, scores: scores - torch.inf)
+    done = sylasr.align(folder, model)
+    assert not done.annotations
+    assert sum("no path" in str(each) for each in done.problems) == len(phones)
+
+
 def test_new_emissions_are_used_in_place_of_a_first_pass(tones, timed):
     folder, truth, _ = timed
     model = with_nearest_means(tones.model)
