@@ -1,63 +1,21 @@
-"""What a training loop of the user's own needs: features, graphs, and words from scores."""
+"""What a training loop of the user's own needs: graphs, and words from scores."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
-import numpy as np
 import torch
 
-from sylasr._base import PathLike, Problems, SylasrError, require
-from sylasr.corpus import open_corpus
+from sylasr._base import PathLike, SylasrError, require
 from sylasr.engines import Lengths, best_path, get_engine
-from sylasr.features import FeatureOptions, FeatureStore, Stored, cache_folder
 from sylasr.graphs import Graph, Topology, ngram_graph
 from sylasr.models import GraphCompiler, HmmSet, Model, with_transitions, word_model
 from sylasr.phonology import make_language, no_pronunciation
-from sylasr.search import Session
 from sylasr.training import TrainingGraphs
 from sylasr.units import HmmOptions, Phones, UnitOptions
 
 _BEAM = 30.0
 _MAX_ACTIVE = 5000
-
-
-class Sample(NamedTuple):
-    """An utterance's (frames, dimensions) features, and its transcript, which may be empty."""
-
-    id: str
-    features: torch.Tensor
-    text: str
-
-
-def read_features(
-    corpus: PathLike,
-    front_end: FeatureOptions | Model | None = None,
-    *,
-    part: str | None = None,
-    cache_dir: PathLike | None = None,
-) -> list[Sample]:
-    """Normalised features, in memory. An utterance that cannot be read is logged and left out.
-
-    Args:
-        front_end: Options, or a model whose own input is wanted. That is not adapted to speakers.
-    """
-    problems = Problems()
-    cache = cache_folder(cache_dir)
-    utterances = open_corpus(corpus, problems, part).utterances(need_text=False)
-    load: Callable[[Stored], np.ndarray]
-    if isinstance(front_end, Model):
-        session = Session.open(front_end, utterances, get_engine("cpu"), cache, problems)
-        store = session.store
-        load = session.load_unadapted
-    else:
-        store = FeatureStore(utterances, front_end or FeatureOptions(), cache, problems)
-        load = store.load
-    return [
-        Sample(item.utterance.id, torch.tensor(load(item)), item.utterance.supervision.text or "")
-        for item in store.items
-    ]
 
 
 class TextGraphs(TrainingGraphs):
