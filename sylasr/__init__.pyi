@@ -1,4 +1,5 @@
 # The public names. `__init__.py` reads this file, and so do type checkers.
+from . import graphs as graphs
 from ._base._errors import Problem as Problem, SylasrError as SylasrError
 from .corpus._entry import Label as Label
 from .corpus._writers import Annotation as Annotation
@@ -6,6 +7,7 @@ from .engines._interface import BestPath as BestPath
 from .engines._search import (
     best_path as best_path,
     compose as compose,
+    frame_posteriors as frame_posteriors,
     nbest as nbest,
     total_score as total_score,
 )
@@ -14,10 +16,13 @@ from .experiments._run import Run as Run, run as run
 from .experiments._sweep import sweep as sweep
 from .features._options import FeatureOptions as FeatureOptions
 from .graphs._graph import Graph as Graph
+from .graphs._symbols import SymbolTable as SymbolTable
 from .graphs._topology import Topology as Topology
+from .models._hmm import Hmms as Hmms
 from .models._model import Model as Model
 from .models._network import NeuralOptions as NeuralOptions, Tdnn as Tdnn
 from .models._storage import load_model as load_model
+from .phonology._lexicon import Lexicon as Lexicon
 from .scoring._error_rate import ErrorCounts as ErrorCounts
 from .search._decoders import Decoding as Decoding, Hypothesis as Hypothesis
 from .search._grammars import DecodeOptions as DecodeOptions

@@ -1,5 +1,6 @@
 """Searches of a score matrix through a graph, on k2 or on compiled kernels. Private."""
 
+from ._eager import eager
 from ._interface import BestPath, Engine, Pruning
 from ._nbest import distinct_paths
-from ._search import Lengths, best_path, get_engine, total_score
+from ._search import Lengths, best_path, compose, get_engine, total_score

@@ -3,14 +3,25 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from sylasr._base import SylasrError
-from sylasr.graphs import EPSILON, FINAL, Graph, PairedArcs, take_weights
+from sylasr._base.threads import map_threads
+from sylasr.graphs import (
+    EPSILON,
+    EPSILON_ARC,
+    FINAL,
+    LM_SCORES,
+    Graph,
+    PairedArcs,
+    epsilon_arcs,
+    is_score,
+    take_weights,
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +32,8 @@ class BestPath:
         score: The sum of its arc weights and frame scores.
         labels: The column read at each frame.
         aux_labels: Its outputs, without the zeros. Empty for an acceptor.
-        arcs: (frames + 1,) indexes of the graph's arcs. The last enters the final state.
+        arcs: (frames + 1,) indexes of the graph's arcs. The last enters the final state. Epsilons
+            are left out.
     """
 
     score: float
@@ -110,24 +122,75 @@ class Engine(ABC):
     def pair_arcs(self, left: Graph, right: Graph) -> PairedArcs:
         """The shape of a composition. A side that stands still has the arc -1."""
 
-    def compose(self, left: Graph, right: Graph) -> Graph:
-        """Match the outputs of `left` with the inputs of `right`. Differentiable."""
-        for name in left.attributes.keys() & right.attributes.keys():
-            raise SylasrError(f"both graphs have the attribute {name!r}; rename one to compose")
+    def lattices(
+        self,
+        graph: Graph,
+        scores: Tensor,
+        lengths: Sequence[int],
+        pruning: Pruning,
+        lattice_beam: float,
+    ) -> list[Graph | None]:
+        """`lattice` for each utterance of (batch, frames, columns) scores."""
+
+        def work(row: int) -> Graph | None:
+            return self.lattice(graph, scores[row, : lengths[row]], pruning, lattice_beam)
+
+        return map_threads(work, lengths)
+
+    def compose(self, left: Graph, right: Graph, mark_epsilons: bool = False) -> Graph:
+        """Match the outputs of `left` with the inputs of `right`, by number. Differentiable.
+
+        Args:
+            mark_epsilons: Whether to note the arcs that read no frame, for a search.
+        """
         num_states, sources, destinations, left_arcs, right_arcs = self.pair_arcs(left, right)
         labels = _values(left.labels, left_arcs)
-        outputs = None
+        outputs = aux_symbols = None
         if left.aux_labels is not None or right.aux_labels is not None:
             outputs = _values(right.outputs, right_arcs)
             outputs[labels == FINAL] = FINAL
-        attributes = {name: _values(each, left_arcs) for name, each in left.attributes.items()}
-        attributes |= {name: _values(each, right_arcs) for name, each in right.attributes.items()}
-        weights = _weights(left, left_arcs) + _weights(right, right_arcs).to(left.weights.device)
-        return Graph(num_states, sources, destinations, labels, weights, outputs, attributes)
+            aux_symbols = right.output_symbols
+            if aux_symbols is None and right.aux_labels is None:
+                aux_symbols = left.aux_symbols
+        graph = Graph(
+            num_states,
+            sources,
+            destinations,
+            labels,
+            _weights(left, left_arcs) + _weights(right, right_arcs).to(left.weights.device),
+            outputs,
+            _attributes((left, left_arcs), (right, right_arcs)),
+            left.symbols,
+            aux_symbols,
+            right.lm_weight if LM_SCORES in right.attributes else left.lm_weight,
+        )
+        if not mark_epsilons:
+            return graph
+        is_empty = (left_arcs < 0) | epsilon_arcs(left)[left_arcs]
+        if np.array_equal(is_empty, epsilon_arcs(graph)):
+            return graph
+        marks = {EPSILON_ARC: is_empty.astype(np.int32)}
+        return replace(graph, attributes={**graph.attributes, **marks})
+
+
+def _attributes(*sides: tuple[Graph, np.ndarray]) -> dict[str, np.ndarray]:
+    """The attributes of a composition, from each side and its arcs."""
+    attributes: dict[str, np.ndarray] = {}
+    for graph, arcs in sides:
+        for name, values in graph.attributes.items():
+            if name == EPSILON_ARC:
+                continue
+            if name not in attributes:
+                attributes[name] = _values(values, arcs)
+            elif is_score(values) and is_score(attributes[name]):
+                attributes[name] += _values(values, arcs)
+            else:
+                raise SylasrError(f"both graphs have the attribute {name!r}; rename one to compose")
+    return attributes
 
 
 def _values(values: np.ndarray, arcs: np.ndarray) -> np.ndarray:
-    return np.where(arcs < 0, np.int32(0), values[arcs])
+    return np.where(arcs < 0, values.dtype.type(0), values[arcs])
 
 
 def _weights(graph: Graph, arcs: np.ndarray) -> Tensor:

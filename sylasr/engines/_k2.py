@@ -9,7 +9,18 @@ import torch
 from torch import Tensor
 
 from sylasr._base import SylasrError, require
-from sylasr.graphs import EPSILON, FINAL, Graph, PairedArcs, check_graph, connect, derive
+from sylasr.graphs import (
+    EPSILON,
+    EPSILON_ARC,
+    FINAL,
+    LM_SCORES,
+    Graph,
+    PairedArcs,
+    SymbolTable,
+    check_graph,
+    connect,
+    derive,
+)
 from ._interface import BestPath, Engine, Posteriors, Pruning, no_path, path_along
 
 try:
@@ -46,6 +57,12 @@ def to_k2(graph: Graph) -> "k2.Fsa":
     outputs = {} if graph.aux_labels is None else {"aux_labels": graph.aux_labels}
     for name, values in {**outputs, **graph.attributes}.items():
         setattr(fsa, name, torch.from_numpy(values).to(device))
+    for name, table in (("labels_sym", graph.symbols), ("aux_labels_sym", graph.aux_symbols)):
+        if table is not None:
+            labels = {symbol: label for label, symbol in table.items()}
+            setattr(fsa, name, k2.SymbolTable(dict(table.items()), labels, eps=table[0]))
+    if LM_SCORES in graph.attributes:
+        fsa.lm_weight = graph.lm_weight
     return fsa
 
 
@@ -60,14 +77,30 @@ def from_k2(fsa: "k2.Fsa") -> Graph:
         "the Fsa's aux_labels are ragged; apply k2.expand_ragged_attributes first",
     )
     attributes = {
-        name: values.cpu().numpy().astype(np.int32)
+        name: values.detach().cpu().numpy().astype(np.float32 if name == LM_SCORES else np.int32)
         for name, values in named.items()
-        if isinstance(values, Tensor) and values.ndim == 1 and not values.is_floating_point()
+        if isinstance(values, Tensor) and values.ndim == 1
+        if name == LM_SCORES or not values.is_floating_point()
     }
     sources, destinations, labels = fsa.arcs.values()[:, :3].cpu().numpy().T.copy()
     outputs = attributes.pop("aux_labels", None)
-    size = max(fsa.shape[0], 2)
-    return Graph(size, sources, destinations, labels, fsa.scores.clone(), outputs, attributes)
+    symbols = _table(getattr(fsa, "labels_sym", None), labels)
+    aux_symbols = None if outputs is None else _table(getattr(fsa, "aux_labels_sym", None), outputs)
+    if symbols is not None and symbols.has_epsilon:
+        # In k2's searches label 0 reads a frame, whatever its name.
+        attributes.setdefault(EPSILON_ARC, np.zeros_like(labels))
+    arcs = sources, destinations, labels, fsa.scores.clone(), outputs
+    lm_weight = getattr(fsa, "lm_weight", 1.0)
+    return Graph(max(fsa.shape[0], 2), *arcs, attributes, symbols, aux_symbols, lm_weight)
+
+
+def _table(theirs: "k2.SymbolTable | None", labels: np.ndarray) -> SymbolTable | None:
+    """k2's table as ours, unless it lacks some of the labels."""
+    if theirs is None or not all(
+        label in theirs for label in np.unique(labels[labels > 0]).tolist()
+    ):
+        return None
+    return SymbolTable({label: str(theirs[label]) for label in theirs.ids})
 
 
 class K2Engine(Engine):

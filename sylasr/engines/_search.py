@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -15,13 +16,25 @@ from torch.autograd.function import once_differentiable
 from sylasr._base import SylasrError, log, require
 from sylasr._base.limits import ALTERNATIVES
 from sylasr._base.threads import map_threads, thread_count
-from sylasr.graphs import FINAL, Graph, check_graph, derive, take_weights
+from sylasr.graphs import (
+    EPSILON_ARC,
+    FINAL,
+    Graph,
+    check_graph,
+    derive,
+    epsilon_arcs,
+    matched,
+    take_weights,
+    without_epsilon_arcs,
+)
 from ._cpu._engine import CpuEngine
+from ._eager import eager
 from ._interface import BestPath, Engine, Pruning, no_path, path_along
 from ._nbest import distinct_paths
 
 Graphs = Graph | Sequence[Graph]
 Lengths = Tensor | Sequence[int] | None
+_GIVEN_ARC = "given_arc"
 
 
 def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine:
@@ -43,17 +56,22 @@ def _for_cuda() -> str:
     return "cpu"
 
 
+@eager
 def compose(left: Graph, right: Graph, engine: str = "auto") -> Graph:
     """The graph that maps inputs of `left` to outputs of `right`, where they meet in the middle.
 
-    Label 0 is epsilon there. Each pair of matching paths gives one path, so totals are right as
-    well as best paths. The weights are differentiable in those of both graphs.
+    They meet by symbol if both have tables, and label 0 is epsilon there. Each pair of matching
+    paths gives one path, so totals are right as well as best paths. The weights are differentiable
+    in those of both graphs. Epsilons of `right` stay, and each search removes them anew;
+    `graphs.compile` does that once.
     """
     check_graph(left)
     check_graph(right)
-    return get_engine(engine).compose(left, right)
+    right = matched(left.output_symbols, right, is_fed_by_acceptor=left.aux_labels is None)
+    return get_engine(engine).compose(left, right, mark_epsilons=True)
 
 
+@eager
 def total_score(
     graphs: Graphs, scores: Tensor, lengths: Lengths = None, engine: str = "auto"
 ) -> Tensor:
@@ -87,6 +105,32 @@ def total_score(
     return totals.to(batch.scores.dtype)
 
 
+@eager
+def frame_posteriors(
+    graphs: Graphs, scores: Tensor, lengths: Lengths = None, engine: str = "auto"
+) -> Tensor:
+    """The probability that each frame reads each column, over all paths, exactly.
+
+    The arguments are those of `total_score`, and this is its gradient in the scores.
+
+    Returns:
+        (batch, frames, columns) on the device of `scores`, with no gradient. A frame's values sum
+        to 1. They are 0 past an utterance's length, and throughout one that has no path.
+    """
+    with torch.no_grad():
+        batch = _Batch(graphs, scores, lengths, engine)
+    posteriors = batch.scores.new_zeros(scores.shape)
+    if batch.graphs:
+        search = batch.engine.forward_backward
+        with torch.inference_mode(False):  # k2 finds them by autograd
+            sums = search(
+                batch.graphs, batch.scores.detach().clone(), batch.lengths, count_arcs=False
+            )
+        posteriors[batch.rows] = sums.occupancy.to(posteriors)
+    return posteriors
+
+
+@eager
 def best_path(
     graphs: Graphs,
     scores: Tensor,
@@ -107,9 +151,10 @@ def best_path(
     if batch.graphs:
         best = batch.engine.best_paths(batch.graphs, batch.scores.detach(), batch.lengths, pruning)
         paths.update(zip(batch.rows.tolist(), best, strict=True))
-    return [paths[row] for row in range(len(paths))]
+    return [batch.as_given(row, paths[row]) for row in range(len(paths))]
 
 
+@eager
 def nbest(
     graphs: Graphs,
     scores: Tensor,
@@ -135,7 +180,7 @@ def nbest(
 
     lists = {row: _paths_without_frames(graph) for row, graph in batch.empty.items()}
     lists.update(zip(batch.rows.tolist(), map_threads(search, batch.lengths), strict=True))
-    return [lists[row] for row in range(len(lists))]
+    return [[batch.as_given(row, path) for path in lists[row]] for row in range(len(lists))]
 
 
 def _pruning(beam: float | None, max_active: int | None) -> Pruning:
@@ -182,6 +227,11 @@ class _Batch:
                 raise SylasrError(f"a graph has label {highest}, but scores has {columns} columns")
         _check_values(scores, counts)
 
+        self._bridged = {
+            each: _bridged(each) for each in set(graphs) if derive(each, _has_epsilons)
+        }
+        self._given = graphs
+        graphs = [self._bridged.get(graph, graph) for graph in graphs]
         self.engine = get_engine(engine, scores.device)
         self.rows = counts.nonzero()[:, 0]
         self.empty = {row: graphs[row] for row, count in enumerate(counts.tolist()) if count == 0}
@@ -189,6 +239,24 @@ class _Batch:
         self.lengths: list[int] = counts[self.rows].long().tolist()
         scores = scores if scores.dtype == torch.float64 else scores.float()
         self.scores = scores[self.rows] if self.empty else scores
+
+    def as_given(self, row: int, path: BestPath) -> BestPath:
+        """The path with the arcs of the caller's graph, if its epsilons were removed."""
+        if (searched := self._bridged.get(self._given[row])) is None:
+            return path
+        return replace(path, arcs=searched.attributes[_GIVEN_ARC][path.arcs] - np.int32(1))
+
+
+def _has_epsilons(graph: Graph) -> bool:
+    return bool(epsilon_arcs(graph).any())
+
+
+def _bridged(graph: Graph) -> Graph:
+    """The graph without its epsilons. Each arc knows which of the old arcs read its frame."""
+    is_empty = epsilon_arcs(graph)
+    numbers = np.where(is_empty, 0, np.arange(1, graph.num_arcs + 1)).astype(np.int32)
+    attributes = {EPSILON_ARC: is_empty.astype(np.int32), _GIVEN_ARC: numbers}
+    return without_epsilon_arcs(replace(graph, attributes=attributes))
 
 
 def _highest_label(graph: Graph) -> int:

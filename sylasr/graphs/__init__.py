@@ -13,7 +13,11 @@ from ._algebra import (
     merge_prefixes,
     remove_epsilon,
     useful_part,
+    without_epsilon_arcs,
 )
+from ._builders import Text, arpa, lexicon, linear, named_ngram_graph, ngram, sentences_of, words_of
+from ._compile import as_grammar, compile, matched, scaled
+from ._ctc import ctc, ctc_graph, spelling
 from ._drawing import check_drawing, save_drawing
 from ._grammar import (
     excerpt_graph,
@@ -24,10 +28,58 @@ from ._grammar import (
     sentence_graph,
     transcript_graph,
 )
-from ._graph import EPSILON, FINAL, Graph, GraphBuilder, check_graph, derive, take_weights
-from ._lexicon import PIECE, Piece, between_pauses, lexicon_graph, looped
+from ._graph import (
+    EPSILON,
+    EPSILON_ARC,
+    FINAL,
+    LM_SCORES,
+    Graph,
+    GraphBuilder,
+    check_graph,
+    derive,
+    epsilon_arcs,
+    is_score,
+    take_weights,
+)
+from ._lexicon import (
+    PAUSE_BEGINS,
+    PIECE,
+    WORD_BEGINS,
+    WORD_EDGE,
+    Piece,
+    between_pauses,
+    lexicon_graph,
+    looped,
+    with_word_edges,
+)
 from ._ngram import END, Ngram, NgramModel, is_arpa
-from ._syllable_network import SYLLABLE, syllable_network
-from ._topology import HMM_ARC, STEPS, Hmm, Topology, ctc_graph, hmm_graph
+from ._syllable_network import SYLLABLE, syllable_graph, syllable_network
+from ._symbols import SymbolTable, listed
+from ._topology import (
+    BLANK,
+    HMM_ARC,
+    UNIT,
+    Hmm,
+    Topology,
+    has_entries,
+    hmm_graph,
+    is_left_to_right,
+    table_width,
+)
 
-__all__ = ["Graph", "Topology"]  # promised to users; the rest may change
+# Promised to users. The rest may change.
+__all__ = [
+    "Graph",
+    "SymbolTable",
+    "Topology",
+    "arpa",
+    "compile",
+    "connect",
+    "ctc",
+    "lexicon",
+    "linear",
+    "ngram",
+    "remove_epsilon",
+    "spelling",
+    "syllable_network",
+]

@@ -4,7 +4,7 @@ So they are exact for totals as well as for best paths, which k2's `remove_epsil
 `determinize` are not.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numba
@@ -14,7 +14,7 @@ import torch
 from sylasr._base import SylasrError
 from sylasr._base.kernels import kernel
 from sylasr._base.limits import check_graph_size
-from ._graph import EPSILON, FINAL, Graph, take_weights
+from ._graph import EPSILON, EPSILON_ARC, FINAL, Graph, epsilon_arcs, is_score, take_weights
 
 # A composition's state count, and each arc's source, destination, left arc and right arc.
 PairedArcs = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -76,7 +76,7 @@ def useful_part(
 
 
 def connect(graph: Graph) -> Graph:
-    """Drop the states that lie on no complete path."""
+    """Drop the states that lie on no complete path. Differentiable."""
     arcs, number = useful_part(graph.sources, graph.destinations, graph.num_states)
     return _renumber(graph.take_arcs(arcs), number, int(number[-1]) + 1)
 
@@ -91,18 +91,63 @@ def _renumber(graph: Graph, number: np.ndarray, size: int) -> Graph:
 
 
 def remove_epsilon(graph: Graph) -> Graph:
+    """The same paths with the same scores, and no epsilon among the input labels. Differentiable.
+
+    Label 0 counts as epsilon, unless the graph's symbols say that it is a column of scores.
+    """
+    if graph.symbols is not None and not graph.symbols.has_epsilon:
+        return without_epsilon_arcs(graph)
+    return _without_zeros(_unmarked(graph))
+
+
+def without_epsilon_arcs(graph: Graph) -> Graph:
+    """Remove the arcs that are known to read no frame. Other arcs keep their label 0."""
+    is_empty = epsilon_arcs(graph)
+    reading = (graph.labels != FINAL) & ~is_empty
+    shifted = _without_zeros(replace(_unmarked(graph), labels=graph.labels + reading))
+    result = replace(shifted, labels=shifted.labels - (shifted.labels > 0))
+    if not epsilon_arcs(result).any():
+        return result
+    unmarked = {EPSILON_ARC: np.zeros_like(result.labels)}
+    return replace(result, attributes={**result.attributes, **unmarked})
+
+
+def _unmarked(graph: Graph) -> Graph:
+    if EPSILON_ARC not in graph.attributes:
+        return graph
+    kept = {name: each for name, each in graph.attributes.items() if name != EPSILON_ARC}
+    return replace(graph, attributes=kept)
+
+
+class _Crowded(SylasrError):
+    """Two arcs cannot be joined, since each has a label where the joined arc has room for one."""
+
+
+def _without_zeros(graph: Graph) -> Graph:
+    if not (graph.labels == EPSILON).any():
+        return connect(graph)
+    try:
+        return _bridged(graph)
+    except _Crowded:
+        # An output at the end of a word or a sentence has room only on the arc before it.
+        def with_outputs(each: Graph) -> np.ndarray:
+            return (each.labels == EPSILON) & (each.outputs > 0) & (each.sources != 0)
+
+        return _bridged(_replace(graph, with_outputs, _extend_backward))
+
+
+def _bridged(graph: Graph) -> Graph:
     """Replace each arc with label 0 by copies of the arcs that follow it.
 
     Where very many lead to one state, as when a language model backs off, that would multiply its
     arcs. Those are replaced by copies of the arcs before them.
     """
     empty = graph.labels == EPSILON
-    if not empty.any():
-        return connect(graph)
     hubs = np.bincount(graph.destinations[empty], minlength=graph.num_states) >= _HUB_EPSILONS
 
     def into_hubs(each: Graph) -> np.ndarray:
-        bare = ~np.any([each.labels, each.outputs, *each.attributes.values()], 0)
+        marks = [values for values in each.attributes.values() if not is_score(values)]
+        bare = ~np.any([each.labels, each.outputs, *marks], 0)
         return bare & hubs[each.destinations] & (each.sources != 0)
 
     if hubs.any():
@@ -132,12 +177,15 @@ def _extend_backward(arcs: Graph, graph: Graph) -> Graph:
     return reverse(_extend(reverse(arcs), reverse(graph)))
 
 
-def merge_prefixes(graph: Graph) -> Graph:
+def merge_prefixes(graph: Graph, staying: Collection[str] = ()) -> Graph:
     """Where words leave a state with the same units, make them a tree.
 
     Each word's label moves to the first arc that is the word's alone, and the best weight below a
     branch moves up to it, so that a beam search sees the language model early. The input is a
     transducer whose outputs stand on the first arcs of words, as in L o G.
+
+    Args:
+        staying: Attributes that stay on the first arc, since words with one label agree in them.
     """
     assert graph.aux_labels is not None
     at_word_edge = np.zeros(graph.num_states, bool)
@@ -157,25 +205,40 @@ def merge_prefixes(graph: Graph) -> Graph:
             break
         arcs = arcs[shared]
         _, leaders, group = np.unique(keys[shared], return_index=True, return_inverse=True)
-        best = np.full(len(leaders), _LOWEST)
-        np.maximum.at(best, group, front.numpy_weights[arcs])
-        lift = torch.from_numpy(best).to(graph.weights)
         nodes = np.arange(size, size + len(leaders), dtype=np.int32)
         size += len(leaders)
-
         settled.append(front.take_arcs(np.setdiff1d(np.arange(front.num_arcs), arcs, True)))
-        trunks = front.take_arcs(arcs[leaders])
-        zeros = np.zeros_like(nodes)
-        attributes = dict.fromkeys(graph.attributes, zeros)
-        settled.append(Graph(size, trunks.sources, nodes, trunks.labels, lift, zeros, attributes))
-        moved = front.take_arcs(arcs)
-        weights = moved.weights - take_weights(lift, group)
-        front = _extend(replace(moved, sources=nodes[group], weights=weights), graph)
+        trunks, branches = _split(front.take_arcs(arcs), group, leaders, staying)
+        settled.append(replace(trunks, destinations=nodes))
+        front = _extend(replace(branches, sources=nodes[group]), graph)
     merged = merge_arcs(*settled, front)
     number = np.arange(size, dtype=np.int32)
     number[final:] -= 1
     number[final] = size - 1
     return connect(_renumber(merged, number, size))
+
+
+def _split(
+    arcs: Graph, group: np.ndarray, leaders: np.ndarray, staying: Collection[str]
+) -> tuple[Graph, Graph]:
+    """Part groups of arcs into one arc with what each group shares, and arcs with the rest."""
+
+    def best_of_groups(scores: np.ndarray) -> np.ndarray:
+        best = np.full(len(leaders), _LOWEST, scores.dtype)
+        np.maximum.at(best, group, scores)
+        return best
+
+    zeros = np.zeros(len(leaders), np.int32)
+    shared = {}
+    for name, values in arcs.attributes.items():
+        if is_score(values):
+            shared[name] = best_of_groups(values)
+        else:
+            shared[name] = values[leaders] if name in staying else zeros
+    lift = torch.from_numpy(best_of_groups(arcs.numpy_weights)).to(arcs.weights)
+    trunks = replace(arcs.take_arcs(leaders), weights=lift, aux_labels=zeros, attributes=shared)
+    rest = {name: values - shared[name][group] for name, values in arcs.attributes.items()}
+    return trunks, replace(arcs, weights=arcs.weights - take_weights(lift, group), attributes=rest)
 
 
 def _extend(arcs: Graph, graph: Graph) -> Graph:
@@ -188,8 +251,11 @@ def _extend(arcs: Graph, graph: Graph) -> Graph:
     tail = graph.take_arcs(order[np.arange(len(shift)) + shift])
 
     def either(ours: np.ndarray, theirs: np.ndarray, what: str) -> np.ndarray:
-        if ((ours != 0) & (theirs != 0)).any():
-            raise SylasrError(f"two arcs in a row both carry {what}, so they cannot be joined")
+        if not is_score(ours) and ((ours != 0) & (theirs != 0)).any():
+            raise _Crowded(
+                f"an epsilon cannot be removed, since it and the arcs beside it all carry {what}. "
+                "Give each of those an input label to stand on."
+            )
         return ours + theirs
 
     outputs = None
@@ -219,6 +285,9 @@ def merge_arcs(*parts: Graph) -> Graph:
             name: np.concatenate([part.attributes[name] for part in parts])
             for name in first.attributes
         },
+        first.symbols,
+        first.aux_symbols,
+        first.lm_weight,
     )
 
 

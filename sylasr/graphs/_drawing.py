@@ -5,11 +5,11 @@ from pathlib import Path
 import graphviz
 
 from sylasr._base import PathLike, SylasrError, replacing
-from ._graph import FINAL, Graph, Symbols
+from ._graph import FINAL, Graph, Names
 
 
 def draw(
-    graph: Graph, path: PathLike | None, symbols: Symbols | None, aux_symbols: Symbols | None
+    graph: Graph, path: PathLike | None, symbols: Names | None, aux_symbols: Names | None
 ) -> graphviz.Digraph:
     picture = graphviz.Digraph(graph_attr={"rankdir": "LR"}, node_attr={"shape": "circle"})
     picture.node("0", style="bold")
@@ -36,7 +36,7 @@ def save_drawing(picture: graphviz.Digraph, path: PathLike) -> None:
         draft.write_bytes(content)
 
 
-def _name(label: int, symbols: Symbols | None) -> str:
+def _name(label: int, symbols: Names | None) -> str:
     try:
         return str(label) if symbols is None or label == FINAL else symbols[label]
     except LookupError:

@@ -13,6 +13,7 @@ import torch
 
 from sylasr._base import SylasrError, require
 from sylasr._base.limits import check_graph_size
+from ._symbols import Symbols, SymbolTable, as_table
 
 if TYPE_CHECKING:
     import graphviz
@@ -21,9 +22,11 @@ if TYPE_CHECKING:
 
 EPSILON = 0
 FINAL = -1
+EPSILON_ARC = "epsilon"  # the attribute that is 1 where label 0 reads no frame
+LM_SCORES = "lm_scores"  # the attribute with the grammar's part of a weight, before `lm_weight`
 
 Derived = TypeVar("Derived")
-Symbols = Sequence[str] | Mapping[int, str]
+Names = SymbolTable | Sequence[str] | Mapping[int, str]  # anything that a label indexes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,14 +34,18 @@ class Graph:
     """A weighted acceptor or transducer, with k2's conventions.
 
     State 0 is the start. The last state is the only final one: the arcs into it, and only those,
-    have the label -1. Label 0 is epsilon in composition, and reads column 0 in a search.
+    have the label -1. Label 0 is epsilon in composition. In a search it reads column 0, unless it
+    is known to be epsilon: by its symbol, or since `compose` or `from_openfst` made it.
 
     Attributes:
         num_states: At least 2.
         sources, destinations, labels: (arcs,) int32 arrays. Arcs keep the order they were given in.
         weights: (arcs,) float tensor of log scores, higher being better. It may require a gradient.
         aux_labels: (arcs,) int32 outputs, 0 for none. None in an acceptor.
-        attributes: More (arcs,) int32 arrays, by name, that composition carries along.
+        attributes: More (arcs,) arrays, by name, that composition carries along. They are int32
+            labels with 0 for none, or float32 scores that add up along a path.
+        symbols, aux_symbols: The names of the labels and of the outputs, if they have any.
+        lm_weight: By which the grammar in it was scaled.
     """
 
     num_states: int
@@ -48,6 +55,9 @@ class Graph:
     weights: torch.Tensor
     aux_labels: np.ndarray | None = None
     attributes: Mapping[str, np.ndarray] = field(default_factory=dict)
+    symbols: SymbolTable | None = None
+    aux_symbols: SymbolTable | None = None
+    lm_weight: float = 1.0
     _derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -57,6 +67,23 @@ class Graph:
     def __repr__(self) -> str:
         kind = "acceptor" if self.aux_labels is None else "transducer"
         return f"<Graph: {kind}, {self.num_states} states, {self.num_arcs} arcs>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Indexes are built again where they are needed, and k2's cannot be pickled.
+        return {**self.__dict__, "_derived": {}}
+
+    def with_symbols(
+        self, symbols: Symbols | None = None, aux_symbols: Symbols | None = None
+    ) -> Graph:
+        """The same graph with names for its labels or its outputs. A list names those from 1."""
+        require(aux_symbols is None or self.aux_labels is not None, "an acceptor has no outputs")
+        graph = replace(
+            self,
+            symbols=as_table(symbols) or self.symbols,
+            aux_symbols=as_table(aux_symbols) or self.aux_symbols,
+        )
+        check_graph(graph)
+        return graph
 
     def with_weights(self, weights: torch.Tensor) -> Graph:
         """The same arcs with other (arcs,) weights. Indexes built for searches are shared."""
@@ -109,19 +136,49 @@ class Graph:
         return "\n".join([*lines, str(self.num_states - 1)]) + "\n"
 
     @classmethod
+    def from_openfst(
+        cls,
+        text: str,
+        acceptor: bool | None = None,
+        symbols: Symbols | None = None,
+        aux_symbols: Symbols | None = None,
+    ) -> Graph:
+        """Read what `fstprint` writes. Costs become log scores, and label 0 is epsilon.
+
+        Labels may be numbers or symbols. Symbols with no table given are numbered as they come.
+        By default the lines tell whether it is an acceptor.
+        """
+        from ._files import read_openfst
+
+        return read_openfst(text, acceptor, as_table(symbols), as_table(aux_symbols))
+
+    def save(self, path: PathLike) -> None:
+        """Write it whole, with its symbols and attributes, as a safetensors file."""
+        from ._files import save_graph
+
+        save_graph(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Graph:
+        """Read what `save` wrote."""
+        from ._files import load_graph
+
+        return load_graph(path)
+
+    @classmethod
     def from_k2(cls, fsa: Any) -> Graph:
-        """Convert a single `k2.Fsa`. Gradients flow back to `fsa.scores`."""
+        """Convert a single `k2.Fsa` with its symbols. Gradients flow back to `fsa.scores`."""
         return _k2_bridge().from_k2(fsa)
 
     def to_k2(self) -> Any:
-        """A `k2.Fsa` with arcs ordered by source. Gradients flow back to `weights`."""
+        """A `k2.Fsa` with its symbols, its arcs ordered by source. Gradients reach `weights`."""
         return _k2_bridge().to_k2(self)
 
     def draw(
         self,
         path: PathLike | None = None,
-        symbols: Symbols | None = None,
-        aux_symbols: Symbols | None = None,
+        symbols: Names | None = None,
+        aux_symbols: Names | None = None,
     ) -> graphviz.Digraph:
         """A Graphviz drawing, also saved if `path` is given.
 
@@ -129,12 +186,17 @@ class Graph:
         """
         from ._drawing import draw
 
-        return draw(self, path, symbols, aux_symbols)
+        return draw(self, path, symbols or self.symbols, aux_symbols or self.aux_symbols)
 
     @property
     def outputs(self) -> np.ndarray:
         """What composition matches: an acceptor's output is its input."""
         return self.labels if self.aux_labels is None else self.aux_labels
+
+    @property
+    def output_symbols(self) -> SymbolTable | None:
+        """The names of `outputs`."""
+        return self.symbols if self.aux_labels is None else self.aux_symbols
 
     @property
     def numpy_weights(self) -> np.ndarray:
@@ -151,7 +213,23 @@ class Graph:
             take_weights(self.weights, arcs),
             None if self.aux_labels is None else self.aux_labels[arcs],
             {name: values[arcs] for name, values in self.attributes.items()},
+            self.symbols,
+            self.aux_symbols,
+            self.lm_weight,
         )
+
+
+def epsilon_arcs(graph: Graph) -> np.ndarray:
+    """(arcs,) whether each is known to read no frame."""
+    if EPSILON_ARC in graph.attributes:
+        return graph.attributes[EPSILON_ARC] != 0
+    is_named = graph.symbols is not None and graph.symbols.has_epsilon
+    return graph.labels == EPSILON if is_named else np.zeros(graph.num_arcs, bool)
+
+
+def is_score(attribute: np.ndarray) -> bool:
+    """Whether an attribute's values add up along a path, and are not labels."""
+    return attribute.dtype == np.float32
 
 
 def derive(graph: Graph, build: Callable[[Graph], Derived]) -> Derived:
@@ -182,9 +260,11 @@ def _check_structure(graph: Graph) -> None:
     arrays = [graph.sources, graph.destinations, graph.labels, graph.outputs]
     require(
         all(
-            isinstance(a, np.ndarray) and a.dtype == np.int32 and a.shape == graph.weights.shape
-            for a in [*arrays, *graph.attributes.values()]
-        ),
+            isinstance(each, np.ndarray) and each.shape == graph.weights.shape
+            for each in [*arrays, *graph.attributes.values()]
+        )
+        and all(each.dtype == np.int32 for each in arrays)
+        and all(each.dtype in (np.int32, np.float32) for each in graph.attributes.values()),
         "a graph's states and labels must be int32 numpy arrays with one value for each weight",
     )
     sources, destinations, labels, _ = arrays
@@ -200,6 +280,13 @@ def _check_structure(graph: Graph) -> None:
         if arcs.any():
             arc = int(arcs.argmax())
             raise SylasrError(f"the arc '{sources[arc]} {destinations[arc]} {labels[arc]}' {fault}")
+    for table, named in ((graph.symbols, labels), (graph.aux_symbols, graph.outputs)):
+        if table is None:
+            continue
+        require(isinstance(table, SymbolTable), "give a graph its symbols through with_symbols")
+        if not table.names_all_to(int(named.max(initial=0))):
+            unnamed = [label for label in np.unique(named[named > 0]) if label not in table]
+            require(not unnamed, f"the symbol table lacks the label {unnamed and unnamed[0]}")
 
 
 def _k2_bridge() -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ import torch
 from ._graph import EPSILON, FINAL, Graph, GraphBuilder
 
 PIECE = "piece"
+WORD_EDGE = "word_edge"  # the attribute that is one of these on the first arc of a word or a pause
+WORD_BEGINS = 1
+PAUSE_BEGINS = 2
 
 
 class Piece(NamedTuple):
@@ -30,12 +34,14 @@ class Piece(NamedTuple):
 
 
 def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph:
-    """Homophones need no marks, since nothing here determinises.
+    """Any string of words, with `pauses` as in `looped`."""
+    return looped(word_graph(pieces), pauses)
+
+
+def word_graph(pieces: Iterable[Piece]) -> Graph:
+    """Any one word. Homophones need no marks, since nothing here determinises.
 
     The attribute `piece` is i + 1 on the first arc of piece i, unless that has no labels.
-
-    Args:
-        pauses: As for `looped`.
     """
     builder = GraphBuilder()
     numbers = [0]
@@ -61,7 +67,14 @@ def lexicon_graph(pieces: Iterable[Piece], pauses: Mapping[int, float]) -> Graph
         target = before(labels[1:], leaves)
         builder.arc(source, target, labels[0] if labels else EPSILON, word, math.log(probability))
         numbers.append(number if labels else 0)
-    return looped(builder.graph(attributes={PIECE: numbers}), pauses)
+    return builder.graph(attributes={PIECE: numbers})
+
+
+def with_word_edges(lexicon: Graph, pauses: Iterable[int]) -> Graph:
+    """Mark where words and pauses begin, in place of L's other attributes. Decoders time by it."""
+    edges = np.where(np.isin(lexicon.labels, list(pauses)), PAUSE_BEGINS, 0).astype(np.int32)
+    edges[lexicon.outputs > 0] = WORD_BEGINS
+    return replace(lexicon, attributes={WORD_EDGE: edges})
 
 
 def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
@@ -83,11 +96,16 @@ def looped(graph: Graph, pauses: Mapping[int, float]) -> Graph:
     return Graph(graph.num_states + 1, sources, destinations, labels, weights, outputs, attributes)
 
 
-def between_pauses(graph: Graph, pause: int) -> Graph:
-    """One pass through a transducer, with an optional pause before it and after it."""
+def between_pauses(graph: Graph, pause: int, repeats: bool = False) -> Graph:
+    """One pass through a transducer, with an optional pause before it and after it.
+
+    With `repeats` it is any number of passes, with one pause between each two.
+    """
     end = graph.num_states
     added = [(a, a + 1, label, EPSILON) for a in (0, end) for label in (pause, EPSILON)]
     added.append((end + 1, end + 2, FINAL, FINAL))
+    if repeats:
+        added += [(end, 1, pause, EPSILON), (0, end + 1, pause, EPSILON), (0, end + 1, 0, 0)]
     inner = np.where(graph.labels == FINAL, EPSILON, [graph.labels, graph.outputs])
     arcs = np.hstack([[graph.sources + 1, graph.destinations + 1, *inner], np.transpose(added)])
     sources, destinations, labels, outputs = arcs.astype(np.int32, order="C")

@@ -93,8 +93,13 @@ class NgramModel:
         return cls(logs, backoffs)
 
     @classmethod
-    def kneser_ney(cls, sentences: Iterable[Sequence[str]], order: int) -> "NgramModel":
-        """Estimate an interpolated model with one discount for each order, in back-off form."""
+    def kneser_ney(
+        cls, sentences: Iterable[Sequence[str]], order: int, vocabulary: Iterable[str] = ()
+    ) -> "NgramModel":
+        """Estimate an interpolated model with one discount for each order, in back-off form.
+
+        A word of `vocabulary` that the sentences lack counts as seen once, in the unigram alone.
+        """
         tables: list[Counter[Ngram]] = [Counter() for _ in range(order + 1)]
         for words in sentences:
             padded = (START, *words, END)
@@ -103,6 +108,7 @@ class NgramModel:
         # A lower order counts the distinct words that came before.
         for n in range(order, 1, -1):
             tables[n - 1].update(ngram[1:] for ngram in tables[n])
+        tables[1].update(sorted({(word,) for word in vocabulary} - tables[1].keys()))
         size = tables[1].total()
         logs: dict[Ngram, float] = {(START,): -math.inf}
         logs |= {unigram: math.log(count / size) for unigram, count in tables[1].items()}
@@ -131,7 +137,8 @@ class NgramModel:
         order = 0
         first = text.count("\n", 0, header.end()) + 1
         for number, line in enumerate(text[header.end() :].split("\n"), first):
-            if not (fields := line.split()):
+            # Other kinds of space may be part of a word.
+            if not (fields := [field for field in line.replace("\t", " ").split(" ") if field]):
                 continue
             if fields[0].lower() == "\\end\\":
                 require(model.vocabulary, f"{name} lists no words. Check its \\1-grams: section.")

@@ -1,23 +1,93 @@
-"""A lexicon's syllables as a network from units to phones, in three strengths."""
+"""A lexicon's syllables as a network, in three strengths."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from sylasr.phonology import CODA, NUCLEUS, ONSET, Placed, Word, placed
+from sylasr._base import log, require
+from sylasr.phonology import (
+    CODA,
+    NUCLEUS,
+    ONSET,
+    Lexicon,
+    Placed,
+    Syllable,
+    UnitLexicon,
+    Word,
+    placed,
+)
+from ._algebra import remove_epsilon
+from ._builders import Text, sentences_of, silences
 from ._graph import EPSILON, Graph, GraphBuilder
+from ._lexicon import looped
+from ._symbols import SymbolTable, listed
 
 SYLLABLE = "syllable"  # the attribute that is 1 on a syllable's first arc
 Labeller = Callable[[str, str], tuple[int, int]]
 String = tuple[Placed, ...]
 Key = TypeVar("Key")
+_PUBLIC_KINDS = ("exact", "factored", "position")
 
 
 def syllable_network(
+    lexicon: Lexicon,
+    kind: str = "exact",
+    texts: Iterable[Text] | None = None,
+    silence_probability: float = 0.5,
+) -> Graph:
+    """S: an acceptor of any string of syllables, spelt in the lexicon's units. It has no epsilons.
+
+    It stands in the place of L and G, as a denominator or to recognise with no words.
+
+    Args:
+        kind: `exact` has all and only the lexicon's syllables. `factored` joins any of their
+            onsets, nuclei and codas, as far as the lexicon has units for the result. `position`
+            has words of syllables, each in a place where the lexicon has it: first, second and on.
+        texts: Their words' counts give the weights. As many counts as they have distinct words are
+            spread over the lexicon, so that no syllable is impossible. With no texts, each word of
+            the lexicon counts once.
+        silence_probability: Of `<sil>` at either end, and between two syllables or, for `position`,
+            between two words.
+    """
+    require(isinstance(lexicon, Lexicon), "syllable_network takes a sylasr.Lexicon first")
+    require(kind in _PUBLIC_KINDS, f"the kind is one of {', '.join(_PUBLIC_KINDS)}, not {kind!r}")
+    units = SymbolTable(lexicon.units)
+    spelt = lexicon if isinstance(lexicon, UnitLexicon) else lexicon.as_units("phone")
+    require(
+        spelt.units == lexicon.units,
+        "the lexicon marks stress, and syllables do not. Use as_units('phone') for every part.",
+    )
+    spelt.require_vowels()
+    network = _UnitNetwork(spelt, units)
+    network.add(kind, _counts(spelt, texts))
+    loop = looped(network.graph(), silences(units, silence_probability))
+    return replace(remove_epsilon(replace(loop, aux_labels=None)), symbols=units)
+
+
+def _counts(lexicon: UnitLexicon, texts: Iterable[Text] | None) -> dict[Word, float]:
+    sentences = [] if texts is None else sentences_of(texts)
+    said = Counter(word for words in sentences for word in words)
+    headwords = {word: lexicon.find(word) for word in said}
+    if unknown := [word for word, headword in headwords.items() if headword is None]:
+        log.warning(
+            f"{len(unknown)} word(s) are not in the lexicon, and do not count: {listed(unknown)}."
+        )
+    least = len(said) / len(lexicon.entries) if said else 1.0
+    counts = [(word, least) for word in lexicon.entries]
+    counts += [(headword, said[word]) for word, headword in headwords.items() if headword]
+    return _tally(
+        (variant, count * chance / sum(lexicon.syllabified[word].values()))
+        for word, count in counts
+        for variant, chance in lexicon.syllabified[word].items()
+        if variant
+    )
+
+
+def syllable_graph(
     kind: str, words: Mapping[Word, float], label: Labeller, weighted: bool = False
 ) -> Graph:
     """A transducer that accepts one syllable or, for the last three kinds, one word's worth.
@@ -33,14 +103,7 @@ def syllable_network(
         weighted: Whether a path scores its log relative frequency. Otherwise it scores 0.
     """
     network = _Network(label, weighted)
-    kinds = {
-        "exact": network.exact,
-        "factored": network.factored,
-        "position": network.by_position,
-        "edges": network.by_edges,
-        "lexicon": network.whole_words,
-    }
-    kinds[kind](words)
+    network.add(kind, words)
     graph = network.graph()
     begins = np.isin(graph.sources, network.starts).astype(np.int32)
     return replace(graph, attributes={SYLLABLE: begins})
@@ -62,9 +125,22 @@ class _Network(GraphBuilder):
         self._label = label
         self._weighted = weighted
 
+    def add(self, kind: str, words: Mapping[Word, float]) -> None:
+        kinds = {
+            "exact": self.exact,
+            "factored": self.factored,
+            "position": self.by_position,
+            "edges": self.by_edges,
+            "lexicon": self.whole_words,
+        }
+        kinds[kind](words)
+
+    def _spell(self, syllable: Syllable) -> Iterable[Placed]:
+        return syllable.placed()
+
     def exact(self, words: Mapping[Word, float]) -> None:
         syllables = _tally((each, count) for word, count in words.items() for each in word)
-        self.final(self._add(0, ((each.placed(), count) for each, count in syllables.items())))
+        self.final(self._add(0, ((self._spell(each), count) for each, count in syllables.items())))
 
     def factored(self, words: Mapping[Word, float]) -> None:
         syllables = _tally((each, count) for word, count in words.items() for each in word)
@@ -77,7 +153,7 @@ class _Network(GraphBuilder):
     def by_position(self, words: Mapping[Word, float]) -> None:
         place = 0
         while words:
-            end = self._add(self.starts[-1], ((w[place].placed(), n) for w, n in words.items()))
+            end = self._add(self.starts[-1], ((self._spell(w[place]), n) for w, n in words.items()))
             place += 1
             total = sum(words.values())
             if stopping := sum(count for word, count in words.items() if len(word) == place):
@@ -149,3 +225,45 @@ class _Network(GraphBuilder):
         for arc in arcs_for(_tally((tuple(string), count) for string, count in counted)):
             self.arc(start, *arc)
         return end
+
+
+class _UnitNetwork(_Network):
+    """A network that is spelt in a lexicon's units."""
+
+    def __init__(self, lexicon: UnitLexicon, units: SymbolTable) -> None:
+        super().__init__(lambda unit, _: (units[unit], EPSILON), weighted=True)
+        self._lexicon = lexicon
+
+    def _spell(self, syllable: Syllable) -> list[Placed]:
+        return [(unit, "") for unit in self._lexicon.spell(syllable)]
+
+    def factored(self, words: Mapping[Word, float]) -> None:
+        if self._lexicon.kind == "phone":
+            return super().factored(words)
+        syllables = _tally((each, count) for word, count in words.items() for each in word)
+        onsets, nuclei, codas = (
+            _tally((each[part], count) for each, count in syllables.items()) for part in range(3)
+        )
+        if self._lexicon.kind == "syllable":
+            chances = {(s,): onsets[s.onset] * nuclei[s.nucleus] * codas[s.coda] for s in syllables}
+            return self.exact(chances)
+        for nucleus, count in nuclei.items():
+            start = self.state()
+            self.arc(0, start, EPSILON, weight=self._weight(count / sum(nuclei.values())))
+            # A bare nucleus is an opening and a closing half, or else one affix.
+            closing = len(self._lexicon.spell(Syllable((), nucleus, ()))) - 1
+            openings = {Syllable(onset, nucleus, ()): n for onset, n in onsets.items()}
+            closings = {Syllable((), nucleus, coda): n for coda, n in codas.items()}
+            middle = self._add(start, self._known(openings, slice(-closing or None)))
+            self.final(self._add(middle, self._known(closings, slice(1, None))))
+        return None
+
+    def _known(
+        self, syllables: Mapping[Syllable, float], part: slice
+    ) -> list[tuple[list[Placed], float]]:
+        """That part of each syllable's spelling, with its count, if the lexicon has its units."""
+        return [
+            (self._spell(syllable)[part], count)
+            for syllable, count in syllables.items()
+            if self._lexicon.has_units_for(self._lexicon.spell(syllable)[part])
+        ]

@@ -195,13 +195,13 @@ class GraphCompiler:
 
     def syllable_loop(self, kind: str, weighted: bool, weight: float, penalty: float) -> Graph:
         """Any string of the syllables in a network of the lexicon's."""
-        network = graphs.syllable_network(kind, self.pronunciation_counts(), self.label, weighted)
+        network = graphs.syllable_graph(kind, self.pronunciation_counts(), self.label, weighted)
         return self.loop(network, weight, penalty)
 
     def spoken_syllables(self, weight: float, penalty: float) -> Graph:
         """Words of any syllables that the training text has in like places."""
         counts = self.pronunciation_counts(whole_lexicon=False)
-        network = graphs.syllable_network("edges", counts, self.label, weighted=True)
+        network = graphs.syllable_graph("edges", counts, self.label, weighted=True)
         return self._without_outputs(graphs.looped(network, self.units.pauses), weight, penalty)
 
     def loop(self, syllables: Graph, weight: float, penalty: float) -> Graph:
@@ -213,7 +213,7 @@ class GraphCompiler:
 
     def one_word(self, kind: str, words: Mapping[Word, float], weight: float) -> Graph:
         """Syllables of `words` with no pause among them. Its weights are the network's alone."""
-        network = graphs.syllable_network(kind, words, self.label, weight > 0)
+        network = graphs.syllable_graph(kind, words, self.label, weight > 0)
         if kind != "lexicon":
             network = network if kind == "position" else graphs.looped(network, {})
             network = self._with_initials(network)

@@ -9,7 +9,7 @@ from ._languages import (
     no_pronunciation,
     require_same_script,
 )
-from ._lexicon import SILENCE_LABELS, Lexicon, Pronunciation
+from ._lexicon import SILENCE_LABELS, SILENCE_UNIT, Lexicon, Pronunciation
 from ._phone_set import PhoneSet, read_classes
 from ._rules import Rules, read_rules
 from ._syllables import (
@@ -24,6 +24,7 @@ from ._syllables import (
     Demisyllable,
     Placed,
     Syllabifier,
+    Syllable,
     Word,
     absorbed_schwas,
     demisyllables,
@@ -32,4 +33,5 @@ from ._syllables import (
 )
 from ._text import tokens
 from ._transcription import read_transcription
+from ._unit_lexicon import UnitLexicon
 from ._variants import Variation

@@ -1,14 +1,18 @@
 """Pronouncing dictionaries in the CMUdict, Sphinx and Kaldi forms."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sylasr._base import PathLike, Problems, numbered_lines, read_text, require, skip_line
 from sylasr._base.limits import LEXICON_LINES, PHONES, PHONES_IN_A_WORD, within
 from ._phone_set import DATA
 
+if TYPE_CHECKING:
+    from ._unit_lexicon import UnitLexicon
+
+SILENCE_UNIT = "<sil>"
 CMUDICT = DATA / "cmudict.dict.gz"
 SILENCE_LABELS = frozenset({"", "sil", "sp", "pau", "h#", "##", "<sil>", "<sp>", "<eps>", "epi"})
 
@@ -59,10 +63,49 @@ def _read(path: PathLike) -> str:
 
 
 class Lexicon:
-    """Headwords and their pronunciations. A word that stands for silence has no phones."""
+    """Words and their pronunciations, from `read`, `from_dict` or `english`.
+
+    Attributes:
+        entries: Each word's variants, as pairs of `phones` and `probability`. After `as_units`, the
+            `phones` are those units. A word that stands for silence has none.
+    """
 
     def __init__(self, entries: Mapping[str, list[Pronunciation]]) -> None:
         self.entries = entries
+
+    def __repr__(self) -> str:
+        return f"<Lexicon: {len(self.entries)} words>"
+
+    @property
+    def words(self) -> list[str]:
+        return list(self.entries)
+
+    @property
+    def units(self) -> list[str]:
+        """All that needs an HMM: `<sil>`, and then the pronunciations' symbols in order."""
+        return [SILENCE_UNIT, *sorted(self.symbols() - {SILENCE_UNIT})]
+
+    def as_units(self, kind: str, vowels: Sequence[str] | None = None) -> "UnitLexicon":
+        """The same words and variants, spelt in other units and without marks of stress.
+
+        Args:
+            kind: `phone`, `demisyllable` (such as `K+AE-`, `-AE+T` and the affix `(S)`), or
+                `syllable` (such as `K+AE+T+S`). A syllable begins with the longest cluster that
+                also begins a word.
+            vowels: The phones that are vowels, unless they are ARPAbet or plain from their letters.
+        """
+        from ._unit_lexicon import UnitLexicon
+
+        return UnitLexicon.learn(self, kind, vowels)
+
+    def for_words(self, words: Iterable[str]) -> "Lexicon":
+        """Only the entries of these words. Each string may be a whole text."""
+        require(not isinstance(words, str), "for_words takes a list of words or texts")
+        headwords = {word: self.find(word) for text in words for word in text.split()}
+        unknown = [word for word, headword in headwords.items() if headword is None]
+        names = " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")
+        require(not unknown, f"{len(unknown)} word(s) are not in the lexicon: {names}. Add them.")
+        return Lexicon({word: self.entries[word] for word in filter(None, headwords.values())})
 
     @cached_property
     def _by_folded(self) -> dict[str, str]:
@@ -83,6 +126,23 @@ class Lexicon:
         if isinstance(self.entries, _SavedEntries):
             return self.entries.symbols()
         return {symbol for each in self.pronunciations() for symbol in each.phones}
+
+    @classmethod
+    def from_dict(cls, words: Mapping[str, str | Iterable[str | Sequence[str]]]) -> "Lexicon":
+        """Make one as in `{"cat": "K AE T", "the": ["DH AH", "DH IY"]}`. A list holds variants."""
+        entries = {}
+        for word, given in words.items():
+            variants = [given] if isinstance(given, str) else list(given)
+            strings = [each.split() if isinstance(each, str) else list(each) for each in variants]
+            require(strings and all(strings), f"{word!r} has no phones. Give it some.")
+            entries[word] = [Pronunciation(_spoken(phones)) for phones in strings]
+        require(entries, "a lexicon needs a word at least")
+        return cls(entries)
+
+    @classmethod
+    def english(cls) -> "Lexicon":
+        """The CMU Pronouncing Dictionary, which comes with sylasr."""
+        return cls.read(CMUDICT)
 
     @classmethod
     def read_saved(cls, path: PathLike) -> "Lexicon":

@@ -99,7 +99,7 @@ class Template:
         return self
 
     def network(self, label: Callable[[str, str], tuple[int, int]]) -> Graph:
-        """One syllable or one phone of garbage, as `syllable_network` would give it."""
+        """One syllable or one phone of garbage, as `syllable_graph` would give it."""
         builder = GraphBuilder()
         marks = []
         states = [0, *(builder.state() for _ in self.slots), builder.state()]

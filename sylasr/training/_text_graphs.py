@@ -80,7 +80,7 @@ class TrainingGraphs(nn.Module):
                 said[variant] += count * chance / sum(variants.values())
         kind = kind.removesuffix("_syllables")
         return compiler.loop_phones(
-            graphs.syllable_network(kind, said, compiler.label, weighted=True)
+            graphs.syllable_graph(kind, said, compiler.label, weighted=True)
         )
 
     def _transcript(self, words: Sequence[str]) -> Graph:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from sylasr._base import require
-from sylasr.graphs import Topology
+from sylasr.graphs import Topology, is_left_to_right
 from sylasr.phonology import read_classes
 
 TIED_KINDS = ("triphone", "demidiphone", "demisyllable")
@@ -64,6 +64,10 @@ class HmmOptions:
     codebook: int = 0
 
     def __post_init__(self) -> None:
+        require(
+            all(map(is_left_to_right, (self.speech, self.silence, self.demisyllable))),
+            "a model's HMMs are left-to-right. Topology.from_arcs is for sylasr.Hmms.",
+        )
         require(0 <= self.pause_probability < 1, "model.pause_probability must be in [0, 1)")
         require(0 <= self.codebook <= 2**14, "model.codebook must be 0 to 16384")
         require(self.demisyllable.states >= 3, "model.demisyllable.states must be 3 or more")

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from brute_force import relation
 
-from sylasr.graphs._syllable_network import syllable_network
+from sylasr.graphs._syllable_network import syllable_graph
 from sylasr.phonology import _syllables
 from sylasr.phonology._language import Language
 from sylasr.phonology._lexicon import CMUDICT, Lexicon
@@ -20,7 +20,7 @@ def accepted(kind, words, weighted):
     def label(*placed):
         return (labels.setdefault(placed, len(labels) + 1),) * 2
 
-    graph = syllable_network(kind, words, label, weighted)
+    graph = syllable_graph(kind, words, label, weighted)
     names = [None, *labels]
     paths = relation(graph, 60)
     strings = {tuple(names[each] for each in string): math.exp(w) for string, _, w in paths}
