@@ -15,8 +15,8 @@ from ._algebra import (
     useful_part,
     without_epsilon_arcs,
 )
-from ._builders import Text, arpa, lexicon, linear, named_ngram_graph, ngram, sentences_of, words_of
-from ._compile import as_grammar, compile, matched, scaled
+from ._builders import Text, arpa, lexicon, linear, named_ngram_graph, ngram, words_of
+from ._compile import compile, matched, scaled
 from ._ctc import ctc, ctc_graph, spelling
 from ._drawing import check_drawing, save_drawing
 from ._grammar import (
@@ -52,7 +52,7 @@ from ._lexicon import (
     looped,
     with_word_edges,
 )
-from ._ngram import END, Ngram, NgramModel, is_arpa
+from ._ngram import END, NOT_WORDS, Ngram, NgramModel, is_arpa
 from ._syllable_network import SYLLABLE, syllable_graph, syllable_network
 from ._symbols import SymbolTable, listed
 from ._topology import (

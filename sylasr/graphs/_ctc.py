@@ -11,7 +11,7 @@ from sylasr._base.kernels import kernel
 from sylasr._base.limits import check_graph_size
 from ._graph import EPSILON, FINAL, Graph
 from ._lexicon import Piece, between_pauses, looped, with_word_edges, word_graph
-from ._ngram import END, START, UNKNOWN
+from ._ngram import NOT_WORDS
 from ._symbols import EPSILON_NAMES, SymbolTable, listed
 from ._topology import BLANK, UNIT
 
@@ -128,7 +128,7 @@ def _spellings(words: Spellings, table: SymbolTable, separator: str) -> dict[str
             names = names[:-1] if names[-1:] == [separator] else names
             is_known = all(name in letters for name in names)
             spelt[word] = tuple(letters[name] for name in names) if is_known else ()
-        elif word not in (START, END, UNKNOWN, *EPSILON_NAMES):
+        elif word not in NOT_WORDS:
             cases = dict.fromkeys([word, word.upper(), word.lower()])
             spelt[word] = next(filter(None, (_fewest(mark + each, letters) for each in cases)), ())
     require(

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 from sylasr._base import SylasrError, require
 from sylasr._base.limits import NGRAMS, within
+from ._symbols import EPSILON_NAMES
 
 START = "<s>"
 END = "</s>"
 UNKNOWN = "<unk>"
+NOT_WORDS = frozenset({START, END, UNKNOWN, *EPSILON_NAMES})
 Ngram = tuple[str, ...]
 
 _LN10 = math.log(10)

@@ -13,6 +13,6 @@ from ._gaussian import (
 )
 from ._hmm import HmmSet
 from ._language_models import one_spelling, word_model, written_syllable_model
-from ._model import Model
+from ._model import WORD_WEIGHT, Model
 from ._network import Network, NetworkFactory, NeuralOptions, open_encoder
 from ._storage import check_destination, load_model, model_folder, open_model, save_model

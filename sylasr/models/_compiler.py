@@ -1,5 +1,6 @@
 """Training and decoding graphs, from a lexicon and units."""
 
+import copy
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -99,6 +100,7 @@ class GraphCompiler:
         self.language = language
         self.units = units
         self.vocabulary = list(vocabulary)
+        self.engine = engine
         self.compose = engine.compose
         self._word_counts = word_counts or {}
         self._mismatch = mismatch
@@ -115,6 +117,16 @@ class GraphCompiler:
                 pieces.append(Spelling(Piece(word, (GARBAGE,), chance), (UNKNOWN,)))
         return pieces
 
+    def with_chances(self, probabilities: Iterable[float]) -> "GraphCompiler":
+        """Make a copy whose `spellings` have other probabilities."""
+        other = copy.copy(self)
+        vars(other).pop("_lexicon", None)
+        other.spellings = [
+            each._replace(piece=each.piece._replace(probability=probability))
+            for each, probability in zip(self.spellings, probabilities, strict=True)
+        ]
+        return other
+
     @cached_property
     def _hmms(self) -> Graph:
         return graphs.hmm_graph(self.units.hmms)[0]
@@ -125,7 +137,14 @@ class GraphCompiler:
 
     def expand(self, network: Graph) -> Graph:
         """Turn a network of phones into one of columns."""
-        units = self.units.expand(graphs.remove_epsilon(network), self.compose)
+        return self.to_columns(self.to_units(network))
+
+    def to_units(self, network: Graph) -> Graph:
+        """C o `network`, with no epsilons."""
+        return self.units.expand(graphs.remove_epsilon(network), self.compose)
+
+    def to_columns(self, units: Graph) -> Graph:
+        """H o `units`."""
         graph = self.compose(self._hmms, units)
         if self._mismatch is None:
             return graph
@@ -156,7 +175,14 @@ class GraphCompiler:
 
     def word_phones(self, grammar: Graph, weight: float, penalty: float) -> Graph:
         lexicon = replace(graphs.lexicon_graph(self._untied(), self.units.pauses), attributes={})
-        return graphs.merge_prefixes(_scaled(self.compose(lexicon, grammar), weight, penalty))
+        return graphs.merge_prefixes(graphs.scaled(self.compose(lexicon, grammar), weight, penalty))
+
+    def named_lexicon(self) -> Graph:
+        """L for users: with its symbols, and the edges of its words."""
+        pauses = self.units.pauses
+        lexicon = graphs.with_word_edges(graphs.lexicon_graph(self._untied(), pauses), pauses)
+        words = graphs.SymbolTable(self.vocabulary)
+        return replace(lexicon, symbols=self.units.phone_symbols(), aux_symbols=words)
 
     def _untied(self) -> Iterator[Piece]:
         """Of homophones that a grammar scores alike, the commonest in training wins."""
@@ -178,7 +204,7 @@ class GraphCompiler:
         """Any unit after any other, as far as their contexts allow. Each costs `penalty`."""
         if not self.units.free_order:
             return self.phone_loop(0.0, penalty)
-        loop = _scaled(graphs.free_loop(len(self.units.hmms)), 0.0, penalty)
+        loop = graphs.scaled(graphs.free_loop(len(self.units.hmms)), 0.0, penalty)
         kept = (loop.labels <= SILENCE) | (loop.labels >= FIRST_PHONE)
         return self.compose(self._hmms, loop.take_arcs(np.flatnonzero(kept)))
 
@@ -217,7 +243,7 @@ class GraphCompiler:
         if kind != "lexicon":
             network = network if kind == "position" else graphs.looped(network, {})
             network = self._with_initials(network)
-        network = graphs.between_pauses(_scaled(network, weight, 0.0), SILENCE)
+        network = graphs.between_pauses(graphs.scaled(network, weight, 0.0), SILENCE)
         return self._without_outputs(network, 1.0, 0.0)
 
     def label(self, phone: str, position: str) -> tuple[int, int]:
@@ -235,7 +261,7 @@ class GraphCompiler:
         return graphs.merge_arcs(network, replace(twins, labels=initial[twins.labels]))
 
     def _without_outputs(self, network: Graph, weight: float, penalty: float) -> Graph:
-        scaled = _scaled(network, weight, penalty)
+        scaled = graphs.scaled(network, weight, penalty)
         return self.expand(replace(scaled, aux_labels=np.minimum(scaled.labels, 0)))
 
     def pronunciation_counts(self, whole_lexicon: bool = True) -> dict[Word, float]:
@@ -258,15 +284,10 @@ class GraphCompiler:
         return counts
 
 
-def _scaled(graph: Graph, weight: float, penalty: float) -> Graph:
-    penalties = penalty * torch.from_numpy(graph.outputs > 0)
-    return graph.with_weights(graph.weights * weight - penalties)
-
-
 def with_transitions(graph: Graph, hmms: Graph) -> Graph:
-    """Add the weights of H to a graph from `GraphCompiler`. Differentiable."""
-    transitions = graphs.take_weights(hmms.weights, graph.attributes[HMM_ARC])
-    return graph.with_weights(graph.weights.to(transitions.device) + transitions)
+    """Add the weights of H to a graph from `GraphCompiler`, on the CPU. Differentiable."""
+    transitions = graphs.take_weights(hmms.weights.cpu(), graph.attributes[HMM_ARC])
+    return graph.with_weights(graph.weights + transitions)
 
 
 class CompactGraph(NamedTuple):

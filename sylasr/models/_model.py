@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base import PathLike, SylasrError
-from sylasr.engines import Engine
+from sylasr import graphs
+from sylasr._base import PathLike, SylasrError, log, require
+from sylasr.engines import Engine, get_engine
 from sylasr.features import FeatureOptions
-from sylasr.graphs import NgramModel
+from sylasr.graphs import Graph, NgramModel
 from sylasr.phonology import Language
 from sylasr.units import Units
 from ._compiler import GraphCompiler, Mismatch
@@ -22,12 +23,15 @@ from ._hmm import HmmSet
 from ._network import Network
 
 TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`
+WORD_WEIGHT = 14.0  # of a grammar of words against Gaussians
 _NEVER = -30.0  # a logit
 
 
 class Model(nn.Module):
     """A recogniser, made by `sylasr.train` or read with `sylasr.load_model`.
 
+    It hands out its graphs, which `graphs.compile` joins in the order `hmms()`, `context_graph()`,
+    `lexicon_graph()` and `grammar_graph()`. `decoding_graph()` is a quicker way to the whole.
     Its other attributes serve sylasr's own packages, and may change between releases.
 
     Attributes:
@@ -87,6 +91,61 @@ class Model(nn.Module):
     @property
     def device(self) -> torch.device:
         return self.hmms.logits.device
+
+    def context_graph(self) -> Graph:
+        """Give C, from the units of `hmms()` to the phones of `lexicon_graph()`."""
+        graph = self.units.context(get_engine("cpu").compose)
+        symbols = self.hmms().aux_symbols
+        return replace(graph, symbols=symbols, aux_symbols=self.units.phone_symbols())
+
+    def lexicon_graph(self, words: Iterable[str] | None = None) -> Graph:
+        """Give L, from phones to words, with the model's variants and pauses.
+
+        A phone is named with its places in the syllable, as in `T/coda`, if those are told apart.
+
+        Args:
+            words: By default those of its language model. One that it cannot pronounce is left
+                out, with a warning.
+        """
+        require(not isinstance(words, str), "words is a list of words, not one string")
+        listed = self.language_model().vocabulary if words is None else words
+        wanted = [word for word in dict.fromkeys(listed) if word not in graphs.NOT_WORDS]
+        unknown = self.language.unknown(wanted)
+        names = graphs.listed(unknown)
+        require(len(unknown) < len(wanted), f"the model can pronounce none of the words {names}")
+        if unknown:
+            log.warning(f"{len(unknown)} word(s) have no pronunciation, and are left out: {names}.")
+        known = [word for word in wanted if self.language.base_forms(word)]
+        return self.compiler(get_engine("cpu"), known).named_lexicon()
+
+    def grammar_graph(self) -> Graph:
+        """Give G, its language model of words."""
+        return graphs.named_ngram_graph(self.language_model())
+
+    def decoding_graph(
+        self,
+        grammar: Graph | None = None,
+        *,
+        lm_weight: float = WORD_WEIGHT,
+        word_penalty: float = 0.0,
+        engine: str = "auto",
+    ) -> Graph:
+        """Give the graph that `decode` searches, from the columns of `model(features)` to words.
+
+        Args:
+            grammar: A G with symbols, in place of its own.
+            lm_weight: Scales L and G against the HMMs.
+            word_penalty, engine: As for `graphs.compile`.
+        """
+        grammar = grammar or self.grammar_graph()
+        if grammar.symbols is None:
+            raise SylasrError("the grammar must name its words. See Graph.with_symbols.")
+        lexicon = graphs.scaled(self.lexicon_graph(grammar.symbols), lm_weight, 0.0)
+        phones = graphs.compile(
+            lexicon, grammar, engine=engine, lm_weight=lm_weight, word_penalty=word_penalty
+        )
+        compose = get_engine(engine).compose
+        return compose(self.hmms(), self.units.expand(replace(phones, symbols=None), compose))
 
     def compiler(
         self,

@@ -1,5 +1,6 @@
 """What a training loop of the user's own needs: graphs, and words from scores."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 import torch
 
 from sylasr._base import PathLike, SylasrError, require
-from sylasr.engines import Lengths, best_path, get_engine
+from sylasr.engines import Lengths, best_path, eager, get_engine
 from sylasr.graphs import Graph, Topology, ngram_graph
 from sylasr.models import GraphCompiler, HmmSet, Model, with_transitions, word_model
 from sylasr.phonology import make_language, no_pronunciation
@@ -16,6 +17,11 @@ from sylasr.units import HmmOptions, Phones, UnitOptions
 
 _BEAM = 30.0
 _MAX_ACTIVE = 5000
+_LEAST_CHANCE = 1e-300
+_STALE = (
+    "TextGraphs was called in a DataLoader's worker, so its own parameters get no gradient. To "
+    "train them, call graphs.prepare(texts) there, and graphs(prepared) in the training loop."
+)
 
 
 class TextGraphs(TrainingGraphs):
@@ -31,7 +37,7 @@ class TextGraphs(TrainingGraphs):
     Attributes:
         hmms: A module with the transitions.
         pronunciations: Logits of each word's pronunciations.
-        grammar: What is added to the log weights of the denominator's network of phones.
+        grammar: What is added to the log weights of the denominator's network, before H.
     """
 
     def __init__(
@@ -65,31 +71,58 @@ class TextGraphs(TrainingGraphs):
             compiler = partial(model.compiler, searcher)
             super().__init__(compiler, model.hmms, sentences, denominator)
         self._sentences = sentences
-        self._decoding: dict[float, Graph] = {}
+        self._engine_name = engine
+        self._vocabulary = set(counts)
+        self._decoding: dict[tuple[float, ...], Graph] = {}
 
     @property
     def num_columns(self) -> int:
         """How many columns the scores must have."""
         return self.hmms.num_columns
 
-    def forward(self, texts: Sequence[str]) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
-        """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
-        sentences = list(map(self._compiler.language.words, texts))
-        unknown = sorted(set().union(*sentences) - set(self._compiler.vocabulary))
+    def prepare(self, texts: Sequence[str | Graph]) -> list[Graph]:
+        """Compile texts ahead, as in a DataLoader's workers. The result stands for the texts."""
+        require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
+        return [each if isinstance(each, Graph) else self._compiled(each) for each in texts]
+
+    def _compiled(self, text: str) -> Graph:
+        words = self._compiler.language.words(text)
+        unknown = sorted(set(words) - self._vocabulary)
         require(not unknown, f"{unknown[:10]} are not in the texts that TextGraphs was given")
-        graphs, denominator = self.weighted(sentences, 1.0)
+        return self.unweighted(words)
+
+    @eager
+    def forward(
+        self, texts: Sequence[str | Graph]
+    ) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
+        """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
+        in_worker = torch.utils.data.get_worker_info() is not None
+        if in_worker and any(each.requires_grad for each in self.parameters()):
+            warnings.warn(_STALE, stacklevel=1)
+        with torch.set_grad_enabled(torch.is_grad_enabled() and not in_worker):
+            graphs, denominator = self.weighted(self.prepare(texts))
         return (graphs,) if denominator is None else (graphs, denominator)
 
+    @eager
     @torch.no_grad()
     def decode(
         self, scores: torch.Tensor, lengths: Lengths = None, lm_weight: float = 1.0
     ) -> list[list[str]]:
-        """Each utterance's words, through a bigram of the texts."""
+        """Each utterance's words, through a bigram of the texts and the trained pronunciations."""
         words = self._compiler.vocabulary
-        if lm_weight not in self._decoding:
+        chances = self._chances()
+        if (key := (lm_weight, *chances)) not in self._decoding:
             grammar = ngram_graph(word_model(self._sentences), words)
-            self._decoding = {lm_weight: self._compiler.words(grammar, lm_weight, 0.0)}
-        graph = with_transitions(self._decoding[lm_weight], self.hmms())
+            compiler = self._compiler.with_chances(chances)
+            self._decoding = {key: compiler.words(grammar, lm_weight, 0.0)}
+        graph = with_transitions(self._decoding[key], self.hmms())
         beam = _BEAM * max(lm_weight, 1)
-        paths = best_path(graph, scores, lengths, beam=beam, max_active=_MAX_ACTIVE)
+        engine = self._engine_name
+        paths = best_path(graph, scores, lengths, engine, beam=beam, max_active=_MAX_ACTIVE)
         return [[words[label - 1] for label in path.aux_labels] for path in paths]
+
+    def _chances(self) -> list[float]:
+        """The lexicon's probabilities, each changed by as much as training has changed it."""
+        given = self._given.double()
+        change = self._normalised(self.pronunciations.cpu().double()) - self._normalised(given)
+        return (given + change).exp().clamp(min=_LEAST_CHANCE).tolist()

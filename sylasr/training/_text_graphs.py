@@ -1,4 +1,4 @@
-"""The graphs that the losses search: each transcript's, and a denominator that all share."""
+"""The losses' graphs for a language and its units, with a denominator counted from texts."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,24 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from sylasr import graphs
 from sylasr._base import require
 from sylasr._base.processes import all_count, all_gather
 from sylasr.graphs import END, FINAL, HMM_ARC, PIECE, Graph, GraphBuilder, Ngram, NgramModel
-from sylasr.models import GraphCompiler, HmmSet, TranscriptCache
+from sylasr.models import GraphCompiler, HmmSet
 from sylasr.phonology import Word
 from ._options import DENOMINATORS
+from ._sequence_graphs import SequenceGraphs
 
 _GRAMMAR_ARC = "grammar_arc"
 
 
-class TrainingGraphs(nn.Module):
-    """Compiles sentences into graphs whose weights are differentiable in its parameters.
-
-    With a `denominator`, a transcript's graph holds the denominator's paths that say it, so its
-    total is never the greater.
+class TrainingGraphs(SequenceGraphs):
+    """Those of a model's compiler, whose pronunciations and denominator can be trained too.
 
     Args:
         compiler: Makes one for a vocabulary.
@@ -32,7 +30,8 @@ class TrainingGraphs(nn.Module):
     Attributes:
         hmms: The transitions.
         pronunciations: (pronunciations,) logits, normalised within each word.
-        grammar: (arcs,) added to the log weights of the denominator's network of phones.
+        grammar: (arcs,) added to the log weights of the denominator's network of phones, or of
+            demisyllables.
     """
 
     def __init__(
@@ -42,25 +41,24 @@ class TrainingGraphs(nn.Module):
         sentences: Sequence[Sequence[str]],
         denominator: str | None,
     ) -> None:
-        super().__init__()
         names = ", ".join(DENOMINATORS)
         require(denominator in (None, *DENOMINATORS), f"the denominator is one of {names}")
         counts = all_count(word for words in sentences for word in words)
+        chosen = compiler(counts)
+        super().__init__(chosen.engine)
         self.hmms = hmms
-        self._compiler = compiler(counts)
-        self._transcripts = TranscriptCache(self._transcript)
+        self._compiler = chosen
         pieces = [each.piece for each in self._compiler.spellings]
         rivals: dict[tuple, int] = {}
         numbers = [rivals.setdefault((piece.word, piece.follows), len(rivals)) for piece in pieces]
         self._rivals = torch.tensor(numbers)
         self._given = torch.tensor([piece.probability for piece in pieces]).log()
         self.pronunciations = nn.Parameter(self._given.clone())
-        self._network = self._shared = None
         if denominator is not None:
-            network = graphs.remove_epsilon(self._phones(sentences, counts, denominator))
+            phones = graphs.remove_epsilon(self._phones(sentences, counts, denominator))
+            network = self._lowered(replace(phones, aux_labels=None, attributes={}))
             arcs = {_GRAMMAR_ARC: np.arange(1, network.num_arcs + 1, dtype=np.int32)}
-            self._network = replace(network, aux_labels=None, attributes=arcs)
-            self._shared = self._compiler.expand(self._network)
+            self._set_denominator(replace(network, attributes=arcs))
         self.grammar = nn.Parameter(torch.zeros(self._network.num_arcs if self._network else 0))
 
     def _phones(self, sentences: Sequence[Sequence[str]], counts: Counter[str], kind: str) -> Graph:
@@ -83,34 +81,30 @@ class TrainingGraphs(nn.Module):
             graphs.syllable_graph(kind, said, compiler.label, weighted=True)
         )
 
-    def _transcript(self, words: Sequence[str]) -> Graph:
-        network = replace(self._compiler.transcript_phones(words), aux_labels=None)
-        if self._network is not None:
-            network = self._compiler.compose(network, self._network)
-        return self._compiler.expand(network)
+    def _spoken(self, words: Sequence[str]) -> Graph:
+        return self._lowered(replace(self._compiler.transcript_phones(words), aux_labels=None))
 
-    def weighted(
-        self, sentences: Sequence[Sequence[str]], acoustic_scale: float
-    ) -> tuple[list[Graph], Graph | None]:
-        """Give their graphs, and the denominator. `acoustic_scale` applies to the transitions."""
-        logits = self.pronunciations
+    def _lowered(self, phones: Graph) -> Graph:
+        # Where the arcs of several phones become one, their weights could not be told apart.
+        return self._compiler.to_units(phones) if self._compiler.units.joins_phones else phones
+
+    def _expand(self, network: Graph) -> Graph:
+        compiler = self._compiler
+        return (compiler.to_columns if compiler.units.joins_phones else compiler.expand)(network)
+
+    def _normalised(self, logits: Tensor) -> Tensor:
+        """Give each pronunciation's log probability among those of its word."""
         rivals = self._rivals.to(logits.device)
-        norms = logits.new_zeros(len(logits)).index_add(0, rivals, logits.exp())[rivals].log()
-        tables = {
+        sums = logits.new_zeros(len(logits)).index_add(0, rivals, logits.exp())
+        return logits - sums[rivals].log()
+
+    def _tables(self, acoustic_scale: float) -> dict[str, Tensor]:
+        logits = self.pronunciations
+        return {
             HMM_ARC: self.hmms().weights * acoustic_scale,
-            PIECE: nn.functional.pad(logits - norms - self._given.to(logits), (1, 0)),
+            PIECE: nn.functional.pad(self._normalised(logits) - self._given.to(logits), (1, 0)),
             _GRAMMAR_ARC: nn.functional.pad(self.grammar, (1, 0)),
         }
-        tables = {name: table.cpu() for name, table in tables.items()}
-
-        def weigh(graph: Graph) -> Graph:
-            changes = (
-                graphs.take_weights(tables[name], rows) for name, rows in graph.attributes.items()
-            )
-            return graph.with_weights(sum(changes, graph.weights))
-
-        weighted = [weigh(self._transcripts[words]) for words in sentences]
-        return weighted, self._shared and weigh(self._shared)
 
 
 def _phone_bigram(transcripts: Iterable[Graph]) -> Graph:

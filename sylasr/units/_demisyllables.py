@@ -57,6 +57,7 @@ class Demisyllables(Units):
     """
 
     kind = "demisyllable"
+    joins_phones = True
 
     def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
         super().__init__(phone_set, options, description)
@@ -187,4 +188,11 @@ class Demisyllables(Units):
         return builder.graph()
 
     def expand(self, network: Graph, compose: Compose) -> Graph:
-        return remove_epsilon(compose(self._transducer, network))
+        graph = compose(self._transducer, network)
+        # An acceptor's phones would become outputs, and one HMM has no room for several.
+        return remove_epsilon(
+            replace(graph, aux_labels=None) if network.aux_labels is None else graph
+        )
+
+    def context(self, compose: Compose) -> Graph:
+        return self._transducer

@@ -1,12 +1,13 @@
 """What every kind of unit provides: labels for phones, HMMs, and the way from one to the other."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sylasr.graphs import Graph, Hmm, Topology
+from sylasr.graphs import Graph, GraphBuilder, Hmm, SymbolTable, Topology
 from sylasr.phonology import POSITIONS, PhoneSet, Placed
 from ._options import HmmOptions
 
@@ -31,6 +32,8 @@ class Units(ABC):
     kind: ClassVar[str]
     # Whether a segmenter may follow any HMM with any other.
     free_order: ClassVar[bool] = False
+    # Whether an HMM may stand for several phones, so that their arcs become one.
+    joins_phones: ClassVar[bool] = False
 
     def __init__(self, phone_set: PhoneSet, options: HmmOptions, description: Any) -> None:
         self.phone_set = phone_set
@@ -60,6 +63,26 @@ class Units(ABC):
     @abstractmethod
     def expand(self, network: Graph, compose: Compose) -> Graph:
         """Rewrite a network's phone labels as HMM labels. Neither graph has epsilons."""
+
+    def phone_symbols(self) -> SymbolTable:
+        """Names for the phone labels. A phone's name has its positions, if those are told apart."""
+        shared: dict[int, list[Placed]] = defaultdict(list)
+        for placed, label in self._labels.items():
+            shared[label].append(placed)
+        names = {label: hmm.name for label, hmm in enumerate(self.hmms[: FIRST_PHONE - 1], 1)}
+        for label, members in shared.items():
+            phones, positions = zip(*members, strict=True)
+            is_everywhere = len(positions) == len(POSITIONS)
+            names[label] = phones[0] if is_everywhere else f"{phones[0]}/{','.join(positions)}"
+        return SymbolTable(names)
+
+    def context(self, compose: Compose) -> Graph:
+        """C, from HMM labels to phone labels. `expand` is a quicker way to compose with it."""
+        builder = GraphBuilder()
+        for label in [*range(1, FIRST_PHONE), *sorted(set(self._labels.values()))]:
+            builder.arc(0, 0, label, label)
+        builder.final(0)
+        return self.expand(builder.graph(), compose)
 
     @abstractmethod
     def spell(self, phones: Sequence[Placed]) -> list[int]:
