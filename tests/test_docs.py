@@ -13,7 +13,7 @@ from sylasr.models._network import NeuralOptions
 from sylasr.scoring._error_rate import count_errors
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/graphs.md"])
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     (tmp_path / "recipes").symlink_to(ROOT / "recipes")

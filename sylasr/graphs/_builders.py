@@ -64,17 +64,14 @@ def linear(words: Text) -> Graph:
 def ngram(texts: Iterable[Text], order: int = 2, vocabulary: Iterable[str] = ()) -> Graph:
     """G estimated from texts: an acceptor of words, with an epsilon arc to back off.
 
-    A bigram has absolute discounting, and other orders are Kneser-Ney's.
+    It is interpolated Kneser-Ney, so backing off never beats a listed n-gram.
 
     Args:
         vocabulary: Words to allow besides those of the texts.
     """
     require(1 <= order <= 10, f"the order of an n-gram is 1 to 10, not {order}")
-    sentences = sentences_of(texts)
-    vocabulary = words_of(list(vocabulary))
-    if order == 2:
-        return named_ngram_graph(NgramModel.bigram(sentences, vocabulary))
-    return named_ngram_graph(NgramModel.kneser_ney(sentences, order, vocabulary))
+    model = NgramModel.kneser_ney(sentences_of(texts), order, words_of(list(vocabulary)))
+    return named_ngram_graph(model)
 
 
 def arpa(path: PathLike) -> Graph:
