@@ -14,5 +14,13 @@ from ._gaussian import (
 from ._hmm import HmmSet
 from ._language_models import one_spelling, word_model, written_syllable_model
 from ._model import Model
-from ._network import Network, NetworkFactory, NeuralOptions, open_encoder
-from ._storage import check_destination, load_model, model_folder, open_model, save_model
+from ._network import Network, NetworkFactory, NeuralOptions, network_factory, open_encoder
+from ._storage import (
+    check_destination,
+    load_model,
+    model_folder,
+    named_network,
+    open_model,
+    save_model,
+)
+from ._target import TARGET, Target, make_importable, source_hash

@@ -1,21 +1,25 @@
 """Networks as emissions, at a lower frame rate, and a small time-delay one."""
 
+import json
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
-from sylasr._base import require
+from sylasr._base import SylasrError, require
 from sylasr._base.processes import all_reduce
 from sylasr._base.threads import torch_threads
 from sylasr.features import STEP, Encoder, FeatureStore
 from sylasr.units import Units
 from ._emissions import Arrays, Emissions, Occupancy, Statistics, padded_scores
 from ._hmm import HmmSet
+from ._target import TARGET, Target
 
 _DELAYS = (1, 1, 2, 3, 3)
 _WIDE_INPUT = 200  # dimensions, past which a frame holds its own context
@@ -88,6 +92,8 @@ class NeuralOptions:
         batch_seconds: Speech in a step, over all processes. The sequence epochs take twice that.
         encoder, encoder_layer: A wav2vec 2.0 model, whose frozen hidden states are the inputs.
         mixed_precision: Whether the network, but never the search, trains in bfloat16.
+        network: In place of the TDNN, `_target_` with the dotted name of a class or a function,
+            and the arguments that it takes after the sizes of the input and the output.
     """
 
     epochs: int = 8
@@ -104,6 +110,7 @@ class NeuralOptions:
     encoder_layer: int = 8
     mixed_precision: bool = False
     seed: int = 0
+    network: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         require(self.loss in ("mmi", "likelihood"), "neural.loss must be mmi or likelihood")
@@ -119,6 +126,42 @@ class NeuralOptions:
             not self.encoder or self.subsampling % STEP == 0,
             "an encoder gives a frame every 20 ms, so neural.subsampling must be 2 or 4",
         )
+        if self.network is not None:
+            require(
+                isinstance(self.network, dict) and isinstance(self.network.get(TARGET), str),
+                "neural.network needs _target_, the name of a class, as in mynets.Net",
+            )
+            try:
+                # As a model folder will give it back, so that the two compare equal.
+                object.__setattr__(self, "network", json.loads(json.dumps(self.network)))
+            except TypeError as error:
+                raise SylasrError(
+                    f"neural.network is saved with the model, but {error}. Give numbers, text, "
+                    "lists and nodes with a _target_."
+                ) from error
+
+    def check_device(self, device: torch.device) -> None:
+        """Refuse a GPU that cannot train this network."""
+        require(
+            not (self.mixed_precision and device.type == "cuda") or torch.cuda.is_bf16_supported(),
+            "neural.mixed_precision needs bfloat16, which this GPU lacks. Leave the key out.",
+        )
+
+
+def network_factory(options: NeuralOptions) -> NetworkFactory:
+    """Give what makes the module: the options' `_target_`, or else the TDNN."""
+    stride = _stride(options)
+    if options.network is None:
+        sizes = {"width": options.width, "layers": options.layers}
+        return partial(Tdnn, subsampling=stride, dropout=options.dropout, **sizes)
+    if "subsampling" in Target(options.network).parameters():
+        return Target({"subsampling": stride} | options.network)
+    return Target(options.network)
+
+
+def _stride(options: NeuralOptions) -> int:
+    """Count the module's input frames for a row of its output."""
+    return options.subsampling // STEP if options.encoder else options.subsampling
 
 
 class Network(Emissions):
@@ -129,6 +172,7 @@ class Network(Emissions):
     Attributes:
         module: From (batch, frames, inputs) to (batch, fewer frames, columns) logits.
         hmms: The transitions at its frame rate.
+        source: The hash of the code that a `_target_` was trained with.
     """
 
     log_priors: torch.Tensor
@@ -139,15 +183,15 @@ class Network(Emissions):
         super().__init__()
         self.options = options
         self.inputs = inputs
-        self.is_users = factory is not None
+        self.is_users = factory is not None or options.network is not None
+        self.source: str | None = None
         self.step = options.subsampling
         self.hmms = HmmSet(units.hmms).requires_grad_(False)
         self.hmms.logits[:] = torch.tensor(_TRANSITIONS).log()
         self._garbage_column = units.garbage_column
-        self._stride = self.step // STEP if options.encoder else self.step
+        self._stride = _stride(options)
         columns = units.num_columns
-        tdnn = partial(Tdnn, subsampling=self._stride, width=options.width, layers=options.layers)
-        self.module = (factory or partial(tdnn, dropout=options.dropout))(inputs, columns)
+        self.module = (factory or network_factory(options))(inputs, columns)
         self.register_buffer("log_priors", torch.zeros(columns))
 
     def batch(self, inputs: Arrays) -> torch.Tensor:
@@ -159,8 +203,15 @@ class Network(Emissions):
     def forward(self, inputs: torch.Tensor, wrapped: nn.Module | None = None) -> torch.Tensor:
         """Give (batch, rows, columns) float32 log posteriors. `wrapped` stands for `module`."""
         mixed = self.options.mixed_precision and self.training
-        with torch.autocast(inputs.device.type, torch.bfloat16, enabled=mixed):
+        # torch 1.13 asks the GPU for bfloat16 even when autocast is not enabled.
+        with torch.autocast(inputs.device.type, torch.bfloat16) if mixed else nullcontext():
             logits = (self.module if wrapped is None else wrapped)(inputs)
+        require(
+            isinstance(logits, torch.Tensor),
+            f"the network gave a {type(logits).__name__}. Have it return one tensor of logits.",
+        )
+        if self.options.network and logits.shape[:2] == inputs.shape[:2]:
+            logits = logits[:, :: self._stride]  # it scores every frame
         shape = len(inputs), math.ceil(inputs.shape[1] / self._stride), len(self.log_priors)
         require(
             tuple(logits.shape) == shape,

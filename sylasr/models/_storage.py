@@ -1,4 +1,7 @@
-"""The model folder: JSON, text and safetensors. Nothing in it is run or unpickled."""
+"""The model folder: JSON, text and safetensors. Nothing in it is run or unpickled.
+
+It may name a network's class, which is imported only by the user's leave.
+"""
 
 import copy
 import json
@@ -13,26 +16,40 @@ from typing import Any
 import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
+from torch import nn
 
 from sylasr import _base, phonology
-from sylasr._base import MALFORMED, PathLike, SylasrError, read_text, require
+from sylasr._base import MALFORMED, PathLike, SylasrError, log, read_text, require
 from sylasr._base.processes import choose_device
 from sylasr.features import FeatureOptions
 from sylasr.graphs import NgramModel, Topology
 from sylasr.phonology import Language, Lexicon, PhoneSet, Pronunciation, Syllabifier, Variation
-from sylasr.units import INVENTORIES, HmmOptions
+from sylasr.units import INVENTORIES, HmmOptions, Units
 from ._discrete import DiscreteEmissions
 from ._gaussian import GaussianMixtures
 from ._model import TOPOLOGIES, Model
 from ._network import Network, NetworkFactory, NeuralOptions
+from ._target import Target
 
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
 _WEIGHTS = "weights.safetensors"
 _MOST_INPUTS = 8192
+_MODULE = "network.module."  # begins the names of its weights
 _LISTS = ("lexicon.txt", "word_counts.txt", "variants.txt")
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
+
+
+class _Withheld(nn.Module):
+    """Stands for a network that may not be imported, in a model whose Gaussians still serve."""
+
+    def __init__(self, refusal: str, *sizes: int) -> None:
+        super().__init__()
+        self.refusal = refusal
+
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        raise SylasrError(self.refusal)
 
 
 def check_destination(folder: Path) -> None:
@@ -79,8 +96,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "units": model.units.description,
     }
     if (network := model.network) is not None:
-        sizes = {"inputs": network.inputs, "users_own": network.is_users}
-        description["network"] = {**sizes, "options": asdict(network.options)}
+        description["network"] = _describe(network)
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model.feature_prior)}
     for name in _padded_names(tensors):
         tensors[name] = tensors[name][_used(tensors, name, tensors[name].shape[1])]
@@ -110,6 +126,18 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
                 (draft / name).write_bytes(content)
 
 
+def _describe(network: Network) -> dict[str, Any]:
+    if isinstance(network.module, _Withheld):
+        raise SylasrError(network.module.refusal)
+    options = asdict(network.options)
+    description = {"inputs": network.inputs, "users_own": network.is_users, "options": options}
+    if options["network"] is None:
+        del options["network"]  # so that earlier releases still read the folder
+    else:
+        description["source"] = network.source
+    return description
+
+
 def _padded_names(tensors: dict[str, torch.Tensor]) -> list[str]:
     """On disk these have a row for each Gaussian, with no padding."""
     owners = [owner for owner in ("emissions.", "unadapted.") if f"{owner}sizes" in tensors]
@@ -129,18 +157,44 @@ def model_folder(name: PathLike | None) -> Path:
 
 
 def open_model(model: Model | PathLike | None, device: str | None) -> Model:
-    """Take a model or read its folder. With no `device`, it stays where it is."""
-    loaded = model if isinstance(model, Model) else load_model(model)
+    """Take a model or read its folder. With no `device`, it stays where it is.
+
+    A network that may not be imported is refused only when it is asked for scores.
+    """
+    loaded = model if isinstance(model, Model) else _read(model_folder(model), None, False)
     return loaded if device is None else loaded.to(choose_device(device))
 
 
-def load_model(folder: PathLike | None = None, *, network: NetworkFactory | None = None) -> Model:
+def named_network(folder: PathLike) -> Target | None:
+    """Give the `_target_` that a model folder names, if it can be read. Nothing is imported."""
+    try:
+        description = json.loads((model_folder(folder) / DESCRIPTION).read_bytes())
+        node = NeuralOptions(**description["network"]["options"]).network
+    except (OSError, *MALFORMED):
+        return None
+    return Target(node) if node else None
+
+
+def load_model(
+    folder: PathLike | None = None,
+    *,
+    network: NetworkFactory | None = None,
+    trust_network: bool = False,
+) -> Model:
     """Read a model folder, onto the CPU. By default, the English model that comes with sylasr.
 
     Args:
         network: For a model trained with a network of your own, the function given to `train`.
+        trust_network: Whether to import and call the `_target_` that the folder names, which can
+            run any code. One that you have trained with on this machine needs no such leave.
     """
-    path = model_folder(folder)
+    model = _read(model_folder(folder), network, trust_network)
+    if model.network is not None and isinstance(model.network.module, _Withheld):
+        raise SylasrError(model.network.module.refusal)
+    return model
+
+
+def _read(path: Path, factory: NetworkFactory | None, trust_network: bool) -> Model:
     require(
         (path / DESCRIPTION).is_file(),
         f"{path} is not a model: it has no {DESCRIPTION}. Make one with `sylasr train`.",
@@ -155,7 +209,7 @@ def load_model(folder: PathLike | None = None, *, network: NetworkFactory | None
         for name, size in description.get("file_sizes", {}).items():
             _check_whole(path / Path(name).name, size)
         tensors = load(_base.note_input(path / _WEIGHTS).read_bytes())
-        return _assemble(path, description, tensors, network)
+        return _assemble(path, description, tensors, factory, trust_network)
     except SylasrError:
         raise
     except (OSError, RuntimeError, SafetensorError, *MALFORMED) as error:
@@ -204,6 +258,7 @@ def _assemble(
     description: dict[str, Any],
     tensors: dict[str, torch.Tensor],
     factory: NetworkFactory | None,
+    trust_network: bool,
 ) -> Model:
     def ngrams(name: str) -> Callable[[], NgramModel]:
         """Parsed when it is used, since alignment needs none."""
@@ -243,18 +298,9 @@ def _assemble(
     if "unadapted.logits" in tensors:
         model.unadapted = copy.deepcopy(model.gaussians)
     if stored := description.get("network"):
-        require(
-            factory or not stored["users_own"],
-            f"{path} has a network of its user's own. Open it with load_model(folder, "
-            "network=...).",
-        )
-        neural = NeuralOptions(**stored["options"])
-        factory = factory if stored["users_own"] else None
-        least = 0 if factory else neural.width * (stored["inputs"] + neural.width * neural.layers)
-        weights = sum(map(torch.numel, tensors.values()))
-        if not 0 < stored["inputs"] <= _MOST_INPUTS or least > weights:
-            raise ValueError("its network's size makes no sense")
-        model.network = Network(neural, stored["inputs"], units, factory).eval()
+        model.network = _network(path, stored, tensors, units, factory, trust_network)
+        if isinstance(model.network.module, _Withheld):
+            tensors = {name: each for name, each in tensors.items() if not name.startswith(_MODULE)}
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
     sizes = [tensors[key] for key in ("emissions.sizes", "unadapted.sizes") if key in tensors]
@@ -266,3 +312,46 @@ def _assemble(
     ):
         raise ValueError("its weights do not fit its description")
     return model
+
+
+def _network(
+    path: Path,
+    stored: dict[str, Any],
+    tensors: dict[str, torch.Tensor],
+    units: Units,
+    factory: NetworkFactory | None,
+    trust_network: bool,
+) -> Network:
+    """Make the network that `stored` describes, without its weights."""
+    neural = NeuralOptions(**stored["options"])
+    is_users = stored["users_own"] or neural.network
+    require(
+        factory or neural.network or not is_users,
+        f"{path} has a network of its user's own. Open it with load_model(folder, network=...).",
+    )
+    least = 0 if is_users else neural.width * (stored["inputs"] + neural.width * neural.layers)
+    if not 0 < stored["inputs"] <= _MOST_INPUTS or least > sum(map(torch.numel, tensors.values())):
+        raise ValueError("its network's size makes no sense")
+    target = Target(neural.network) if neural.network and not factory else None
+    if target and not (trust_network or target.is_trusted()):
+        refusal = (
+            f"{path} names code to import and run as its network: {target}. If you trust it, add "
+            "--trust-network, or in Python open it with load_model(folder, trust_network=True). "
+            "Its module must be in the current folder, on PYTHONPATH or installed."
+        )
+        return Network(neural, stored["inputs"], units, partial(_Withheld, refusal)).eval()
+    network = Network(neural, stored["inputs"], units, factory if is_users else None).eval()
+    network.source = stored.get("source")
+    if target:
+        saved = {name: each.shape for name, each in tensors.items() if name.startswith(_MODULE)}
+        made = network.module.state_dict(prefix=_MODULE)
+        lazy = nn.parameter.UninitializedTensorMixin  # these take the saved shapes
+        require(
+            saved.keys() == made.keys()
+            and all(isinstance(v, lazy) or v.shape == saved[k] for k, v in made.items()),
+            f"the weights in {path} do not fit {target} as it now is. Restore the code that it "
+            "was trained with, or train again.",
+        )
+        if network.source != target.source_hash():
+            log.warning("The code of %s has changed since %s was trained.", target, path)
+    return network

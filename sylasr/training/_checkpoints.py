@@ -30,6 +30,7 @@ class Progress:
     problems: list[Problem]
     transforms: dict[str, np.ndarray]
     optimiser: dict[str, torch.Tensor] = field(default_factory=dict)
+    skipped_steps: int = 0
 
 
 class Checkpoints:
@@ -49,6 +50,7 @@ class Checkpoints:
         transforms = all_merge(progress.transforms)
         problems = [[p.name, p.cause] for each in all_gather([*progress.problems]) for p in each]
         record = {"steps": progress.steps, "curves": progress.curves, "problems": problems}
+        record["skipped_steps"] = progress.skipped_steps
         tensors = {f"optimiser.{name}": each.cpu() for name, each in progress.optimiser.items()}
         tensors |= {f"speaker.{name}": torch.tensor(each) for name, each in transforms.items()}
         if is_first():
@@ -72,6 +74,7 @@ class Checkpoints:
         model = load_model(self.folder, network=self._factory)
         problems = [Problem(*each) for each in record["problems"]]
         progress = Progress(record["steps"], model, record["curves"], problems, {})
+        progress.skipped_steps = record["skipped_steps"]
         for key, tensor in load((self.folder / _TENSORS).read_bytes()).items():
             kind, _, name = key.partition(".")
             if kind == "speaker":

@@ -1,7 +1,8 @@
 """One model's training, as a list of steps with a checkpoint after any of them."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,30 +17,38 @@ from sylasr._base.threads import own_threads
 from sylasr.corpus import Utterance, own_share
 from sylasr.engines import Engine
 from sylasr.features import FeatureOptions, FeatureStore, Stored, fingerprint
-from sylasr.models import Model, NetworkFactory, NeuralOptions, load_model, model_folder
+from sylasr.models import Model, NetworkFactory, NeuralOptions, Target, load_model, model_folder
 from sylasr.phonology import Language, make_language
 from sylasr.search import Alignment, Session, Transcripts, spoken_words, vocabulary_of
 from sylasr.units import HmmOptions, UnitOptions, Units
+from ._board import Curves, open_board
 from ._checkpoints import Checkpoints, Progress
+from ._held_out import HELD_OUT, HeldOut, split_speech
 from ._neural import DivergedError
 from ._options import TrainOptions
 from ._steps import NOTHING_LEFT, Step, training_steps
 
 _HIGHEST_RATE = 16000
 _AUGMENTED_ONE_IN = 5
+_ADDRESS = re.compile(r" at 0x[0-9a-f]+")  # in a function's repr, where it differs at each run
 
 
 @dataclass(frozen=True)
 class Training:
     """The model, each search's log likelihood for a frame, and the utterances left out.
 
-    `curves` has each step's figures by its name. `log_likelihoods` are those of the last round.
+    Attributes:
+        log_likelihoods: Those of the last round.
+        curves: Each step's figures by its name, such as `round 1` or `cross-entropy`. With held-out
+            speech, `held-out NAME` has the figure after each round or epoch.
+        skipped_steps: The network's steps whose scores or gradients were not finite.
     """
 
     model: Model
     log_likelihoods: list[float]
     problems: list[Problem]
     curves: dict[str, list[float]] = field(default_factory=dict)
+    skipped_steps: int = 0
 
 
 @dataclass(kw_only=True)
@@ -54,6 +63,7 @@ class TrainingJob:
         session: Of the model so far, once there is one.
         aligner: Of `options.align_with`, which has its own features.
         optimiser: The state of the network's, with the keys `PARAMETER.NAME`.
+        held_out: The speech to measure on, if there is any.
     """
 
     lang: str
@@ -68,6 +78,11 @@ class TrainingJob:
     device: torch.device
     session: Session | None = field(default=None, init=False)
 
+    def __post_init__(self) -> None:
+        if self.neural and self.neural.network:
+            require(not self.factory, "give the network by network= or by _target_, and not both")
+            Target(self.neural.network).trust()
+
     def identity(self) -> list[object]:
         """List all but the speech that the result depends on, with files by their contents."""
         options = self.options
@@ -75,26 +90,62 @@ class TrainingJob:
         paths = self.lexicon, options.variant_rules, *folders
         files = [each and content_hash(Path(each)) for each in paths]
         options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
-        with torch.random.fork_rng([]):
-            size = (self.session.model if self.session else self.features).dimensions
-            network = self.neural, self.factory and repr(self.factory(size, size))
+        options = replace(options, held_out_corpus=None, tensorboard=None)
+        network = self.neural, self._network_identity()
         shapes = self.features, self.units, self.hmms
         return [self.lang, files, shapes, options, network, self.engine.name, self.device.type]
 
+    def _network_identity(self) -> list[object]:
+        """Describe a network of the user's own, by its layers, its arguments and its source."""
+        inherited = self.options.adapt and models.named_network(self.options.adapt)
+        identity: list[object] = [inherited and inherited.source_hash()]
+        factory = self.factory
+        if self.neural and self.neural.network:
+            factory = models.network_factory(self.neural)
+            identity.append(Target(self.neural.network).source_hash())
+        if factory is None:
+            return identity
+        with torch.random.fork_rng([]):
+            size = (self.session.model if self.session else self.features).dimensions
+            module = factory(size, size)
+        # Arguments that leave no mark on the layers are usually kept as plain attributes.
+        settings = [
+            (name, value)
+            for layer in module.modules()
+            for name, value in vars(layer).items()
+            if isinstance(value, int | float | str)
+        ]
+        source = models.source_hash(type(layer).__module__ for layer in module.modules())
+        return [*identity, _ADDRESS.sub("", repr(module)), settings, source]
+
     @own_threads()
-    def run(self, utterances: Sequence[Utterance], cache: Path, problems: Problems) -> Training:
+    def run(
+        self,
+        utterances: Sequence[Utterance],
+        cache: Path,
+        problems: Problems,
+        spare: Sequence[Utterance] = (),
+    ) -> Training:
+        """Train. `spare` speech is measured on, unless the options choose other speech."""
         self.problems = problems
         self.session = None
         self.aligner: Session | None = None
         self.optimiser: dict[str, torch.Tensor] = {}
-        used = self._open(utterances, cache)
-        key = fingerprint(used), self.identity()
-        steps = training_steps(self)
-        checkpoints = Checkpoints(cache, key, self.options.checkpoint_seconds, self.factory)
-        curves = self._take(steps, checkpoints)
+        self.skipped_steps = 0
+        if self.neural:
+            self.neural.check_device(self.device)
+        utterances, held = split_speech(utterances, self.options, spare)
+        with open_board(self.options.tensorboard) as show:
+            used = self._open(utterances, cache)
+            self.held_out = self._open_held_out(held)
+            key = fingerprint(used), fingerprint(held), self.identity()
+            steps = training_steps(self)
+            checkpoints = Checkpoints(cache, key, self.options.checkpoint_seconds, self.factory)
+            curves = self._take(steps, checkpoints, show)
         share_problems(problems)
         last_round = [step.name for step in steps if step.for_likelihood][-1]
-        return Training(self.model, curves[last_round], list(dict.fromkeys(problems)), curves)
+        distinct = list(dict.fromkeys(problems))
+        return Training(self.model, curves[last_round], distinct, curves, self.skipped_steps)
 
     @property
     def model(self) -> Model:
@@ -177,6 +228,15 @@ class TrainingJob:
             self._take_sounds_of(source)
         return utterances
 
+    def _open_held_out(self, utterances: list[Utterance]) -> HeldOut | None:
+        held_out = HeldOut(utterances, self.language, self.store) if utterances else None
+        if held_out and held_out.count:
+            return held_out
+        require(not self.options.holds_out, "no held-out utterance can be used. Mend the above.")
+        if self.options.held_out_corpus is None:
+            log.info("For a held-out loss, add train.held_out=0.1 or train.held_out_corpus=CORPUS.")
+        return None
+
     def minutes(self) -> float:
         frames = all_reduce(sum(item.frames for item in self.texts))
         return frames * self.store.options.shift_ms / 60_000
@@ -197,7 +257,7 @@ class TrainingJob:
     def _aligning_model(self) -> Model | None:
         if not (name := self.options.align_with):
             return None
-        model = load_model(name).to(self.device)
+        model = models.open_model(name, None).to(self.device)
         require(
             model.language.phone_set.phones == self.language.phone_set.phones
             and model.features.shift_ms == self.features.shift_ms,
@@ -220,7 +280,9 @@ class TrainingJob:
         model.heard_telephone |= source.heard_telephone
         self.go_on_with(model)
 
-    def _take(self, steps: list[Step], checkpoints: Checkpoints) -> dict[str, list[float]]:
+    def _take(
+        self, steps: list[Step], checkpoints: Checkpoints, show: Callable[[Curves], None]
+    ) -> dict[str, list[float]]:
         """Take the steps that no checkpoint has. Returns their curves, by name."""
         problems = self.problems
         curves: dict[str, list[float]] = {}
@@ -233,21 +295,25 @@ class TrainingJob:
 
         def save() -> None:
             speakers = self.go_on_with(self.model).transforms
-            checkpoints.save(Progress(done, self.model, curves, problems, speakers, self.optimiser))
+            state = speakers, self.optimiser, self.skipped_steps
+            checkpoints.save(Progress(done, self.model, curves, problems, *state))
 
         for step in steps[done:]:
             failed = {problem.name for problem in self.problems}
             self.texts = {i: w for i, w in self.texts.items() if i.utterance.name not in failed}
             try:
                 curve = step.work()
-            except DivergedError:
+            except DivergedError as error:
                 save()
                 raise SylasrError(
                     f"training diverged in the step after {checkpoints.folder}, which is its "
-                    "last good checkpoint and a whole model. Lower neural.learning_rate, and go on "
-                    "from it with `sylasr train --from` and train.adapt_iterations=0."
+                    f"last good checkpoint and a whole model: {error}. Lower neural.learning_rate, "
+                    "and go on from it with `sylasr train --from` and train.adapt_iterations=0."
                 ) from None
             curves.setdefault(step.name, []).extend(curve)
+            if self.held_out and step.measure and (figure := step.measure()) is not None:
+                curves.setdefault(HELD_OUT + step.name, []).append(figure)
+            show(curves)
             done += 1
             if done < len(steps) and checkpoints.due():
                 save()
@@ -259,6 +325,7 @@ class TrainingJob:
         session = self.go_on_with(progress.model.to(self.device))
         session.transforms = {k: v for k, v in progress.transforms.items() if k in speakers}
         self.optimiser = progress.optimiser
+        self.skipped_steps = progress.skipped_steps
         self.problems.report_new(progress.problems)
 
 

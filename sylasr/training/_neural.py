@@ -17,8 +17,8 @@ from torch import nn
 
 from sylasr._base import log, track
 from sylasr._base.processes import all_merge, all_reduce, gradient_group, process_count, rank
-from sylasr._base.threads import torch_threads
-from sylasr.models import Network, NetworkFactory, NeuralOptions, Occupancy, open_encoder
+from sylasr._base.threads import batches as like_sizes, torch_threads
+from sylasr.models import Network, NetworkFactory, NeuralOptions, Occupancy, Target, open_encoder
 from sylasr.search import Session
 from ._chunks import Chunk
 from ._losses import LikelihoodLoss, MmiLoss
@@ -33,6 +33,8 @@ _FRAME_LOSS_SHARE = 0.05  # beside a sequence loss, so that the scores stay post
 _MASKED_SHARE = 0.08
 _MASK_STEPS = 4
 _IGNORED = -100
+_IDLE_ROWS = 32  # enough for the convolutions and the normalisation of a user's network
+_MOST_SKIPPED_IN_A_ROW = 20
 
 
 class _Sourceless(torch.utils.data.Sampler):
@@ -51,7 +53,7 @@ class _Bucketing(DynamicBucketingSampler, _Sourceless):
 
 
 class DivergedError(ArithmeticError):
-    """The loss or its gradient is no longer finite, or the network is far worse than chance."""
+    """The loss or its gradient is too often not finite, or the network is far worse than chance."""
 
 
 class NetworkTrainer:
@@ -82,7 +84,14 @@ class NetworkTrainer:
         self._module = self._network.module
         if process_count() > 1:
             group = gradient_group(model.device)
-            self._module = nn.parallel.DistributedDataParallel(self._module, process_group=group)
+            self._module = nn.parallel.DistributedDataParallel(
+                self._module, process_group=group, find_unused_parameters=self._network.is_users
+            )
+        if neural.network:
+            target = Target(neural.network)
+            self._network.source = target.source_hash()
+            log.info("Training the network %s.", target)
+        self._held_out_graphs: TrainingGraphs | None = None
         loss = MmiLoss if neural.loss == "mmi" else LikelihoodLoss
         self._loss = loss("sum", session.engine.name)
         self._optimiser = torch.optim.AdamW(self._module.parameters(), weight_decay=_WEIGHT_DECAY)
@@ -109,8 +118,11 @@ class NetworkTrainer:
 
     @cached_property
     def _graphs(self) -> TrainingGraphs:
+        return self._graphs_for(self._chunks.values())
+
+    def _graphs_for(self, chunks: Iterable[Chunk]) -> TrainingGraphs:
         denominator = self._options.denominator if self._neural.loss == "mmi" else None
-        sentences = [chunk.words for chunk in self._chunks.values()]
+        sentences = [chunk.words for chunk in chunks]
         graphs = TrainingGraphs(self._session.compiler, self._network.hmms, sentences, denominator)
         return graphs.requires_grad_(False)
 
@@ -132,8 +144,11 @@ class NetworkTrainer:
         random.Random(seed).shuffle(batches)
         return batches
 
-    def epoch(self, epoch: int) -> float:
-        """Train once through, and return the loss for a frame. An epoch that diverges is undone."""
+    def epoch(self, epoch: int) -> tuple[float, int]:
+        """Train once through. An epoch that diverges is undone.
+
+        Returns the loss for a frame, and how many steps were skipped.
+        """
         before = copy.deepcopy(self._network.state_dict())
         try:
             return self._epoch(epoch)
@@ -142,7 +157,7 @@ class NetworkTrainer:
             raise
 
     @torch_threads()
-    def _epoch(self, epoch: int) -> float:
+    def _epoch(self, epoch: int) -> tuple[float, int]:
         neural = self._neural
         device = self._session.model.device
         sequence = epoch >= neural.epochs
@@ -151,6 +166,8 @@ class NetworkTrainer:
         peak = neural.learning_rate / (4 if sequence else 1)
         batches = self._batches(epoch, neural.batch_seconds * (2 if sequence else 1))
         figures = np.zeros(3)
+        skipped = 0
+        in_a_row = 0
         self._loss.left_out = 0
         self._network.train()
         with torch.random.fork_rng([device] if device.type == "cuda" else []), torch.enable_grad():
@@ -159,46 +176,122 @@ class NetworkTrainer:
                 progress = (epochs.index(epoch) + (number + 0.5) / len(batches)) / len(epochs)
                 rate = peak * min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP))
                 self._optimiser.param_groups[0]["lr"] = rate
-                figures += self._step(names, epoch, sequence)
+                if (taken := self._step(names, epoch, sequence)) is not None:
+                    figures += taken
+                    in_a_row = 0
+                    continue
+                skipped += 1
+                in_a_row += 1
+                if in_a_row >= _MOST_SKIPPED_IN_A_ROW or skipped > len(batches) / 2:
+                    raise DivergedError(
+                        f"the scores or gradients were not finite in {skipped} of the first "
+                        f"{number + 1} steps of epoch {epoch + 1}"
+                    )
         self._network.eval()
         loss, frame_loss, frames = all_reduce(figures)
         if not frame_loss / frames < 10 * math.log(len(self._network.log_priors)):
-            raise DivergedError
+            raise DivergedError(f"the loss of epoch {epoch + 1} was far worse than chance")
         kind = neural.loss if sequence else "cross-entropy"
         lost = f" {all_reduce(self._loss.left_out)} piece(s) had no path." if sequence else ""
         log.info("Epoch %d: %s loss %.4f a frame.%s", epoch + 1, kind, loss / frames, lost)
-        return loss / frames
+        if skipped:
+            log.warning(
+                f"Skipped {skipped} of its {len(batches)} steps, whose scores or gradients were "
+                "not finite."
+            )
+        return loss / frames, skipped
 
-    def _step(self, names: list[str], epoch: int, sequence: bool) -> tuple[float, float, int]:
-        """Train on a batch. Returns this process's loss, its cross-entropy and its frames."""
+    def _step(
+        self, names: list[str], epoch: int, sequence: bool
+    ) -> tuple[float, float, int] | None:
+        """Train on a batch. Returns this process's loss, its cross-entropy and its frames.
+
+        If any process's loss or gradient is not finite, all leave the network as it was, and
+        return None.
+        """
         network = self._network
         step = network.step
         chunks = [self._chunks[name] for name in names if name in self._chunks]
         inputs = [self._disturbed(chunk, epoch) for chunk in chunks]
         # A process with nothing to do must still join in the sum of the gradients.
-        inputs = inputs or [np.zeros((step, network.inputs), np.float32)]
+        inputs = inputs or [np.zeros((_IDLE_ROWS * step, network.inputs), np.float32)]
+        # Such as batch normalisation's averages, which the forward pass itself changes.
+        buffers = {name: each.clone() for name, each in network.module.named_buffers()}
         posteriors = network(network.batch(inputs), self._module)
-        lengths = [math.ceil(chunk.stored.frames / step) for chunk in chunks]
-        targets = np.full(posteriors.shape[:2], _IGNORED)
-        for row, (chunk, length) in enumerate(zip(chunks, lengths, strict=True)):
-            places = np.arange(length) * step + (step - 1 + epoch % 2) // 2
-            targets[row, :length] = chunk.columns[places.clip(max=len(chunk.columns) - 1)]
-        wanted = torch.from_numpy(targets).flatten().to(posteriors.device)
-        frame_loss = nn.functional.nll_loss(posteriors.flatten(0, 1), wanted, reduction="sum")
-        objective = loss = frame_loss
+        objective = loss = frame_loss = self._frame_loss(posteriors, chunks, epoch % 2)
         if sequence:
-            scale = self._options.acoustic_scale * step
-            transcripts, denominator = self._graphs.weighted([c.words for c in chunks], scale)
-            graphs = [transcripts, *filter(None, [denominator])]
-            if chunks and posteriors.detach().sum().isfinite():
-                loss = self._loss((posteriors - network.log_priors) * scale, lengths, *graphs)
+            loss = self._sequence_loss(posteriors, chunks, self._graphs)
             objective = loss + _FRAME_LOSS_SHARE * frame_loss
         self._optimiser.zero_grad()
         (objective * process_count() * step / sum(self._frames[name] for name in names)).backward()
-        if not nn.utils.clip_grad_norm_(network.module.parameters(), _LARGEST_GRADIENT).isfinite():
-            raise DivergedError
+        norm = nn.utils.clip_grad_norm_(network.module.parameters(), _LARGEST_GRADIENT)
+        is_finite = math.isfinite((norm + objective.detach()).item())
+        if all_reduce(np.array([float(not is_finite)])).item():
+            for name, each in network.module.named_buffers():
+                each.detach().copy_(buffers.get(name, each))
+            return None
         self._optimiser.step()
-        return loss.item(), frame_loss.item(), sum(lengths)
+        return loss.item(), frame_loss.item(), sum(self._lengths(chunks))
+
+    def _lengths(self, chunks: Sequence[Chunk]) -> list[int]:
+        return [math.ceil(chunk.stored.frames / self._network.step) for chunk in chunks]
+
+    def _frame_loss(
+        self, posteriors: torch.Tensor, chunks: Sequence[Chunk], rounding: int
+    ) -> torch.Tensor:
+        """Sum the cross-entropy against the middle frame of each row, `rounding` down or up."""
+        step = self._network.step
+        targets = np.full(posteriors.shape[:2], _IGNORED)
+        for row, (chunk, length) in enumerate(zip(chunks, self._lengths(chunks), strict=True)):
+            places = np.arange(length) * step + (step - 1 + rounding) // 2
+            targets[row, :length] = chunk.columns[places.clip(max=len(chunk.columns) - 1)]
+        wanted = torch.from_numpy(targets).flatten().to(posteriors.device)
+        return nn.functional.nll_loss(posteriors.flatten(0, 1), wanted, reduction="sum")
+
+    def _sequence_loss(
+        self, posteriors: torch.Tensor, chunks: Sequence[Chunk], graphs: TrainingGraphs
+    ) -> torch.Tensor:
+        """Sum the chunks' sequence losses. Scores that are not finite give NaN, and no search."""
+        if not chunks:
+            return posteriors.new_zeros(())
+        if not posteriors.detach().sum().isfinite():
+            return posteriors.new_full((), math.nan)
+        scale = self._options.acoustic_scale * self._network.step
+        transcripts, denominator = graphs.weighted([chunk.words for chunk in chunks], scale)
+        scores = (posteriors - self._network.log_priors) * scale
+        return self._loss(scores, self._lengths(chunks), transcripts, *filter(None, [denominator]))
+
+    @torch.no_grad()
+    @torch_threads()
+    def held_out_loss(self, session: Session, chunks: Sequence[Chunk], epoch: int) -> float | None:
+        """Give the epoch's kind of loss for a frame of other chunks, with no noise or dropout.
+
+        They must be the same at each call.
+        """
+        network = self._network
+        sequence = epoch >= self._neural.epochs
+        if sequence and self._held_out_graphs is None:
+            # The training denominator has no path for a word or a pair of phones that is new.
+            self._held_out_graphs = self._graphs_for([*self._chunks.values(), *chunks])
+        frames = [chunk.stored.frames for chunk in chunks]
+        budget = 1000 * self._neural.batch_seconds / session.store.options.shift_ms
+        figures = np.zeros(2)
+        for rows in like_sizes(frames, budget):
+            batch = [chunks[row] for row in rows]
+            inputs = [(self._encoder or session).load(chunk.stored) for chunk in batch]
+            posteriors = network(network.batch(inputs))
+            if sequence:
+                assert self._held_out_graphs is not None
+                loss = self._sequence_loss(posteriors, batch, self._held_out_graphs)
+            else:
+                loss = self._frame_loss(posteriors, batch, 0)
+            figures += loss.item(), sum(self._lengths(batch))
+        total, count = all_reduce(figures)
+        if not count:
+            return None
+        kind = self._neural.loss if sequence else "cross-entropy"
+        log.info("Epoch %d: held-out %s loss %.4f a frame.", epoch + 1, kind, total / count)
+        return float(total / count)
 
     def _disturbed(self, chunk: Chunk, epoch: int) -> np.ndarray:
         """Give its inputs with noise added, and with short spans blanked out."""

@@ -6,7 +6,7 @@ from sylasr._base import require
 from sylasr.corpus import AUGMENTATIONS
 
 DENOMINATORS = ("phone_bigram", "factored_syllables", "exact_syllables", "words")
-_MAY_BE_ZERO = ("mmi_iterations", "mmi_boost", "adapt_iterations", "checkpoint_seconds")
+_MAY_BE_ZERO = ("mmi_iterations", "mmi_boost", "adapt_iterations", "checkpoint_seconds", "held_out")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,11 @@ class TrainOptions:
             its Gaussians keeps.
         checkpoint_seconds: The least time between two checkpoints.
         morphemes: Whether particles are split from their nouns, where the language can.
+        held_out: The share of the speech that is measured on, and not trained on. It is whole
+            speakers where there are enough.
+        held_out_corpus: A corpus to measure on instead, or `none`. With neither key, a corpus's
+            `dev` or `valid` part serves.
+        tensorboard: A folder to write the curves to as they grow, or `none`.
     """
 
     algorithm: str = "baum_welch"
@@ -89,6 +94,19 @@ class TrainOptions:
     adapt_iterations: int = 3
     adapt_frames: float = 20.0
     checkpoint_seconds: float = 60.0
+    held_out: float = 0.0
+    held_out_corpus: str | None = None
+    tensorboard: str | None = None
+
+    @property
+    def holds_out(self) -> bool:
+        """Whether held-out speech is asked for, and not only used if it is there."""
+        return bool(self.held_out) or self.held_out_corpus not in (None, "", "none")
+
+    @property
+    def seeks_held_out(self) -> bool:
+        """Whether it is left to the corpus to have held-out speech."""
+        return not (self.held_out or self.held_out_corpus)
 
     def __post_init__(self) -> None:
         require(
@@ -129,6 +147,11 @@ class TrainOptions:
         require(
             self.transcripts == "words" or not (self.variants or self.align_with),
             "train.transcripts=phones aligns nothing. Leave out train.variants and align_with.",
+        )
+        require(self.held_out < 1, "train.held_out is a share of the speech, such as 0.1")
+        require(
+            not (self.held_out and self.held_out_corpus),
+            "give train.held_out or train.held_out_corpus, and not both",
         )
         require(2 <= self.lm_order <= 5, "train.lm_order must be 2 to 5")
         require(self.variant_threshold <= 1, "train.variant_threshold must be 1 at most")

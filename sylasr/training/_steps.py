@@ -42,11 +42,15 @@ _NETWORK_SIZES = ("subsampling", "width", "layers", "encoder", "encoder_layer")
 
 
 class Step(NamedTuple):
-    """`work` changes the job's model, and returns each pass's figure."""
+    """`work` changes the job's model, and returns each pass's figure.
+
+    `measure` then gives the like figure for the held-out speech, in a job that has some.
+    """
 
     name: str
     work: Callable[[], list[float]]
     for_likelihood: bool = True
+    measure: Callable[[], float | None] | None = None
 
 
 def training_steps(job: TrainingJob) -> list[Step]:
@@ -57,6 +61,7 @@ def training_steps(job: TrainingJob) -> list[Step]:
         "MMI and adaptation are for Gaussians, and this model is discrete.",
     )
     steps = [Step("adaptation", partial(_adapt, job))] if source else _rounds(job)
+    steps = [step._replace(measure=partial(_held_out_likelihood, job)) for step in steps]
     if job.options.mmi_iterations:
         steps.append(
             Step("MMI", lambda: train_mmi(*_chunks(job), job.options), for_likelihood=False)
@@ -70,7 +75,23 @@ def training_steps(job: TrainingJob) -> list[Step]:
         f"{job.options.adapt} has a network of another shape. Keep its "
         f"neural.{', '.join(_NETWORK_SIZES)}.",
     )
-    return steps + _epochs(job, job.neural)
+    neural = job.neural
+    if old and neural.network is None:
+        neural = replace(neural, network=old.network)
+    require(
+        not old or old.network == neural.network,
+        f"{job.options.adapt} has another network than _target_ names. To train its own network "
+        "on, leave _target_ and its arguments out.",
+    )
+    return steps + _epochs(job, neural)
+
+
+def _held_out_likelihood(job: TrainingJob) -> float | None:
+    assert job.held_out is not None
+    figure = job.held_out.log_likelihood(job.go_on_with(job.model), job.options.beam)
+    if figure is not None:
+        log.info("Held-out loss %.3f a frame (log likelihood %.3f).", -figure, figure)
+    return figure
 
 
 def _adapt(job: TrainingJob) -> list[float]:
@@ -97,12 +118,24 @@ def _epochs(job: TrainingJob, neural: NeuralOptions) -> list[Step]:
         return NetworkTrainer(*_chunks(job), job.options, neural, job.factory, job.optimiser)
 
     def epoch(number: int) -> list[float]:
-        loss = trainer().epoch(number)
+        loss, skipped = trainer().epoch(number)
         job.optimiser = trainer().optimiser_state()
+        job.skipped_steps += skipped
         return [loss]
 
+    @cache
+    def held_out() -> tuple[Session, list[Chunk]]:
+        assert job.held_out is not None
+        return job.held_out.chunks(job.go_on_with(job.model), job.options.beam)
+
+    def measure(number: int) -> float | None:
+        return trainer().held_out_loss(*held_out(), number)
+
     names = ["cross-entropy"] * neural.epochs + [f"{neural.loss} loss"] * neural.sequence_epochs
-    return [Step(name, partial(epoch, number), False) for number, name in enumerate(names)]
+    return [
+        Step(name, partial(epoch, number), False, partial(measure, number))
+        for number, name in enumerate(names)
+    ]
 
 
 def _rounds(job: TrainingJob) -> list[Step]:

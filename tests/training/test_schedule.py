@@ -1,3 +1,4 @@
+import json
 import os
 import socket
 import subprocess
@@ -36,6 +37,9 @@ def train(tones, **keys):
 def test_a_tdnn_is_trained_saved_and_decodes(tones, engine, tmp_path, change):
     trained = train(tones, neural=replace(SMALL, **change), engine=engine)
     trained.model.save(tmp_path)
+    stored = json.loads((tmp_path / "model.json").read_text())["network"]
+    assert list(stored) == ["inputs", "users_own", "options"]
+    assert "network" not in stored["options"]  # the first release would refuse it
     assert trained.curves["cross-entropy"][-1] < trained.curves["cross-entropy"][0] / 2
     assert sylasr.decode(tones.test, tmp_path, engine=engine).hypotheses == tones.truth
     assert sylasr.align(tones.test, tmp_path).annotations.keys() == tones.truth.keys()
