@@ -27,4 +27,16 @@ sylasr align corpus/test/synthetic-john -o grids
 sylasr train corpus/train -o model train.max_gaussians=2
 sylasr decode corpus/test -m model -o hyp.txt
 sylasr score corpus/test hyp.txt
-sylasr run recipe=demo corpus.dir=corpus exp_dir=exp
+
+# A recipe and a network from outside the package, on top of a recipe from inside it.
+mkdir -p conf/recipe
+cat >conf/recipe/mine.yaml <<'END'
+# @package _global_
+defaults: [demo, _self_]
+train: {max_gaussians: 2, held_out: 0.1}
+neural: {_target_: mynets.Net, epochs: 1, sequence_epochs: 0}
+END
+echo 'from torch.nn import Linear as Net' >mynets.py
+sylasr run --config-dir conf recipe=mine corpus.dir=corpus exp_dir=exp
+sylasr decode corpus/test/synthetic-john -m exp/model decode.gaussian_weight=1
+sylasr --version

@@ -22,15 +22,25 @@ def _rank() -> int:
     return int(os.environ.get("RANK", "0")) if "WORLD_SIZE" in os.environ else 0
 
 
+def _has_settings(args: Namespace) -> bool:
+    return bool(args.overrides or args.config_dir or args.config_name)
+
+
 def _config(args: Namespace, *groups: str) -> "experiments.Config":
     """The command's settings. One outside `groups` is refused, as it would be ignored."""
-    if not args.overrides:  # hydra takes a third of a second
+    if not _has_settings(args):  # hydra takes a third of a second
         return experiments.Config()
-    config = experiments.load_config(args.overrides)
+    config = experiments.load_config(args.overrides, args.config_dir, args.config_name)
     for override in args.overrides:
         key = override.partition("=")[0].lstrip("+~")
+        group = key.split(".")[0]
         require(
-            key in groups or key.split(".")[0] in groups,
+            key != "corpus.held_out" or args.command != "train",
+            "corpus.held_out is for recipes. Here, hold speech out with train.held_out=0.25.",
+        )
+        # Any other group is hydra's or the user's own.
+        require(
+            key in groups or group in groups or group not in vars(config),
             f"{key} has no effect on this command, which takes: {', '.join(groups)}.",
         )
     return config
@@ -45,12 +55,12 @@ def _placed(
 
 
 def _part(args: Namespace) -> str | None:
-    return _config(args, "corpus.part").corpus.part if args.overrides else None
+    return _config(args, "corpus.part").corpus.part if _has_settings(args) else None
 
 
 def train_command(args: Namespace) -> list[Problem]:
     from sylasr.features import cache_folder
-    from sylasr.models import check_destination
+    from sylasr.models import check_destination, named_network
 
     shapes = () if args.source else ("features", "units", "model")
     config = _config(args, *shapes, "train", "neural", *_PLACES)
@@ -63,6 +73,8 @@ def train_command(args: Namespace) -> list[Problem]:
             f"{each} is an input. Give -o another folder.",
         )
     check_destination(Path(args.output))
+    if args.trust_network and source and (network := named_network(source)):
+        network.trust()
     trained = _placed(sylasr.train, config)(
         args.corpora,
         lang=args.lang,
@@ -87,6 +99,8 @@ def train_command(args: Namespace) -> list[Problem]:
 
 
 def decode_command(args: Namespace) -> list[Problem]:
+    from sylasr.models import named_network
+
     groups = ["decode", "modular"] if args.modular or args.lattices is not None else ["decode"]
     config = _config(args, *groups, *_PLACES)
     modular = config.modular if "modular" in groups else None
@@ -97,7 +111,11 @@ def decode_command(args: Namespace) -> list[Problem]:
         require(not output.is_dir(), f"{output} is a folder. Give -o a file.")
         require(output.resolve() not in inputs, f"{output} is an input. Give -o another file.")
     decode = _placed(sylasr.decode, config, options=search, modular=modular, distributed=True)
-    decoded = decode(args.corpus, args.model, lm=args.lm)
+    model = args.model
+    if model and search.network_weight and not modular and named_network(model):
+        # It is refused now if it is to be, and not once the speech has been read.
+        model = sylasr.load_model(model, trust_network=args.trust_network)
+    decoded = decode(args.corpus, model, lm=args.lm)
     if _rank():
         return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
@@ -179,11 +197,12 @@ def prepare_command(args: Namespace) -> list[Problem]:
 def run_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring import results_table
 
+    sources = {"config_dir": args.config_dir, "config_name": args.config_name}
     if not args.multirun:
-        finished = sylasr.run(args.overrides)
+        finished = sylasr.run(args.overrides, **sources)
         print(results_table(finished.results), flush=True)
         return finished.problems
-    runs = sylasr.sweep(args.overrides)
+    runs = sylasr.sweep(args.overrides, **sources)
     problems = Problems()
     problems.report_new(each for run in runs.values() for each in run.problems)
     rows = []

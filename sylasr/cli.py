@@ -13,7 +13,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from sylasr import _commands
+import sylasr
+from sylasr import _commands, experiments
 from sylasr._base import SylasrError, guarding_inputs, log, require
 from sylasr.phonology import LANGUAGES, RuleLanguage
 
@@ -21,7 +22,7 @@ __all__ = ["main"]
 
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
-_OVERRIDE = re.compile(r"\+*[\w./]+=|~[\w.]+(=|$)")
+_OVERRIDE = re.compile(r"\+*[\w./@]+=|~[\w./@]+(=|$)")
 _MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
     "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts), "
@@ -54,9 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (SylasrError, OSError) as error:
-        log.error("%s", error)
-    except MemoryError:
-        log.error("out of memory. Cut long recordings into sentences, or use a smaller graph.")
+        log.error("%s", experiments.memory_advice(error) or error)
+    except (MemoryError, RuntimeError) as error:
+        if not (advice := experiments.memory_advice(error)):
+            raise
+        log.error("%s", advice)
     except KeyboardInterrupt:
         return 130
     finally:
@@ -87,6 +90,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         description="Syllable-aware speech recognition.",
         epilog="Exit status: 0 all done; 1 some utterances failed; 2 nothing could be done.",
     )
+    parser.add_argument("--version", action="version", version=sylasr.__version__)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     codes = list(LANGUAGES)
     by_rule = ", ".join(code for code in codes if issubclass(LANGUAGES[code], RuleLanguage))
@@ -95,6 +99,9 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         epilog = example and f"Trailing key=value arguments change settings, as in: {example}"
         subparser = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
         subparser.set_defaults(command=name, parser=subparser, takes_overrides=bool(example))
+        if example:
+            subparser.add_argument("-cd", "--config-dir", metavar="DIR", help="your own configs")
+            subparser.add_argument("-cn", "--config-name", metavar="NAME", help="one to start from")
         return subparser
 
     train = command("train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
@@ -112,6 +119,10 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("--nbest", type=int, metavar="N", help="lines of: ID RANK SCORE words")
     decode.add_argument("--modular", action="store_true", help="use the modular recogniser")
     decode.add_argument("--lattices", metavar="DIR", help="save its phoneme lattices")
+
+    for each in (train, decode):
+        summary = "import and run the network class that the model names"
+        each.add_argument("--trust-network", action="store_true", help=summary)
 
     summary = "Time a transcript's words, syllables and phones."
     align = command("align", summary, "align.formats=[textgrid,csv]")

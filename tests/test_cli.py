@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+import torch
 from scipy.signal import resample_poly
 
 import sylasr
@@ -98,6 +99,35 @@ def test_help_needs_no_torch():
     program = "import sys; sys.modules['torch'] = None; from sylasr.cli import main; main(['-h'])"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, "decode" in done.stdout) == (0, True)
+
+
+def test_the_version(cli, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        cli("--version")
+    assert capsys.readouterr().out == f"{sylasr.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        torch.cuda.OutOfMemoryError("Tried to allocate 2.00 GiB"),
+        RuntimeError("CUDA out of memory. Tried to allocate 2.00 GiB"),
+        RuntimeError("CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling cublasCreate"),
+        RuntimeError("something else"),
+    ],
+)
+def test_a_gpu_out_of_memory(cli, tones, tmp_path, monkeypatch, error):
+    def fail(*arguments, **keys):
+        raise error
+
+    monkeypatch.setattr(sylasr, "decode", fail)
+    monkeypatch.setattr("sylasr.experiments._sweep.run_config", fail)
+    if "else" in str(error):
+        with pytest.raises(RuntimeError, match="else"):
+            cli("decode", tones.test)
+        return
+    for done in (cli("decode", tones.test), cli("run", "-m", f"exp_dir={tmp_path}")):
+        assert (done.status, "the GPU is out of memory" in done.err) == (2, True)
 
 
 def test_every_public_name_imports():

@@ -5,7 +5,7 @@ import shutil
 import tarfile
 import tempfile
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
 from urllib.request import urlopen
@@ -23,10 +23,19 @@ _FAILURES = (OSError, ValueError, EOFError, zlib.error, tarfile.TarError, HTTPEx
 
 @dataclass(frozen=True)
 class RecipeData:
+    """The sets, and where speech to measure on during training can be had.
+
+    Attributes:
+        unused: What the training corpora hold that is neither trained nor tested on.
+        sources: The training corpora, which may have a `dev` part.
+    """
+
     train: list[Entry]
     tests: dict[str, list[Entry]]
     lexicon: Path | None
     lm: Path | None
+    unused: list[Entry] = field(default_factory=list)
+    sources: list[Path] = field(default_factory=list)
 
 
 def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> RecipeData:
@@ -82,8 +91,11 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     shared_lexicon = lexicons.pop() if len(lexicons) == 1 else None
     lexicon = locate(options.lexicon) if options.lexicon else shared_lexicon
     require(options.one_in >= 1, "corpus.one_in must be 1 or more")
-    train = train[:: options.one_in]
-    return RecipeData(train, tests, lexicon, locate(options.lm) if options.lm else None)
+    unused = [entry for place, entry in enumerate(train) if place % options.one_in]
+    paths = (folder / name for name in options.train)
+    sources = list(dict.fromkeys(path if path.is_dir() else path.parent for path in paths))
+    lm = locate(options.lm) if options.lm else None
+    return RecipeData(train[:: options.one_in], tests, lexicon, lm, unused, sources)
 
 
 def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,14 @@ from sylasr.graphs import NgramModel
 from sylasr.models import Model, check_destination, open_model, save_model, word_model
 from sylasr.scoring import ErrorCounts, count_all, scored_tokens
 from sylasr.search import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding, Session, force_align
-from sylasr.training import TrainingJob
+from sylasr.training import (
+    TrainingJob,
+    TrainOptions,
+    apart_from,
+    development_speech,
+    has_tensorboard,
+    split_speech,
+)
 from ._config import Config
 from ._data import RecipeData, recipe_data
 from ._overrides import changed
@@ -25,6 +33,8 @@ from ._stages import Stages
 BASE_MODEL = "model"
 CURVES = "curves.json"
 DETAILS = "details.json"
+_BOARDS = "tensorboard"
+_MOST_UNUSED = 2000  # utterances whose headers are read, to sample held-out speech from
 _SOURCES = ("align_with", "adapt")
 
 
@@ -93,6 +103,28 @@ class Experiment:
     def _model_folder(self, name: str) -> Path:
         return self.folder / (name if name == BASE_MODEL else f"models/{name}")
 
+    @cached_property
+    def _spare(self) -> list[Utterance]:
+        """Find speech to measure on in training. A true test set never serves."""
+        tested = list(chain(*self.tests.values()))
+        if self._config.corpus.held_out is not None:
+            return tested
+        if found := apart_from(development_speech(self.data.sources), tested):
+            return found
+        problems = Problems()
+        problems.logged = False
+        unused = self.data.unused[:: len(self.data.unused) // _MOST_UNUSED + 1]
+        return apart_from(open_utterances(unused, problems, True), tested) if unused else []
+
+    def _board(self, name: str, options: TrainOptions) -> str | None:
+        """Choose the folder for a model's curves, which is apart from every other model's."""
+        if options.tensorboard is None:
+            return str(self.folder / _BOARDS / name) if has_tensorboard() else None
+        if options.tensorboard == "none":
+            return None
+        run = self.folder.name if self._config.share_stages else ""
+        return str(Path(options.tensorboard, run, name))
+
     def trained(self, name: str) -> str:
         """Trains the model if need be. Returns its hash."""
         if name in self._hashes:
@@ -105,6 +137,11 @@ class Experiment:
             if first := config.recipe.models.get(name, {}).get(key):
                 self.trained(first)
                 options = changed(options, {key: str(self._model_folder(first))})
+        options = replace(options, tensorboard=self._board(name, options))
+        if options.holds_out and options.held_out_corpus and config.corpus.dir:
+            inside = Path(config.corpus.dir, options.held_out_corpus)
+            options = replace(options, held_out_corpus=str(inside)) if inside.exists() else options
+        spare = self._spare if options.seeks_held_out else []
         device = choose_device(config.device)
         job = TrainingJob(
             lang=config.corpus.lang,
@@ -119,10 +156,13 @@ class Experiment:
         )
 
         def work(problems: Problems) -> None:
-            trained = job.run(self.train, self.cache, problems)
+            for old in (self.folder / _BOARDS / name).glob("events.out.tfevents.*"):
+                old.unlink()  # TensorBoard would join the replaced model's curves to the new
+            trained = job.run(self.train, self.cache, problems, spare)
             save_model(trained.model, output, {CURVES: json.dumps(trained.curves).encode()})
 
         inputs = [self.train_inputs, job.identity()]
+        inputs.append(fingerprint(split_speech(self.train, options, spare)[1]))  # for its curves
         self._hashes[name] = self.stages.run(f"train_{name}", inputs, output, work)
         return self._hashes[name]
 

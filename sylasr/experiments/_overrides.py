@@ -1,88 +1,158 @@
 """From hydra overrides to the library's typed options."""
 
 import difflib
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from hydra import compose, initialize_config_dir
-from hydra.core.config_store import ConfigStore
+from hydra import compose
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 
-from sylasr._base import PACKAGE, SylasrError, require
-from sylasr.models import NeuralOptions
-from ._config import DEFAULT_CHOICES, Config
+from sylasr._base import PathLike, SylasrError, require
+from sylasr.models import TARGET, NeuralOptions
+from ._config import Config
+from ._network import gather_network
+from ._paths import quoted
+from ._sources import PRIMARY, Sources, read_sources, reading_configs
 
-# A wheel holds the configs inside the package, and a checkout beside it.
-CONF = PACKAGE / "_conf" if (PACKAGE / "_conf").is_dir() else PACKAGE.parent / "conf"
-_PATH_KEYS = {"exp_dir", "cache_dir", "recipe.model", "modular.confusions"}
-_PATH_KEYS |= {f"corpus.{key}" for key in ("dir", "url", "lexicon", "lm")}
-_PATH_KEYS |= {f"train.{key}" for key in ("align_with", "variant_rules", "adapt")}
+_HYDRAS_FOLDERS = ("outputs/${now:", "multirun/${now:")  # how its default folders begin
 
 
-def load_config(overrides: Sequence[str]) -> Config:
+def load_config(
+    overrides: Sequence[str], config_dir: PathLike | None = None, config_name: str | None = None
+) -> Config:
     """Compose the settings from overrides such as `units=allophone` and `train.beam=200`."""
-    groups = config_groups()
-    chosen = [each for each in overrides if each.partition("=")[0] in groups]
-    for override in chosen:
-        group, _, choice = override.partition("=")
-        choices = groups[group]
-        require(choice in choices, f"{override}: choose {group} from {', '.join(choices)}.")
-    with private_hydra(), initialize_config_dir(str(CONF), version_base="1.3"):
-        try:
-            composed = compose("config", [quoted(override) for override in overrides])
-        except HydraException as error:
-            known = [*groups, *_keys(OmegaConf.to_container(compose("config", chosen)))]
-            raise SylasrError(_explain(overrides, known, error)) from error
-    return changed(Config(), composed)
+    sources, overrides = read_sources(overrides, config_dir, config_name)
+    with sources.initialised():
+        composed, _ = composed_with(sources, list(map(quoted, overrides)))
+        sources.warn_of_hidden(composed.hydra.runtime.choices)
+        # In a user's own hydra program, `${hydra:...}` stands for that program's values.
+        if not HydraConfig.initialized():
+            start_job(composed, None)
+        return typed(composed)
 
 
-@contextmanager
-def private_hydra() -> Iterator[None]:
-    """Within it hydra is not yet initialised, and its store holds our defaults and no one else's.
+def composed_with(sources: Sources, overrides: list[str]) -> tuple[DictConfig, set[str]]:
+    """Compose a config with hydra's node in it, while `sources` is initialised.
 
-    Both are one for the process, and a sweep or the user's program may be using them.
+    A user's file need not list a group's every key for an override to set it. Returns those keys
+    too, which hydra takes only after `++`.
     """
-    store = ConfigStore.instance()
-    their_configs = store.repo
-    their_hydra = GlobalHydra.instance().hydra
+
+    def attempt(some: list[str]) -> DictConfig:
+        with reading_configs(sources.search_path):
+            return compose(PRIMARY, some, return_hydra_config=True)
+
     try:
-        GlobalHydra.instance().clear()
-        store.repo = {"hydra": their_configs["hydra"]}  # hydra's own, with the launchers
-        _store_defaults(store)
-        yield
-    finally:
-        # A launcher that runs in this process puts a copy in the store's place.
-        store.repo = ConfigStore.instance().repo = their_configs
-        GlobalHydra.instance().hydra = their_hydra
+        return attempt(overrides), set()
+    except HydraException:
+        known = [*_keys(asdict(Config(neural=NeuralOptions()))), f"neural.{TARGET}"]
+    ours = {key for key in map(_key, overrides) if "." in key and key in known}
+    present = None
+    try:
+        chosen = [each for each in overrides if each.startswith("+") or _choices(_key(each))]
+        present = list(_keys(OmegaConf.to_container(attempt(chosen))))
+        missing = {key for key in ours if key not in present and key.split(".")[0] in present}
+        present += missing
+        return attempt(forced(overrides, missing)), missing
+    except HydraException as error:
+        raise SylasrError(_explain(overrides, present, error)) from error
 
 
-def _store_defaults(store: ConfigStore) -> None:
-    """Store them as plain dicts, where keys can be added and deleted. `changed` checks types."""
-    settings = asdict(Config(neural=NeuralOptions()))
-    for group, choice in DEFAULT_CHOICES.items():
-        store.store(choice, settings.pop(group), group)
-    del settings["recipe"]
-    chosen = DEFAULT_CHOICES | {"neural": None, "recipe": None}
-    defaults = ["_self_", *({group: choice} for group, choice in chosen.items())]
-    store.store("config", {"defaults": defaults, **settings})
+def forced(overrides: Sequence[str], keys: set[str]) -> list[str]:
+    return [f"++{each}" if _key(each) in keys else each for each in overrides]
+
+
+def _key(override: str) -> str:
+    return override.partition("=")[0]
+
+
+def _choices(group: str) -> list[str]:
+    """List a group's choices over the whole search path. Any other key has none."""
+    loader = GlobalHydra.instance().config_loader()
+    if "." in group or not group.strip("/"):
+        return []
+    return loader.get_group_options(group, config_name=PRIMARY)  # type: ignore[call-arg]
+
+
+def start_job(composed: DictConfig, number: int | None) -> None:
+    """Give `${hydra:...}` its values for a sweep's job, or with no number for a single run.
+
+    Where there is no `exp_dir`, a folder that the user has given hydra serves.
+    """
+    node = composed.hydra
+    node.job.num = number or 0
+    node.job.id = str(number or 0)
+    node.mode = "RUN" if number is None else "MULTIRUN"
+    HydraConfig.instance().set_config(composed)
+    folders = node.run if number is None else node.sweep
+    is_chosen = not dict(folders.items_ex(resolve=False))["dir"].startswith(_HYDRAS_FOLDERS)
+    try:
+        output = Path(folders.dir, "" if number is None else str(folders.subdir))
+        set_output_folder(output)
+        exp_dir = composed.get("exp_dir") or (is_chosen and folders.dir)
+    except OmegaConfBaseException as error:
+        raise _faulty_key(error) from error
+    if exp_dir:
+        composed.exp_dir = str(exp_dir)
+        set_output_folder(Path(str(exp_dir)))
+
+
+def set_output_folder(folder: Path) -> None:
+    """Set `${hydra:runtime.output_dir}`."""
+    with read_write(HydraConfig.get().runtime) as runtime:  # type: ignore[arg-type]
+        runtime.output_dir = str(folder.absolute())
+
+
+def typed(composed: DictConfig) -> Config:
+    """Resolve the interpolations of a composed config, and check its keys and their types."""
+    try:
+        settings = {key: _plain(composed[key]) for key in composed if key != "hydra"}
+    except OmegaConfBaseException as error:
+        raise _faulty_key(error) from error
+    return changed(Config(), settings)
+
+
+def _plain(value: Any) -> Any:
+    if OmegaConf.is_config(value):
+        return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+    return value
 
 
 def changed(options: Any, changes: Mapping[Any, Any]) -> Any:
     """A copy of a dataclass with some keys changed, their types checked."""
-    if isinstance(options, Config) and changes.get("neural") is not None:
-        options = replace(options, neural=options.neural or NeuralOptions())
+    if isinstance(options, Config):
+        options, changes = _with_network(options, dict(changes))
     try:
         return OmegaConf.to_object(OmegaConf.merge(_thawed(OmegaConf.structured(options)), changes))
     except OmegaConfBaseException as error:
-        cause = str(error).splitlines()[0]
-        raise SylasrError(f"{error.full_key}: {cause}. See docs/configuration.md.") from error
+        raise _faulty_key(error) from error
+
+
+def _with_network(config: Config, changes: dict[str, Any]) -> tuple[Config, dict[str, Any]]:
+    """Give the config the network that the changes ask for. Returns the other changes too."""
+    if "network" in changes:  # a group of the user's own
+        changes["neural"] = (changes.get("neural") or {}) | {"network": changes.pop("network")}
+    if changes.get("neural") is None:
+        return config, changes
+    require(isinstance(changes["neural"], dict), "neural must hold keys. See docs/neural.md.")
+    neural = config.neural or NeuralOptions()
+    changes["neural"], network = gather_network(changes["neural"], neural.network)
+    return replace(config, neural=replace(neural, network=network)), changes
+
+
+def _faulty_key(error: OmegaConfBaseException) -> SylasrError:
+    cause = str(error).splitlines()[0]
+    group, _, key = str(error.full_key).partition(".")
+    remedy = "See docs/configuration.md."
+    if group == "recipe" and key in vars(Config()):
+        remedy = "A recipe that sets other groups' keys must begin with `# @package _global_`."
+    return SylasrError(f"{error.full_key}: {cause}. {remedy}")
 
 
 def _thawed(node: DictConfig) -> DictConfig:
@@ -94,40 +164,29 @@ def _thawed(node: DictConfig) -> DictConfig:
     return node
 
 
-def config_groups() -> dict[str, list[str]]:
-    """The choices of each group, in order."""
-    groups = {group: [choice] for group, choice in DEFAULT_CHOICES.items()}
-    for path in CONF.glob("*/*.yaml"):
-        groups.setdefault(path.parent.name, []).append(path.stem)
-    return {group: sorted(choices) for group, choices in groups.items()}
-
-
-def quoted(override: str) -> str:
-    """The override with its value quoted if that is a path, as hydra's grammar needs."""
-    key, _, value = override.partition("=")
-    if key not in _PATH_KEYS or value == "null" or re.fullmatch(r"""(["']).*\1""", value):
-        return override
-    value = str(Path(value).expanduser()) if value.startswith("~") else value
-    # Backslashes are doubled only before a quote, be it the closing one.
-    value = re.sub(r"(\\+)(?='|$)", r"\1\1", value).replace("'", r"\'")
-    return f"{key}='{value}'"
-
-
 def _keys(node: Any, prefix: str = "") -> Iterator[str]:
     for key, value in node.items():
-        yield prefix + key
+        yield f"{prefix}{key}"
         if isinstance(value, dict):
             yield from _keys(value, f"{prefix}{key}.")
 
 
-def _explain(overrides: Sequence[str], known: list[str], error: Exception) -> str:
+def _explain(overrides: Sequence[str], known: list[str] | None, error: Exception) -> str:
+    """Say why hydra failed. `known` has the keys of the chosen groups, if those compose."""
     for override in overrides:
-        key = override.partition("=")[0]
-        if key not in known and not key.startswith(("+", "~")):
-            nearest = [each for each in known if each.endswith(f".{key}")]
-            nearest += difflib.get_close_matches(key, known, 1, cutoff=0)
+        key, _, choice = override.partition("=")
+        if choices := _choices(key.lstrip("+")):
+            if choice not in choices and choice.replace("_", "").isalnum():
+                return f"{override}: choose {key.lstrip('+')} from {', '.join(choices)}."
+        elif known and key not in known and not key.startswith(("+", "~", "hydra")):
+            ours = [each for each in known if not each.startswith("hydra")]
+            ours += ["neural", "recipe"]
+            nearest = [each for each in ours if each.endswith(f".{key}")]
+            nearest += difflib.get_close_matches(key, ours, 1, cutoff=0)
             return f"there is no key {key!r}. The nearest is {nearest[0]!r}."
-    return f"{str(error).splitlines()[0]}. Write each setting as key=value."
+    lines = str(error).split("Config search path")[0].split("\nSee http")[0]
+    cause = " ".join((lines or str(error.__cause__)).split()).rstrip(".")
+    return f"{cause}. Write each setting as key=value, and see docs/configuration.md."
 
 
 def to_yaml(config: Config) -> str:

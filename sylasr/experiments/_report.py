@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from sylasr import scoring
 from sylasr._base import MALFORMED, PathLike, SylasrError, read_text, require, write_text
 from sylasr.scoring import ErrorCounts
+from sylasr.training import HELD_OUT
 from ._experiment import CURVES, DETAILS
 from ._sweep import SWEPT
 
@@ -124,11 +125,18 @@ def _curves(runs: dict[str, Path]) -> Iterator[str]:
         yield "<h2>Learning curves</h2><p>In nats a frame.</p>"
     for name, curves in distinct.values():
         picture = io.BytesIO()
-        figure = Figure((2.6 * len(curves), 2.1), layout="constrained")
+        steps = list(dict.fromkeys(each.removeprefix(HELD_OUT) for each in curves))
+        figure = Figure((2.6 * len(steps), 2.1), layout="constrained")
         with rc_context({"font.size": 8, "text.parse_math": False}):
-            for place, (step, values) in enumerate(curves.items(), 1):
-                axes = figure.add_subplot(1, len(curves), place)
-                axes.plot(range(1, len(values) + 1), values, ".-")
+            for place, step in enumerate(steps, 1):
+                axes = figure.add_subplot(1, len(steps), place)
+                values = curves.get(step, [])
+                axes.plot(range(1, len(values) + 1), values, ".-", label="training")
+                if held := curves.get(HELD_OUT + step):
+                    # A round of the Gaussians is measured only after its last pass.
+                    end = max(len(values), len(held)) + 1
+                    axes.plot(range(end - len(held), end), held, "s--", ms=3, label="held out")
+                    axes.legend()
                 axes.set(title=step, xlabel="pass")
                 axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
             figure.savefig(picture, format="svg")

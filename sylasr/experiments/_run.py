@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sylasr._base import Problem, Problems, require, write_text
+from sylasr._base import PathLike, Problem, Problems, require, write_text
 from sylasr.scoring import ErrorCounts, bootstrap_interval, sign_test
 from ._config import Config
 from ._experiment import BASE_MODEL, DETAILS, Experiment, Outcome, System
@@ -29,9 +29,19 @@ class Run:
     problems: list[Problem]
 
 
-def run(overrides: Sequence[str]) -> Run:
-    """Run a recipe, given overrides such as `["recipe=an4", "exp_dir=exp/an4"]`."""
-    config = load_config(overrides)
+def run(
+    overrides: Sequence[str], *, config_dir: PathLike | None = None, config_name: str | None = None
+) -> Run:
+    """Run a recipe, given overrides such as `["recipe=an4", "exp_dir=exp/an4"]`.
+
+    Args:
+        config_dir: A folder of your own configs, such as `recipe/mine.yaml`.
+        config_name: A file there whose settings and defaults list the overrides start from.
+    """
+    return run_config(load_config(overrides, config_dir, config_name))
+
+
+def run_config(config: Config) -> Run:
     recipe = config.recipe
     require(
         recipe.systems or recipe.segmenters or recipe.modular,

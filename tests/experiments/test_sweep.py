@@ -7,7 +7,8 @@ import sylasr
 from sylasr.scoring._error_rate import count_errors, mistakes
 
 
-@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+# test_own_configs.py asks the same of joblib.
+@pytest.mark.parametrize("launcher", ["basic", "submitit_local"])
 def test_a_sweep_trains_what_its_runs_share_once(cli, tones, tmp_path, launcher):
     out = tmp_path / "my sweep"
     paths = f"corpus.dir={tones.folder}", "corpus.lexicon=lexicon.txt", f"exp_dir={out}"
