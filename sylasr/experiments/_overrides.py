@@ -1,6 +1,7 @@
 """From hydra overrides to the library's typed options."""
 
 import difflib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -15,11 +16,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sylasr._base import PathLike, SylasrError, require
 from sylasr.models import TARGET, NeuralOptions
-from ._config import Config
+from ._config import DEFAULT_CHOICES, Config
 from ._network import gather_network
 from ._paths import quoted
 from ._sources import PRIMARY, Sources, read_sources, reading_configs
 
+_NOT_A_NAME = re.compile(r"|null|true|false|[\d.]+")  # hydra reads these as other types
 _HYDRAS_FOLDERS = ("outputs/${now:", "multirun/${now:")  # how its default folders begin
 
 
@@ -48,6 +50,10 @@ def composed_with(sources: Sources, overrides: list[str]) -> tuple[DictConfig, s
         with reading_configs(sources.search_path):
             return compose(PRIMARY, some, return_hydra_config=True)
 
+    for override in overrides:
+        group, _, choice = override.partition("=")
+        if group in (*DEFAULT_CHOICES, "recipe") and _NOT_A_NAME.fullmatch(choice):
+            raise SylasrError(f"{override}: choose {group} from {', '.join(_choices(group))}.")
     try:
         return attempt(overrides), set()
     except HydraException:
@@ -151,7 +157,7 @@ def _faulty_key(error: OmegaConfBaseException) -> SylasrError:
     group, _, key = str(error.full_key).partition(".")
     remedy = "See docs/configuration.md."
     if group == "recipe" and key in vars(Config()):
-        remedy = "A recipe that sets other groups' keys must begin with `# @package _global_`."
+        remedy = "To set other groups, begin a recipe with `# @package _global_`, and with no BOM."
     return SylasrError(f"{error.full_key}: {cause}. {remedy}")
 
 

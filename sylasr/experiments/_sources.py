@@ -1,6 +1,7 @@
 """Where hydra finds configs: sylasr's defaults and files, and the user's own."""
 
 import argparse
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -123,7 +124,9 @@ def read_sources(
         with reading_configs(search_path):
             theirs = OmegaConf.select(OmegaConf.create(primary), _SEARCH_PATH, default=[])
             search_path += map(_checked, list(theirs))
-    return Sources(search_path, primary), [each for each in rest if each not in listed]
+    # These two groups have no choice by default, so a user of hydra may well add one with `+`.
+    overrides = [re.sub(r"^\+(?=(neural|recipe)=\w)", "", each) for each in rest]
+    return Sources(search_path, primary), [each for each in overrides if each not in listed]
 
 
 def _listed(override: str) -> list[str]:

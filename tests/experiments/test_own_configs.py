@@ -75,7 +75,7 @@ def forget_modules():
         ("neural=tdnn +neural.network._target_=my_nets.Net +neural.network.a=2", {"a": 2}),
         ("neural=tdnn +neural.net={_target_:my_nets.Net}", {}),
         ("+network._target_=my_nets.Net", {}),
-        ("-cd conf neural=mine neural.layers=[1] neural.seed=1", {"hidden": 32, "layers": [1]}),
+        ("-cd conf +neural=mine neural.layers=[1] neural.seed=1", {"hidden": 32, "layers": [1]}),
         ("hydra.searchpath=[file://conf] recipe=mine neural.hidden=${decode.nbest}", {"hidden": 1}),
     ],
 )
@@ -116,6 +116,7 @@ def test_a_primary_config_and_a_package_of_configs(project, defaults):
         ("-cd conf recipe=bad", "defaults: [none]", "recipe/none"),
         ("-cd conf recipe=bad", "train: {beam: 1}", "@package _global_"),
         ("-cd conf recipe=mine neural.hiden=1", "", "nearest is 'neural.hidden'"),
+        ("neural=null", "", "choose neural from"),
         ("neural.epochs=1", "", "no key 'neural.epochs'"),
         ("neural=tdnn +neural.hidden=1", "", "hidden"),
         ("+neural._target_=my_nets.Nett", "", "cannot import my_nets.Nett"),
