@@ -22,6 +22,7 @@ from ._paths import quoted
 from ._sources import PRIMARY, Sources, read_sources, reading_configs
 
 _NOT_A_NAME = re.compile(r"|null|true|false|[\d.]+")  # hydra reads these as other types
+_NO_HEADER = "To set other groups, begin a recipe with `# @package _global_`, and with no BOM."
 _HYDRAS_FOLDERS = ("outputs/${now:", "multirun/${now:")  # how its default folders begin
 
 
@@ -83,7 +84,7 @@ def _choices(group: str) -> list[str]:
     loader = GlobalHydra.instance().config_loader()
     if "." in group or not group.strip("/"):
         return []
-    return loader.get_group_options(group, config_name=PRIMARY)  # type: ignore[call-arg]
+    return loader.get_group_options(group, config_name=PRIMARY)
 
 
 def start_job(composed: DictConfig, number: int | None) -> None:
@@ -111,7 +112,8 @@ def start_job(composed: DictConfig, number: int | None) -> None:
 
 def set_output_folder(folder: Path) -> None:
     """Set `${hydra:runtime.output_dir}`."""
-    with read_write(HydraConfig.get().runtime) as runtime:  # type: ignore[arg-type]
+    runtime: Any = HydraConfig.get().runtime
+    with read_write(runtime):
         runtime.output_dir = str(folder.absolute())
 
 
@@ -157,7 +159,7 @@ def _faulty_key(error: OmegaConfBaseException) -> SylasrError:
     group, _, key = str(error.full_key).partition(".")
     remedy = "See docs/configuration.md."
     if group == "recipe" and key in vars(Config()):
-        remedy = "To set other groups, begin a recipe with `# @package _global_`, and with no BOM."
+        remedy = _NO_HEADER
     return SylasrError(f"{error.full_key}: {cause}. {remedy}")
 
 
@@ -192,6 +194,8 @@ def _explain(overrides: Sequence[str], known: list[str] | None, error: Exception
             return f"there is no key {key!r}. The nearest is {nearest[0]!r}."
     lines = str(error).split("Config search path")[0].split("\nSee http")[0]
     cause = " ".join((lines or str(error.__cause__)).split()).rstrip(".")
+    if "@recipe." in cause:
+        return f"{cause.partition('. ')[0]}. {_NO_HEADER}"
     return f"{cause}. Write each setting as key=value, and see docs/configuration.md."
 
 

@@ -83,8 +83,11 @@ class Sources:
         choices: dict[str, Any] = DEFAULT_CHOICES | {"neural": None, "recipe": None}
         first = []
         last = []
-        theirs = [each for each in self.primary.get("defaults", []) if each not in _NAMES_OF_OURS]
-        for entry in theirs if "_self_" in theirs else [*theirs, "_self_"]:
+        listed = self.primary.get("defaults", [])
+        theirs: list[Any] = [each for each in listed if each not in _NAMES_OF_OURS]
+        if "_self_" not in theirs:
+            theirs.append("_self_")
+        for entry in theirs:
             group = next(iter(entry), "") if isinstance(entry, dict) else ""
             name = group.removeprefix("override ").lstrip("/")
             if name not in choices:

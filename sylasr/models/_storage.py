@@ -345,7 +345,7 @@ def _network(
     if target:
         saved = {name: each.shape for name, each in tensors.items() if name.startswith(_MODULE)}
         made = network.module.state_dict(prefix=_MODULE)
-        lazy = nn.parameter.UninitializedTensorMixin  # these take the saved shapes
+        lazy = nn.UninitializedParameter, nn.UninitializedBuffer  # they take the saved shapes
         require(
             saved.keys() == made.keys()
             and all(isinstance(v, lazy) or v.shape == saved[k] for k, v in made.items()),

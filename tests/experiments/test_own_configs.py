@@ -116,6 +116,7 @@ def test_a_primary_config_and_a_package_of_configs(project, defaults):
         ("-cd conf recipe=bad", "defaults: [none]", "recipe/none"),
         ("-cd conf recipe=bad", "train: {beam: 1}", "@package _global_"),
         ("-cd conf recipe=mine neural.hiden=1", "", "nearest is 'neural.hidden'"),
+        ("-cd conf recipe=bad", "defaults: [{override /units: phone}]", "@package _global_"),
         ("neural=null", "", "choose neural from"),
         ("neural.epochs=1", "", "no key 'neural.epochs'"),
         ("neural=tdnn +neural.hidden=1", "", "hidden"),
