@@ -8,7 +8,7 @@ from sylasr.corpus import open_corpus
 from sylasr.engines import get_engine
 from sylasr.features import FeatureOptions, cache_folder
 from sylasr.models import NetworkFactory, NeuralOptions
-from sylasr.training import Training, TrainingJob, TrainOptions
+from sylasr.training import Training, TrainingJob, TrainOptions, development_speech
 from sylasr.units import HmmOptions, UnitOptions
 
 
@@ -66,4 +66,5 @@ def train(
         if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
             job.lexicon = opened[0].lexicon
             log.info("Using the corpus's lexicon, %s.", job.lexicon)
-        return job.run(utterances, cache_folder(cache_dir), problems)
+        spare = development_speech(corpora) if job.options.seeks_held_out else []
+        return job.run(utterances, cache_folder(cache_dir), problems, spare)
