@@ -21,11 +21,18 @@ from ._labels import (
 )
 from ._opening import (
     Corpus as Corpus,
+    CorpusLike as CorpusLike,
+    corpus_name as corpus_name,
     open_corpus as open_corpus,
+    open_cut as open_cut,
     read_references as read_references,
     read_transcripts as read_transcripts,
+    speaker_in as speaker_in,
 )
 from ._phone_labels import SYLLABIC as SYLLABIC, read_phone_labels as read_phone_labels
+from ._saving import saved as saved
+from ._stored_fbanks import FBANK_TYPES as FBANK_TYPES
+from ._tracks import NoAudioError as NoAudioError
 from ._utterance import (
     Utterance as Utterance,
     manifest_files as manifest_files,
@@ -39,3 +46,4 @@ from ._writers import (
     annotate as annotate,
     per_utterance as per_utterance,
 )
+from .layouts._manifests import is_in_memory as is_in_memory

@@ -1,5 +1,6 @@
 """The one audio reader."""
 
+import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import numpy as np
 import soundfile
 import torch
 from lhotse import AudioSource, Recording
-from torchaudio.functional import resample
+from lhotse.augmentation.resample import resample
 
 from sylasr._base import SylasrError, note_input, require
 from sylasr._base.limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
@@ -27,8 +28,12 @@ _MOST_PHASES = 1000
 
 
 @contextmanager
-def _open(path: Path) -> Iterator[soundfile.SoundFile]:
+def _open(path: Path | bytes) -> Iterator[soundfile.SoundFile]:
     """Open audio. With no header it is 16-bit mono, in the byte order that makes it smoother."""
+    if isinstance(path, bytes):  # the file itself, from a cut in memory
+        with soundfile.SoundFile(io.BytesIO(path)) as sound:
+            yield sound
+        return
     # Opened by descriptor, since soundfile would guess a format from the name.
     with note_input(path).open("rb", buffering=0) as file:
         settings: dict[str, object] = {}
@@ -85,27 +90,41 @@ def open_recording(path: Path, name: str) -> Recording:
     return Recording(name, [source], rate, samples, samples / rate)
 
 
+def _name(recording: Recording, source: AudioSource) -> str:
+    return f"{recording.id} (in memory)" if source.type == "memory" else source.source
+
+
 def check_size(recording: Recording, seconds: float) -> None:
-    path = recording.sources[0].source
+    path = _name(recording, recording.sources[0])
     rate = recording.sampling_rate
     require(rate in SAMPLE_RATES, f"{path} gives a sample rate of {rate} Hz. Save it at 16 kHz.")
     within(len(recording.channel_ids), CHANNELS, path, "channels", "Keep those with the speech.")
     within(seconds / 3600, AUDIO_HOURS, path, "hours", "Cut it into parts.")
 
 
-def read_samples(
+def read_channels(
     recording: Recording, channels: list[int], start: float, duration: float
 ) -> np.ndarray:
-    """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels in use."""
+    """(channels, samples) float32 in [-1, 1] at the recording's rate."""
     parts = [
         _read_source(recording, source, rows, start, duration)
         for source in recording.sources
         if (rows := [source.channels.index(each) for each in channels if each in source.channels])
     ]
-    require(parts, f"{recording.sources[0].source} has no channel {channels}. Mend its manifest.")
-    if len(parts) == 1 and len(parts[0]) == 1:
-        return np.ascontiguousarray(parts[0][0])
-    samples = np.vstack([each[:, : min(part.shape[1] for part in parts)] for each in parts])
+    name = _name(recording, recording.sources[0])
+    require(parts, f"{name} has no channel {channels}. Mend its manifest.")
+    if len(parts) == 1:
+        return parts[0]
+    return np.vstack([each[:, : min(part.shape[1] for part in parts)] for each in parts])
+
+
+def read_samples(
+    recording: Recording, channels: list[int], start: float, duration: float
+) -> np.ndarray:
+    """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels in use."""
+    samples = read_channels(recording, channels, start, duration)
+    if len(samples) == 1:
+        return np.ascontiguousarray(samples[0])
     powers = samples.var(1, dtype=np.float64)
     samples = samples[powers >= _QUIET_CHANNEL * powers.max()]
     # A channel that is wired the other way round would cancel the first.
@@ -113,17 +132,24 @@ def read_samples(
     return signs @ samples / np.float32(len(signs))
 
 
+def transforms_of(recording: Recording) -> list[dict]:
+    return [
+        each if isinstance(each, dict) else each.to_dict() for each in recording.transforms or []
+    ]
+
+
 def _read_source(
     recording: Recording, source: AudioSource, rows: list[int], start: float, duration: float
 ) -> np.ndarray:
     """Read (rows, samples), but not by lhotse, whose readers may hand a file's name to a shell."""
-    changes = recording.to_dict()["transforms"] if recording.transforms else []
+    changes = transforms_of(recording)
     speed, gain = (
-        math.prod(each["kwargs"]["factor"] for each in changes if each["name"] == name)
-        for name in ("Speed", "Volume")
+        math.prod(each["kwargs"]["factor"] for each in changes if each["name"] == kind)
+        for kind in ("Speed", "Volume")
     )
+    name = _name(recording, source)
     try:
-        with _open(Path(source.source)) as sound:
+        with _open(source.source if source.type == "memory" else Path(source.source)) as sound:
             if sound.samplerate != recording.sampling_rate and not changes:
                 raise ValueError(f"its manifest says {recording.sampling_rate} Hz, wrongly")
             rate = round(sound.samplerate * speed)
@@ -132,13 +158,13 @@ def _read_source(
             samples = sound.read(round(duration * rate), "float32", always_2d=True).T[rows]
             lost = min(duration, sound.frames / rate - start) - samples.shape[1] / rate
     except (OSError, RuntimeError, ValueError, IndexError) as error:
-        raise _unreadable(source.source, error) from error
+        raise _unreadable(name, error) from error
     require(
         lost < _ROUGH_LENGTH,
-        f"{source.source} ends before its header says. Copy it again, or save it as WAV.",
+        f"{name} ends before its header says. Copy it again, or save it as WAV.",
     )
-    require(samples.size, f"{source.source} holds no samples there. Record or copy it again.")
-    require(np.isfinite(samples).all(), f"{source.source} holds NaN or infinity. Export it again.")
+    require(samples.size, f"{name} holds no samples there. Record or copy it again.")
+    require(np.isfinite(samples).all(), f"{name} holds NaN or infinity. Export it again.")
     if not changes:
         return samples
     return resampled(torch.from_numpy(samples) * gain, rate, recording.sampling_rate).numpy()
@@ -149,4 +175,4 @@ def resampled(
 ) -> torch.Tensor:
     """Resample. An odd rate, such as 44,101 Hz, takes a near ratio: its own needs gigabytes."""
     ratio = Fraction(rate, target).limit_denominator(_MOST_PHASES)
-    return resample(samples, ratio.numerator, ratio.denominator, width, rolloff)
+    return resample(samples.contiguous(), ratio.numerator, ratio.denominator, width, rolloff)

@@ -4,7 +4,6 @@ from fractions import Fraction
 
 import numpy as np
 import torch
-from torchaudio.functional import mu_law_decoding, mu_law_encoding
 
 from ._audio import resampled
 
@@ -16,6 +15,15 @@ def at_speed(samples: np.ndarray, speed: float) -> np.ndarray:
     """(samples,) played `speed` times as fast, so that pitch and formants rise too."""
     ratio = Fraction(speed).limit_denominator(100)
     return resampled(torch.from_numpy(samples), ratio.numerator, ratio.denominator, 6).numpy()
+
+
+def _through_mu_law(samples: torch.Tensor) -> torch.Tensor:
+    """Samples in [-1, 1], rounded to the 256 levels of a telephone's logarithmic scale."""
+    steps = samples.new_tensor(255.0)
+    compressed = samples.sign() * (steps * samples.abs()).log1p() / steps.log1p()
+    codes = ((compressed + 1) / 2 * steps + 0.5).floor()
+    levels = codes / steps * 2 - 1
+    return levels.sign() * ((levels.abs() * steps.log1p()).exp() - 1) / steps
 
 
 def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) -> np.ndarray:
@@ -33,8 +41,7 @@ def augment(samples: np.ndarray, rate: int, kind: str, voice: int, take: int) ->
         high = setting.choice([3400, 4000])
         signal = filtered(signal, ((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 40)) ** -0.5)
         narrow = resampled(signal, rate, _TELEPHONE_RATE).clamp(-1, 1)
-        coded = mu_law_decoding(mu_law_encoding(narrow, 256), 256)
-        return resampled(coded, _TELEPHONE_RATE, rate)[: len(samples)].numpy()
+        return resampled(_through_mu_law(narrow), _TELEPHONE_RATE, rate)[: len(samples)].numpy()
     white = torch.randn(len(samples), generator=torch.Generator().manual_seed(take))
     noise = filtered(white, hertz ** -setting.uniform(0, 1))
     decibels = setting.uniform(5, 25)

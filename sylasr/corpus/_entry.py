@@ -15,7 +15,11 @@ from sylasr._base.limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
 if TYPE_CHECKING:
     from lhotse import Recording
 
+    from ._tracks import Track
+
 WHOLE = "all"
+OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
+STAND_IN = "cut"  # the type of source in a recording that no file holds
 HEADERLESS = (".pcm", ".raw")
 _COMPRESSED = (".flac", ".opus", ".ogg", ".mp3")
 AUDIO_SUFFIXES = (".wav", *_COMPRESSED, ".sph", ".aif", ".aiff", ".au", ".nist", *HEADERLESS)
@@ -24,7 +28,7 @@ AUDIO_SUFFIXES = (".wav", *_COMPRESSED, ".sph", ".aif", ".aiff", ".au", ".nist",
 class CommandError(SylasrError):
     """Audio that a corpus gives as a shell command."""
 
-    def __init__(self, table: Path, command: str) -> None:
+    def __init__(self, table: Path | str, command: str) -> None:
         super().__init__(
             f"{table} gives a command, which is never run unasked. Give the audio's path or, if "
             "you trust it, use `sylasr prepare --run-commands`."
@@ -69,6 +73,8 @@ class Entry:
         labels: Timed labels by tier: `word`, `syllable` or `phone`.
         phone_string: Phones with no times. Their starts and ends are 0.
         textgrid: The user's own, whose tiers are kept when it is aligned.
+        tracks: What is added up to give its samples, if they are not simply those of `audio`.
+        stored: The same for the features that lhotse stored, if it has them.
     """
 
     id: str
@@ -82,6 +88,8 @@ class Entry:
     labels: dict[str, list[Label]] = field(default_factory=dict)
     textgrid: Path | None = None
     phone_string: list[Label] | None = None
+    tracks: tuple[Track, ...] = ()
+    stored: tuple[Track, ...] = ()
 
     def checked_text(self) -> str:
         if isinstance(text := self.text, SylasrError):
@@ -105,6 +113,14 @@ class Listing:
     strays: list[Problem] = field(default_factory=list)
     lexicon: Path | None = None
     stray_parts: dict[Problem, str] = field(default_factory=dict)
+
+
+def stand_in(name: str, rate: int, duration: float, channels: list[int]) -> Recording:
+    """A recording that gives a name and times to speech that no one file holds."""
+    from lhotse import AudioSource, Recording
+
+    source = AudioSource(STAND_IN, channels, name)
+    return Recording(name, [source], rate, round(duration * rate), duration)
 
 
 def read_table(

@@ -1,8 +1,10 @@
 """Utterances as lhotse recordings and supervisions."""
 
 import gzip
+import hashlib
 import json
 import math
+import os
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,16 +12,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from lhotse import MonoCut, MultiCut, Recording, SupervisionSegment
+from lhotse import AudioSource, Features, MonoCut, MultiCut, Recording, SupervisionSegment
 from lhotse.supervision import AlignmentItem
 
 from sylasr._base import Problems, SylasrError, log, require
 from sylasr._base.processes import own_speakers
-from ._audio import check_size, damage, open_recording, read_samples
+from ._audio import check_size, damage, open_recording, read_samples, transforms_of
 from ._augment import at_speed, augment
-from ._entry import Entry, Label
-
-_OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi allows
+from ._entry import OVERRUN, STAND_IN, Entry, Label, stand_in
+from ._mixing import mixed_fbanks, mixed_samples
+from ._stored_fbanks import fbanks_identity
+from ._tracks import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Utterance:
     Attributes:
         augmentation, speed: Changes that its samples undergo when they are read.
         labels, phone_string: The entry's, which know their files.
+        tracks, stored: The entry's. With `tracks`, the recording gives only the name and the times.
+        no_audio: Why it has no samples, if it has only stored features.
     """
 
     recording: Recording
@@ -37,6 +42,9 @@ class Utterance:
     labels: dict[str, list[Label]] = field(default_factory=dict, repr=False)
     phone_string: list[Label] | None = field(default=None, repr=False)
     speed: float = 1.0
+    tracks: tuple[Track, ...] = field(default=(), repr=False)
+    stored: tuple[Track, ...] = field(default=(), repr=False)
+    no_audio: SylasrError | None = field(default=None, repr=False)
 
     def played_at(self, speed: float) -> "Utterance":
         """A copy by another speaker, with duration and labels as played from the same start."""
@@ -72,6 +80,51 @@ class Utterance:
         channel = self.supervision.channel
         return channel if isinstance(channel, list) else [channel]
 
+    @property
+    def files(self) -> list[Path]:
+        """Those that its samples are read from."""
+        sources = [source for recording in self._recordings for source in recording.sources]
+        return [Path(source.source) for source in sources if source.type == "file"]
+
+    @property
+    def has_audio(self) -> bool:
+        return self.no_audio is None and all(map(os.path.isfile, self.files))
+
+    @property
+    def _recordings(self) -> list[Recording]:
+        return [clip.audio for track in self.tracks for clip in track.clips] or [self.recording]
+
+    @property
+    def stored_features(self) -> Features | None:
+        """lhotse's record of its features, unless its samples are to be changed."""
+        if not self.stored or self.augmentation or self.speed != 1:
+            return None
+        return self.stored[0].clip.features
+
+    def audio_identity(self) -> list[object]:
+        """What must stay the same for the samples to be the same."""
+        if self.no_audio:
+            raise SylasrError(str(self.no_audio))
+        segment = self.supervision
+        files = [_source_identity(source) for each in self._recordings for source in each.sources]
+        changes = [transforms_of(self.recording), self.augmentation]
+        changes.append(self.augmentation and segment.speaker)
+        if self.speed != 1:
+            changes.append(self.speed)
+        if self.tracks:
+            changes += [*map(transforms_of, self._recordings), *map(_placing, self.tracks)]
+        return [files, changes, self.channels, segment.start, segment.duration]
+
+    def stored_identity(self) -> list[object]:
+        """What must stay the same for the stored features to be the same."""
+        files = [fbanks_identity(clip.features) for track in self.stored for clip in track.clips]
+        segment = self.supervision
+        return [files, list(map(_placing, self.stored)), segment.start, segment.duration]
+
+    def stored_fbanks(self, frames: int, shift: float) -> np.ndarray:
+        """(frames, filters) float32 of its stored features, for frames `shift` seconds apart."""
+        return mixed_fbanks(self.stored, self.supervision.start + (np.arange(frames) + 0.5) * shift)
+
     def block_starts(self, seconds: int) -> range:
         """The seconds at which blocks start. Each holds samples, however the duration rounds."""
         duration = self.supervision.duration - 1 / self.recording.sampling_rate
@@ -79,16 +132,38 @@ class Utterance:
 
     def samples(self, start: float = 0.0, end: float = math.inf) -> np.ndarray:
         """(samples,) float32 mono at the recording's rate, between two times in the utterance."""
+        if self.no_audio:
+            raise SylasrError(str(self.no_audio))
         segment = self.supervision
         duration = (min(end, segment.duration) - start) * self.speed
         offset = segment.start + start * self.speed
-        samples = read_samples(self.recording, self.channels, offset, duration)
+        if self.tracks:
+            samples = mixed_samples(self.tracks, self.recording.sampling_rate, offset, duration)
+        else:
+            samples = read_samples(self.recording, self.channels, offset, duration)
         if self.speed != 1:
             samples = at_speed(samples, self.speed)
         if self.augmentation is None:
             return samples
         seeds = (zlib.crc32(each.encode()) for each in (segment.speaker, f"{self.id} {start}"))
         return augment(samples, self.recording.sampling_rate, self.augmentation, *seeds)
+
+
+def _source_identity(source: AudioSource) -> list[object]:
+    if source.type == "memory":
+        return [hashlib.sha256(source.source).hexdigest()]
+    path = Path(source.source).resolve()
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise SylasrError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+    # The last is set by any write, even one that then restores the others.
+    return [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def _placing(track: Track) -> list[object]:
+    clips = [[clip.start, clip.end, clip.channels] for clip in track.clips]
+    return [track.start, track.end, track.shift, track.channels, track.snr, clips]
 
 
 def open_utterances(
@@ -100,8 +175,13 @@ def open_utterances(
     for entry in entries:
         audio = entry.audio
         try:
-            if isinstance(audio, SylasrError):
-                raise audio
+            no_audio = audio if isinstance(audio, SylasrError) else None
+            if no_audio and not entry.stored:
+                raise no_audio
+            if no_audio:
+                rate = entry.stored[0].clip.features.sampling_rate
+                end = max(track.end for track in entry.stored)
+                audio = stand_in(entry.recording_id or entry.id, rate, end, entry.channels or [0])
             if isinstance(audio, Path):
                 key = audio, entry.recording_id or entry.id
                 if key not in recordings:
@@ -113,7 +193,11 @@ def open_utterances(
                 entry.checked_text()
             segment = _supervision(entry, audio)
             check_size(audio, segment.duration)
-            utterances.append(Utterance(audio, segment, None, entry.labels, entry.phone_string))
+            utterance = Utterance(audio, segment, None, entry.labels, entry.phone_string)
+            if entry.tracks or entry.stored:
+                sound = {"tracks": entry.tracks, "stored": entry.stored, "no_audio": no_audio}
+                utterance = replace(utterance, **sound)
+            utterances.append(utterance)
         except SylasrError as error:
             problems.report(entry.id, error)
     return utterances
@@ -122,7 +206,7 @@ def open_utterances(
 def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
     end = recording.duration if entry.end is None else entry.end
     require(
-        0 <= entry.start < min(end, recording.duration) and end <= recording.duration + _OVERRUN,
+        0 <= entry.start < min(end, recording.duration) and end <= recording.duration + OVERRUN,
         f"its times, {entry.start:g} to {end:g} s, do not fit the {recording.duration:g} s of "
         f"{recording.sources[0].source}. Correct them.",
     )
@@ -156,17 +240,34 @@ def own_share(utterances: Sequence[Utterance]) -> list[Utterance]:
     return [each for each in utterances if each.supervision.speaker in speakers]
 
 
+def features_on_disk(utterance: Utterance) -> Features | None:
+    """Its stored features, if they are a span of one array that a manifest can name."""
+    if len(utterance.stored) != 1:
+        return None
+    (track,) = utterance.stored
+    features = track.clip.features
+    if track.shift or track.snr is not None or isinstance(features.storage_key, bytes):
+        return None
+    segment = utterance.supervision
+    return replace(features, recording_id=segment.recording_id, channels=segment.channel)
+
+
 def manifest_files(utterances: Sequence[Utterance], part: str) -> Iterator[tuple[str, bytes]]:
-    """The names and contents of lhotse's three manifests, with one cut for each utterance."""
+    """The names and contents of lhotse's three manifests, with one cut for each utterance.
+
+    A cut names the utterance's own recording, if a file holds it, and no other track of a mix.
+    """
     cuts = []
     for utterance in utterances:
         segment = utterance.supervision
         cut_type = MonoCut if len(utterance.channels) == 1 else MultiCut
         cut = cut_type(segment.id, segment.start, segment.duration, segment.channel)
-        cut.recording = utterance.recording
+        if utterance.recording.sources[0].type != STAND_IN:
+            cut.recording = utterance.recording
+        cut.features = features_on_disk(utterance)
         cut.supervisions = [segment.with_offset(-segment.start)]
         cuts.append(cut)
-    recordings = {each.recording.id: each.recording for each in utterances}.values()
+    recordings = {cut.recording.id: cut.recording for cut in cuts if cut.has_recording}.values()
     supervisions = [each.supervision for each in utterances]
     manifests = {"recordings": recordings, "supervisions": supervisions, "cuts": cuts}
     for kind, items in manifests.items():

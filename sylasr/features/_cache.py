@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -18,28 +19,9 @@ def cache_folder(chosen: PathLike | None = None) -> Path:
     return Path(chosen or os.environ.get("SYLASR_CACHE") or Path(home) / "sylasr")
 
 
-def audio_identity(utterance: Utterance) -> list[object]:
-    """What must stay the same for the samples to be the same."""
-    files: list[object] = []
-    for source in utterance.recording.sources:
-        path = Path(source.source).resolve()
-        try:
-            # The last is set by any write, even one that then restores the others.
-            status = path.stat()
-            files.append([str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns])
-        except OSError as error:
-            raise SylasrError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-    recording = utterance.recording
-    transforms = recording.to_dict()["transforms"] if recording.transforms else []
-    segment = utterance.supervision
-    changes = [transforms, utterance.augmentation, utterance.augmentation and segment.speaker]
-    if utterance.speed != 1:
-        changes.append(utterance.speed)
-    return [files, changes, utterance.channels, segment.start, segment.duration]
-
-
-def cache_path(cache: Path, utterance: Utterance, settings: object) -> Path:
-    key = json.dumps([_VERSION, settings, audio_identity(utterance)], default=str)
+def cache_path(cache: Path, identity: list[object], settings: object) -> Path:
+    """The file for what some settings make of the speech that has this identity."""
+    key = json.dumps([_VERSION, settings, identity], default=str)
     digest = hashlib.sha256(key.encode()).hexdigest()[:32]
     return cache / "features" / digest[:2] / f"{digest[2:]}.f32"
 
@@ -77,9 +59,15 @@ def fingerprint(utterances: list[Utterance]) -> list[object]:
     """All about the utterances that a stage's result can depend on."""
     identities: list[object] = []
     for utterance in utterances:
-        try:
-            said = utterance.supervision.to_dict(), utterance.phone_string
-            identities.append([audio_identity(utterance), *said])
-        except SylasrError as error:
-            identities.append(str(error))
+        said = utterance.supervision.to_dict(), utterance.phone_string
+        identities.append([_or_error(utterance.audio_identity), *said])
+        if utterance.stored_features:
+            identities.append(_or_error(utterance.stored_identity))
     return identities
+
+
+def _or_error(identity: Callable[[], list[object]]) -> object:
+    try:
+        return identity()
+    except SylasrError as error:
+        return str(error)

@@ -1,12 +1,10 @@
-"""From samples to a row of mel or LPC cepstra for each frame, and their deltas."""
+"""From samples to a row of cepstra or log mel powers for each frame, and their deltas."""
 
 import math
 from functools import cache
 
 import torch
 from torch import Tensor
-from torchaudio.compliance import kaldi
-from torchaudio.functional import compute_deltas, create_dct
 
 from sylasr.corpus import resampled
 from ._options import FeatureOptions
@@ -17,6 +15,10 @@ _LIFTER = 22
 _NOISE_FLOOR = 1e-7  # keeps the LPC recursion stable on a pure tone
 _SPECTRUM_SIZE = 512
 _LOWEST_FORMANT_HZ = 150
+_LOWEST_HZ = 20.0
+_FBANK_HEADROOM_HZ = 400  # lhotse's filters stop so far below half the sample rate
+_LEAST_POWER = torch.finfo(torch.float32).eps
+_STORAGE_ERROR = 0.1  # nats by which compression may have raised a stored fbank
 
 
 def frame_count(seconds: float, options: FeatureOptions) -> int:
@@ -26,7 +28,7 @@ def frame_count(seconds: float, options: FeatureOptions) -> int:
 def cepstra(
     samples: Tensor, sample_rate: int, options: FeatureOptions, frames: range, start: int = 0
 ) -> Tensor:
-    """(frames, cepstra and formants) from samples that begin `start` seconds in.
+    """(frames, static dimensions) from samples that begin `start` seconds in.
 
     Each frame is placed by its own time, so that a shift of 110.25 samples does not drift.
     """
@@ -35,23 +37,31 @@ def cepstra(
         samples = resampled(samples, sample_rate, rate)
     width = int(rate * options.window_ms / 1000)
     margin = 2 * width
-    samples = torch.nn.functional.pad(samples, (0, max(margin - len(samples), 0))) * _FULL_SCALE
-    # One bit of dither keeps digital silence from having no variance. Seeded, so runs repeat.
-    samples += torch.randn(len(samples), generator=torch.Generator().manual_seed(start)).to(samples)
+    samples = torch.nn.functional.pad(samples, (0, max(margin - len(samples), 0)))
+    if options.kind != "fbank":  # lhotse neither scales nor dithers
+        samples = samples * _FULL_SCALE
+        # One bit of dither keeps digital silence from having no variance. Seeded, so runs repeat.
+        generator = torch.Generator().manual_seed(start)
+        samples += torch.randn(len(samples), generator=generator).to(samples)
     mirrored = torch.cat([samples[:margin].flip(0), samples, samples[-margin:].flip(0)])
     centres = torch.arange(frames.start, frames.stop).double() + 0.5
     times = centres * options.shift_ms - 1000 * start
-    firsts = (times * rate / 1000).round().long() + margin - width // 2
+    if options.kind == "fbank":  # rounded as in lhotse
+        firsts = (times * rate / 1000 - width / 2 - 1e-6).ceil().long() + margin
+    else:
+        firsts = (times * rate / 1000).round().long() + margin - width // 2
     spans = mirrored.unfold(0, width, 1)[firsts.clamp(0, len(mirrored) - width)]
     spans -= spans.mean(1, keepdim=True)
     bright = spans.new_zeros(len(spans), 1 << (width - 1).bit_length())
     torch.sub(spans[:, 1:], spans[:, :-1], alpha=_PRE_EMPHASIS, out=bright[:, 1:width])
+    if options.kind == "fbank":
+        return _log_mel_powers(bright, width, rate, options)
     if options.kind == "lpc" or options.formants:
         predictor = predictors(bright[:, :width], options.lpc_order)
     if options.kind == "lpc":
         rows = lpc_cepstra(predictor, options.cepstra)
     else:
-        rows = _mel_cepstra(bright, width, rate, options)
+        rows = _log_mel_powers(bright, width, rate, options) @ _liftered_dct(options).to(bright)
     if options.energy:
         rows[:, 0] = 2 * torch.linalg.vector_norm(spans, dim=1).clamp(min=1).log()
     if options.formants:
@@ -61,7 +71,9 @@ def cepstra(
 
 @cache
 def digital_silence(options: FeatureOptions) -> float:
-    """The level that the zeroth feature stays below only where the samples are all but zero."""
+    """The level that `frame_levels` stay below only where the samples are all but zero."""
+    if options.kind == "fbank":
+        return math.log(options.filters * _LEAST_POWER) + _STORAGE_ERROR
     rate = options.sample_rate or 16000
     frames = range(frame_count(1, options))
     dithered = cepstra(torch.zeros(rate), rate, options, frames)[:, 0]
@@ -69,32 +81,58 @@ def digital_silence(options: FeatureOptions) -> float:
 
 
 def with_deltas(static: Tensor, options: FeatureOptions) -> Tensor:
+    """(frames, static dimensions) followed by each order of slopes, fitted over five frames."""
     orders = [static.T]
+    size = static.shape[1]
+    offsets = torch.arange(-2, 3).to(static)
     for _ in range(options.deltas):
-        orders.append(compute_deltas(orders[-1]))
+        padded = torch.nn.functional.pad(orders[-1][None], (2, 2), "replicate")
+        sums = torch.nn.functional.conv1d(padded, offsets.repeat(size, 1, 1), groups=size)
+        orders.append(sums[0] / float(offsets @ offsets))
     return torch.cat(orders).T.contiguous()
 
 
-def _mel_cepstra(padded: Tensor, width: int, rate: int, options: FeatureOptions) -> Tensor:
-    """(frames, cepstra) as Kaldi's. It overwrites `padded`: `width` samples a row, then zeros."""
-    window, filters, transform = (each.to(padded) for each in _mel_matrices(rate, options))
+def _log_mel_powers(padded: Tensor, width: int, rate: int, options: FeatureOptions) -> Tensor:
+    """(frames, filters) as Kaldi's. It overwrites `padded`: `width` samples a row, then zeros."""
+    window, filters = (each.to(padded) for each in _mel_matrices(rate, options))
     padded[:, :width] *= window
     spectra = torch.fft.rfft(padded)
     power = torch.addcmul(spectra.real.square(), spectra.imag, spectra.imag)
-    return (power @ filters).clamp(min=torch.finfo().eps).log() @ transform
+    return (power @ filters).clamp(min=_LEAST_POWER).log()
 
 
 @cache
-def _mel_matrices(rate: int, options: FeatureOptions) -> tuple[Tensor, ...]:
-    """The window, the (bins, filters) mel weights, and the (filters, cepstra) liftered DCT."""
+def _mel_matrices(rate: int, options: FeatureOptions) -> tuple[Tensor, Tensor]:
+    """The window, and (bins, filters) triangles that are evenly spaced in mels.
+
+    Trained models rest on these very values, so the order of the arithmetic must stay.
+    """
     width = int(rate * options.window_ms / 1000)
     size = 1 << (width - 1).bit_length()
-    filters, _ = kaldi.get_mel_banks(options.filters, size, rate, 20.0, 0.0, 100.0, -500.0, 1.0)
-    return (
-        torch.hann_window(width, periodic=False) ** 0.85,
-        torch.nn.functional.pad(filters, (0, 1)).T.contiguous(),
-        create_dct(options.cepstra, options.filters, "ortho") * lifter(options),
+    highest = rate / 2 - (_FBANK_HEADROOM_HZ if options.kind == "fbank" else 0)
+    bottom, top = (1127 * math.log(1 + hertz / 700) for hertz in (_LOWEST_HZ, highest))
+    corners = bottom + torch.arange(options.filters + 2.0) * (
+        (top - bottom) / (options.filters + 1)
     )
+    mels = 1127 * (1 + rate / size * torch.arange(size / 2)[:, None] / 700).log()
+    rising = (mels - corners[:-2]) / (corners[1:-1] - corners[:-2])
+    falling = (corners[2:] - mels) / (corners[2:] - corners[1:-1])
+    triangles = torch.minimum(rising, falling).clamp(min=0)
+    window = torch.hann_window(width, periodic=False) ** 0.85
+    return window, torch.nn.functional.pad(triangles, (0, 0, 0, 1))
+
+
+@cache
+def _liftered_dct(options: FeatureOptions) -> Tensor:
+    return dct(options.filters, options.cepstra) * lifter(options)
+
+
+def dct(filters: int, count: int) -> Tensor:
+    """(filters, count) the first cosines of the orthonormal transform."""
+    angles = math.pi / filters * (torch.arange(filters) + 0.5)
+    cosines = (angles * torch.arange(count)[:, None]).cos()
+    cosines[0] *= 1 / math.sqrt(2)
+    return (cosines * math.sqrt(2 / filters)).T
 
 
 def lifter(options: FeatureOptions) -> Tensor:

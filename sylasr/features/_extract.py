@@ -70,8 +70,31 @@ def extract(
     options: FeatureOptions,
     extras: Collection[str] = (),
     device: torch.device | str = "cpu",
+    stored: bool = False,
 ) -> Extracted:
-    """Read an utterance's audio once. `extras` may hold `fine`, `notes` and `levels`."""
+    """Read an utterance's audio once. `extras` may hold `fine`, `notes` and `levels`.
+
+    With `stored`, the features are the fbanks that lhotse stored. The audio, if there is any, is
+    then read only for the rest.
+    """
+    if not stored:
+        return _from_audio(utterance, options, extras, device, True)
+    frames = frame_count(utterance.supervision.duration, options)
+    fbanks = torch.from_numpy(utterance.stored_fbanks(frames, options.shift_ms / 1000))
+    features = with_deltas(fbanks, options).numpy()
+    if options.pitch or "levels" in extras or (extras and utterance.has_audio):
+        return _from_audio(utterance, options, extras, device, False)._replace(features=features)
+    nothing = np.zeros(0, np.float32)
+    return Extracted(features, torch.zeros(0), nothing, nothing, nothing)
+
+
+def _from_audio(
+    utterance: Utterance,
+    options: FeatureOptions,
+    extras: Collection[str],
+    device: torch.device | str,
+    with_features: bool,
+) -> Extracted:
     rate = utterance.recording.sampling_rate
     fine = replace(FINE, sample_rate=options.sample_rate) if "fine" in extras else None
     nothing = torch.zeros(0)
@@ -87,7 +110,7 @@ def extract(
         block = samples[(begin - start) * rate :][: BLOCK_SECONDS * rate].numpy()
         listen = "notes" in extras and not begin
         return (
-            spectra(options),
+            spectra(options) if with_features else nothing,
             narrow[(begin - start) * _pitch.RATE :][: BLOCK_SECONDS * _pitch.RATE],
             spectra(fine) if fine else nothing,
             torch.tensor([[float(holds_notes(samples, rate))]]) if listen else nothing,
@@ -96,13 +119,17 @@ def extract(
 
     static, narrow, *others = map(torch.cat, zip(*map_blocks(utterance, work), strict=True))
     require(static.isfinite().all(), "its samples are too large. Export it as 16-bit WAV.")
-    features = _levelled(with_deltas(static, options).numpy(), options)
+    features = static.numpy()
+    if with_features:
+        features = _levelled(with_deltas(static, options).numpy(), options)
     return Extracted(features, narrow, *(each.numpy() for each in others))
 
 
 def _levelled(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """Hold the mean of speech steady in a long recording, where voices and microphones change."""
     if len(features) * options.shift_ms < 1000 * LONG_SECONDS:
+        return features
+    if options.kind == "fbank":  # they must stay as lhotse would have stored them
         return features
     static = features[:, : options.static_dimensions]
     width = round(1000 * _LEVEL_SECONDS / options.shift_ms)

@@ -16,15 +16,23 @@ _SHORTEST = 3
 _LEAST_CROSSINGS = 25
 
 
+def frame_levels(features: np.ndarray, options: FeatureOptions) -> np.ndarray:
+    """(frames,) the zeroth feature or, of fbanks, the log of all the filters' power."""
+    if options.kind != "fbank":
+        return features[:, 0].copy()
+    return np.log(np.exp(features[:, : options.filters]).sum(1))
+
+
 class Loudness:
-    """A recording's level. `levels` is (frames,) log energy, or the zeroth cepstrum."""
+    """A recording's level. `levels` is (frames,) of `frame_levels`."""
 
     def __init__(self, levels: np.ndarray, options: FeatureOptions) -> None:
         self.levels = levels
         self._options = options
 
     def _nats(self) -> np.ndarray:
-        scale = 1 if self._options.energy else self._options.filters**0.5
+        options = self._options
+        scale = 1 if options.energy or options.kind == "fbank" else options.filters**0.5
         return _running_mean(self.levels, 2) / scale
 
     def audible(self, decibels: float) -> np.ndarray:

@@ -19,11 +19,13 @@ class FeatureOptions:
         energy: Whether log energy takes the zeroth's place.
         deltas: Orders of differences appended.
         normalise: The group brought to zero mean and unit variance: `speaker`, `utterance`, or
-            `global` for the training set.
+            `global` for the training set. `none` leaves the features as they are.
         prior_frames: Frames' worth of the training set's statistics added to each group's, which
             steadies them on a short clip.
         pitch: Whether F0, its delta and a voicing flag follow the rest.
-        kind: `mfcc`, or `lpc` for the cepstra of a linear predictor, whose zeroth is log energy.
+        kind: `mfcc`; `lpc` for the cepstra of a linear predictor, whose zeroth is log energy; or
+            `fbank` for the filters' log powers, which has no use for `cepstra` and `energy`.
+            lhotse's `Fbank()` is `kind="fbank", filters=80, deltas=0`.
         lpc_order: Of the predictor, for `lpc` and for formants.
         formants: How many log formant frequencies follow the cepstra, up to 4.
         endpoints: Whether training and decoding leave out the silence around an utterance.
@@ -46,12 +48,16 @@ class FeatureOptions:
 
     def __post_init__(self) -> None:
         require(
-            self.normalise in ("speaker", "utterance", "global"),
-            "features.normalise must be speaker, utterance or global",
+            self.normalise in ("speaker", "utterance", "global", "none"),
+            "features.normalise must be speaker, utterance, global or none",
         )
-        require(1 <= self.cepstra <= self.filters, "features.cepstra must be 1 to features.filters")
-        require(self.kind in ("mfcc", "lpc"), "features.kind must be mfcc or lpc")
-        require(self.kind == "mfcc" or self.energy, "features=lpc needs features.energy=true")
+        require(self.kind in ("mfcc", "lpc", "fbank"), "features.kind must be mfcc, lpc or fbank")
+        require(
+            self.kind == "fbank" or 1 <= self.cepstra <= self.filters,
+            "features.cepstra must be 1 to features.filters",
+        )
+        require(self.kind != "fbank" or not self.formants, "features=fbank takes no formants")
+        require(self.kind != "lpc" or self.energy, "features=lpc needs features.energy=true")
         require(2 <= self.lpc_order <= 64, "features.lpc_order must be 2 to 64")
         require(0 <= self.formants <= 4, "features.formants must be 0 to 4")
         require(4 <= self.filters <= 256, "features.filters must be 4 to 256")
@@ -66,7 +72,7 @@ class FeatureOptions:
 
     @property
     def static_dimensions(self) -> int:
-        return self.cepstra + self.formants
+        return self.filters if self.kind == "fbank" else self.cepstra + self.formants
 
     @property
     def spectral_dimensions(self) -> int:

@@ -1,14 +1,14 @@
 """Features computed once, normalised, and read back one utterance at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from sylasr._base import Problems, SylasrError, track
+from sylasr._base import Problems, SylasrError, log, track
 from sylasr._base.processes import all_reduce
 from sylasr._base.threads import batches, map_threads, own_threads
 from sylasr.corpus import Utterance
@@ -18,8 +18,9 @@ from ._cache import cache_path, read_array, reread_array, write_array
 from ._cepstra import digital_silence
 from ._edges import FINE, Edges
 from ._extract import extract
-from ._loudness import Loudness, endpoints
+from ._loudness import Loudness, endpoints, frame_levels
 from ._options import PITCH_FEATURES, FeatureOptions
+from ._precomputed import stored_mismatch, unserved
 from ._transforms import lda, mean_and_scale, pooled, splice, training_prior
 
 _BATCH_SECONDS = 300
@@ -80,6 +81,11 @@ class FeatureStore:
         self._device = device
         trimmed = options.endpoints and "fine" not in extras
         self._extras = [*extras, "levels"] if trimmed else list(extras)
+        self._unused: dict[str, str] = {}  # by id, why stored fbanks were computed again
+        if utterances and all(unserved(each, options) for each in utterances):
+            first = utterances[0]
+            cause = unserved(first, options)
+            raise SylasrError(f"no utterance can give its features. For {first.id}, {cause}")
         seconds = [each.supervision.duration for each in utterances]
         computed: dict[Utterance, Stored | SylasrError] = {}
         for indexes in track(list(batches(seconds, _BATCH_SECONDS)), "Features"):
@@ -91,6 +97,12 @@ class FeatureStore:
                 self.items.append(self._trimmed(item) if trimmed else item)
             else:
                 problems.report(utterance.id, item)
+        if self._unused:
+            name = min(self._unused)
+            log.warning(
+                f"The fbanks of {len(self._unused)} utterance(s) were computed from the audio, "
+                f"though features are stored. For {name}, {self._unused[name].rstrip('.')}."
+            )
         self._normalise(prior)
 
     def _compute(self, utterances: list[Utterance]) -> list[Stored | SylasrError]:
@@ -100,21 +112,27 @@ class FeatureStore:
         fresh: dict[Path, np.ndarray] = {}
         untracked: dict[Path, tuple[torch.Tensor, int]] = {}
 
+        def read(utterance: Utterance, stored: bool) -> tuple[Path, np.ndarray]:
+            identity = utterance.stored_identity() if stored else []
+            if not stored or utterance.has_audio:
+                identity += utterance.audio_identity()
+            path = cache_path(self.cache, identity, settings)
+            features = read_array(path, options.spectral_dimensions)
+            beside = (read_array(path.with_suffix(f".{each}"), 1) for each in companions)
+            if features is None or any(each is None for each in beside):
+                extracted = extract(utterance, options, self._extras, self._device, stored)
+                fresh[path] = features = extracted.features
+                for extra in self._extras:
+                    fresh[path.with_suffix(f".{extra}")] = getattr(extracted, extra)
+                if options.pitch:
+                    untracked[path.with_suffix(".f0")] = extracted.narrow, len(features)
+            return path, features
+
         def work(index: int) -> tuple[Path, np.ndarray] | SylasrError:
             try:
-                path = cache_path(self.cache, utterances[index], settings)
-                features = read_array(path, options.spectral_dimensions)
-                beside = (read_array(path.with_suffix(f".{each}"), 1) for each in companions)
-                if features is None or any(each is None for each in beside):
-                    extracted = extract(utterances[index], options, self._extras, self._device)
-                    fresh[path] = features = extracted.features
-                    for extra in self._extras:
-                        fresh[path.with_suffix(f".{extra}")] = getattr(extracted, extra)
-                    if options.pitch:
-                        untracked[path.with_suffix(".f0")] = extracted.narrow, len(features)
+                return self._stored_or_computed(utterances[index], read)
             except SylasrError as error:
                 return error
-            return path, features
 
         done = map_threads(work, [each.supervision.duration for each in utterances])
         if untracked:
@@ -128,9 +146,30 @@ class FeatureStore:
             for utterance, each in zip(utterances, done, strict=True)
         ]
 
+    def _stored_or_computed(
+        self, utterance: Utterance, read: Callable[[Utterance, bool], tuple[Path, np.ndarray]]
+    ) -> tuple[Path, np.ndarray]:
+        """Read its stored fbanks if they match and can be read, and otherwise its audio."""
+        if cause := unserved(utterance, self.options):
+            raise SylasrError(cause)
+        if self.options.kind != "fbank" or utterance.stored_features is None:
+            return read(utterance, False)
+        if (cause := stored_mismatch(utterance, self.options)) is None:
+            try:
+                return read(utterance, True)
+            except SylasrError as error:
+                if not utterance.has_audio:
+                    raise
+                cause = str(error)
+        computed = read(utterance, False)
+        self._unused[utterance.id] = cause
+        return computed
+
     def _stored(self, utterance: Utterance, path: Path, features: np.ndarray) -> Stored:
-        counted = features[Loudness(features[:, 0], self.options).near_sound()]
-        sounding = counted[:, 0] >= digital_silence(self.options)
+        levels = frame_levels(features, self.options)
+        near = Loudness(levels, self.options).near_sound()
+        counted = features[near]
+        sounding = levels[near] >= digital_silence(self.options)
         counted = counted[sounding] if sounding.any() else counted
         sums = np.stack([counted.sum(0, np.float64), (counted**2).sum(0, np.float64)])
         f0 = _pitch_tracks(path)[:, 1].astype(float) if self.options.pitch else np.zeros(0)
@@ -184,8 +223,8 @@ class FeatureStore:
         if affine is not None:
             features = features @ affine[:, :-1].T + affine[:, -1]
         if silence is not None:
-            empty = rows[before : before + item.frames, 0] < digital_silence(self.options)
-            features[empty] = silence[: features.shape[1]]
+            levels = frame_levels(rows[before : before + item.frames], self.options)
+            features[levels < digital_silence(self.options)] = silence[: features.shape[1]]
         if not self.options.pitch:
             return features
         tracks = _pitch_tracks(item.path, item.first, end)
@@ -219,11 +258,12 @@ class FeatureStore:
     def loudness(self, item: Stored) -> Loudness:
         width = self.options.spectral_dimensions
         rows = reread_array(item.path, width, item.first, item.first + item.frames)
-        return Loudness(rows[:, 0].copy(), self.options)
+        return Loudness(frame_levels(rows, self.options), self.options)
 
-    def edges(self, item: Stored) -> Edges:
-        """Where the spectrum of its whole utterance changes. It needs the extra `fine`."""
-        return Edges(reread_array(item.path.with_suffix(".fine"), FINE.cepstra))
+    def edges(self, item: Stored) -> Edges | None:
+        """Where its utterance's spectrum changes, if it has audio. It needs the extra `fine`."""
+        frames = reread_array(item.path.with_suffix(".fine"), FINE.cepstra)
+        return Edges(frames) if len(frames) else None
 
     def holds_notes(self, item: Stored) -> bool:
         """Whether it has the held notes of music. It needs the extra `notes`."""

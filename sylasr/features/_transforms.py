@@ -33,6 +33,8 @@ def training_prior(groups: Mapping[object, Sums]) -> np.ndarray:
 def mean_and_scale(
     sums: Sums, prior: np.ndarray, options: FeatureOptions
 ) -> tuple[np.ndarray, np.ndarray]:
+    if options.normalise == "none":
+        return np.zeros(sums[1].shape[1], np.float32), np.ones(sums[1].shape[1], np.float32)
     share = 0.0 if options.normalise == "global" else sums[0] / (sums[0] + options.prior_frames)
     mean, variance = share * _moments(*sums) + (1 - share) * prior
     scale = np.maximum(variance, _LEAST_VARIANCE) ** -0.5

@@ -55,7 +55,11 @@ def weighted_error(reference: Sequence[str], hypothesis: Sequence[str]) -> float
 def count_errors(
     reference: Sequence[str], hypothesis: Sequence[str], costs: Costs = _SCLITE_COSTS
 ) -> ErrorCounts:
-    """Count the edits of the cheapest alignment, in memory that grows with one side alone."""
+    """Count the edits of the cheapest alignment, in memory that grows with one side alone.
+
+    Here and below, a side that is a string stands for its words.
+    """
+    reference, hypothesis = _tokens(reference), _tokens(hypothesis)
     no_moves = np.zeros((0, 0), np.int8)
     correct, substitutions = _align(*_numbered(reference, hypothesis), *costs, no_moves)
     deletions = len(reference) - correct - substitutions
@@ -68,6 +72,7 @@ def edit_path(
     reference: Sequence[str], hypothesis: Sequence[str], costs: Costs = _SCLITE_COSTS
 ) -> list[tuple[int, int]]:
     """The cheapest alignment as pairs of indices, with -1 on the side that lacks a token."""
+    reference, hypothesis = _tokens(reference), _tokens(hypothesis)
     moves = np.zeros((len(reference), len(hypothesis)), np.int8)
     _align(*_numbered(reference, hypothesis), *costs, moves)
     said, heard = (list(range(size)) for size in moves.shape)
@@ -82,9 +87,14 @@ def edit_path(
 
 def mistakes(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
     """The errors that `count_errors` counts, as pairs. What one side lacks is empty."""
+    reference, hypothesis = _tokens(reference), _tokens(hypothesis)
     path = edit_path(reference, hypothesis)
     pairs = ((reference[i] if i >= 0 else "", hypothesis[j] if j >= 0 else "") for i, j in path)
     return [(said, heard) for said, heard in pairs if said != heard]
+
+
+def _tokens(text: Sequence[str]) -> Sequence[str]:
+    return text.split() if isinstance(text, str) else text
 
 
 def _numbered(*sides: Sequence[str]) -> list[np.ndarray]:

@@ -30,7 +30,8 @@ def with_times(session: Session, alignments: Mapping[Stored, Alignment]) -> dict
     groups = list(pieces.values())
 
     def sharpen(index: int) -> None:
-        edges = session.store.edges(groups[index][0])
+        if (edges := session.store.edges(groups[index][0])) is None:
+            return
         for item in groups[index]:
             pauses = [not phone for phone in timed[item].symbols]
             timed[item] = replace(timed[item], times=edges.sharpen(timed[item].times, pauses))

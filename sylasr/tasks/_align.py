@@ -9,7 +9,7 @@ import numpy as np
 from sylasr import phonology
 from sylasr._base import PathLike, Problem, Problems, SylasrError, log, require
 from sylasr._base.threads import own_threads
-from sylasr.corpus import Annotation, Corpus, Output, Utterance, annotate, open_corpus
+from sylasr.corpus import Annotation, Corpus, CorpusLike, Output, Utterance, annotate, open_corpus
 from sylasr.engines import get_engine
 from sylasr.features import FeatureStore, Stored
 from sylasr.models import Model, open_model
@@ -60,7 +60,7 @@ class Aligning:
 
 @own_threads()
 def align(
-    corpus: PathLike | Corpus,
+    corpus: "CorpusLike | Corpus",
     model: Model | PathLike | None = None,
     *,
     output: PathLike | None = None,

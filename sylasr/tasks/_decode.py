@@ -2,14 +2,14 @@
 
 from sylasr._base import PathLike, Problems
 from sylasr._base.processes import all_merge, process_group, share_problems
-from sylasr.corpus import open_corpus, own_share
+from sylasr.corpus import CorpusLike, open_corpus, own_share
 from sylasr.engines import get_engine
 from sylasr.models import Model, open_model
 from sylasr.search import DecodeOptions, Decoder, Decoding, ModularOptions, Session
 
 
 def decode(
-    corpus: PathLike,
+    corpus: CorpusLike,
     model: Model | PathLike | None = None,
     *,
     lm: PathLike | None = None,

@@ -12,7 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sylasr._base import PathLike, log, replacing, require
-from sylasr.corpus import Tier, open_recording, read_samples, read_tiers
+from sylasr.corpus import (
+    CorpusLike,
+    Tier,
+    corpus_name,
+    is_in_memory,
+    open_cut,
+    open_recording,
+    read_samples,
+    read_tiers,
+)
 from sylasr.features import HIGHEST_HZ, pitch_contour
 from sylasr.phonology import LANGUAGES, Language
 
@@ -23,7 +32,7 @@ _RANGE_DB = 60
 
 
 def plot(
-    audio: PathLike,
+    audio: CorpusLike,
     output: PathLike,
     *,
     textgrid: PathLike | None = None,
@@ -33,24 +42,43 @@ def plot(
     """Write a .png, .svg or .pdf.
 
     Args:
+        audio: A file, or one lhotse cut, whose times are those that `align` gives.
         textgrid: By default the one with the audio's name, if there is one beside it.
         start, end: Seconds. By default ten are shown.
     """
-    path = Path(audio)
     kind = Path(output).suffix.lower()
     require(kind in (".png", ".svg", ".pdf"), f"{output}: end its name in .png, .svg or .pdf.")
-    recording = open_recording(path, path.stem)
-    end = min(start + _DEFAULT_SECONDS if end is None else end, recording.duration)
+    if is_in_memory(audio):
+        cut = open_cut(audio)
+        name = f"the cut {cut.id}"
+        recording = cut.recording
+        first = cut.supervision.start
+        last = cut.supervision.end
+        start = start or first
+        grid = textgrid
+    else:
+        path = Path(corpus_name(audio))
+        name = str(path)
+        recording = open_recording(path, path.stem)
+        cut = None
+        first = 0.0
+        last = recording.duration
+        beside = map(path.with_suffix, (".TextGrid", ".textgrid"))
+        grid = textgrid or next(filter(Path.is_file, beside), None)
+    end = min(start + _DEFAULT_SECONDS if end is None else end, last)
+    length = f"runs from {first:g} to {last:g} s" if first else f"lasts {last:g} s"
     require(
-        0 <= start < end - 0.02 < start + _MOST_SECONDS,
-        f"{path} lasts {recording.duration:g} s. Choose a start and an end inside it, from 0.02 to "
+        first <= start < end - 0.02 < start + _MOST_SECONDS,
+        f"{name} {length}. Choose a start and an end inside it, from 0.02 to "
         f"{_MOST_SECONDS:g} s apart.",
     )
-    beside = (each for each in map(path.with_suffix, (".TextGrid", ".textgrid")) if each.is_file())
-    tiers = read_tiers(Path(grid)) if (grid := textgrid or next(beside, None)) else []
+    tiers = read_tiers(Path(grid)) if grid else []
     if any(label.end > recording.duration + 0.5 for tier in tiers for label in tier.labels):
-        log.warning("%s is longer than %s. Check that they belong together.", grid, path)
-    samples = torch.from_numpy(read_samples(recording, recording.channel_ids, start, end - start))
+        log.warning("%s is longer than %s. Check that they belong together.", grid, name)
+    if cut is None:
+        samples = read_samples(recording, recording.channel_ids, start, end - start)
+    else:
+        samples = cut.samples(start - first, end - first)
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
     fonts = ["DejaVu Sans"]
@@ -68,7 +96,7 @@ def plot(
         figure = Figure(size, layout="constrained")
         shares = {"height_ratios": [7] + [1] * len(tiers)}
         rows = figure.subplots(1 + len(tiers), sharex=True, squeeze=False, gridspec_kw=shares)[:, 0]
-        _draw_sound(rows[0], samples, recording.sampling_rate, start, end)
+        _draw_sound(rows[0], torch.from_numpy(samples), recording.sampling_rate, start, end)
         for axes, tier in zip(rows[1:], tiers, strict=True):
             _draw_tier(axes, tier, start, end)
         rows[-1].set(xlim=(start, end), xlabel="Time (s)")

@@ -6,13 +6,26 @@ from dataclasses import replace
 from pathlib import Path
 
 from sylasr._base import PathLike, Problem, Problems, SylasrError, file_name, replacing, require
-from sylasr.corpus import CommandError, Entry, manifest_files, open_corpus, open_utterances
+from sylasr.corpus import (
+    CommandError,
+    CorpusLike,
+    Entry,
+    NoAudioError,
+    Utterance,
+    is_in_memory,
+    manifest_files,
+    open_corpus,
+    open_utterances,
+    saved,
+)
 
 
 def prepare(
-    layout: str, source: PathLike, output: PathLike, *, run_commands: bool = False
+    layout: str, source: CorpusLike, output: PathLike, *, run_commands: bool = False
 ) -> list[Problem]:
     """Write recordings_PART, supervisions_PART and cuts_PART.jsonl.gz for each part.
+
+    Speech that no one file holds, such as a mix, is saved in `output/audio` or `output/features`.
 
     Args:
         layout: One of those in docs/corpora.md, such as `tree` or `kaldi`.
@@ -24,9 +37,9 @@ def prepare(
     """
     problems = Problems()
     corpus = open_corpus(source, problems, layout=layout, shared_ids=True)
-    folder = Path(source) if Path(source).is_dir() else Path(source).parent
+    folder = corpus.source if corpus.source.is_dir() else corpus.source.parent
     require(
-        layout != "lhotse" or Path(output).resolve() != folder.resolve(),
+        layout != "lhotse" or is_in_memory(source) or Path(output).resolve() != folder.resolve(),
         f"{output} holds the manifests being read. Choose another folder.",
     )
     parts = {}
@@ -35,14 +48,29 @@ def prepare(
             entries = list(_with_audio(entries, Path(output, "audio", file_name(part))))
         # A corpus with no transcripts at all is for decoding, and lacks nothing.
         transcribed = any(isinstance(entry.text, str) for entry in entries)
-        if utterances := open_utterances(entries, problems, need_text=transcribed):
+        opened = open_utterances(entries, problems, need_text=transcribed)
+        if utterances := list(_in_files(opened, Path(output), part, problems)):
             parts[part] = utterances
-    require(parts, f"no utterance of {source} can be used. Mend the problems above.")
+    require(parts, f"no utterance of {corpus.source} can be used. Mend the problems above.")
     for part, utterances in parts.items():
         for name, content in manifest_files(utterances, part):
             with replacing(Path(output, name)) as draft:
                 draft.write_bytes(content)
     return list(problems)
+
+
+def _in_files(
+    utterances: list[Utterance], folder: Path, part: str, problems: Problems
+) -> Iterator[Utterance]:
+    for utterance in utterances:
+        # Audio that was refused must not vanish from the manifests without a word.
+        if utterance.no_audio and not isinstance(utterance.no_audio, NoAudioError):
+            problems.report(utterance.id, utterance.no_audio)
+            continue
+        try:
+            yield saved(utterance, folder, part)
+        except SylasrError as error:
+            problems.report(utterance.id, error)
 
 
 def _with_audio(entries: list[Entry], folder: Path) -> Iterator[Entry]:

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from sylasr._base import PathLike, Problems
-from sylasr.corpus import open_corpus
+from sylasr.corpus import CorpusLike, open_corpus
 from sylasr.engines import get_engine
-from sylasr.features import FeatureOptions, FeatureStore, Stored, cache_folder
+from sylasr.features import FeatureOptions, FeatureStore, Stored, cache_folder, suited_options
 from sylasr.models import Model
 from sylasr.search import Session
 
@@ -23,7 +23,7 @@ class Sample(NamedTuple):
 
 
 def read_features(
-    corpus: PathLike,
+    corpus: CorpusLike,
     front_end: FeatureOptions | Model | None = None,
     *,
     part: str | None = None,
@@ -33,6 +33,7 @@ def read_features(
 
     Args:
         front_end: Options, or a model whose own input is wanted. That is not adapted to speakers.
+            By default MFCCs or, for cuts that have no audio, their stored fbanks.
     """
     problems = Problems()
     cache = cache_folder(cache_dir)
@@ -43,7 +44,7 @@ def read_features(
         store = session.store
         load = session.load_unadapted
     else:
-        store = FeatureStore(utterances, front_end or FeatureOptions(), cache, problems)
+        store = FeatureStore(utterances, suited_options(utterances, front_end), cache, problems)
         load = store.load
     return [
         Sample(item.utterance.id, torch.tensor(load(item)), item.utterance.supervision.text or "")

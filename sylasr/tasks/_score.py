@@ -1,14 +1,27 @@
 """Hypotheses against references."""
 
+import os
+import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from sylasr._base import PathLike, Problem, Problems, require
-from sylasr.corpus import read_references, read_transcripts
+from sylasr._base import Problem, Problems, require
+from sylasr.corpus import (
+    CorpusLike,
+    corpus_name,
+    is_in_memory,
+    read_references,
+    read_transcripts,
+    speaker_in,
+)
 from sylasr.phonology import Language, language_of
 from sylasr.scoring import ErrorCounts, bootstrap_interval, count_all, scored_tokens, sign_test
+
+Text = str | Sequence[str]
+Texts = Mapping[str, Text] | Sequence[Text]
 
 
 @dataclass(frozen=True)
@@ -34,21 +47,22 @@ class Score:
 
 
 def score(
-    reference: PathLike,
-    hypotheses: PathLike | Mapping[str, Sequence[str]],
+    reference: "CorpusLike | Texts",
+    hypotheses: "CorpusLike | Texts",
     *,
     part: str | None = None,
     unit: str = "auto",
 ) -> Score:
     """Count word errors. Case, and punctuation around a word, do not count.
 
-    A reference with no hypothesis is wholly deleted.
+    A reference with no hypothesis is wholly deleted. A text is a string, or a list of words.
 
     Args:
-        reference: A corpus, or a file with lines of `id word ...` or of `word ... (id)`. For a
-            file, speakers come from an `utt2spk` beside it, or else from each id up to its first
-            `-` or `_`.
-        hypotheses: Such a file, or words by id.
+        reference: A corpus, texts by id, or a file with lines of `id word ...` or of
+            `word ... (id)`. For a file, speakers come from an `utt2spk` beside it. Failing that,
+            and for texts by id, they come from each id up to its first `-` or `_`.
+        hypotheses: Texts by id, such a file, or cuts. If both sides are lists of texts, they are
+            paired in order, with the ids 0, 1 and so on.
         part: Of a corpus that has parts. By default `test`.
         unit: `word`, or `syllable` for written syllables with spaces ignored. `auto` is `syllable`
             where the hypotheses are single syllables. Where the references' script shows their
@@ -56,18 +70,28 @@ def score(
     """
     require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
     problems = Problems()
-    texts, speakers = read_references(Path(reference), part, problems)
-    if isinstance(hypotheses, Mapping):
-        name = "the hypotheses"
-        guesses = {key: " ".join(words) for key, words in hypotheses.items()}
+    reference, hypotheses = _numbered(reference, hypotheses)
+    if isinstance(reference, Mapping):
+        source = "the reference"
+        texts = _as_strings(reference, source)
+        speakers = {key: speaker_in(key) for key in texts}
     else:
+        source = corpus_name(reference)
+        texts, speakers = read_references(reference, part, problems)
+    if isinstance(hypotheses, str | os.PathLike):
         name = str(hypotheses)
         guesses = read_transcripts(Path(hypotheses))
+    elif is_in_memory(hypotheses):
+        name = "the hypotheses"
+        guesses, _ = read_references(hypotheses, None, problems)
+    else:
+        name = "the hypotheses"
+        guesses = _as_strings(hypotheses, name)
     has_words = any(map(Language.scored_words, texts.values()))
-    require(has_words, f"{reference} holds no words to score against.")
+    require(has_words, f"{source} holds no words to score against.")
     require(
         not guesses or texts.keys() & guesses.keys(),
-        f"{reference} and {name} share no utterance id: one has {next(iter(texts))!r}, the other "
+        f"{source} and {name} share no utterance id: one has {next(iter(texts))!r}, the other "
         f"{next(iter(guesses), '')!r}. Check that they are of the same corpus and part.",
     )
     for key in texts:
@@ -75,7 +99,7 @@ def score(
             problems.report(key, f"not in {name}, so all its words count as deleted.")
     for key in guesses:
         if key not in speakers:
-            problems.report(key, f"not in {reference}, so it is not scored.")
+            problems.report(key, f"not in {source}, so it is not scored.")
     if unit == "auto":
         heard = " ".join(guesses.values()).split()
         language = language_of(" ".join(heard))
@@ -87,3 +111,35 @@ def score(
         by_speaker[speakers[key]] += counts
     total = sum(by_speaker.values(), ErrorCounts())
     return Score(unit, total, dict(sorted(by_speaker.items())), by_utterance, list(problems))
+
+
+def _numbered(reference: Any, hypotheses: Any) -> tuple[Any, Any]:
+    """The two sides, with ids if they are lists of texts."""
+    sides = reference, hypotheses
+    listed = [isinstance(side, list | tuple) and not is_in_memory(side) for side in sides]
+    if not any(listed):
+        return sides
+    require(all(listed), "a list of texts has no ids. Give both sides as lists, or as texts by id.")
+    require(
+        len(reference) == len(hypotheses),
+        f"there are {len(reference)} references and {len(hypotheses)} hypotheses. Give as many of "
+        "each, or give them by id.",
+    )
+    return dict(enumerate(reference)), dict(enumerate(hypotheses))
+
+
+def _as_strings(texts: Any, name: str) -> dict[str, str]:
+    """Texts by id, composed as those of a file are."""
+    require(
+        isinstance(texts, Mapping),
+        f"{name} cannot be of the type {type(texts).__name__}. Give texts by id, or a file.",
+    )
+    strings = {}
+    for key, text in texts.items():
+        words = list(text) if isinstance(text, Iterable) and not isinstance(text, str) else [text]
+        require(
+            all(isinstance(word, str) for word in words),
+            f"in {name}, {key} has {text!r:.40}. Give a string, or a list of words.",
+        )
+        strings[str(key)] = unicodedata.normalize("NFC", " ".join(words))
+    return strings

@@ -12,7 +12,7 @@ import torch
 
 from sylasr._base import PathLike, Problem, Problems, SylasrError, require, track, write_csv
 from sylasr._base.threads import own_threads
-from sylasr.corpus import Annotation, Label, Output, Utterance, annotate, open_corpus
+from sylasr.corpus import Annotation, CorpusLike, Label, Output, Utterance, annotate, open_corpus
 from sylasr.engines import BestPath, Pruning, get_engine
 from sylasr.features import BANDS, BLOCK_SECONDS, Stored, holds_notes, hull_syllables
 from sylasr.graphs import SYLLABLE, Graph, check_drawing
@@ -75,7 +75,7 @@ class Syllabifying:
 
 @own_threads()
 def syllabify(
-    corpus: PathLike,
+    corpus: CorpusLike,
     model: Model | PathLike | None = None,
     *,
     output: PathLike | None = None,

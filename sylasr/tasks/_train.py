@@ -1,19 +1,20 @@
 """From corpora to a model."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from sylasr._base import PathLike, Problems, log, require
 from sylasr._base.processes import choose_device, process_group
-from sylasr.corpus import open_corpus
+from sylasr.corpus import CorpusLike, Utterance, is_in_memory, open_corpus
 from sylasr.engines import get_engine
-from sylasr.features import FeatureOptions, cache_folder
+from sylasr.features import FeatureOptions, cache_folder, suited_options
 from sylasr.models import NetworkFactory, NeuralOptions
 from sylasr.training import Training, TrainingJob, TrainOptions
 from sylasr.units import HmmOptions, UnitOptions
 
 
 def train(
-    corpora: PathLike | Sequence[PathLike],
+    corpora: "CorpusLike | Sequence[CorpusLike]",
     *,
     lang: str = "en",
     lexicon: PathLike | None = None,
@@ -37,6 +38,7 @@ def train(
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
             For a language that is pronounced by rule, a list of exceptions.
         part: Of a corpus that has parts. By default `train`.
+        features: By default MFCCs or, for cuts that have no audio, their stored fbanks.
         neural: Given, a network is trained after the Gaussians.
         network: In place of the TDNN, a function from the sizes of the input and the output to a
             module. That maps (batch, frames, inputs) to (batch, frames / `neural.subsampling`
@@ -44,9 +46,10 @@ def train(
         distributed: Whether the processes that torchrun started share the work.
         cache_dir: For features and checkpoints. By default $SYLASR_CACHE, else ~/.cache/sylasr.
     """
-    if isinstance(corpora, str) or not isinstance(corpora, Sequence):
-        corpora = [corpora]
-    require(corpora, "train needs at least one corpus")
+    sources: Sequence[Any] = [corpora]
+    if isinstance(corpora, Sequence) and not isinstance(corpora, str) and not is_in_memory(corpora):
+        sources = corpora
+    require(sources, "train needs at least one corpus")
     job = TrainingJob(
         lang=lang,
         lexicon=lexicon,
@@ -61,9 +64,28 @@ def train(
     )
     with process_group(distributed):
         problems = Problems()
-        opened = [open_corpus(source, problems, part, "train") for source in corpora]
+        opened = [open_corpus(source, problems, part, "train") for source in sources]
         utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]
         if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
             job.lexicon = opened[0].lexicon
             log.info("Using the corpus's lexicon, %s.", job.lexicon)
+        if not job.options.adapt:
+            job.features = suited_options(utterances, features)
+        _require_audio(job, utterances)
         return job.run(utterances, cache_folder(cache_dir), problems)
+
+
+def _require_audio(job: TrainingJob, utterances: list[Utterance]) -> None:
+    """Refuse at the start what stored features alone cannot give."""
+    needs = {
+        "train.speeds": job.options.speeds,
+        "train.augment": job.options.augment,
+        "neural.encoder": job.neural and job.neural.encoder,
+    }
+    lacking = next((each.id for each in utterances if each.no_audio), None)
+    for key, wanted in needs.items():
+        require(
+            not wanted or lacking is None,
+            f"{key} needs audio, and {lacking} has only stored features. Leave the setting out, "
+            "or use cuts that have their recordings.",
+        )

@@ -2,14 +2,22 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from sylasr._base import PathLike, Problem, Problems, SylasrError, track
 from sylasr._base.threads import map_threads, own_threads
-from sylasr.corpus import Utterance, check_times, damage, open_corpus, open_utterances
-from sylasr.features import BLOCK_SECONDS
+from sylasr.corpus import (
+    FBANK_TYPES,
+    CorpusLike,
+    NoAudioError,
+    Utterance,
+    check_times,
+    damage,
+    open_corpus,
+    open_utterances,
+)
+from sylasr.features import BLOCK_SECONDS, FeatureOptions, unserved
 from sylasr.models import Model, open_model
 from sylasr.phonology import Language, language_of, make_language, no_pronunciation
 
@@ -44,7 +52,7 @@ class Validation:
 
 @own_threads()
 def validate(
-    corpus: PathLike,
+    corpus: CorpusLike,
     model: Model | PathLike | None = None,
     *,
     lang: str | None = None,
@@ -62,11 +70,14 @@ def validate(
     problems.logged = False
     listed = open_corpus(corpus, problems, part, shared_ids=True)
     entries = listed.entries
+    front_end = None
     if model is None:
         lang = lang or _usual_code([each.text for each in entries if isinstance(each.text, str)])
         language = make_language(lang, lexicon or listed.lexicon, problems=problems)
     else:
-        language = open_model(model, None).language.with_lexicon(lexicon, problems)
+        model = open_model(model, None)
+        front_end = model.features
+        language = model.language.with_lexicon(lexicon, problems)
 
     utterances: list[Utterance] = []
     unknown: Counter[str] = Counter()
@@ -86,7 +97,7 @@ def validate(
             problems.report(name, fault)
     for start in track(range(0, len(utterances), _GROUP), "Listening"):
         group = utterances[start : start + _GROUP]
-        for each, cause in zip(group, _audio_faults(group), strict=True):
+        for each, cause in zip(group, _audio_faults(group, front_end), strict=True):
             if cause:
                 problems.report(each.name, cause)
     return Validation(
@@ -120,9 +131,31 @@ def _length_faults(words: list[str], language: Language, opened: list[Utterance]
     return faults
 
 
-def _audio_faults(utterances: list[Utterance]) -> list[str | None]:
-    seconds = [each.supervision.duration for each in utterances]
-    return map_threads(lambda index: _audio_fault(utterances[index]), seconds)
+def _audio_faults(
+    utterances: list[Utterance], front_end: FeatureOptions | None
+) -> list[str | None]:
+    def fault(index: int) -> str | None:
+        if isinstance(utterances[index].no_audio, NoAudioError):
+            return _features_fault(utterances[index], front_end)
+        return _audio_fault(utterances[index])
+
+    return map_threads(fault, [each.supervision.duration for each in utterances])
+
+
+def _features_fault(utterance: Utterance, front_end: FeatureOptions | None) -> str | None:
+    """What is wrong with the stored features of a cut that has nothing else."""
+    if front_end and (cause := unserved(utterance, front_end)):
+        return cause
+    stored = utterance.stored_features
+    assert stored is not None
+    if stored.type not in FBANK_TYPES:
+        return f"it has no audio, and its features are {stored.type}. Store lhotse's Fbank."
+    shift = stored.frame_shift
+    try:
+        utterance.stored_fbanks(max(round(utterance.supervision.duration / shift), 1), shift)
+    except SylasrError as error:
+        return str(error)
+    return None
 
 
 def _audio_fault(utterance: Utterance) -> str | None:
@@ -136,7 +169,7 @@ def _audio_fault(utterance: Utterance) -> str | None:
             flat += int(np.count_nonzero(sizes >= max(0.999 * sizes.max(), 0.25)))
     except SylasrError as error:
         return str(error)
-    if fault := damage(Path(utterance.recording.sources[0].source)):
+    if fault := next(filter(None, map(damage, utterance.files)), None):
         return fault
     if (seconds := utterance.supervision.duration) < _SHORTEST_CLIP:
         return f"it lasts only {1000 * seconds:.0f} ms. Record or copy it again."

@@ -1,19 +1,20 @@
-"""lhotse manifests: cuts, or recordings with supervisions, as one file or a folder of them."""
+"""lhotse manifests: cuts, or recordings with supervisions. A file, a folder, or in memory."""
 
 import json
 import re
-import unicodedata
+import sys
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from sylasr._base import MALFORMED, SylasrError, read_text, require
-from .._entry import WHOLE, CommandError, Entry, Label, Listing
+from .._entry import WHOLE, Entry, Listing
+from ._cuts import read_cuts
+from ._records import Origin, Record, no_text, read_recording, read_supervision, typed
 
 _SUFFIX = re.compile(r"\.(jsonl|json)(\.gz)?$")
 _KIND = re.compile(r"cuts|recordings|supervisions")
-# Another, such as reverberation, may hold a recording that is a command.
-_TRANSFORMS = ("Speed", "Volume", "Resample")
 
 
 def _in_folder(folder: Path) -> list[Path]:
@@ -39,7 +40,7 @@ def read_manifests(source: Path) -> Listing:
     return Listing(parts)
 
 
-def _records(path: Path) -> list[dict[str, Any]]:
+def _load(path: Path) -> list[Record]:
     # Not lhotse's loader: it runs a name that starts with `pipe:`, and trips on byte-order marks.
     text = read_text(path, compose=False).strip()
     if text.startswith("["):
@@ -49,13 +50,13 @@ def _records(path: Path) -> list[dict[str, Any]]:
 
 def _read(path: Path) -> list[Entry]:
     try:
-        records = _records(path)
+        records = _load(path)
         require(records, f"{path} is empty. Write the manifest again.")
         if "type" in records[0]:
-            return [entry for record in records for entry in _from_cut(record, path)]
+            return read_cuts(records, path)
         if "sources" in records[0]:
             partner = path.with_name(path.name.replace("recordings", "supervisions"))
-            supervisions = _records(partner) if partner != path and partner.exists() else None
+            supervisions = _load(partner) if partner != path and partner.exists() else None
             return list(_pair(records, supervisions, path))
         partner = path.with_name(path.name.replace("supervisions", "recordings"))
         require(
@@ -63,7 +64,7 @@ def _read(path: Path) -> list[Entry]:
             f"{path} has no audio. Give a cuts manifest, or keep NAME_supervisions and "
             "NAME_recordings side by side.",
         )
-        return list(_pair(_records(partner), records, path))
+        return list(_pair(_load(partner), records, path))
     except SylasrError:
         raise
     except (*MALFORMED, AssertionError, OSError) as error:
@@ -73,79 +74,63 @@ def _read(path: Path) -> list[Entry]:
 
 
 def _pair(
-    recordings: list[dict[str, Any]], supervisions: list[dict[str, Any]] | None, path: Path
+    recordings: list[Record], supervisions: list[Record] | None, origin: Origin
 ) -> Iterator[Entry]:
-    by_id = {_typed(record["id"], str): _recording(record, path) for record in recordings}
+    by_id = {typed(record["id"], str): read_recording(record, origin) for record in recordings}
     if supervisions is None:
-        yield from (Entry(name, name, audio, _no_text(path)) for name, audio in by_id.items())
+        yield from (Entry(name, name, audio, no_text(origin)) for name, audio in by_id.items())
     for record in supervisions or []:
-        missing = SylasrError(f"its recording is not listed beside {path}. Add it.")
-        yield _entry(record, by_id.get(record["recording_id"], missing), 0.0, path)
+        missing = SylasrError(f"its recording is not listed beside {origin}. Add it.")
+        yield read_supervision(record, by_id.get(record["recording_id"], missing), 0.0, origin)
 
 
-def _from_cut(cut: dict[str, Any], path: Path) -> Iterator[Entry]:
-    if "recording" not in cut:
-        error = SylasrError(f"in {path}, it is mixed or has no recording. Save its audio first.")
-        yield Entry(_typed(cut["id"], str), cut["id"], error, _no_text(path))
-        return
-    audio = _recording(cut["recording"], path)
-    whole = {"id": cut["id"], "recording_id": cut["recording"]["id"], "start": 0.0}
-    whole |= {"duration": cut["duration"], "channel": cut["channel"]}
-    for record in cut.get("supervisions") or [whole]:
-        yield _entry(record, audio, cut["start"], path)
+def is_in_memory(source: object) -> bool:
+    """Whether it is a `CutSet`, a cut or a list of cuts, or a set of recordings or supervisions."""
+    lhotse = sys.modules.get("lhotse")  # whoever has one has imported it, which takes seconds
+    if lhotse is None:
+        return False
+    if isinstance(source, list | tuple):
+        return bool(source) and all(isinstance(each, lhotse.cut.Cut) for each in source)
+    sets = lhotse.CutSet, lhotse.RecordingSet, lhotse.SupervisionSet
+    return isinstance(source, (lhotse.cut.Cut, *sets))
 
 
-def _recording(record: dict[str, Any], path: Path) -> Any:
-    from lhotse import Recording
+def read_in_memory(source: Any, name: str, supervisions: bool = True) -> Listing:
+    """List what `is_in_memory`, in one pass. It is trusted no more than a file, as it may be one.
 
-    for each in record.get("transforms") or []:
-        if each["name"] not in _TRANSFORMS or not 0.01 < each["kwargs"].get("factor", 1) < 100:
-            return SylasrError(f"{path} applies {each['name']} to it. Save its audio first.")
-    first = record["sources"][0]
-    if first["type"] == "command" and len(record["sources"]) == 1 and not record.get("transforms"):
-        return CommandError(path, _typed(first["source"], str))
-    for source in record["sources"]:
-        for channel in _typed(source["channels"], list):
-            _typed(channel, int)
-        if source["type"] != "file":
-            cause = f"{path} gives its audio as a {source['type']}, and only files are read"
-            return SylasrError(f"{cause}. Save the audio as a file.")
-        if not Path(source["source"]).exists() and (path.parent / source["source"]).exists():
-            source["source"] = str(path.parent / source["source"])
-    for key, kind in {"id": str, "sampling_rate": int, "duration": int | float}.items():
-        _typed(record[key], kind)
-    return Recording.from_dict(record | {"channel_ids": None})
+    Args:
+        name: For messages.
+        supervisions: False takes each cut whole.
+    """
+    from lhotse import CutSet, RecordingSet, SupervisionSet
+    from lhotse.cut import Cut
 
-
-def _typed(value: Any, kind: Any) -> Any:
-    """The value, checked, since lhotse does not check what it loads."""
-    if not isinstance(value, kind):
-        raise TypeError(f"{value!r:.40} is of the wrong type")
-    return value
-
-
-def _no_text(path: Path) -> SylasrError:
-    return SylasrError(f"{path} gives it no text. Add a supervision with its words.")
+    require(not _is_endless(source), f"{name} repeats for ever. Take it before repeat() or a mux.")
+    try:
+        if isinstance(source, SupervisionSet):
+            return Listing({WHOLE: list(_pair([], [each.to_dict() for each in source], name))})
+        if isinstance(source, RecordingSet):
+            source = CutSet.from_cuts(each.to_cut() for each in source)
+        cuts = [source] if isinstance(source, Cut) else source
+        records = ((cut if supervisions else cut.drop_supervisions()).to_dict() for cut in cuts)
+        return Listing({WHOLE: read_cuts(records, name)})
+    except SylasrError:
+        raise
+    except (*MALFORMED, AssertionError, OSError, EOFError) as error:
+        raise SylasrError(
+            f"cannot read {name} ({type(error).__name__}: {error}). Check its manifest, and the "
+            "steps that made it."
+        ) from error
 
 
-def _entry(record: dict[str, Any], audio: Any, offset: float, path: Path) -> Entry:
-    from lhotse import SupervisionSegment
+def _is_endless(cuts: object) -> bool:
+    """Whether a lazy set, or any that it draws on, never ends."""
+    from lhotse.lazy import LazyInfiniteApproximateMultiplexer, LazyRepeater
 
-    segment = SupervisionSegment.from_dict(record)
-    start = offset + segment.start
-    # lhotse counts these from the start of the recording, even inside a cut.
-    labels = {
-        tier.rstrip("s"): [Label(_typed(i.symbol, str), float(i.start), float(i.end)) for i in row]
-        for tier, row in (segment.alignment or {}).items()
-    }
-    return Entry(
-        "_".join(segment.id.split()),
-        str(segment.speaker or segment.recording_id),
-        audio,
-        _no_text(path) if segment.text is None else unicodedata.normalize("NFC", segment.text),
-        start,
-        start + segment.duration,
-        segment.channel if isinstance(segment.channel, list) else [segment.channel],
-        _typed(segment.recording_id, str),
-        labels,
-    )
+    if isinstance(cuts, LazyInfiniteApproximateMultiplexer):
+        return True
+    if isinstance(cuts, LazyRepeater) and cuts.times is None:
+        return True
+    fields = getattr(cuts, "__dict__", {})
+    inner = (fields[key] for key in ("cuts", "iterator", "source") if key in fields)
+    return any(map(_is_endless, chain(inner, fields.get("iterators", []))))

@@ -1,0 +1,5 @@
+defaults:
+  - mfcc
+kind: fbank
+filters: 80
+deltas: 0
