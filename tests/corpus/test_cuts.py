@@ -173,6 +173,12 @@ def test_a_supervision_of_several_tracks_has_the_cuts_times(tmp_path):
     np.testing.assert_allclose(heard(bare)[0][cut.id].samples(), cut.load_audio()[0], atol=1e-6)
 
 
+def test_a_supervision_that_was_stretched_over_padding_keeps_to_its_cut(talk):
+    cut = talk.truncate(offset=0.2, duration=1.3, keep_excessive_supervisions=True)
+    (utterance,) = heard(cut.pad(duration=3).fill_supervision(shrink_ok=True))[0].values()
+    np.testing.assert_array_equal(utterance.samples(), cut.load_audio()[0])
+
+
 def test_each_supervision_is_heard_on_its_channel(tmp_path, given):
     cut = noise_cut(tmp_path / "call.wav", 3, SPANS[:2], channels=2)
     cut.supervisions[1].channel = 1

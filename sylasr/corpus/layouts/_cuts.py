@@ -70,6 +70,10 @@ def _read_cut(cut: Record, origin: Origin) -> Iterator[Copy | Entry]:
             if count == 1 and _spans_tracks(entry, track, tracks, duration):
                 entry = replace(entry, recording_id=name, labels={})
                 yield mixed_entry(entry, tracks, duration)
+            elif len(tracks) == 1 and track.duration < duration and _fills(entry, duration):
+                # `fill_supervisions` has stretched it over the padding.
+                unpadded = record | {"start": 0.0, "duration": track.duration}
+                yield _copy(unpadded, track, tracks, origin)
             else:
                 yield _copy(record, track, tracks, origin)
 
@@ -164,6 +168,10 @@ def _unsupervised(name: str, tracks: list[Track], duration: float, origin: Origi
     return mixed_entry(entry, tracks, duration)
 
 
+def _fills(entry: Entry, duration: float) -> bool:
+    return max(abs(entry.start), abs((entry.end or duration) - duration)) < SAME_TIME
+
+
 def _spans_tracks(entry: Entry, own: Track, tracks: list[Track], duration: float) -> bool:
     """Whether a mix's only supervision is of all its tracks, as `merge_supervisions` leaves it.
 
@@ -174,7 +182,7 @@ def _spans_tracks(entry: Entry, own: Track, tracks: list[Track], duration: float
     if own.start - SAME_TIME < start and end < own.end + SAME_TIME:
         return False
     others = [each for each in tracks if each is not own]
-    if others and (entry.channels == [-1] or max(abs(start), abs(end - duration)) < SAME_TIME):
+    if others and (entry.channels == [-1] or _fills(entry, duration)):
         return True
     unscaled = [each for each in others if each.snr is None]
     beside = sounding(unscaled, start, own.start) + sounding(unscaled, own.end, end)

@@ -207,7 +207,7 @@ def _checked(entry: Entry, pieces: list[Track], origin: Origin) -> Entry:
     cause = f"{origin} holds only {held:.2f} s of the {duration:.2f} s"
     at_end = entry.end - pieces[-1].end if pieces else 0.0
     if at_end > OVERRUN or duration - held - at_end > _UNNOTICED:
-        remedy = "Keep all its cuts, or use trim_to_supervisions() before storing them."
+        remedy = "Check its times, and keep all its cuts or trim them to their supervisions."
         error = SylasrError(f"{cause} of its supervision. {remedy}")
         return replace(entry, audio=error, tracks=(), stored=())
     if at_end > _UNNOTICED:
