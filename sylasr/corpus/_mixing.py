@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sylasr._base import SylasrError
 from ._audio import read_channels, read_samples
 from ._stored_fbanks import frame_seconds, read_fbanks
 from ._tracks import Clip, Track
@@ -21,9 +20,7 @@ def mixed_samples(tracks: Sequence[Track], rate: int, start: float, duration: fl
         part = track.within(start, start + duration)
         if part.duration * rate < 2:
             continue
-        recording = track.clip.audio
-        if isinstance(recording, SylasrError):
-            raise recording
+        recording = track.clip.recording
         samples = read_samples(recording, track.channels, part.start + part.shift, part.duration)
         place = mix[round((part.start - start) * rate) :][: len(samples)]
         place += samples[: len(place)] * math.sqrt(_power_gain(track, "audio", _audio_power))
@@ -37,12 +34,12 @@ def mixed_fbanks(tracks: Sequence[Track], times: np.ndarray) -> np.ndarray:
     # A last frame may be centred just past the end. One that is centred on a join goes to the
     # later track, however the sums of times were rounded.
     times = (times + 1e-6).clip(first, last - 1e-6)
-    mix = np.full((len(times), tracks[0].clip.features.num_features), -np.inf, np.float32)
+    mix = np.full((len(times), tracks[0].clip.fbanks.num_features), -np.inf, np.float32)
     for track in tracks:
         frames = slice(*np.searchsorted(times, [track.start, track.end]))
         if frames.start == frames.stop:
             continue
-        features = track.clip.features
+        features = track.clip.fbanks
         places = (times[frames] + track.shift - features.start) / frame_seconds(features)
         rows = places.astype(int).clip(0, features.num_frames - 1)
         stored = read_fbanks(features, rows[0], rows[-1] + 1)[rows - rows[0]]
@@ -65,9 +62,7 @@ def _power_gain(track: Track, kind: str, measure: Callable[[Clip], float]) -> fl
 
 def _audio_power(clip: Clip) -> float:
     """The mean square of its samples."""
-    recording = clip.audio
-    if isinstance(recording, SylasrError):
-        raise recording
+    recording = clip.recording
     total = 0.0
     count = 0
     for start in np.arange(clip.start, clip.end - 2 / recording.sampling_rate, _BLOCK_SECONDS):
@@ -80,7 +75,7 @@ def _audio_power(clip: Clip) -> float:
 
 def _fbank_power(clip: Clip) -> float:
     """The sum of its filters' powers. lhotse does not divide this one by the length."""
-    features = clip.features
+    features = clip.fbanks
     seconds = frame_seconds(features)
     first = min(int((clip.start - features.start) / seconds + 0.5), features.num_frames - 1)
     count = max(int((clip.end - clip.start) / seconds + 0.5), 1)

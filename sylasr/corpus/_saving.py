@@ -39,7 +39,7 @@ def _with_audio_file(utterance: Utterance, path: Path) -> Utterance:
 
 
 def _with_features_file(utterance: Utterance, path: Path) -> Utterance:
-    old = utterance.stored[0].clip.features
+    old = utterance.stored[0].clip.fbanks
     duration = utterance.supervision.duration
     frames = max(int(duration / old.frame_shift + 0.5 + 1e-9), 1)
     with replacing(path) as draft, draft.open("wb") as file:

@@ -41,6 +41,19 @@ class Clip:
     powers: dict[str, float] = field(default_factory=dict)
 
     @property
+    def recording(self) -> Recording:
+        """Its audio, where that is needed."""
+        if isinstance(self.audio, SylasrError):
+            raise self.audio
+        return self.audio
+
+    @property
+    def fbanks(self) -> Features:
+        """Its features, where it is known to have them."""
+        assert self.features is not None
+        return self.features
+
+    @property
     def in_memory(self) -> bool:
         """Whether it holds its own data. lhotse then counts its times from zero again."""
         if isinstance(self.audio, SylasrError):

@@ -92,14 +92,14 @@ class Utterance:
 
     @property
     def _recordings(self) -> list[Recording]:
-        return [clip.audio for track in self.tracks for clip in track.clips] or [self.recording]
+        return [clip.recording for track in self.tracks for clip in track.clips] or [self.recording]
 
     @property
     def stored_features(self) -> Features | None:
         """lhotse's record of its features, unless its samples are to be changed."""
         if not self.stored or self.augmentation or self.speed != 1:
             return None
-        return self.stored[0].clip.features
+        return self.stored[0].clip.fbanks
 
     def audio_identity(self) -> list[object]:
         """What must stay the same for the samples to be the same."""
@@ -107,7 +107,7 @@ class Utterance:
             raise SylasrError(str(self.no_audio))
         segment = self.supervision
         files = [_source_identity(source) for each in self._recordings for source in each.sources]
-        changes = [transforms_of(self.recording), self.augmentation]
+        changes: list[object] = [transforms_of(self.recording), self.augmentation]
         changes.append(self.augmentation and segment.speaker)
         if self.speed != 1:
             changes.append(self.speed)
@@ -117,7 +117,7 @@ class Utterance:
 
     def stored_identity(self) -> list[object]:
         """What must stay the same for the stored features to be the same."""
-        files = [fbanks_identity(clip.features) for track in self.stored for clip in track.clips]
+        files = [fbanks_identity(clip.fbanks) for track in self.stored for clip in track.clips]
         segment = self.supervision
         return [files, list(map(_placing, self.stored)), segment.start, segment.duration]
 
@@ -179,7 +179,7 @@ def open_utterances(
             if no_audio and not entry.stored:
                 raise no_audio
             if no_audio:
-                rate = entry.stored[0].clip.features.sampling_rate
+                rate = entry.stored[0].clip.fbanks.sampling_rate
                 end = max(track.end for track in entry.stored)
                 audio = stand_in(entry.recording_id or entry.id, rate, end, entry.channels or [0])
             if isinstance(audio, Path):
@@ -195,8 +195,9 @@ def open_utterances(
             check_size(audio, segment.duration)
             utterance = Utterance(audio, segment, None, entry.labels, entry.phone_string)
             if entry.tracks or entry.stored:
-                sound = {"tracks": entry.tracks, "stored": entry.stored, "no_audio": no_audio}
-                utterance = replace(utterance, **sound)
+                utterance = replace(
+                    utterance, tracks=entry.tracks, stored=entry.stored, no_audio=no_audio
+                )
             utterances.append(utterance)
         except SylasrError as error:
             problems.report(entry.id, error)
@@ -245,7 +246,7 @@ def features_on_disk(utterance: Utterance) -> Features | None:
     if len(utterance.stored) != 1:
         return None
     (track,) = utterance.stored
-    features = track.clip.features
+    features = track.clip.fbanks
     if track.shift or track.snr is not None or isinstance(features.storage_key, bytes):
         return None
     segment = utterance.supervision

@@ -168,7 +168,7 @@ def mixed_entry(entry: Entry, tracks: list[Track], duration: float) -> Entry:
     entry = replace(entry, start=start, end=end, channels=[0], stored=_usable(tracks))
     if error := _first_error(tracks):
         return replace(entry, audio=_unless_mixed(error, tracks))
-    rate = tracks[0].clip.audio.sampling_rate
+    rate = tracks[0].clip.recording.sampling_rate
     audio = stand_in(entry.recording_id or entry.id, rate, duration, [0])
     return replace(entry, audio=audio, tracks=tuple(tracks))
 
@@ -183,19 +183,20 @@ def _first_error(tracks: list[Track]) -> SylasrError | None:
     audios = [clip.audio for track in tracks for clip in track.clips]
     if error := next((each for each in audios if isinstance(each, SylasrError)), None):
         return error
-    if len({each.sampling_rate for each in audios}) > 1:
+    if len({clip.recording.sampling_rate for track in tracks for clip in track.clips}) > 1:
         return SylasrError("its tracks have different sample rates. Resample them to one.")
     return None
 
 
 def _usable(tracks: list[Track]) -> tuple[Track, ...]:
     """The tracks, if they all have stored features of one shape. Otherwise none."""
-    features = [clip.features for track in tracks for clip in track.clips]
-    if any(each is None for each in features):
+    clips = [clip for track in tracks for clip in track.clips]
+    if any(clip.features is None for clip in clips):
         return ()
+    features = [clip.fbanks for clip in clips]
     shapes = {(f.type, f.num_features, f.frame_shift, f.sampling_rate) for f in features}
     # The features of one channel do not stand for another's.
-    own_channels = all(t.clip.features.channels in (None, t.channels) for t in tracks)
+    own_channels = all(t.clip.fbanks.channels in (None, t.channels) for t in tracks)
     return tuple(tracks) if len(shapes) == 1 and own_channels else ()
 
 
