@@ -13,7 +13,7 @@ from ._gaussian import (
 )
 from ._hmm import HmmSet
 from ._language_models import one_spelling, word_model, written_syllable_model
-from ._model import Model
+from ._model import WORD_WEIGHT, Model
 from ._network import Network, NetworkFactory, NeuralOptions, network_factory, open_encoder
 from ._storage import (
     check_destination,

@@ -13,7 +13,7 @@ from sylasr._base import PathLike, Problem, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
 from sylasr.graphs import Graph, NgramModel
-from sylasr.models import GraphCompiler, Model
+from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
 from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar
@@ -24,7 +24,6 @@ from .modular._front_end import FrontEnd, ModularOptions
 from .modular._lattice import PhoneLattice
 from .modular._lexical_access import EditCompiler
 
-_WORD_WEIGHT = 14.0
 _PHONE_WEIGHT = 8.0
 _LOOK_UP_WEIGHT = 24.0
 _RANKING_WEIGHT = 4.0
@@ -147,7 +146,7 @@ class IntegratedDecoder:
             self._graph, self._phones = with_phone_outputs(model.hmms, graph)
         else:
             compiler = model.compiler(engine, grammar.tokens)
-            weight = _weight(options, _WORD_WEIGHT)
+            weight = _weight(options, WORD_WEIGHT)
             self._graph = _word_graph(compiler, grammar, weight, options.insertion_penalty)
 
     def _phone_graph(self, compiler: GraphCompiler) -> Graph:
