@@ -31,11 +31,12 @@ from ._model import TOPOLOGIES, Model
 from ._network import Network, NetworkFactory, NeuralOptions
 from ._target import Target
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
 _WEIGHTS = "weights.safetensors"
 _MOST_INPUTS = 8192
+_SHORT_SKIP = Topology(2, skips=True)
 _MODULE = "network.module."  # begins the names of its weights
 _LISTS = ("lexicon.txt", "word_counts.txt", "variants.txt")
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
@@ -113,7 +114,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
     }
     files = {name: text.encode() for name, text in texts.items()}
     description["file_sizes"] = {name: len(files[name]) for name in _LISTS if files[name]}
-    files |= {DESCRIPTION: _base.record_text("model", FORMAT_VERSION, description).encode()}
+    files |= {DESCRIPTION: _base.record_text("model", _least_format(model), description).encode()}
     files |= extras or {}
     files[_WEIGHTS] = save({k: v.cpu().contiguous().clone() for k, v in tensors.items()})
     with _base.replacing(folder) as draft:
@@ -124,6 +125,18 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
             (draft / name).unlink(missing_ok=True)
             if content or name not in _OPTIONAL_FILES:
                 (draft / name).write_bytes(content)
+
+
+def _least_format(model: Model) -> int:
+    """The oldest format that can hold the model, so that earlier releases open what they can."""
+    shapes = [getattr(model.units.options, name) for name in TOPOLOGIES]
+    needs_2 = (
+        _SHORT_SKIP in shapes
+        or model.features.kind == "fbank"
+        or model.features.normalise == "none"
+        or (model.network is not None and model.network.options.network is not None)
+    )
+    return 2 if needs_2 else 1
 
 
 def _describe(network: Network) -> dict[str, Any]:
@@ -269,6 +282,8 @@ def _assemble(
     language = _language(path, description)
     stored = description["hmm_options"]
     shapes = {name: Topology(**stored[name]) for name in TOPOLOGIES}
+    if description["format_version"] == 1:  # in which two states had no skip
+        shapes = {k: Topology(2) if shape == _SHORT_SKIP else shape for k, shape in shapes.items()}
     options = HmmOptions(**(stored | shapes))
     components = 1 if options.codebook else int(tensors["emissions.sizes"].max())
     if components > len(tensors["emissions.logits"]):

@@ -59,6 +59,21 @@ def test_models_of_format_1_open_whole(tones, kind):
     assert model.language.variation.rules is not None
 
 
+def test_models_of_format_2_open_whole(tones):
+    """This was saved once, from the tone corpus. Never write it again."""
+    model = sylasr.load_model(ROOT / "tests/models/format_2/fbank")
+    assert sylasr.decode(tones.test, model).hypotheses == tones.truth
+    assert (model.features.kind, model.units.options.speech) == ("fbank", sylasr.Topology(2, True))
+
+
+def test_two_states_have_a_skip_from_format_2_on(tmp_path):
+    sylasr.load_model(ROOT / "tests/models/format_2/fbank").save(tmp_path / "model")
+    path = tmp_path / "model/model.json"
+    assert sylasr.load_model(path.parent).hmms.allowed[-2].tolist() == [True, True, True]
+    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 1'))
+    assert sylasr.load_model(path.parent).hmms.allowed[-2].tolist() == [True, True, False]
+
+
 def test_a_newer_format_says_so(folder):
     path = folder / "model.json"
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 99'))
