@@ -2,5 +2,5 @@
 
 from ._eager import eager
 from ._interface import BestPath, Engine, Pruning
-from ._nbest import distinct_paths
+from ._nbest import distinct_paths, distinct_paths_of_batch
 from ._search import Lengths, best_path, compose, get_engine, total_score

@@ -72,9 +72,11 @@ class Posteriors:
     """Totals and their gradients. An utterance with no path has -inf and zeros.
 
     Attributes:
-        totals: (batch,) float64.
-        occupancy: (batch, frames, columns), the probability of reading a column at a frame.
+        totals: (batch,) float64 on the CPU, since not every device has that type.
+        occupancy: (batch, frames, columns) on the device of the scores, the probability of reading
+            a column at a frame.
         arc_counts: For each utterance, (arcs,) float64 expected uses of each arc, if asked for.
+            Each is on the CPU or on the device of the scores.
     """
 
     totals: Tensor
@@ -89,7 +91,7 @@ class Engine(ABC):
 
     @abstractmethod
     def totals(self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int]) -> Tensor:
-        """(batch,) float64 log sums over all paths."""
+        """(batch,) float64 log sums over all paths, on the CPU."""
 
     @abstractmethod
     def forward_backward(
@@ -115,7 +117,7 @@ class Engine(ABC):
         """The paths within `lattice_beam` of the best for (frames, columns) scores, if any.
 
         Every arc leads to a higher state, its weight includes the frame's score, and its attribute
-        `arc` is its index in `graph`.
+        `arc` is its index in `graph`. The weights are float64, on the CPU.
         """
 
     @abstractmethod
@@ -128,12 +130,13 @@ class Engine(ABC):
         scores: Tensor,
         lengths: Sequence[int],
         pruning: Pruning,
-        lattice_beam: float,
+        lattice_beam: float | Sequence[float],
     ) -> list[Graph | None]:
-        """`lattice` for each utterance of (batch, frames, columns) scores."""
+        """`lattice` for each utterance of (batch, frames, columns) scores. Beams may differ."""
+        beams = each_beam(lattice_beam, len(lengths))
 
         def work(row: int) -> Graph | None:
-            return self.lattice(graph, scores[row, : lengths[row]], pruning, lattice_beam)
+            return self.lattice(graph, scores[row, : lengths[row]], pruning, beams[row])
 
         return map_threads(work, lengths)
 
@@ -152,12 +155,13 @@ class Engine(ABC):
             aux_symbols = right.output_symbols
             if aux_symbols is None and right.aux_labels is None:
                 aux_symbols = left.aux_symbols
+        device = _device_for(left.weights.device, right.weights.dtype)
         graph = Graph(
             num_states,
             sources,
             destinations,
             labels,
-            _weights(left, left_arcs) + _weights(right, right_arcs).to(left.weights.device),
+            _weights(left, left_arcs, device) + _weights(right, right_arcs, device),
             outputs,
             _attributes((left, left_arcs), (right, right_arcs)),
             left.symbols,
@@ -171,6 +175,10 @@ class Engine(ABC):
             return graph
         marks = {EPSILON_ARC: is_empty.astype(np.int32)}
         return replace(graph, attributes={**graph.attributes, **marks})
+
+
+def each_beam(beam: float | Sequence[float], utterances: int) -> Sequence[float]:
+    return beam if isinstance(beam, Sequence) else [beam] * utterances
 
 
 def _attributes(*sides: tuple[Graph, np.ndarray]) -> dict[str, np.ndarray]:
@@ -193,6 +201,14 @@ def _values(values: np.ndarray, arcs: np.ndarray) -> np.ndarray:
     return np.where(arcs < 0, values.dtype.type(0), values[arcs])
 
 
-def _weights(graph: Graph, arcs: np.ndarray) -> Tensor:
-    weights = take_weights(graph.weights, np.maximum(arcs, 0))
-    return weights.masked_fill(torch.from_numpy(arcs < 0).to(weights.device), 0.0)
+def _device_for(device: torch.device, dtype: torch.dtype) -> torch.device:
+    """The device, or the CPU if it lacks the type, as Apple's GPU lacks float64."""
+    try:
+        return torch.empty(0, dtype=dtype, device=device).device
+    except TypeError:
+        return torch.device("cpu")
+
+
+def _weights(graph: Graph, arcs: np.ndarray, device: torch.device) -> Tensor:
+    weights = take_weights(graph.weights.to(device), np.maximum(arcs, 0))
+    return weights.masked_fill(torch.from_numpy(arcs < 0).to(device), 0.0)

@@ -2,16 +2,19 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 
 import numba
 import numpy as np
 import torch
 
 from sylasr._base.kernels import kernel
+from sylasr._base.threads import map_threads
 from sylasr.graphs import Graph, group_by
 from ._interface import BestPath, Engine, Pruning, path_along
 
 _FIRST_BEAM = 8.0
+_WIDEST_IN_BATCH = 100.0  # wider lattices are too large to hold many at once
 _WIDE_BEAM = 250.0
 _WIDEST_BEAM = 1e4
 _ROUNDING = 0.5  # k2 prunes in float32, so the edge of a lattice is not trusted
@@ -20,29 +23,82 @@ _ROUNDING = 0.5  # k2 prunes in float32, so the edge of a lattice is not trusted
 def distinct_paths(
     engine: Engine, graph: Graph, scores: torch.Tensor, n: int, pruning: Pruning
 ) -> list[BestPath]:
-    """The best paths of the `n` best strings, for (frames, columns) scores.
+    """The best paths of the `n` best strings, for (frames, columns) scores."""
+    return distinct_paths_of_batch(engine, graph, scores[None], [len(scores)], n, pruning)[0]
+
+
+def distinct_paths_of_batch(
+    engine: Engine,
+    graph: Graph,
+    scores: torch.Tensor,
+    lengths: Sequence[int],
+    n: int,
+    pruning: Pruning,
+) -> list[list[BestPath]]:
+    """`distinct_paths` for each utterance of (batch, frames, columns) scores."""
+    # In an acceptor, label 0 is part of the string.
+    symbols = graph.labels + np.int32(1) if graph.aux_labels is None else graph.aux_labels
+    lists = [_List(graph, symbols, n) for _ in lengths]
+
+    def widen(rows: list[int]) -> None:
+        frames = [lengths[row] for row in rows]
+        beams = [lists[row].beam for row in rows]
+        chosen = scores if len(rows) == len(scores) else scores[rows]
+        lattices = engine.lattices(graph, chosen, frames, pruning, beams)
+        map_threads(lambda index: lists[rows[index]].read(lattices[index]), frames)
+
+    def finish_alone(row: int) -> list[BestPath]:
+        while not lists[row].is_whole:
+            widen([row])
+        return lists[row].paths
+
+    while rows := [row for row, each in enumerate(lists) if each.suits_batch]:
+        widen(rows)
+    return map_threads(finish_alone, lengths)
+
+
+class _List:
+    """One utterance's best strings so far, and the beam of the lattice to read next.
 
     The lattice is widened until its n-th string lies inside its beam: then none is missing.
     """
-    # In an acceptor, label 0 is part of the string.
-    symbols = graph.labels + np.int32(1) if graph.aux_labels is None else graph.aux_labels
-    beam = _FIRST_BEAM
-    while (lattice := engine.lattice(graph, scores, pruning, beam)) is not None:
-        starts, order = group_by(lattice.sources, lattice.num_states)
-        origin = lattice.attributes["arc"][order]
-        weights = lattice.numpy_weights[order]
-        routes = _enumerate(starts, lattice.destinations[order], symbols[origin], weights, n, beam)
-        paths = [path_along(graph, origin[arcs], float(weights[arcs].sum())) for arcs in routes]
-        paths.sort(key=lambda path: -path.score)
+
+    def __init__(self, graph: Graph, symbols: np.ndarray, n: int) -> None:
+        self._graph = graph
+        self._symbols = symbols
+        self._n = n
+        self.paths: list[BestPath] = []
+        self.beam = _FIRST_BEAM
+        self.is_whole = False
+
+    @property
+    def suits_batch(self) -> bool:
+        return not self.is_whole and self.beam <= _WIDEST_IN_BATCH
+
+    def read(self, lattice: Graph | None) -> None:
+        n = self._n
+        beam = self.beam
+        paths = self.paths = [] if lattice is None else self._best_of(lattice)
         spread = paths[0].score - paths[-1].score if len(paths) == n else math.inf
-        if beam == math.inf or spread + _ROUNDING <= beam:
-            return paths
+        self.is_whole = not paths or beam == math.inf or spread + _ROUNDING <= beam
+        if self.is_whole:
+            return
         # Strings grow about exponentially with the beam, and the lattice with them.
         growth = 4.0
         if beam < _WIDE_BEAM:
             growth = min(max(math.log(n + 1) / math.log(len(paths) + 1), 1.1), 2.0)
-        beam = min(spread + 2 * _ROUNDING, growth * beam) if beam < _WIDEST_BEAM else math.inf
-    return []
+        self.beam = min(spread + 2 * _ROUNDING, growth * beam) if beam < _WIDEST_BEAM else math.inf
+
+    def _best_of(self, lattice: Graph) -> list[BestPath]:
+        starts, order = group_by(lattice.sources, lattice.num_states)
+        origin = lattice.attributes["arc"][order]
+        weights = lattice.numpy_weights[order]
+        links = lattice.destinations[order], self._symbols[origin], weights
+        routes = _enumerate(starts, *links, self._n, self.beam)
+        paths = [
+            path_along(self._graph, origin[arcs], float(weights[arcs].sum())) for arcs in routes
+        ]
+        return sorted(paths, key=lambda path: -path.score)
 
 
 @kernel

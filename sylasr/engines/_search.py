@@ -1,6 +1,7 @@
 """The public searches: choose an engine, check the arguments, and attach gradients."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -30,7 +31,7 @@ from sylasr.graphs import (
 from ._cpu._engine import CpuEngine
 from ._eager import eager
 from ._interface import BestPath, Engine, Pruning, no_path, path_along
-from ._nbest import distinct_paths
+from ._nbest import distinct_paths_of_batch
 
 Graphs = Graph | Sequence[Graph]
 Lengths = Tensor | Sequence[int] | None
@@ -38,7 +39,7 @@ _GIVEN_ARC = "given_arc"
 
 
 def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine:
-    """The engine of that name. `auto` is k2 for CUDA tensors if it is installed, and else `cpu`."""
+    """The engine of that name. `auto` is k2 for CUDA tensors if it can serve, and else `cpu`."""
     if name == "auto":
         name = _for_cuda() if device is not None and device.type == "cuda" else "cpu"
     require(name in ("cpu", "k2"), f"unknown engine {name!r}; choose cpu, k2 or auto")
@@ -47,11 +48,17 @@ def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine
 
 @cache
 def _for_cuda() -> str:
+    fault = "k2 is not installed"
     if find_spec("k2"):
-        return "k2"
+        try:
+            if import_module("sylasr.engines._k2").has_cuda():
+                return "k2"
+            fault = "The installed k2 is built without CUDA"
+        except SylasrError as error:
+            fault = f"k2 cannot be imported ({error.__cause__})"
     log.warning(
-        "k2 is not installed, so searches run on the CPU. For the GPU, install the wheel for your "
-        "torch from https://k2-fsa.github.io/k2/cuda.html"
+        f"{fault}, so searches run on the CPU. For the GPU, install the wheel for your torch from "
+        "https://k2-fsa.github.io/k2/cuda.html"
     )
     return "cpu"
 
@@ -81,7 +88,7 @@ def total_score(
         graphs: One shared graph, or one for each utterance.
         scores: (batch, frames, columns) log scores. Label k reads column k.
         lengths: (batch,) frames in each utterance, in any order. By default, all the frames.
-        engine: `cpu`, `k2`, or `auto`: k2 for CUDA tensors when it is installed.
+        engine: `cpu`, `k2`, or `auto`: k2 for CUDA tensors when its CUDA build is installed.
 
     Returns:
         (batch,) on the device of `scores`, float64 if they are and otherwise float32. It is
@@ -95,14 +102,14 @@ def total_score(
     elif torch.is_grad_enabled() and any(each.requires_grad for each in [scores, *weights]):
         totals = _TotalScore.apply(batch, distinct, batch.scores, *weights)
     else:
-        totals = batch.engine.totals(batch.graphs, batch.scores, batch.lengths)
+        totals = _like(batch.engine.totals(batch.graphs, batch.scores, batch.lengths), batch.scores)
     if batch.empty:
         totals = totals.new_zeros(len(scores)).index_put((batch.rows,), totals)
         for row, graph in batch.empty.items():
             endings = take_weights(graph.weights, _arcs_without_frames(graph))
             possible = (endings > -math.inf).any()
-            totals[row] = endings.logsumexp(0).to(totals) if possible else -math.inf
-    return totals.to(batch.scores.dtype)
+            totals[row] = _like(endings.logsumexp(0), totals) if possible else -math.inf
+    return totals
 
 
 @eager
@@ -122,11 +129,8 @@ def frame_posteriors(
     posteriors = batch.scores.new_zeros(scores.shape)
     if batch.graphs:
         search = batch.engine.forward_backward
-        with torch.inference_mode(False):  # k2 finds them by autograd
-            sums = search(
-                batch.graphs, batch.scores.detach().clone(), batch.lengths, count_arcs=False
-            )
-        posteriors[batch.rows] = sums.occupancy.to(posteriors)
+        sums = search(batch.graphs, batch.scores.detach(), batch.lengths, count_arcs=False)
+        posteriors[batch.rows] = sums.occupancy
     return posteriors
 
 
@@ -143,7 +147,7 @@ def best_path(
     """The best path of each utterance. The first four arguments are those of `total_score`.
 
     The search is exact unless it is given a `beam` (nats behind a frame's best path) or
-    `max_active` (states kept at a frame).
+    `max_active` (about how many states are kept at a frame; k2 may keep several times as many).
     """
     batch = _Batch(graphs, scores, lengths, engine)
     pruning = _pruning(beam, max_active)
@@ -174,13 +178,26 @@ def nbest(
     batch = _Batch(graphs, scores, lengths, engine)
     pruning = _pruning(beam, max_active)
 
-    def search(index: int) -> list[BestPath]:
-        frames = batch.scores[index, : batch.lengths[index]].detach()
-        return distinct_paths(batch.engine, batch.graphs[index], frames, n, pruning)
-
+    sharing = defaultdict(list)
+    for index, graph in enumerate(batch.graphs):
+        sharing[graph].append(index)
+    jobs = list(sharing.items())
     lists = {row: _paths_without_frames(graph) for row, graph in batch.empty.items()}
-    lists.update(zip(batch.rows.tolist(), map_threads(search, batch.lengths), strict=True))
+
+    def search(job: int) -> None:
+        graph, indexes = jobs[job]
+        frames = [batch.lengths[index] for index in indexes]
+        chosen = batch.scores.detach() if len(jobs) == 1 else batch.scores.detach()[indexes]
+        found = distinct_paths_of_batch(batch.engine, graph, chosen, frames, n, pruning)
+        lists.update(zip(batch.rows[indexes].tolist(), found, strict=True))
+
+    map_threads(search, [sum(batch.lengths[index] for index in indexes) for _, indexes in jobs])
     return [[batch.as_given(row, path) for path in lists[row]] for row in range(len(lists))]
+
+
+def _like(values: Tensor, other: Tensor) -> Tensor:
+    """`values.to(other)`, cast before it is moved, since Apple's GPU has no float64."""
+    return values.to(other.dtype).to(other.device)
 
 
 def _pruning(beam: float | None, max_active: int | None) -> Pruning:
@@ -300,7 +317,7 @@ class _TotalScore(torch.autograd.Function):
         ctx.graphs = batch.graphs
         ctx.distinct = distinct
         ctx.posteriors = ctx.search()
-        return ctx.posteriors.totals.clone()
+        return _like(ctx.posteriors.totals.clone(), scores)
 
     @staticmethod
     @once_differentiable
@@ -309,17 +326,16 @@ class _TotalScore(torch.autograd.Function):
         posteriors = ctx.posteriors or ctx.search()
         ctx.posteriors = None
         # The loss of a -inf total may send back NaN, which a zero occupancy would not cancel.
-        gradient = gradient.masked_fill(posteriors.totals == -math.inf, 1.0)
-        for_weights = {
-            graph: torch.zeros_like(graph.weights)
-            for graph, wanted in zip(ctx.distinct, ctx.needs_input_grad[3:], strict=True)
-            if wanted
-        }
-        scales = gradient.tolist()
-        for graph, scale, counts in zip(ctx.graphs, scales, posteriors.arc_counts, strict=False):
-            if graph in for_weights:
-                for_weights[graph] += (scale * counts).to(graph.weights)
+        scales = gradient.cpu().masked_fill(posteriors.totals == -math.inf, 1.0)
+        is_wanted = dict(zip(ctx.distinct, ctx.needs_input_grad[3:], strict=True))
+        # A shared graph's counts are summed where they lie, so that only the sum is moved.
+        sums: dict[Graph, Tensor] = {}
+        rows = zip(ctx.graphs, scales.tolist(), posteriors.arc_counts, strict=False)
+        for graph, scale, counts in rows:
+            if is_wanted[graph]:
+                sums[graph] = scale * counts + (sums[graph].to(counts) if graph in sums else 0)
+        for_weights = [_like(sums[g], g.weights) if g in sums else None for g in ctx.distinct]
         for_scores = posteriors.occupancy if ctx.needs_input_grad[2] else None
-        if for_scores is not None and (gradient != 1).any():
-            for_scores *= gradient.to(for_scores)[:, None, None]
-        return None, None, for_scores, *(for_weights.get(graph) for graph in ctx.distinct)
+        if for_scores is not None and (scales != 1).any():
+            for_scores *= _like(scales, for_scores)[:, None, None]
+        return None, None, for_scores, *for_weights

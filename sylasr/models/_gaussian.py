@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -19,6 +20,7 @@ F0 = slice(-PITCH_FEATURES, -1)
 VOICING = slice(-1, None)
 
 _JOB_FRAMES = 768
+_DEVICE_NUMBERS = 2**24  # in the largest tensor of a step of the statistics
 _DRAWS = 8
 _UNUSED = -1e30  # finite, so that a matrix product with it gives no NaN
 _SPLIT_DISTANCE = 0.2  # standard deviations
@@ -145,28 +147,44 @@ def _log_likelihoods(coefficients: torch.Tensor, features: torch.Tensor) -> torc
     return torch.einsum("...d,cmd->...cm", _moments(features), coefficients).logsumexp(-1)
 
 
+def _halved_log_likelihoods(coefficients: torch.Tensor, frames: torch.Tensor) -> torch.Tensor:
+    """Score the even frames and the last. The odd ones take their neighbours' mean."""
+    if len(frames) < 3:
+        return _log_likelihoods(coefficients, frames)
+    sparse = _log_likelihoods(coefficients, torch.cat([frames[::2], frames[-1:]]))
+    doubled = sparse.repeat_interleave(2, 0)
+    return (doubled[: len(frames)] + doubled[1 : len(frames) + 1]) / 2
+
+
+def _joined(features: Arrays, device: torch.device) -> torch.Tensor:
+    """All the utterances' frames on a device, by one copy."""
+    return torch.from_numpy(np.concatenate(features)).float().to(device)
+
+
+def _spans(frames: int) -> list[slice]:
+    return [slice(start, start + _JOB_FRAMES) for start in range(0, frames, _JOB_FRAMES)]
+
+
 class GaussianScorer:
-    """The mixtures as they stand now, in the form that the kernels take."""
+    """The mixtures as they stand now. Kernels score them on a CPU, and torch elsewhere."""
 
     def __init__(self, mixtures: GaussianMixtures) -> None:
         self._on_device = mixtures.coefficients().detach().float()
-        self._coefficients = self._on_device.cpu().numpy()
         self._sizes = mixtures.sizes.cpu().numpy().copy()
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return self._on_device.cpu().numpy()
 
     def __call__(
         self, features: Arrays, columns: Arrays | None = None, halved: bool = False
     ) -> torch.Tensor:
+        if self._on_device.device.type != "cpu":
+            return self._by_torch(features, columns, halved)
         chosen = [np.arange(len(self._sizes))] * len(features) if columns is None else columns
-        if (table := self._on_device).device.type != "cpu":
-            pairs = zip(map(torch.from_numpy, chosen), map(table.new_tensor, features), strict=True)
-            return padded_scores([_log_likelihoods(table[c], frames) for c, frames in pairs], None)
         shape = len(features), max(map(len, features)), max(map(len, chosen))
         scores = np.zeros(shape, np.float32)
-        jobs = [
-            (row, slice(start, start + _JOB_FRAMES))
-            for row, frames in enumerate(features)
-            for start in range(0, len(frames), _JOB_FRAMES)
-        ]
+        jobs = [(row, span) for row, frames in enumerate(features) for span in _spans(len(frames))]
 
         def work(job: int) -> None:
             row, span = jobs[job]
@@ -183,19 +201,40 @@ class GaussianScorer:
         map_threads(work, [len(features[row][span]) * len(chosen[row]) for row, span in jobs])
         return torch.from_numpy(scores)
 
+    def _by_torch(self, features: Arrays, columns: Arrays | None, halved: bool) -> torch.Tensor:
+        tables = []
+        score = _halved_log_likelihoods if halved else _log_likelihoods
+        joined = _joined(features, self._on_device.device)
+        for row, frames in enumerate(joined.split([len(each) for each in features])):
+            coefficients = self._on_device
+            if columns is not None:
+                coefficients = coefficients[torch.from_numpy(columns[row])]
+            parts = [score(coefficients, part) for part in frames.split(_JOB_FRAMES)]
+            tables.append(torch.cat(parts))
+        return padded_scores(tables, None)
+
     def expect(self, features: np.ndarray, occupancy: Occupancy) -> np.ndarray:
         """Give (frames, 2 * dimensions + 1) coefficients, weighted by each component's share."""
         return _gaussian_kernels.expect(self._coefficients, self._sizes, features, (*occupancy,))
 
 
 class GaussianStatistics(Statistics):
-    """`sums` is (columns, components, 2 * dimensions + 1): counts, features and their squares."""
+    """Weighted moments of frames, which are summed on the device of the mixtures."""
 
     def __init__(self, mixtures: GaussianMixtures) -> None:
         self._mixtures = mixtures
-        self._coefficients = mixtures.coefficients().detach().float().cpu().numpy()
+        self._coefficients = mixtures.coefficients().detach().float()
         self._sizes = mixtures.sizes.cpu().numpy().copy()
-        self.sums = torch.zeros(self._coefficients.shape, dtype=torch.float64)
+        self._sums = torch.zeros(self._coefficients.shape, dtype=torch.float64)
+        self._device_sums: torch.Tensor | None = None
+
+    @property
+    def sums(self) -> torch.Tensor:
+        """(columns, components, 2 * dimensions + 1) counts, features and squares, on the CPU."""
+        if self._device_sums is not None:
+            self._sums += self._device_sums.cpu()
+            self._device_sums = None
+        return self._sums
 
     def add_flat(self, frames: float) -> None:
         """Give each Gaussian so many frames of zero mean and unit variance, half of them voiced."""
@@ -207,6 +246,10 @@ class GaussianStatistics(Statistics):
             second[..., -PITCH_FEATURES:] += frames / 2
 
     def add(self, features: Arrays, occupancies: Sequence[Occupancy]) -> None:
+        if self._coefficients.device.type != "cpu":
+            self._add_by_torch(features, occupancies)
+            return
+        coefficients = self._coefficients.numpy()
         sums = self.sums.numpy()
         threads = thread_count() if len(features) > 1 else 1
 
@@ -214,10 +257,31 @@ class GaussianStatistics(Statistics):
         def work(thread: int) -> None:
             for frames, occupancy in zip(features, occupancies, strict=True):
                 _gaussian_kernels.accumulate(
-                    self._coefficients, self._sizes, frames, (*occupancy,), (thread, threads), sums
+                    coefficients, self._sizes, frames, (*occupancy,), (thread, threads), sums
                 )
 
         map_threads(work, [1] * threads)
+
+    def _add_by_torch(self, features: Arrays, occupancies: Sequence[Occupancy]) -> None:
+        coefficients = self._coefficients
+        device = coefficients.device
+        if self._device_sums is None:
+            self._device_sums = torch.zeros_like(coefficients, dtype=torch.float64)
+        moments = _moments(_joined(features, device))
+        starts = np.cumsum([0, *map(len, features)])
+        shifted = [
+            each._replace(frames=each.frames + start)
+            for each, start in zip(occupancies, starts[:-1], strict=True)
+        ]
+        entries = [torch.from_numpy(np.concatenate(each)) for each in zip(*shifted, strict=True)]
+        step = max(_DEVICE_NUMBERS // coefficients[0].numel(), 1)
+        parts = (each.to(device).split(step) for each in entries)
+        for frames, columns, weights in zip(*parts, strict=True):
+            chosen = moments.index_select(0, frames)[:, None]
+            shares = (coefficients.index_select(0, columns) * chosen).sum(2).softmax(1)
+            shares *= weights[:, None]
+            shares.masked_fill_(shares < _gaussian_kernels.LEAST_OCCUPANCY, 0)
+            self._device_sums.index_add_(0, columns, shares[..., None].double() * chosen)
 
     @torch.no_grad()
     def update(self, variance_floor: float, prior: torch.Tensor | None = None) -> None:
@@ -243,14 +307,36 @@ class GaussianStatistics(Statistics):
 
 
 def sparse_occupancies(
-    dense: np.ndarray,
+    dense: torch.Tensor,
     lengths: Sequence[int],
     columns: Arrays,
     least: float = _gaussian_kernels.LEAST_OCCUPANCY,
 ) -> list[Occupancy]:
-    """Keep the weights above `least` in a (batch, frames, each utterance's `columns`) table."""
+    """Keep the weights above `least` in a (batch, frames, each utterance's `columns`) table.
+
+    Only those leave the table's device.
+    """
+    if dense.device.type != "cpu":
+        return _sparse_by_torch(dense, lengths, columns, least)
+    table = dense.numpy()
 
     def work(row: int) -> Occupancy:
-        return Occupancy(*_gaussian_kernels.sparse(dense[row, : lengths[row]], columns[row], least))
+        return Occupancy(*_gaussian_kernels.sparse(table[row, : lengths[row]], columns[row], least))
 
     return map_threads(work, lengths)
+
+
+def _sparse_by_torch(
+    dense: torch.Tensor, lengths: Sequence[int], columns: Arrays, least: float
+) -> list[Occupancy]:
+    places = (dense >= least).nonzero()
+    weights = dense[places.unbind(1)].float().cpu().numpy()
+    rows, frames, labels = places.int().cpu().numpy().T
+    edges = np.searchsorted(rows, np.arange(len(lengths) + 1))
+    occupancies = []
+    for row, length in enumerate(lengths):
+        own = np.arange(edges[row], edges[row + 1])
+        own = own[(frames[own] < length) & (labels[own] < len(columns[row]))]
+        read = columns[row][labels[own]].astype(np.int32)
+        occupancies.append(Occupancy(frames[own], read, weights[own]))
+    return occupancies

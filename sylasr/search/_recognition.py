@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from sylasr._base import track
-from sylasr._base.threads import map_threads, own_threads
-from sylasr.engines import BestPath, Pruning, distinct_paths
+from sylasr._base.threads import own_threads
+from sylasr.engines import BestPath, Pruning, distinct_paths_of_batch
 from sylasr.features import LONG_SECONDS, Stored
 from sylasr.graphs import Graph
 from sylasr.models import with_transitions
@@ -113,13 +113,12 @@ class Recogniser:
         return paths
 
     def _lists(self, n: int, items: list[Stored], pruning: Pruning) -> dict[Stored, list[BestPath]]:
-        def search(batch: Scored, row: int) -> list[BestPath]:
-            scores = batch.scores[row, : batch.lengths[row]]
-            return distinct_paths(self._session.engine, self._graph, scores, n, pruning)
-
+        engine = self._session.engine
         lists: dict[Stored, list[BestPath]] = {}
         for batch in self._scored(items):
-            rows = map_threads(partial(search, batch), batch.lengths)
+            rows = distinct_paths_of_batch(
+                engine, self._graph, batch.scores, batch.lengths, n, pruning
+            )
             lists.update(zip(batch.items, rows, strict=True))
         return lists
 

@@ -186,7 +186,7 @@ def _expect(
         else:
             sums = engine.forward_backward(graphs, scores, lengths, pruning.beam)
             totals = sums.totals.tolist()
-            occupancies = models.sparse_occupancies(sums.occupancy.cpu().numpy(), lengths, columns)
+            occupancies = models.sparse_occupancies(sums.occupancy, lengths, columns)
             uses = [counts.cpu().numpy() for counts in sums.arc_counts]
         return dict(zip(items, map(_Expectation, totals, occupancies, hmm_arcs, uses), strict=True))
 

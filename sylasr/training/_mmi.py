@@ -42,12 +42,12 @@ def train_mmi(session: Session, chunks: Sequence[Chunk], options: TrainOptions) 
             right = search(texts, scores, lengths)
             scores.sub_(right.occupancy, alpha=options.mmi_boost)
             every = search([rivals] * len(group), scores, lengths)
-            has_path = right.totals.isfinite().cpu()
-            gain = float((right.totals - every.totals).cpu()[has_path].sum())
+            has_path = right.totals.isfinite()
+            gain = float((right.totals - every.totals)[has_path].sum())
             figures += gain, int(torch.tensor(lengths)[has_path].sum()), int((~has_path).sum())
             # What the two sides share would cancel, and only slow the update.
-            excess = right.occupancy.sub_(every.occupancy).cpu().numpy()
-            excess[~has_path.numpy()] = 0
+            excess = right.occupancy.sub_(every.occupancy)
+            excess[(~has_path).nonzero()[:, 0]] = 0
             columns = [np.arange(excess.shape[2])] * len(group)
             for statistics in (towards, away):
                 positive = sparse_occupancies(excess, lengths, columns, _LEAST_DIFFERENCE)

@@ -21,7 +21,7 @@ class CpuEngine(Engine):
 
     def totals(self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int]) -> Tensor:
         totals, _, _ = ForwardBackward(graphs, _numpy(scores), lengths, gradients=False).run()
-        return torch.from_numpy(totals).to(scores.device)
+        return torch.from_numpy(totals)
 
     def forward_backward(
         self,
@@ -34,7 +34,7 @@ class CpuEngine(Engine):
         search = ForwardBackward(graphs, _numpy(scores), lengths, True, count_arcs, float(beam))
         totals, occupancy, arc_counts = search.run()
         return Posteriors(
-            torch.from_numpy(totals).to(scores.device),
+            torch.from_numpy(totals),
             torch.from_numpy(occupancy).to(scores.device),
             [torch.from_numpy(each) for each in arc_counts] if count_arcs else [],
         )

@@ -1,0 +1,241 @@
+"""The searches, in k2."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+
+import k2
+import numpy as np
+import torch
+from torch import Tensor
+
+from sylasr.graphs import Graph, PairedArcs, connect
+from .._interface import BestPath, Engine, Posteriors, Pruning, each_beam, no_path, path_along
+from .._layout import Layout, scores_by_label
+from . import _composition
+from ._conversion import outside_inference, usable_device
+from ._groups import MOST_ARC_FRAMES, NO_BEAM, Group, groups
+
+_OUTPUT_BEAM = 30.0  # measured against whole paths, so far narrower than a forward beam
+_VITERBI_BEAM = 8.0  # above 0 only because k2 prunes in float32
+_DOUBLE_ROUNDING = 1e-6  # nats
+_EXACT = Pruning()
+
+
+class K2Engine(Engine):
+    name = "k2"
+
+    @outside_inference()
+    def totals(self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int]) -> Tensor:
+        totals = torch.full((len(graphs),), -math.inf, dtype=torch.float64)
+        for search in _searches(graphs, scores, lengths, _EXACT):
+            lattices = search.lattices(NO_BEAM)
+            sums = lattices.get_tot_scores(use_double_scores=True, log_semiring=True)
+            totals[search.rows] = sums.cpu()
+        return totals
+
+    @outside_inference()
+    @torch.enable_grad()
+    def forward_backward(
+        self,
+        graphs: Sequence[Graph],
+        scores: Tensor,
+        lengths: Sequence[int],
+        beam: float = math.inf,
+        count_arcs: bool = True,
+    ) -> Posteriors:
+        output_beam = NO_BEAM if beam == math.inf else min(beam, _OUTPUT_BEAM)
+        totals = torch.full((len(graphs),), -math.inf, dtype=torch.float64)
+        occupancy = torch.zeros(scores.shape, dtype=scores.dtype, device=scores.device)
+        counts: dict[int, Tensor] = {}
+        for search in _searches(graphs, scores, lengths, _EXACT):
+            search.scores.requires_grad_()
+            search.fsas.scores = search.fsas.scores.clone().requires_grad_(count_arcs)
+            lattices = search.lattices(output_beam)
+            if lattices.num_arcs == 0:
+                continue
+            sums = lattices.get_tot_scores(use_double_scores=True, log_semiring=True)
+            sums.backward(sums.isfinite().to(sums))
+            totals[search.rows] = sums.detach().cpu()
+            search.write_occupancy(occupancy)
+            if count_arcs:
+                counts.update(zip(search.rows, search.arc_counts(), strict=True))
+        if not count_arcs:
+            return Posteriors(totals, occupancy, [])
+        for row in set(range(len(graphs))) - counts.keys():
+            counts[row] = totals.new_zeros(graphs[row].num_arcs)
+        return Posteriors(totals, occupancy, [counts[row] for row in range(len(graphs))])
+
+    @outside_inference()
+    def best_paths(
+        self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int], pruning: Pruning
+    ) -> list[BestPath]:
+        paths = [no_path() for _ in graphs]
+        for search in _searches(graphs, scores, lengths, pruning):
+            lattices = search.lattices(_VITERBI_BEAM + search.rounding())
+            if lattices.num_arcs == 0:
+                continue
+            best = k2.shortest_path(lattices, use_double_scores=True)
+            arcs = best.arc.cpu().numpy()
+            weights = best.scores.cpu().double().numpy()
+            for row, span in zip(search.rows, _arc_spans(best), strict=False):
+                if span.stop > span.start:
+                    paths[row] = path_along(graphs[row], arcs[span], float(weights[span].sum()))
+        return paths
+
+    def lattice(
+        self, graph: Graph, scores: Tensor, pruning: Pruning, lattice_beam: float
+    ) -> Graph | None:
+        return self.lattices(graph, scores[None], [len(scores)], pruning, lattice_beam)[0]
+
+    @outside_inference()
+    def lattices(
+        self,
+        graph: Graph,
+        scores: Tensor,
+        lengths: Sequence[int],
+        pruning: Pruning,
+        lattice_beam: float | Sequence[float],
+    ) -> list[Graph | None]:
+        beams = each_beam(lattice_beam, len(lengths))
+        found: list[Graph | None] = [None] * len(lengths)
+        for search in _searches([graph] * len(lengths), scores, lengths, pruning):
+            widest = max(beams[row] for row in search.rows)
+            lattices = search.lattices(min(widest + search.rounding(), NO_BEAM))
+            if lattices.num_arcs == 0:
+                continue
+            # k2's beam was widened for float32, so the lattices are cut to theirs in float64.
+            losses = (
+                -lattices.get_arc_post(use_double_scores=True, log_semiring=False).cpu().numpy()
+            )
+            ends = lattices.arcs.values()[:, :2].cpu().numpy()
+            arcs = lattices.arc.cpu().numpy()
+            weights = lattices.scores.cpu().double().numpy()
+            for row, span in zip(search.rows, _arc_spans(lattices), strict=True):
+                is_close = np.isfinite(losses[span]) & (
+                    losses[span] <= beams[row] + _DOUBLE_ROUNDING
+                )
+                kept = span.start + np.flatnonzero(is_close)
+                found[row] = _lattice(graph, ends[kept], arcs[kept], weights[kept])
+        return found
+
+    def pair_arcs(self, left: Graph, right: Graph) -> PairedArcs:
+        return _composition.pair_arcs(left, right)
+
+
+def _searches(
+    graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int], pruning: Pruning
+) -> Iterator["_Search"]:
+    scores = scores.detach().to(usable_device(scores.device))
+    tables = [scores[row, :length] for row, length in enumerate(lengths)]
+    for group in groups(graphs, tables, pruning):
+        yield _Search(group, [graphs[row] for row in group.rows], [tables[r] for r in group.rows])
+
+
+class _Search:
+    """The arguments of one call of k2, on the device of the scores.
+
+    Attributes:
+        rows: Its utterances' places in the batch.
+        fsas: Their graphs. Those of an exact search are its own to change.
+        scores: (all their frames, labels).
+    """
+
+    def __init__(self, group: Group, graphs: list[Graph], tables: list[Tensor]) -> None:
+        device = tables[0].device
+        self.rows = group.rows
+        self._graphs = graphs
+        self._limits = group.limits
+        self._lengths = [len(table) for table in tables]
+        if group.shared is None:
+            self._layouts = group.layouts
+            self.fsas = _vector(graphs, self._layouts, device)
+        else:
+            self._layouts = [group.layouts[0].on(device)] * len(graphs)
+            self.fsas = _resident(group.shared, self._layouts[0])
+            if group.limits is None:  # only the pruned search can share a graph
+                firsts = torch.zeros(len(graphs), dtype=torch.int32, device=device)
+                self.fsas = k2.index_fsa(self.fsas, firsts)
+        self.scores = scores_by_label(self._layouts, tables)
+
+    def lattices(self, output_beam: float) -> k2.Fsa:
+        starts = accumulate(self._lengths, initial=0)
+        segments = [[0, start, stop - start] for start, stop in pairwise(starts)]
+        dense = k2.DenseFsaVec(self.scores[None], torch.tensor(segments, dtype=torch.int32))
+        if self._limits is None:
+            # Past these two sizes k2 would narrow the beam, and only log it.
+            sizes = {"max_states": MOST_ARC_FRAMES, "max_arcs": MOST_ARC_FRAMES}
+            return k2.intersect_dense(self.fsas, dense, output_beam, **sizes)
+        limits = self._limits._asdict()
+        return k2.intersect_dense_pruned(self.fsas, dense, output_beam=output_beam, **limits)
+
+    def rounding(self) -> float:
+        """Nats by which float32 may misjudge a path, however large its score."""
+        tables = self.scores.split(self._lengths)
+        largest = [table.nan_to_num(neginf=0.0).abs_().amax(1).sum() for table in tables]
+        return 0.01 + 1e-5 * float(torch.stack(largest).max())
+
+    def write_occupancy(self, occupancy: Tensor) -> None:
+        """Put the gradient of the scores in its rows of (batch, frames, columns) `occupancy`."""
+        assert self.scores.grad is not None
+        widths = [len(layout.columns) for layout in self._layouts]
+        columns = torch.cat([layout.columns for layout in self._layouts]).to(occupancy.device)
+        tables = self.scores.grad.to(occupancy).split(self._lengths)
+        for row, table, read in zip(self.rows, tables, columns.split(widths), strict=True):
+            occupancy[row, : len(table)].index_copy_(1, read, table[:, : len(read)])
+
+    def arc_counts(self) -> Iterator[Tensor]:
+        """The gradient of each graph's weights, in its own order, on the device of its layout."""
+        gradient = self.fsas.scores.grad.to(self._layouts[0].arcs.device).double()
+        parts = gradient.split([len(layout.arcs) for layout in self._layouts])
+        for graph, layout, part in zip(self._graphs, self._layouts, parts, strict=True):
+            yield part.new_zeros(graph.num_arcs).index_copy_(0, layout.origins.long(), part)
+
+
+def _unweighted(layout: Layout) -> k2.Fsa:
+    if "unweighted" not in layout.kept:
+        fsa = k2.Fsa(layout.arcs)
+        fsa.arc = layout.origins
+        layout.kept["unweighted"] = fsa
+    return layout.kept["unweighted"]
+
+
+def _weighted(layouts: Sequence[Layout], weights: Tensor) -> k2.Fsa:
+    # A vector of one shares its arcs with the kept Fsa, and k2 stores scores inside the arcs.
+    vector = k2.create_fsa_vec([_unweighted(layout) for layout in layouts]).clone()
+    vector = vector.to(weights.device)
+    vector.scores = weights
+    return vector
+
+
+def _resident(graph: Graph, layout: Layout) -> k2.Fsa:
+    """A vector of the one graph, kept on the layout's device until its weights change."""
+    weights = layout.resident(graph.weights)
+    vector = layout.kept.get("weighted")
+    if vector is None or vector.scores is not weights:
+        # It is replaced and never changed, since another thread may be searching it.
+        vector = layout.kept["weighted"] = _weighted([layout], weights)
+    return vector
+
+
+def _vector(graphs: Sequence[Graph], layouts: Sequence[Layout], device: torch.device) -> k2.Fsa:
+    """Small graphs, which are joined on the CPU so as to go to the device in one piece."""
+    weights = [layout.ordered(graph.weights) for graph, layout in zip(graphs, layouts, strict=True)]
+    return _weighted(layouts, torch.cat(weights).to(device))
+
+
+def _arc_spans(fsas: k2.Fsa) -> list[slice]:
+    """Where the arcs of each Fsa of a vector lie."""
+    edges = fsas.arcs.row_splits(2)[fsas.arcs.row_splits(1).long()].tolist()
+    return list(map(slice, edges, edges[1:]))
+
+
+def _lattice(graph: Graph, ends: np.ndarray, arcs: np.ndarray, weights: np.ndarray) -> Graph | None:
+    """Make a lattice of links with (links, 2) `ends`, each of which takes one of `graph`'s arcs."""
+    if not len(arcs):
+        return None
+    sources, destinations = np.ascontiguousarray(ends.T)
+    outputs = None if graph.aux_labels is None else graph.aux_labels[arcs]
+    scored = graph.labels[arcs], torch.from_numpy(weights), outputs
+    size = int(destinations.max()) + 1
+    return connect(Graph(size, sources, destinations, *scored, {"arc": arcs}))
