@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import torch
 from speech import LEXICON, write_corpus
 
 import sylasr
@@ -32,6 +33,28 @@ def engine(request):
     if request.param == "k2":
         request.getfixturevalue("k2")
     return request.param
+
+
+@pytest.fixture(scope="session")
+def device():
+    """A GPU. In the process that tests/devices/test_pretend.py starts, it is the pretend one."""
+    if os.environ.get("SYLASR_PRETEND_DEVICE"):
+        import pretend_device
+
+        pretend_device.install()
+        return torch.device(pretend_device.NAME, 0)
+    need(torch.cuda.is_available(), "a GPU (scripts/test-gpu.sh runs these)", "SYLASR_REQUIRE_GPU")
+    return torch.device("cuda", 0)
+
+
+@pytest.fixture(scope="session")
+def pretend(device):
+    """The pretend device's module, for tests that count copies or take float64 away."""
+    if device.type == "cuda":
+        pytest.skip("needs the pretend device")
+    import pretend_device
+
+    return pretend_device
 
 
 @pytest.fixture

@@ -147,7 +147,7 @@ def best_path(
     """The best path of each utterance. The first four arguments are those of `total_score`.
 
     The search is exact unless it is given a `beam` (nats behind a frame's best path) or
-    `max_active` (about how many states are kept at a frame; k2 may keep several times as many).
+    `max_active` (about how many states are kept at a frame).
     """
     batch = _Batch(graphs, scores, lengths, engine)
     pruning = _pruning(beam, max_active)

@@ -89,6 +89,7 @@ class Transcripts:
         """Give batches with their graphs, whose labels index each item's own columns."""
         with torch.no_grad():
             transitions = self.session.model.hmms()
+        transitions = transitions.with_weights(transitions.weights.cpu())  # once for all the graphs
         graphs = {}
 
         def columns_of(item: Stored) -> np.ndarray:

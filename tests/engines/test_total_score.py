@@ -197,20 +197,6 @@ def test_k2_refuses_what_it_would_get_wrong(k2):
         sylasr.total_score(chain(1), torch.zeros(1, 70000, 1), engine="k2")
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
-def test_cuda_equals_cpu(engine):
-    scores = torch.randn(2, 50, 10)
-    results = []
-    for device, name in (("cpu", "cpu"), ("cuda", engine)):
-        leaf = scores.to(device).clone().requires_grad_()
-        totals = sylasr.total_score(chain(10), leaf, [30, 50], name)
-        totals.sum().backward()
-        assert totals.device.type == device
-        labels = [path.labels for path in sylasr.best_path(chain(10), leaf, [50, 50], name)]
-        results.append((totals.cpu(), leaf.grad.cpu(), torch.tensor(labels)))
-    torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)
-
-
 @pytest.mark.parametrize("gap", [5.0, 30.0])
 def test_a_shared_graph_keeps_a_path_that_falls_behind_on_mild_scores(gap):
     """Two chains. The second loses `gap` a frame at first, and wins it all back."""

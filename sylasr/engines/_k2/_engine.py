@@ -10,14 +10,20 @@ import torch
 from torch import Tensor
 
 from sylasr.graphs import Graph, PairedArcs, connect
+from .._cutoffs import Arcs, cutoffs
 from .._interface import BestPath, Engine, Posteriors, Pruning, each_beam, no_path, path_along
-from .._layout import Layout, scores_by_label
+from .._layout import PACER, Layout, scores_by_label
 from . import _composition
 from ._conversion import outside_inference, usable_device
-from ._groups import MOST_ARC_FRAMES, NO_BEAM, Group, groups
+from ._groups import MOST_ARC_FRAMES, Group, groups
 
+_NO_BEAM = 1e18  # k2 needs a number
+# k2 sizes a table at 4 entries for each active state, in 32 bits. This wraps to its least size,
+# from which it grows as needed.
+_NO_MAX_ACTIVE = 2**30
 _OUTPUT_BEAM = 30.0  # measured against whole paths, so far narrower than a forward beam
 _VITERBI_BEAM = 8.0  # above 0 only because k2 prunes in float32
+_CUTOFF_ROUNDING = 1e-3  # nats; keeps the states that tie at a cut-off
 _DOUBLE_ROUNDING = 1e-6  # nats
 _EXACT = Pruning()
 
@@ -29,7 +35,7 @@ class K2Engine(Engine):
     def totals(self, graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int]) -> Tensor:
         totals = torch.full((len(graphs),), -math.inf, dtype=torch.float64)
         for search in _searches(graphs, scores, lengths, _EXACT):
-            lattices = search.lattices(NO_BEAM)
+            lattices = search.lattices(_NO_BEAM)
             sums = lattices.get_tot_scores(use_double_scores=True, log_semiring=True)
             totals[search.rows] = sums.cpu()
         return totals
@@ -44,7 +50,7 @@ class K2Engine(Engine):
         beam: float = math.inf,
         count_arcs: bool = True,
     ) -> Posteriors:
-        output_beam = NO_BEAM if beam == math.inf else min(beam, _OUTPUT_BEAM)
+        output_beam = _NO_BEAM if beam == math.inf else min(beam, _OUTPUT_BEAM)
         totals = torch.full((len(graphs),), -math.inf, dtype=torch.float64)
         occupancy = torch.zeros(scores.shape, dtype=scores.dtype, device=scores.device)
         counts: dict[int, Tensor] = {}
@@ -77,7 +83,7 @@ class K2Engine(Engine):
                 continue
             best = k2.shortest_path(lattices, use_double_scores=True)
             arcs = best.arc.cpu().numpy()
-            weights = best.scores.cpu().double().numpy()
+            weights = search.weights_of(best)
             for row, span in zip(search.rows, _arc_spans(best), strict=False):
                 if span.stop > span.start:
                     paths[row] = path_along(graphs[row], arcs[span], float(weights[span].sum()))
@@ -101,7 +107,7 @@ class K2Engine(Engine):
         found: list[Graph | None] = [None] * len(lengths)
         for search in _searches([graph] * len(lengths), scores, lengths, pruning):
             widest = max(beams[row] for row in search.rows)
-            lattices = search.lattices(min(widest + search.rounding(), NO_BEAM))
+            lattices = search.lattices(min(widest + search.rounding(), _NO_BEAM))
             if lattices.num_arcs == 0:
                 continue
             # k2's beam was widened for float32, so the lattices are cut to theirs in float64.
@@ -110,7 +116,7 @@ class K2Engine(Engine):
             )
             ends = lattices.arcs.values()[:, :2].cpu().numpy()
             arcs = lattices.arc.cpu().numpy()
-            weights = lattices.scores.cpu().double().numpy()
+            weights = search.weights_of(lattices)
             for row, span in zip(search.rows, _arc_spans(lattices), strict=True):
                 is_close = np.isfinite(losses[span]) & (
                     losses[span] <= beams[row] + _DOUBLE_ROUNDING
@@ -127,9 +133,9 @@ def _searches(
     graphs: Sequence[Graph], scores: Tensor, lengths: Sequence[int], pruning: Pruning
 ) -> Iterator["_Search"]:
     scores = scores.detach().to(usable_device(scores.device))
-    tables = [scores[row, :length] for row, length in enumerate(lengths)]
-    for group in groups(graphs, tables, pruning):
-        yield _Search(group, [graphs[row] for row in group.rows], [tables[r] for r in group.rows])
+    for group in groups(graphs, lengths, pruning):
+        tables = [scores[row, : lengths[row]] for row in group.rows]
+        yield _Search(group, [graphs[row] for row in group.rows], tables, pruning)
 
 
 class _Search:
@@ -141,11 +147,15 @@ class _Search:
         scores: (all their frames, labels).
     """
 
-    def __init__(self, group: Group, graphs: list[Graph], tables: list[Tensor]) -> None:
+    def __init__(
+        self, group: Group, graphs: list[Graph], tables: list[Tensor], pruning: Pruning
+    ) -> None:
         device = tables[0].device
         self.rows = group.rows
         self._graphs = graphs
-        self._limits = group.limits
+        self._is_exact = pruning.exact
+        self._beam = min(pruning.beam, _NO_BEAM)
+        self._offsets: Tensor | None = None
         self._lengths = [len(table) for table in tables]
         if group.shared is None:
             self._layouts = group.layouts
@@ -153,21 +163,54 @@ class _Search:
         else:
             self._layouts = [group.layouts[0].on(device)] * len(graphs)
             self.fsas = _resident(group.shared, self._layouts[0])
-            if group.limits is None:  # only the pruned search can share a graph
+            if pruning.exact:  # only the pruned search can share a graph
                 firsts = torch.zeros(len(graphs), dtype=torch.int32, device=device)
                 self.fsas = k2.index_fsa(self.fsas, firsts)
         self.scores = scores_by_label(self._layouts, tables)
+        if (pruning.max_active or math.inf) < max(graph.num_states for graph in graphs):
+            self._pace(pruning)
+
+    def _pace(self, pruning: Pruning) -> None:
+        """Have the pacer lead by so much that k2's beam ends where `max_active` cuts each frame."""
+        sizes = [layout.num_states for layout in self._layouts]
+        is_shared = self.fsas.shape[0] == 1
+        firsts = [0] * len(sizes) if is_shared else [0, *accumulate(sizes[:-1])]
+        ragged = self.fsas.arcs
+        arcs = Arcs(ragged.row_splits(2), ragged.values(), self.fsas.scores, firsts, sizes)
+        gains, widths = cutoffs(arcs, self.scores, self._lengths, pruning)
+        self._beam = float(widths.max()) + 1
+        # With the best path held at 0, float32 places the cut-off finely however long the speech.
+        self.scores -= gains[:, None]
+        leads = (self._beam - widths - _CUTOFF_ROUNDING).split(self._lengths)
+        zero = gains.new_zeros(1)
+        self.scores[:, PACER] = torch.cat([each.diff(prepend=zero) for each in leads])
+        # k2 counts a frame more for each utterance, for its final arc.
+        self._offsets = torch.cat([part for g in gains.split(self._lengths) for part in (g, zero)])
 
     def lattices(self, output_beam: float) -> k2.Fsa:
         starts = accumulate(self._lengths, initial=0)
         segments = [[0, start, stop - start] for start, stop in pairwise(starts)]
         dense = k2.DenseFsaVec(self.scores[None], torch.tensor(segments, dtype=torch.int32))
-        if self._limits is None:
+        if self._is_exact:
             # Past these two sizes k2 would narrow the beam, and only log it.
             sizes = {"max_states": MOST_ARC_FRAMES, "max_arcs": MOST_ARC_FRAMES}
             return k2.intersect_dense(self.fsas, dense, output_beam, **sizes)
-        limits = self._limits._asdict()
-        return k2.intersect_dense_pruned(self.fsas, dense, output_beam=output_beam, **limits)
+        return k2.intersect_dense_pruned(
+            self.fsas,
+            dense,
+            search_beam=self._beam,
+            output_beam=output_beam,
+            min_active_states=0,
+            max_active_states=_NO_MAX_ACTIVE,
+            seqframe_idx_name=None if self._offsets is None else "frame",
+        )
+
+    def weights_of(self, paths: k2.Fsa) -> np.ndarray:
+        """The float64 weights of the arcs of its lattices, or of paths through them."""
+        weights = paths.scores.double()
+        if self._offsets is not None:
+            weights += self._offsets.index_select(0, paths.frame)
+        return weights.cpu().numpy()
 
     def rounding(self) -> float:
         """Nats by which float32 may misjudge a path, however large its score."""

@@ -1,82 +1,56 @@
-"""Which utterances k2 searches in one call, and with what settings."""
+"""Which utterances k2 searches in one call."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from torch import Tensor
-
 from sylasr._base import require
 from sylasr.graphs import Graph, derive
+from .._cutoffs import IDLE_BEAM
 from .._interface import Pruning
-from .._layout import Layout, layout_with_deadlines, plain_layout
+from .._layout import Layout, exact_layout, narrow_pruned_layout, pruned_layout
 
-NO_BEAM = 1e18  # k2 needs a number
 MOST_ARC_FRAMES = 2**30
 _MOST_16_BITS = 65534  # the exact search holds states, labels and frames so, unchecked
 _EXACT_ARC_FRAMES = 2**25  # in a group, at about 100 bytes each
-_PRUNED_ARC_FRAMES = 2**27  # most of these are freed as the search goes on
+_PRUNED_ARC_FRAMES = 2**28  # most of these are freed as the search goes on
 _GROUP_SCORES = 2**27  # frames times labels
 _LARGE_GRAPH = 100_000  # arcs
-_USUAL_ACTIVE = 5000  # states within a beam
-_IDLE_BEAM = 1e6  # nats; one so wide drops nothing
-# k2 sizes a table at 4 entries for each active state, in 32 bits. This wraps to its least size,
-# from which it grows as needed.
-_NO_MAX_ACTIVE = 2**30
-# k2 has no cut-off by rank. Past its limit it narrows the beam by a fifth at each frame, and the
-# states fall far below the limit. With this margin it seldom drops one of the best `max_active`.
-_ACTIVE_MARGIN = 4
-
-
-class Limits(NamedTuple):
-    """The settings of k2's pruned search."""
-
-    search_beam: float
-    min_active_states: int
-    max_active_states: int
+_USUAL_ACTIVE = 10_000  # states within a beam
 
 
 class Group(NamedTuple):
-    """Utterances for one call, longest first.
-
-    Attributes:
-        shared: The graph of them all, if they have just one.
-        limits: None for an exact search.
-    """
+    """Utterances for one call, longest first. `shared` is their graph, if they have just one."""
 
     rows: list[int]
     layouts: list[Layout]
     shared: Graph | None
-    limits: Limits | None
 
 
-def groups(graphs: Sequence[Graph], tables: Sequence[Tensor], pruning: Pruning) -> Iterator[Group]:
-    """Group the utterances that may have a path. `tables` are their (frames, columns) scores."""
+def groups(graphs: Sequence[Graph], lengths: Sequence[int], pruning: Pruning) -> Iterator[Group]:
+    """Group the utterances that may have a path."""
     has_one_graph = len(set(graphs)) == 1
     layouts = {}
     alike = defaultdict(list)
-    for row in sorted(range(len(graphs)), key=lambda row: -len(tables[row])):
+    for row in sorted(range(len(graphs)), key=lambda row: -lengths[row]):
         graph = graphs[row]
-        if (layout := _layout(graph, len(tables[row]), pruning)) is None:
+        if (layout := _layout(graph, lengths[row], pruning)) is None:
             continue
         layouts[row] = layout
-        limits = None if pruning.exact else _limits(graph, tables[row], pruning)
         is_shared = has_one_graph or graph.num_arcs >= _LARGE_GRAPH
-        alike[(graph, layout) if is_shared else (None, None), limits].append(row)
-    for ((shared, _), limits), rows in alike.items():
-        jobs = [(layouts[row], len(tables[row])) for row in rows]
-        for part in _parts(jobs, pruning, limits):
-            yield Group(rows[part], [layout for layout, _ in jobs[part]], shared, limits)
+        alike[(graph, layout) if is_shared else (None, None)].append(row)
+    for (shared, _), rows in alike.items():
+        for part in _parts([(layouts[row], lengths[row]) for row in rows], pruning):
+            yield Group(rows[part], [layouts[row] for row in rows[part]], shared)
 
 
 def _layout(graph: Graph, frames: int, pruning: Pruning) -> Layout | None:
     """The layout to search in, once k2 is known to be able to."""
-    if pruning.beam < _IDLE_BEAM or pruning.max_active is not None:
-        layout = derive(graph, layout_with_deadlines)
+    if pruning.beam < IDLE_BEAM or pruning.max_active is not None:
+        layout = derive(graph, pruned_layout)
         if layout is None or len(layout.columns) * frames <= _GROUP_SCORES:
             return layout
-    if (layout := derive(graph, plain_layout)) is None:
+    if (layout := derive(graph, exact_layout if pruning.exact else narrow_pruned_layout)) is None:
         return None
     arcs = len(layout.arcs)
     columns = len(layout.columns)
@@ -93,33 +67,12 @@ def _layout(graph: Graph, frames: int, pruning: Pruning) -> Layout | None:
     return layout
 
 
-def _limits(graph: Graph, table: Tensor, pruning: Pruning) -> Limits:
-    wanted = pruning.max_active
-    if wanted is None or wanted >= graph.num_states:
-        return Limits(min(pruning.beam, NO_BEAM), 0, _NO_MAX_ACTIVE)
-    if pruning.beam < _IDLE_BEAM:
-        return Limits(pruning.beam, 0, _ACTIVE_MARGIN * wanted)
-    # k2 prunes by a beam alone, and would take a hundred frames to narrow an endless one. So it
-    # starts from what a path may lose in two frames, and widens that while too few are active.
-    loss = _usual_loss(table) + _usual_loss(graph.weights.detach()[None])
-    beam = 2.0 ** math.ceil(math.log2(1 + 2 * loss))  # rounded, so that utterances share it
-    return Limits(min(beam, NO_BEAM), wanted, _ACTIVE_MARGIN * wanted)
-
-
-def _usual_loss(table: Tensor) -> float:
-    """The most by which a row's middle value lies below its best. Values of -inf do not count."""
-    losses = (table.amax(1, keepdim=True) - table).nan_to_num(math.nan, posinf=math.nan)
-    return float(losses.nanmedian(1).values.nan_to_num().max())
-
-
-def _parts(
-    jobs: Sequence[tuple[Layout, int]], pruning: Pruning, limits: Limits | None
-) -> Iterator[slice]:
+def _parts(jobs: Sequence[tuple[Layout, int]], pruning: Pruning) -> Iterator[slice]:
     """Cut utterances, given as layouts and frames, into runs that memory can hold."""
     start = all_frames = width = 0
     load = 0.0
     for index, (layout, frames) in enumerate(jobs):
-        share = _share_of_memory(layout, frames, pruning, limits)
+        share = _share_of_memory(layout, frames, pruning)
         width = max(width, len(layout.columns))
         if index > start and (load + share > 1 or (all_frames + frames) * width > _GROUP_SCORES):
             yield slice(start, index)
@@ -131,13 +84,12 @@ def _parts(
     yield slice(start, len(jobs))
 
 
-def _share_of_memory(layout: Layout, frames: int, pruning: Pruning, limits: Limits | None) -> float:
+def _share_of_memory(layout: Layout, frames: int, pruning: Pruning) -> float:
     """The part of a group that one utterance takes. A pruned search holds only active states."""
     arc_frames = len(layout.arcs) * (frames + 1)
-    if limits is None:
+    if pruning.exact:
         return arc_frames / _EXACT_ARC_FRAMES
     active = min(layout.num_states, pruning.max_active or layout.num_states)
-    if pruning.beam < _IDLE_BEAM:
+    if pruning.beam < IDLE_BEAM:
         active = min(active, _USUAL_ACTIVE)
-    table_size = 4 * (limits.max_active_states % _NO_MAX_ACTIVE)
-    return (arc_frames * active / layout.num_states + table_size) / _PRUNED_ARC_FRAMES
+    return (arc_frames * active / layout.num_states + layout.num_states) / _PRUNED_ARC_FRAMES
