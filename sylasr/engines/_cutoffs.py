@@ -117,5 +117,5 @@ def _width(lags: Tensor, rows: Tensor, batch: int, pruning: Pruning) -> Tensor:
     step = worst / _BUCKETS + 1e-9
     buckets = (lags / _at(step, rows)).clamp(max=_BUCKETS - 1).long() + rows * _BUCKETS
     counts = rows.new_zeros(batch * _BUCKETS).scatter_add_(0, buckets, torch.ones_like(buckets))
-    needed = (counts.view(batch, -1).cumsum(1) < pruning.max_active).sum(1) + 1
+    needed = (counts.view(batch, -1).cumsum(1) < (pruning.max_active or math.inf)).sum(1) + 1
     return torch.where(needed < _BUCKETS, needed * step, worst + 1).clamp(max=beam)

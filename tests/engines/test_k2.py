@@ -35,6 +35,12 @@ def calls(k2, monkeypatch):
     return seen
 
 
+@pytest.fixture(params=["by_kernel", "as_on_a_gpu"])
+def k2_either_way(request, k2, monkeypatch):
+    if request.param == "as_on_a_gpu":
+        monkeypatch.setattr("sylasr.engines._k2._engine._KERNEL_DEVICES", ())
+
+
 def named(calls, name):
     return [arguments for each, arguments in calls if each == name]
 
@@ -49,6 +55,14 @@ def tangle(states, seed=0, columns=30):
     labels = np.where(destinations == states, -1, rng.integers(columns, size=len(sources)))
     arrays = [each.astype(np.int32) for each in (sources, destinations, labels)]
     return Graph(states + 1, *arrays, torch.from_numpy(rng.normal(size=len(sources))))
+
+
+def with_ending(graph):
+    """In place of its final arcs, any state leads to one that reads column 30 and then ends."""
+    last = graph.num_states - 1
+    lines = [line for line in graph.to_str().splitlines()[:-1] if line.split()[2] != "-1"]
+    lines += [f"{state} {last} 30 0" for state in range(last + 1)]
+    return Graph.from_str("\n".join([*lines, f"{last} {last + 1} -1 0", str(last + 1)]))
 
 
 def random_scores(*shape):
@@ -101,14 +115,15 @@ def test_the_kept_graph_follows_its_weights(k2, pruning):
 
 
 @pytest.mark.parametrize("is_shared", [True, False])
-@pytest.mark.parametrize("pruning", [(4.0, None), (None, 5), (12.0, 20), (1e9, 5)], ids=str)
-def test_pruning_loses_the_same_paths_on_both_engines(k2, pruning, is_shared):
-    searched = tangle(400) if is_shared else [tangle(300 + row, row) for row in range(12)]
-    scores = random_scores(12, 60, 30) - 100
+@pytest.mark.parametrize("pruning", [(4.0, None), (None, 5), (8.0, 10), (1e9, 5)], ids=str)
+def test_pruning_loses_the_same_paths_on_both_engines(k2_either_way, pruning, is_shared):
+    searched = [with_ending(tangle(300 + row, row)) for row in range(12)]
+    searched = searched[0] if is_shared else searched
+    scores = random_scores(12, 60, 31) - 100
     lengths = random.Random(0).choices(range(30, 61), k=12)
     # k2 widens its beam over the last five frames, so these leave nothing for that to find.
     for row, length in enumerate(lengths):
-        scores[row, length - 6 : length] *= 30
+        scores[row, : length - 6, 30] = scores[row, length - 6 :, :30] = -math.inf
     keys = dict(zip(("beam", "max_active"), pruning, strict=True))
     exact = sylasr.best_path(searched, scores, lengths)
     ours, theirs = (sylasr.best_path(searched, scores, lengths, e, **keys) for e in ("cpu", "k2"))
@@ -126,6 +141,17 @@ def test_a_path_that_cannot_end_in_time_does_not_set_the_beam(engine, pruning):
     assert sylasr.best_path(graph, scores, engine=engine, **pruning)[0].score == pytest.approx(-200)
 
 
+def test_one_active_state_lasts_through_long_speech(k2_either_way):
+    arguments = with_ending(tangle(50)), random_scores(1, 1500, 31) - 3000, None
+    arguments[1][:, :-6, 30] = arguments[1][:, -6:, :30] = -math.inf
+    (path,) = sylasr.best_path(*arguments, "k2", max_active=1)
+    walked = (
+        arguments[0].weights[path.arcs].sum()
+        + arguments[1][0, range(1500), path.labels].double().sum()
+    )
+    assert path.score == pytest.approx(walked.item(), abs=0.1)
+
+
 @pytest.mark.parametrize("max_active", [10**9, 2**40])
 def test_a_huge_max_active_prunes_nothing(engine, max_active):
     arguments = tangle(50), random_scores(3, 20, 30), None, engine
@@ -134,7 +160,7 @@ def test_a_huge_max_active_prunes_nothing(engine, max_active):
 
 
 @pytest.mark.parametrize("pruning", [Pruning(), Pruning(100.0), Pruning(100.0, 45)], ids=str)
-def test_lattices_of_a_batch_are_those_of_the_cpu_engine(k2, pruning):
+def test_lattices_of_a_batch_are_those_of_the_cpu_engine(k2_either_way, pruning):
     graph = tangle(50)
     scores = random_scores(4, 20, 30) - 1000
     scores[2, 3] = -math.inf

@@ -10,6 +10,7 @@ from torch import Tensor
 from sylasr._base import limits
 from sylasr._base.threads import map_threads
 from sylasr.graphs import Graph, PairedArcs, connect, derive, useful_part
+from .._cutoffs import IDLE_BEAM
 from .._interface import BestPath, Engine, Posteriors, Pruning, path_along
 from . import _band_viterbi, _composition, _viterbi
 from ._band import band
@@ -83,6 +84,26 @@ class CpuEngine(Engine):
         arcs, number = useful_part(sources, destinations, size)
         ends = number[sources[arcs]], number[destinations[arcs]]
         return int(number[-1]) + 1, *ends, left_arcs[arcs], right_arcs[arcs]
+
+
+def cutoffs_by_kernel(
+    graphs: Sequence[Graph], tables: Sequence[Tensor], pruning: Pruning
+) -> tuple[Tensor, Tensor]:
+    """What `cutoffs` gives for each utterance's (frames, columns) scores, many times as fast."""
+    searchable = {graph: _searchable(graph) for graph in set(graphs)}
+
+    def work(row: int) -> np.ndarray:
+        frames = _numpy(tables[row].float())
+        tokens, edges, _, _ = _pass_tokens(*searchable[graphs[row]], frames, pruning, True)
+        starts = edges[:-1][np.diff(edges) > 0]  # once no token is left, none comes again
+        best = np.maximum.reduceat(tokens["score"], starts)
+        worst = np.minimum.reduceat(tokens["score"], starts)
+        found = np.zeros((2, len(frames)), np.float32)
+        found[:, : len(starts) - 1] = np.diff(best), (best - worst)[1:].clip(max=IDLE_BEAM)
+        return found
+
+    gains, widths = torch.from_numpy(np.hstack(map_threads(work, [len(each) for each in tables])))
+    return gains, widths
 
 
 def _numpy(scores: Tensor) -> np.ndarray:

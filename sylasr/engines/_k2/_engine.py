@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from sylasr.graphs import Graph, PairedArcs, connect
+from .._cpu._engine import cutoffs_by_kernel
 from .._cutoffs import Arcs, cutoffs
 from .._interface import BestPath, Engine, Posteriors, Pruning, each_beam, no_path, path_along
 from .._layout import PACER, Layout, scores_by_label
@@ -24,8 +25,12 @@ _NO_MAX_ACTIVE = 2**30
 _OUTPUT_BEAM = 30.0  # measured against whole paths, so far narrower than a forward beam
 _VITERBI_BEAM = 8.0  # above 0 only because k2 prunes in float32
 _CUTOFF_ROUNDING = 1e-3  # nats; keeps the states that tie at a cut-off
+_NARROWEST = 0.02  # nats
+_FLOAT_STEP = 2**-22  # as a share of one number
+_FLOAT_ROUNDING = 1e-5  # as a share of a sum
 _DOUBLE_ROUNDING = 1e-6  # nats
 _EXACT = Pruning()
+_KERNEL_DEVICES = ("cpu",)  # where torch would take longer over the cut-offs than k2 over the rest
 
 
 class K2Engine(Engine):
@@ -168,16 +173,24 @@ class _Search:
                 self.fsas = k2.index_fsa(self.fsas, firsts)
         self.scores = scores_by_label(self._layouts, tables)
         if (pruning.max_active or math.inf) < max(graph.num_states for graph in graphs):
-            self._pace(pruning)
+            if device.type in _KERNEL_DEVICES:
+                self._pace(*cutoffs_by_kernel(graphs, tables, pruning))
+            else:
+                self._pace(*cutoffs(self._arcs(), self.scores, self._lengths, pruning))
 
-    def _pace(self, pruning: Pruning) -> None:
-        """Have the pacer lead by so much that k2's beam ends where `max_active` cuts each frame."""
+    def _arcs(self) -> Arcs:
         sizes = [layout.num_states for layout in self._layouts]
         is_shared = self.fsas.shape[0] == 1
         firsts = [0] * len(sizes) if is_shared else [0, *accumulate(sizes[:-1])]
         ragged = self.fsas.arcs
-        arcs = Arcs(ragged.row_splits(2), ragged.values(), self.fsas.scores, firsts, sizes)
-        gains, widths = cutoffs(arcs, self.scores, self._lengths, pruning)
+        return Arcs(ragged.row_splits(2), ragged.values(), self.fsas.scores, firsts, sizes)
+
+    def _pace(self, gains: Tensor, widths: Tensor) -> None:
+        """Have the pacer lead by so much that k2's beam ends where `max_active` cuts each frame."""
+        # Rounding must never carry a cut-off past the best path.
+        travelled = torch.stack([each.abs().sum() for each in gains.split(self._lengths)]).max()
+        drift = _FLOAT_STEP * travelled + _FLOAT_ROUNDING * widths.max()
+        widths = widths.clamp(min=_NARROWEST + float(drift))
         self._beam = float(widths.max()) + 1
         # With the best path held at 0, float32 places the cut-off finely however long the speech.
         self.scores -= gains[:, None]
@@ -216,7 +229,7 @@ class _Search:
         """Nats by which float32 may misjudge a path, however large its score."""
         tables = self.scores.split(self._lengths)
         largest = [table.nan_to_num(neginf=0.0).abs_().amax(1).sum() for table in tables]
-        return 0.01 + 1e-5 * float(torch.stack(largest).max())
+        return _NARROWEST + _FLOAT_ROUNDING * float(torch.stack(largest).max())
 
     def write_occupancy(self, occupancy: Tensor) -> None:
         """Put the gradient of the scores in its rows of (batch, frames, columns) `occupancy`."""
