@@ -25,6 +25,7 @@ _NO_MAX_ACTIVE = 2**30
 _OUTPUT_BEAM = 30.0  # measured against whole paths, so far narrower than a forward beam
 _VITERBI_BEAM = 8.0  # above 0 only because k2 prunes in float32
 _CUTOFF_ROUNDING = 1e-3  # nats; keeps the states that tie at a cut-off
+_SAFE_LEAD = 1000.0  # nats
 _NARROWEST = 0.02  # nats
 _FLOAT_STEP = 2**-22  # as a share of one number
 _FLOAT_ROUNDING = 1e-5  # as a share of a sum
@@ -201,6 +202,16 @@ class _Search:
         self._offsets = torch.cat([part for g in gains.split(self._lengths) for part in (g, zero)])
 
     def lattices(self, output_beam: float) -> k2.Fsa:
+        lattices = self._intersect(output_beam)
+        if self._offsets is None or _all_have_paths(lattices):
+            return lattices
+        # A path kept at the edge of a cut-off can overtake the pacer, push out the expected paths,
+        # and then fall below a later cut-off itself. A far greater lead costs more, and stops that.
+        self._beam += _SAFE_LEAD
+        self.scores[[0, *accumulate(self._lengths[:-1])], PACER] += _SAFE_LEAD
+        return self._intersect(output_beam)
+
+    def _intersect(self, output_beam: float) -> k2.Fsa:
         starts = accumulate(self._lengths, initial=0)
         segments = [[0, start, stop - start] for start, stop in pairwise(starts)]
         dense = k2.DenseFsaVec(self.scores[None], torch.tensor(segments, dtype=torch.int32))
@@ -278,6 +289,13 @@ def _vector(graphs: Sequence[Graph], layouts: Sequence[Layout], device: torch.de
     """Small graphs, which are joined on the CPU so as to go to the device in one piece."""
     weights = [layout.ordered(graph.weights) for graph, layout in zip(graphs, layouts, strict=True)]
     return _weighted(layouts, torch.cat(weights).to(device))
+
+
+def _all_have_paths(lattices: k2.Fsa) -> bool:
+    if lattices.num_arcs == 0:
+        return False
+    best = lattices.get_tot_scores(use_double_scores=True, log_semiring=False)
+    return bool(best.isfinite().all())
 
 
 def _arc_spans(fsas: k2.Fsa) -> list[slice]:
