@@ -201,7 +201,7 @@ class Graph:
     @property
     def numpy_weights(self) -> np.ndarray:
         weights = self.weights.detach() if self.weights.requires_grad else self.weights
-        return np.ascontiguousarray(weights.to("cpu", torch.float64).numpy())
+        return np.ascontiguousarray(weights.cpu().double().numpy())
 
     def take_arcs(self, arcs: np.ndarray) -> Graph:
         """The given arcs, in the given order, on the same states."""
@@ -243,7 +243,10 @@ def derive(graph: Graph, build: Callable[[Graph], Derived]) -> Derived:
 def check_graph(graph: Graph) -> None:
     """Refuse a graph that breaks the conventions. The kernels do not check their indexes."""
     derive(graph, _check_structure)
-    highest = graph.numpy_weights.max(initial=0.0)
+    if graph.weights.device.type == "cpu" or not graph.num_arcs:
+        highest = graph.numpy_weights.max(initial=0.0)
+    else:  # spares copying them all from the device
+        highest = graph.weights.detach().max().item()
     require(highest < math.inf, "a graph's weights hold NaN or +inf; they must be finite or -inf")
 
 

@@ -72,7 +72,7 @@ def train(
         if not job.options.adapt:
             job.features = suited_options(utterances, features)
         _require_audio(job, utterances)
-        spare = development_speech(corpora) if job.options.seeks_held_out else []
+        spare = development_speech(sources) if job.options.seeks_held_out else []
         return job.run(utterances, cache_folder(cache_dir), problems, spare)
 
 

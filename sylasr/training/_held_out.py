@@ -35,7 +35,7 @@ def _quiet() -> Problems:
     return problems
 
 
-def development_speech(corpora: Iterable[object]) -> list[Utterance]:
+def development_speech(corpora: Sequence[object]) -> list[Utterance]:
     """Find the training corpora's `dev` or `valid` parts.
 
     Such a part is inside a corpus that has parts, or beside one whose name has `train` in it.

@@ -126,7 +126,9 @@ def start_from_corpus(data: Transcripts, options: TrainOptions) -> bool:
         if labelled and _has_time_labels(item):
             spans = list(_labelled_spans(model, item, unknown))
         else:
-            quiet = features[:, 0].argsort()[: int(_QUIET_SHARE * len(features))]
+            energy_columns = model.features.filters if model.features.kind == "fbank" else 1
+            energy = features[:, :energy_columns].sum(1)
+            quiet = energy.argsort()[: int(_QUIET_SHARE * len(features))]
             spans = [(quiet, column) for column in model.units.hmms[SILENCE - 1].columns]
         if spans:
             frames, columns = zip(*spans, strict=True)

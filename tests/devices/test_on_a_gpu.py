@@ -217,3 +217,25 @@ def test_aligning_real_speech_with_a_first_pass(device, engine, tmp_path):
     speaker = sorted((DEMO / "test").iterdir())[0]
     found = sylasr.align(speaker, open_model(None, str(device)), engine=engine, cache_dir=tmp_path)
     assert_same_tiers(found, sylasr.align(speaker))
+
+
+def test_the_parts(any_gpu, engine):
+    texts = ["at ta", "ta", "at", "ta ta"]
+    lexicon = sylasr.Lexicon.from_dict({"at": "a t", "ta": "t a"})
+    words, syllables = graphs.lexicon(lexicon), graphs.syllable_network(lexicon, "exact", texts)
+    results = []
+    for place, name in ((torch.device("cpu"), "cpu"), (any_gpu, engine)):
+        hmms = sylasr.Hmms(lexicon.units, sylasr.Topology(1))
+        options = {"engine": name, "skip_non_finite": True}
+        criterion = sylasr.MmiLoss.from_graphs(hmms, words, syllables, **options).to(place)
+        scores = random_scores(4, 12, 3).to(place).requires_grad_()
+        loss = criterion(scores, LENGTHS, texts)
+        loss.backward()
+        assert loss.device == hmms.logits.grad.device == place
+        graph = graphs.compile(hmms(), words, graphs.ngram(texts), engine=name)
+        heard = sylasr.Decoder(graph, engine=name)(scores, LENGTHS)[2].best()
+        aligned = sylasr.Aligner(hmms(), words, engine=name)(scores, LENGTHS, texts)[0]
+        figures = [each[1:] for each in heard.words + aligned.words]
+        tensors = loss, scores.grad, hmms.logits.grad, torch.tensor(figures)
+        results.append([each.detach().cpu() for each in tensors])
+    torch.testing.assert_close(*results, atol=1e-3, rtol=1e-3)
