@@ -4,7 +4,47 @@ import sys
 
 import lhotse
 import torch
-from lhotse.dataset import DynamicBucketingSampler, K2SpeechRecognitionDataset, PrecomputedFeatures
 
 import sylasr
 from sylasr import graphs
+
+corpus, work, engine = sys.argv[1:]
+lhotse.fix_random_seed(0)
+sylasr.prepare("sphinx", corpus, work)
+train, test = (lhotse.load_manifest(f"{work}/cuts_{part}.jsonl.gz") for part in ("train", "test"))
+train = train.compute_and_store_features(lhotse.Fbank(), f"{work}/fbank")
+texts = [cut.supervisions[0].text for cut in train]
+
+lexicon = sylasr.Lexicon.read(f"{corpus}/etc/an4.dic").as_units("demisyllable")
+topology = sylasr.Topology.from_arcs([(0, 0), (0, 1), (0, "exit"), (1, 1), (1, "exit")])
+hmms = sylasr.Hmms(lexicon.units, topology)
+L = graphs.lexicon(lexicon)
+S = graphs.syllable_network(lexicon, "exact", texts)
+criterion = sylasr.MmiLoss.from_graphs(hmms, L, denominator=S, engine=engine)
+network = sylasr.Tdnn(80, hmms.num_columns, subsampling=3, width=192, layers=4)
+
+
+def listen(fbanks: list) -> tuple[torch.Tensor, list[int]]:
+    centred = [torch.tensor(each - each.mean(0)) / 4 for each in fbanks]
+    return network(torch.nn.utils.rnn.pad_sequence(centred, True)), [
+        (len(x) + 2) // 3 for x in fbanks
+    ]
+
+
+sampler = lhotse.dataset.DynamicBucketingSampler(train, max_duration=30, shuffle=True)
+batches = [cuts for epoch in range(12) for cuts in sampler.set_epoch(epoch) or sampler]
+optimiser = torch.optim.AdamW([*network.parameters(), *criterion.parameters()])
+schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.003, len(batches), pct_start=0.1)
+for cuts in batches:
+    scores, lengths = listen([cut.load_features() for cut in cuts])
+    optimiser.zero_grad()
+    criterion(scores, lengths, [cut.supervisions[0].text for cut in cuts]).backward()
+    optimiser.step()
+    schedule.step()
+
+network.eval()
+HLG = graphs.compile(hmms(), L, graphs.ngram(texts, order=2), engine=engine)
+fbanks = [cut.compute_features(lhotse.Fbank()) for cut in test]
+lattices = sylasr.Decoder(HLG, frame_shift=0.03, engine=engine)(*listen(fbanks))
+heard = {cut.id: lattice.best().text for cut, lattice in zip(test, lattices, strict=True)}
+print(f"Word errors: {sylasr.score(test, heard).total.error_rate:.2f}%")

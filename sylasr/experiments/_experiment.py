@@ -16,7 +16,14 @@ from sylasr.features import cache_folder, fingerprint
 from sylasr.graphs import NgramModel
 from sylasr.models import Model, check_destination, open_model, save_model, word_model
 from sylasr.scoring import ErrorCounts, count_all, scored_tokens
-from sylasr.search import PHONE_GRAPHS, DecodeOptions, Decoder, Decoding, Session, force_align
+from sylasr.search import (
+    PHONE_GRAPHS,
+    DecodeOptions,
+    Decoding,
+    Session,
+    SessionDecoder,
+    force_align,
+)
 from sylasr.training import (
     TrainingJob,
     TrainOptions,
@@ -209,7 +216,7 @@ class Experiment:
         if system.closed_vocabulary:
             vocabulary = (word for each in sentences.values() for line in each for word in line)
             lm = word_model([words(each.supervision.text) for each in self.train], 2, vocabulary)
-        decoder = Decoder(model, system.options, self.engine, lm)
+        decoder = SessionDecoder(model, system.options, self.engine, lm)
         grammar = decoder.grammar
         unit = "word" if grammar or system.options.look_up else "phone"
         if grammar is not None and grammar.kind == "syllables":

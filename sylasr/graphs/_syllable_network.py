@@ -29,6 +29,7 @@ from ._symbols import SymbolTable, listed
 SYLLABLE = "syllable"  # the attribute that is 1 on a syllable's first arc
 Labeller = Callable[[str, str], tuple[int, int]]
 String = tuple[Placed, ...]
+Clusters = Mapping[tuple[str, ...], float]  # with their counts
 Key = TypeVar("Key")
 _PUBLIC_KINDS = ("exact", "factored", "position")
 
@@ -238,15 +239,20 @@ class _UnitNetwork(_Network):
         return [(unit, "") for unit in self._lexicon.spell(syllable)]
 
     def factored(self, words: Mapping[Word, float]) -> None:
-        if self._lexicon.kind == "phone":
-            return super().factored(words)
         syllables = _tally((each, count) for word, count in words.items() for each in word)
-        onsets, nuclei, codas = (
-            _tally((each[part], count) for each, count in syllables.items()) for part in range(3)
-        )
-        if self._lexicon.kind == "syllable":
-            chances = {(s,): onsets[s.onset] * nuclei[s.nucleus] * codas[s.coda] for s in syllables}
-            return self.exact(chances)
+        onsets = _tally((each.onset, count) for each, count in syllables.items())
+        nuclei = _tally((each.nucleus, count) for each, count in syllables.items())
+        codas = _tally((each.coda, count) for each, count in syllables.items())
+        if self._lexicon.kind == "phone":
+            super().factored(words)
+        elif self._lexicon.kind == "demisyllable":
+            self._by_halves(onsets, nuclei, codas)
+        else:
+            self.exact(
+                {(s,): onsets[s.onset] * nuclei[s.nucleus] * codas[s.coda] for s in syllables}
+            )
+
+    def _by_halves(self, onsets: Clusters, nuclei: Mapping[str, float], codas: Clusters) -> None:
         for nucleus, count in nuclei.items():
             start = self.state()
             self.arc(0, start, EPSILON, weight=self._weight(count / sum(nuclei.values())))
@@ -256,7 +262,6 @@ class _UnitNetwork(_Network):
             closings = {Syllable((), nucleus, coda): n for coda, n in codas.items()}
             middle = self._add(start, self._known(openings, slice(-closing or None)))
             self.final(self._add(middle, self._known(closings, slice(1, None))))
-        return None
 
     def _known(
         self, syllables: Mapping[Syllable, float], part: slice

@@ -2,7 +2,7 @@
 
 from ._adaptation import update_mllt
 from ._alignment import Alignment, read_phones
-from ._decoders import Decoder, Decoding, IntegratedDecoder
+from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
 from ._grammars import (
     LIST_GRAPHS,
     PHONE_GRAPHS,

@@ -71,7 +71,7 @@ class Decoding:
         )
 
 
-class Decoder:
+class SessionDecoder:
     """Chooses a way to decode. `grammar` is None where no grammar of words is searched."""
 
     def __init__(

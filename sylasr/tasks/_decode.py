@@ -5,7 +5,7 @@ from sylasr._base.processes import all_merge, process_group, share_problems
 from sylasr.corpus import CorpusLike, open_corpus, own_share
 from sylasr.engines import get_engine
 from sylasr.models import Model, open_model
-from sylasr.search import DecodeOptions, Decoder, Decoding, ModularOptions, Session
+from sylasr.search import DecodeOptions, Decoding, ModularOptions, Session, SessionDecoder
 
 
 def decode(
@@ -35,7 +35,7 @@ def decode(
     opened = open_corpus(corpus, problems, part, "test")
     model = open_model(model, device)
     searcher = get_engine(engine, model.device)
-    decoder = Decoder(model, options or DecodeOptions(), searcher, lm, modular)
+    decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular)
     with process_group(distributed):
         utterances = own_share(opened.utterances(need_text=False))
         share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))
