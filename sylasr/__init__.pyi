@@ -24,8 +24,13 @@ from .models._network import NeuralOptions as NeuralOptions, Tdnn as Tdnn
 from .models._storage import load_model as load_model
 from .phonology._lexicon import Lexicon as Lexicon
 from .scoring._error_rate import ErrorCounts as ErrorCounts
+from .search._aligner import Aligner as Aligner
 from .search._decoders import Decoding as Decoding, Hypothesis as Hypothesis
 from .search._grammars import DecodeOptions as DecodeOptions
+from .search._labelling import write_labels as write_labels
+from .search._lattice import Lattice as Lattice
+from .search._lattice_decoder import Decoder as Decoder
+from .search._spans import Span as Span, Transcript as Transcript
 from .search.modular._front_end import ModularOptions as ModularOptions
 from .search.modular._lattice import PhoneLattice as PhoneLattice
 from .tasks._align import Aligning as Aligning, AlignOptions as AlignOptions, align as align

@@ -7,12 +7,26 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
+from lhotse import Recording, SupervisionSegment
+
 from sylasr import _base
-from sylasr._base import PathLike, SylasrError, csv_text, file_name, replacing, require, write_text
+from sylasr._base import (
+    PathLike,
+    Problems,
+    SylasrError,
+    csv_text,
+    file_name,
+    replacing,
+    require,
+    write_text,
+)
+from ._audio import open_recording
 from ._entry import Entry, Label
 from ._labels import Tier, read_tiers, textgrid_text
 from ._opening import Corpus
 from ._utterance import Utterance, alignment_items, manifest_files
+
+_PADDING = 0.25  # seconds by which a network's frames may run past the audio
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,7 @@ class Annotation:
         audio, duration: The recording's file, and the utterance's seconds.
         stem: The path of its own files below an output folder, without their suffix.
         textgrid: The user's, from beside the audio.
+        other_confidences: By tier, those of any other tiers that have them.
     """
 
     id: str
@@ -35,11 +50,59 @@ class Annotation:
     textgrid: Path | None = field(repr=False)
     audio: Path = field(repr=False)
     duration: float = field(repr=False)
+    other_confidences: dict[str, list[float]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def without_corpus(
+        cls,
+        name: str,
+        tiers: Mapping[str, Sequence[Label]],
+        confidences: Mapping[str, list[float]],
+        duration: float,
+        audio: Path | None = None,
+    ) -> "Annotation":
+        """Annotate a whole recording, whose frames cover `duration` seconds. Its file is optional."""
+        require(name.strip(), "an id cannot be empty. Name it.")
+        key = "_".join(name.split())
+        recording = Recording(key, [], 1, 0, duration, [0])
+        if audio is not None:
+            recording = open_recording(audio, key)
+            require(
+                duration <= recording.duration + _PADDING,
+                f"its frames cover {duration:g} s, but {audio} has {recording.duration:g} s. "
+                "Check frame_shift and the lengths.",
+            )
+        last = recording.duration
+        # Only the labels' ends are cut, so that one that lies wholly in the padding is not lost.
+        cut = {
+            tier: [
+                Label(text, start, min(end, last) if start < last else end)
+                for text, start, end in labels
+            ]
+            for tier, labels in tiers.items()
+        }
+        channels = recording.channel_ids
+        channel = channels[0] if len(channels) == 1 else channels
+        text = " ".join(label.symbol for label in tiers["words"])
+        segment = SupervisionSegment(key, key, 0.0, last, channel, text, speaker=key)
+        return cls(
+            key,
+            key,
+            cut,
+            confidences["words"],
+            Utterance(recording, segment),
+            Path(file_name(name)),
+            None,
+            audio or Path(),
+            last,
+            {tier: values for tier, values in confidences.items() if tier != "words"},
+        )
 
     def rows(self, tier: str) -> Iterator[tuple[str, float, float, float | None]]:
-        """A tier's labels as symbol, start, end and confidence, which only words have."""
+        """A tier's labels as symbol, start, end and confidence, or None if the tier has none."""
+        confidences = self.confidences if tier == "words" else self.other_confidences.get(tier)
         for index, label in enumerate(self.tiers.get(tier, [])):
-            yield *label, self.confidences[index] if tier == "words" else None
+            yield *label, None if confidences is None else confidences[index]
 
 
 def annotate(
@@ -81,16 +144,17 @@ def _as_on_disk(listed: str, on_disk: str) -> str:
 
 
 class Output:
-    """A folder for a corpus's results. What could not be written there is refused at once."""
+    """A folder for results, of a corpus or of none. What could not be written there is refused at once."""
 
-    def __init__(self, folder: PathLike, corpus: Corpus, formats: Sequence[str]) -> None:
+    def __init__(self, folder: PathLike, corpus: Corpus | None, formats: Sequence[str]) -> None:
         self.folder = folder = Path(folder)
-        self.problems = corpus.problems
+        self.problems = Problems() if corpus is None else corpus.problems
         require(set(formats) <= set(WRITERS), f"the formats are {', '.join(WRITERS)}")
         self._writers = [writer for name, writer in WRITERS.items() if name in formats]
         nearest = next(p for p in (folder.absolute(), *folder.absolute().parents) if p.exists())
         require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file. Choose another.")
-        for grid in (entry.textgrid.resolve() for entry in corpus.entries if entry.textgrid):
+        entries = [] if corpus is None else corpus.entries
+        for grid in (entry.textgrid.resolve() for entry in entries if entry.textgrid):
             danger = f"writing in {folder} could replace {grid}, which is an input."
             require(folder.resolve() not in grid.parents[:2], f"{danger} Choose another folder.")
 
