@@ -61,7 +61,7 @@ class Annotation:
         duration: float,
         audio: Path | None = None,
     ) -> "Annotation":
-        """Annotate a whole recording, whose frames cover `duration` seconds. Its file is optional."""
+        """Annotate a whole recording, with or without its file. `duration` is of its frames."""
         require(name.strip(), "an id cannot be empty. Name it.")
         key = "_".join(name.split())
         recording = Recording(key, [], 1, 0, duration, [0])
@@ -144,7 +144,7 @@ def _as_on_disk(listed: str, on_disk: str) -> str:
 
 
 class Output:
-    """A folder for results, of a corpus or of none. What could not be written there is refused at once."""
+    """A folder for results. What could not be written there is refused at once."""
 
     def __init__(self, folder: PathLike, corpus: Corpus | None, formats: Sequence[str]) -> None:
         self.folder = folder = Path(folder)

@@ -148,7 +148,7 @@ class Aligner:
     def _spans(
         self, path: BestPath, marks: Marks, symbols: SymbolTable | None, chances: np.ndarray
     ) -> list[Span]:
-        """The spans that `marks` give. `chances` is the (frames,) probability of each column read."""
+        """The spans that `marks` give. `chances` are those of the columns read, (frames,)."""
         arcs = path_arcs(path.arcs, marks)
         counted = ~marks.is_blank[path.arcs[:-1]]
         sums = np.cumsum([np.append(0.0, chances * counted), np.append(0.0, counted)], axis=1)

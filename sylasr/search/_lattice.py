@@ -16,7 +16,7 @@ from ._rescoring import Weights, rescored
 from ._spans import Span, Transcript, no_transcript, seconds, spans_of
 from ._word_arcs import WordArcs, arc_posteriors, confidences
 
-_RESCORING_GROWTH = 4  # how many times wider a lattice may grow as a grammar splits its nodes
+_RESCORING_GROWTH = 2  # how many times wider a lattice may grow as a grammar splits its nodes
 _FEWEST_STEPS = 100_000  # so that nothing is cut from a short utterance's lattice
 
 

@@ -18,7 +18,7 @@ from ._lattice import Lattice, Reading, check_weights
 from ._spans import check_positive, word_marks
 from ._word_arcs import no_arcs, word_arcs
 
-# The default beam is a part for the frames' scores, and a part for each unit of the grammar's weight.
+# The default beam has a part for the frames' scores, and a part that grows with `lm_weight`.
 _ACOUSTIC_BEAM = 16.0
 _GRAMMAR_BEAM = 14.0
 _LATTICE_BEAM = 8.0
@@ -30,7 +30,7 @@ _AFFORDABLE = 2**25  # arcs times frames, up to which the last retry is exact
 # A column's standard deviation over time is several nats in a trained model.
 _FAINT_CONTRAST = 1.5
 _FLAT_CONTRAST = 0.75
-_FLAT_MAX_ACTIVE = 300
+_FLAT_MAX_ACTIVE = 200
 # A batch's lattices of frames are all held at once, and only k2 gains by a large batch.
 _BATCH_FRAMES = {"cpu": 2000, "k2": 12_000}
 

@@ -12,7 +12,7 @@ from sylasr._base.kernels import kernel
 from sylasr.graphs import EPSILON, FINAL, Graph, SymbolTable, check_graph, derive, group_by, listed
 from sylasr.graphs._ngram import UNKNOWN
 from ._spans import symbol_of
-from ._word_arcs import ARC, WordArcs, connected, scores_ahead, with_room
+from ._word_arcs import ARC, MIX, WordArcs, connected, scores_ahead, with_room
 
 _LACKING = -2  # the label of a word that the grammar has no arc for
 _LAST_RESORT = -100.0  # the log probability of such a word, where no path can do without one
@@ -39,9 +39,7 @@ def rescored(
         return lattice
     words, places = np.unique(lattice.arcs["label"], return_inverse=True)
     labels = index.labels_for(words.tolist(), symbols)
-    ahead = scores_ahead(lattice.arcs, lattice.num_nodes)
-    starts, _ = group_by(np.ascontiguousarray(lattice.arcs["source"]), lattice.num_nodes)
-    old = _Old(lattice.arcs, starts, labels[places], ahead)
+    old = _indexed(lattice, labels[places])
 
     def attempt(lacking_score: float) -> WordArcs:
         model = _Model(*index.arrays, grammar.numpy_weights, lacking_score)
@@ -117,36 +115,71 @@ class _Model(NamedTuple):
 
 
 class _Old(NamedTuple):
-    """The lattice, each node's first arc, the arcs' labels in `_Model`, and `scores_ahead`."""
+    """The lattice to rescore.
+
+    Attributes:
+        labels: (arcs,) those of their words in the new grammar.
+        kinds: (arcs,) a number that arcs share if they have the same word, times and `sound`.
+        ranks: (arcs,) their places when sorted by kind and then by destination.
+        starts, frames, ahead: For each node, its first arc, its frame and its `scores_ahead`.
+    """
 
     arcs: np.ndarray
-    starts: np.ndarray
     labels: np.ndarray
+    kinds: np.ndarray
+    ranks: np.ndarray
+    starts: np.ndarray
+    frames: np.ndarray
     ahead: np.ndarray
 
 
+def _indexed(lattice: WordArcs, labels: np.ndarray) -> _Old:
+    arcs = lattice.arcs
+    starts, _ = group_by(np.ascontiguousarray(arcs["source"]), lattice.num_nodes)
+    frames = np.append(arcs["start"][starts[:-2]], arcs["end"][-1])
+    keys = np.stack([frames[arcs["destination"]], arcs["end"], arcs["label"], arcs["sound"]])
+    order = np.lexsort((arcs["destination"], *keys))
+    kinds = np.zeros(len(arcs), np.int64)
+    kinds[order[1:]] = np.diff(keys[:, order]).any(0).cumsum()
+    ranks = np.empty(len(arcs))
+    ranks[order] = np.arange(len(arcs))
+    return _Old(arcs, labels, kinds, ranks, starts, frames, scores_ahead(arcs, lattice.num_nodes))
+
+
 @kernel
-def _read(model: _Model, state: int, label: int, score: float, waiting: list, ways: list) -> None:
+def _place(labels: np.ndarray, low: int, high: int, label: int) -> int:
+    """The first place from `low` to `high` with that label, or -1."""
+    end = high
+    while low < high:
+        middle = (low + high) // 2
+        if labels[middle] < label:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < end and labels[low] == label else -1
+
+
+@kernel
+def _read(model: _Model, state: int, label: int, waiting: list, ways: list) -> None:
     """Fill `ways` with the states and scores to which a word, or the end, leads from `state`.
 
     An epsilon is taken only from a state that has no arc for the word, so back-off is exact.
     """
     ways.clear()
-    waiting.append((state, score))
+    waiting.append((state, 0.0))
     while waiting:
         state, score = waiting.pop()
-        first = model.starts[state]
-        labels = model.labels[first : model.starts[state + 1]]
-        place = np.searchsorted(labels, label)
-        is_listed = place < len(labels) and labels[place] == label
-        wanted = label if is_listed else EPSILON
+        end = model.starts[state + 1]
+        place = _place(model.labels, model.starts[state], end, label)
+        is_listed = place >= 0
+        wanted = label if is_listed else numba.int64(EPSILON)
         if not is_listed:
-            place = np.searchsorted(labels, EPSILON)
-        if label == _LACKING and (place == len(labels) or labels[place] != EPSILON):
+            place = _place(model.labels, model.starts[state], end, wanted)
+        if label == _LACKING and place < 0:
             ways.append((state, score + model.lacking_score))
-        while place < len(labels) and labels[place] == wanted:
-            weight = model.weights[model.arcs[first + place]]
-            way = numba.int64(model.destinations[first + place]), score + weight
+        while 0 <= place < end and model.labels[place] == wanted:
+            weight = model.weights[model.arcs[place]]
+            way = numba.int64(model.destinations[place]), score + weight
             if is_listed:
                 ways.append(way)
             else:
@@ -156,9 +189,9 @@ def _read(model: _Model, state: int, label: int, score: float, waiting: list, wa
 
 @kernel
 def _moves(old: _Old, members: list, weights: Weights, subsets: list, numbers: dict) -> list:
-    """The ways on from a subset, one for each word and its times, with no grammar in their scores.
+    """The ways on from a subset, one for each kind of arc, with no grammar in their scores.
 
-    A subset is the nodes that one string of timed words leads to, each with its `best` and `total`
+    A subset is the nodes that one string of kinds leads to, each with its `best` and `total`
     against the best of them. So paths that differ only in how the old grammar backed off count
     once. New subsets are added to `subsets` and, by their hashes, to `numbers`.
 
@@ -166,46 +199,40 @@ def _moves(old: _Old, members: list, weights: Weights, subsets: list, numbers: d
         For each, an old arc with that word, the next subset, `best` and `total`.
     """
     rows = []
+    queue = [(0.0, 0) for _ in range(0)]
     for node, best, total in members:
         for index in range(old.starts[node], old.starts[node + 1]):
             arc = old.arcs[index]
             lm = weights.old_lm * arc.lm
-            kind = arc.label, arc.end, _frame(old, arc.destination)
-            scores = best + arc.best - lm, total + arc.total - weights.posterior_scale * lm
-            rows.append((kind, numba.int64(arc.destination), scores, index))
-    rows.sort()
+            heapq.heappush(queue, (old.ranks[index], len(rows)))
+            rows.append(
+                (index, best + arc.best - lm, total + arc.total - weights.posterior_scale * lm)
+            )
     moves = []
-    first = 0
-    while first < len(rows):
-        last = first
+    while queue:
+        first = numba.int64(rows[queue[0][1]][0])
         top_best = top_total = -np.inf
         reached = [(0, 0.0, 0.0) for _ in range(0)]
-        while last < len(rows) and rows[last][0] == rows[first][0]:
-            _, node, (best, total), _ = rows[last]
+        while queue and old.kinds[rows[queue[0][1]][0]] == old.kinds[first]:
+            index, best, total = rows[heapq.heappop(queue)[1]]
+            node = numba.int64(old.arcs[index].destination)
             if reached and reached[-1][0] == node:
-                total = max(total, reached.pop()[2])  # by the sorting, `best` is the higher
+                _, twin_best, twin_total = reached.pop()
+                best = max(best, twin_best)
+                total = max(total, twin_total)
             reached.append((node, best, total))
             top_best = max(top_best, best)
             top_total = max(top_total, total)
-            last += 1
         key = 0
-        for place, (node, best, total) in enumerate(reached):
+        for place in range(len(reached)):
+            node, best, total = reached[place]
             reached[place] = node, best - top_best, total - top_total
-            key = hash((key, node, round((top_best - best) * _STEPS)))
+            key = ((key ^ (key >> 29) ^ node) * MIX + round((top_best - best) * _STEPS)) * MIX
         if key not in numbers:
             numbers[key] = len(subsets)
             subsets.append(reached)
-        moves.append((rows[first][3], numbers[key], top_best, top_total))
-        first = last
+        moves.append((first, numbers[key], top_best, top_total))
     return moves
-
-
-@kernel
-def _frame(old: _Old, node: int) -> int:
-    """The frame at which a node's arcs begin. The final node comes after the last."""
-    if node == len(old.ahead) - 1:
-        return old.arcs[-1].start + 1
-    return old.arcs[old.starts[node]].start
 
 
 @kernel
@@ -217,35 +244,35 @@ def _compose(
     A new node is a subset and a state of the grammar. Those of a frame are taken best first, by
     their new score so far and their old score ahead. What a frame leaves of `width` is handed on.
     """
-    final = len(old.ahead) - 1
-    last_frame = old.arcs[-1].start
-    subsets = [[(0, 0.0, 0.0)], [(final, 0.0, 0.0)]]
-    subset_numbers = {hash((0, final, 0)): 1}
-    moves = [_moves(old, subsets[0], weights, subsets, subset_numbers)]
-    places_in_moves = {0: 0}
+    last_frame = old.frames[-2]
+    subsets = [[(0, 0.0, 0.0)]]
+    subset_numbers = {0: 0}
+    moves = [[(0, 0, 0.0, 0.0)] for _ in range(0)]
+    places_in_moves = {-1: -1}
     nodes = [(0, 0)]
-    node_numbers = {(0, 0): 0}
+    node_numbers = {0: 0}
     behind = [0.0]
-    arrivals = [(0, 0)]  # a heap of frames and nodes
+    arrivals = [(0.0, 0)]  # a heap of frames and nodes
     finished = [0 for _ in range(0)]
     waiting = [(0, 0.0) for _ in range(0)]
     ways = [(0, 0.0) for _ in range(0)]
     arcs = np.empty(256, ARC)
-    num_arcs = 0
+    num_arcs = numba.int64(0)
     beam = np.inf
     while arrivals:
         frame = arrivals[0][0]
-        ranked = []
+        ranked = [(0.0, 0) for _ in range(0)]
         while arrivals and arrivals[0][0] == frame:
             node = heapq.heappop(arrivals)[1]
             ahead = -np.inf
             for member, best, _ in subsets[nodes[node][0]]:
                 ahead = max(ahead, best + old.ahead[member])
-            ranked.append((-behind[node] - ahead, node))
-        ranked.sort()
-        for rank, (loss, node) in enumerate(ranked):
+            heapq.heappush(ranked, (-behind[node] - ahead, node))
+        least_loss = ranked[0][0]
+        for rank in range(len(ranked)):
+            loss, node = heapq.heappop(ranked)
             if rank and frame < last_frame and num_arcs > width * (frame + 1):
-                beam = min(beam, loss - ranked[0][0])
+                beam = min(beam, loss - least_loss)
                 break
             finished.append(node)
             subset, state = nodes[node]
@@ -259,7 +286,7 @@ def _compose(
                     ways.clear()
                     ways.append((state, 0.0))
                 else:
-                    _read(model, state, label, 0.0, waiting, ways)
+                    _read(model, state, label, waiting, ways)
                 penalty = weights.added_penalty if old.arcs[index].label else 0.0
                 for next_state, lm in ways:
                     if lm == -np.inf:
@@ -267,12 +294,12 @@ def _compose(
                     added = weights.new_lm * lm - penalty
                     target = -1
                     if not is_last:
-                        pair = next_subset, next_state
+                        pair = next_subset * len(model.starts) + next_state
                         if pair not in node_numbers:
                             node_numbers[pair] = len(nodes)
-                            next_frame = _frame(old, old.arcs[index].destination)
+                            next_frame = float(old.frames[old.arcs[index].destination])
                             heapq.heappush(arrivals, (next_frame, len(nodes)))
-                            nodes.append(pair)
+                            nodes.append((next_subset, next_state))
                             behind.append(-np.inf)
                         target = node_numbers[pair]
                         behind[target] = max(behind[target], behind[node] + best + added)
@@ -292,7 +319,8 @@ def _compose(
     numbers[-1] += 1
     for number, node in enumerate(finished):
         numbers[node] = number
-    for arc in arcs[:num_arcs]:
+    for index in range(num_arcs):
+        arc = arcs[index]
         arc.source = numbers[arc.source]
         arc.destination = numbers[arc.destination]
     return arcs[:num_arcs], len(finished) + 2, beam

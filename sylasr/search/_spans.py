@@ -96,12 +96,14 @@ class Marks(NamedTuple):
         labels: The span's label, on one of its frames, and else 0.
         is_blank: Whether the frame is left out where it comes at the end of a span.
         lm_scores: The grammar's part of the weight, unscaled.
+        columns: Of the scores, which the arcs read.
     """
 
     edges: np.ndarray
     labels: np.ndarray
     is_blank: np.ndarray
     lm_scores: np.ndarray
+    columns: np.ndarray
 
 
 def word_marks(graph: Graph) -> Marks:
@@ -125,7 +127,9 @@ def _attribute(graph: Graph, name: str) -> np.ndarray:
 def _marks(graph: Graph, edges: np.ndarray, labels: np.ndarray) -> Marks:
     edges = np.where(graph.labels == FINAL, PAUSE_BEGINS, edges).astype(np.int8)
     lm_scores = np.nan_to_num(_attribute(graph, LM_SCORES).astype(np.float32), neginf=0.0)
-    return Marks(edges, labels.astype(np.int32), _attribute(graph, UNIT) == BLANK, lm_scores)
+    is_blank = _attribute(graph, UNIT) == BLANK
+    columns = np.ascontiguousarray(graph.labels)
+    return Marks(edges, labels.astype(np.int32), is_blank, lm_scores, columns)
 
 
 def _awaits_no_label(graph: Graph, edges: np.ndarray, labels: np.ndarray) -> np.ndarray:

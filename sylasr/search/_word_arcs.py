@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from sylasr._base.kernels import inline, kernel
@@ -12,6 +13,7 @@ from ._spans import Marks
 # One word, or with the label 0 a pause, from the frame `start` to just before `end`. Blanks may
 # fill the frames from there to its destination's. `best` is the score of its best alignment,
 # `total` the log sum of the scaled scores of all of them, and `lm` the grammar's unscaled part.
+# `sound` is a hash of the columns that the best alignment reads.
 ARC = np.dtype(
     [
         ("best", "f8"),
@@ -22,12 +24,14 @@ ARC = np.dtype(
         ("label", "i4"),
         ("start", "i4"),
         ("end", "i4"),
+        ("sound", "i4"),
     ],
     align=True,
 )
 _AWAITED = -1  # the label of a word that has begun, and is yet to be named
 _LM_ROUNDING = 1e-4  # grammar scores are float32, and any closer than this are the same
 _ROUNDING = 1e-9
+MIX = 0x5851F42D4C957F2D  # an odd multiplier that scatters the bits of a hash
 
 
 class WordArcs(NamedTuple):
@@ -136,10 +140,10 @@ def _join(
     behind[0] = 0.0
     num_nodes = 1
     arcs = np.empty(256, ARC)
-    num_arcs = 0
+    num_arcs = numba.int64(0)
     # The seed at the start also takes the links that begin nothing, which make a pause.
     tokens = np.zeros(1, ARC)
-    num_unended = 0
+    num_unended = numba.int64(0)
     for frame in range(frames + 1):
         steps, cut = _best_steps(links, marks, tokens, num_unended, behind, ahead, floor, width)
         beam = min(beam, max(ahead[0] - cut, 0.0))
@@ -221,8 +225,10 @@ def _best_steps(
                 count += 1
     if count <= width:
         return steps[:count], -np.inf
-    cut = np.partition(scores[:count], count - width - 1)[count - width - 1]
-    ties = width - (scores[:count] > cut).sum()
+    cut = _ranked(scores[:count].copy(), width)
+    ties = width
+    for score in scores[:count]:
+        ties -= score > cut
     kept = 0
     for step in range(count):
         if scores[step] > cut or (scores[step] == cut and ties > 0):
@@ -231,6 +237,34 @@ def _best_steps(
             steps[kept, 1] = steps[step, 1]
             kept += 1
     return steps[:kept], cut
+
+
+@kernel
+def _ranked(values: np.ndarray, rank: int) -> float:
+    """The value that `rank` others precede, from the highest. It shuffles them.
+
+    This is quickselect. numba takes many seconds to compile `np.partition`.
+    """
+    low = 0
+    high = len(values) - 1
+    while low < high:
+        pivot = values[rank]
+        left = low
+        right = high
+        while left <= right:
+            while values[left] > pivot:
+                left += 1
+            while values[right] < pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left += 1
+                right -= 1
+        if right < rank:
+            low = left
+        if rank < left:
+            high = right
+    return values[rank]
 
 
 @kernel
@@ -252,9 +286,11 @@ def _advanced(
         end = old.end if is_trailing else frame + 1
         lm = old.lm + marks.lm_scores[arc]
         best = old.best + links.weights[link]
+        sound = ((old.sound + marks.columns[arc] + 1) * MIX) >> 32
         total = old.total + scale * links.weights[link]
 
-        slot = (state * 7919 + old.source * 104729 + label * 613 + end * 31) & (len(slots) - 1)
+        mixed = (((state * MIX + old.source) * MIX + label) * MIX + end) * MIX
+        slot = (mixed >> 32) & (len(slots) - 1)
         while slots[slot] >= 0:
             twin = following[slots[slot]]
             if (
@@ -264,7 +300,9 @@ def _advanced(
                 and twin.end == end
                 and abs(twin.lm - lm) < _LM_ROUNDING
             ):
-                twin.best = max(twin.best, best)
+                if best > twin.best or (best == twin.best and sound > twin.sound):
+                    twin.best = best
+                    twin.sound = sound
                 twin.total = log_add(twin.total, total)
                 break
             slot = (slot + 1) & (len(slots) - 1)
@@ -279,6 +317,7 @@ def _advanced(
             new.label = label
             new.start = old.start
             new.end = end
+            new.sound = sound
             count += 1
     return following, count
 
@@ -311,20 +350,12 @@ def arc_posteriors(arcs: np.ndarray, num_nodes: int) -> np.ndarray:
     return posteriors
 
 
-@kernel
 def confidences(arcs: np.ndarray, posteriors: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """For each chosen arc, the highest probability of its word at any of its frames."""
-    labels = np.array([arc.label for arc in arcs], np.int32)
-    starts, order = group_by(labels, labels.max() + 1)
-    highest = np.empty(len(chosen))
-    for place, index in enumerate(chosen):
-        word = arcs[index]
-        changes = np.zeros(word.end - word.start + 1)
-        for other in order[starts[word.label] : starts[word.label + 1]]:
-            first = max(arcs[other].start, word.start)
-            last = min(arcs[other].end, word.end)
-            if first < last:
-                changes[first - word.start] += posteriors[other]
-                changes[last - word.start] -= posteriors[other]
-        highest[place] = min(changes.cumsum().max(), 1.0)
-    return highest
+    # Each word gets a stretch of one long axis of time, on which its probability rises and falls.
+    offsets = arcs["label"].astype(np.int64) << 32
+    times = np.concatenate([offsets + arcs["start"], offsets + arcs["end"]])
+    times, places = np.unique(times, return_inverse=True)
+    levels = np.bincount(places, np.concatenate([posteriors, -posteriors])).cumsum()
+    spans = zip(places[chosen], places[len(arcs) + chosen], strict=True)
+    return np.clip([levels[start:end].max() for start, end in spans], 0.0, 1.0)
