@@ -19,8 +19,8 @@ from sylasr import graphs
 
 MODEL = "facebook/wav2vec2-base-960h"
 FRAME_SHIFT = 0.02
-LM_WEIGHT = 0.5
-WORD_PENALTY = 0.0
+LM_WEIGHT = 1.0
+WORD_PENALTY = 3.0
 
 
 @cache
