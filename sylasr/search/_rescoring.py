@@ -92,7 +92,10 @@ class _Index:
         return np.array(labels, np.int32)
 
     def _label(self, word: str | int) -> int | None:
-        label = self._symbols and self._symbols.find(word) if isinstance(word, str) else word
+        if isinstance(word, str):
+            label = None if self._symbols is None else self._symbols.find(word)
+        else:
+            label = word
         return label if label in self._words else None
 
 
@@ -198,7 +201,7 @@ def _moves(old: _Old, members: list, weights: Weights, subsets: list, numbers: d
     Returns:
         For each, an old arc with that word, the next subset, `best` and `total`.
     """
-    rows = []
+    rows: list[tuple[int, float, float]] = []
     queue = [(0.0, 0) for _ in range(0)]
     for node, best, total in members:
         for index in range(old.starts[node], old.starts[node + 1]):
