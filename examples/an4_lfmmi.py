@@ -29,6 +29,7 @@ def listen(fbanks: list) -> tuple[torch.Tensor, list[int]]:
     return network(features), [(len(each) + 2) // 3 for each in fbanks]
 
 
+torch.utils.data.Sampler.__init__ = lambda *_: None  # as lhotse expects; torch 1.13 differs
 sampler = lhotse.dataset.DynamicBucketingSampler(train.repeat(14), max_duration=30, shuffle=True)
 batches = list(sampler)
 optimiser = torch.optim.AdamW([*network.parameters(), *criterion.parameters()])

@@ -11,7 +11,7 @@ import torch
 from measuring import OnThreads, Speech, best_times, missed, show, with_gradient
 
 import sylasr
-from sylasr.engines._search import get_engine
+from sylasr.engines import get_engine
 from sylasr.training._text_graphs import TrainingGraphs
 
 BATCH = 32

@@ -15,7 +15,7 @@ import torch
 from measuring import OnThreads, Speech, best_times, corpus, missed, show, utterances_of
 
 import sylasr
-from sylasr.engines._search import get_engine
+from sylasr.engines import get_engine
 from sylasr.models._compiler import with_transitions
 from sylasr.search._grammars import choose_grammar
 

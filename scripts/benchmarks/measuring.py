@@ -15,7 +15,7 @@ import sylasr
 from sylasr._base._errors import Problems
 from sylasr.corpus._opening import open_corpus
 from sylasr.corpus._utterance import Utterance
-from sylasr.engines._search import get_engine
+from sylasr.engines import get_engine
 from sylasr.search._session import Session
 
 DEMO = Path(__file__).resolve().parents[2] / "recipes/demo/corpus"

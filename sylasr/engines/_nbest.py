@@ -94,7 +94,7 @@ class _List:
         origin = lattice.attributes["arc"][order]
         weights = lattice.numpy_weights[order]
         links = lattice.destinations[order], self._symbols[origin], weights
-        routes = _enumerate(starts, *links, self._n, self.beam)
+        routes = distinct_routes(starts, *links, self._n, self.beam)
         paths = [
             path_along(self._graph, origin[arcs], float(weights[arcs].sum())) for arcs in routes
         ]
@@ -102,7 +102,7 @@ class _List:
 
 
 @kernel
-def _enumerate(
+def distinct_routes(
     starts: np.ndarray,
     destinations: np.ndarray,
     symbols: np.ndarray,

@@ -1,12 +1,8 @@
-"""The public searches: choose an engine, check the arguments, and attach gradients."""
+"""The public searches, and their gradients."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
-from importlib import import_module
-from importlib.util import find_spec
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,53 +10,14 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from sylasr._base import SylasrError, log, require
+from sylasr._base import require
 from sylasr._base.limits import ALTERNATIVES
-from sylasr._base.threads import map_threads, thread_count
-from sylasr.graphs import (
-    EPSILON_ARC,
-    FINAL,
-    Graph,
-    check_graph,
-    derive,
-    epsilon_arcs,
-    matched,
-    take_weights,
-    without_epsilon_arcs,
-)
-from ._cpu._engine import CpuEngine
+from sylasr._base.threads import map_threads
+from sylasr.graphs import FINAL, Graph, check_graph, matched, take_weights
+from ._arguments import Graphs, Lengths, SearchBatch, checked_pruning, get_engine
 from ._eager import eager
-from ._interface import BestPath, Engine, Pruning, no_path, path_along
+from ._interface import BestPath, no_path, path_along
 from ._nbest import distinct_paths_of_batch
-
-Graphs = Graph | Sequence[Graph]
-Lengths = Tensor | Sequence[int] | None
-_GIVEN_ARC = "given_arc"
-
-
-def get_engine(name: str = "auto", device: torch.device | None = None) -> Engine:
-    """The engine of that name. `auto` is k2 for CUDA tensors if it can serve, and else `cpu`."""
-    if name == "auto":
-        name = _for_cuda() if device is not None and device.type == "cuda" else "cpu"
-    require(name in ("cpu", "k2"), f"unknown engine {name!r}; choose cpu, k2 or auto")
-    return CpuEngine() if name == "cpu" else import_module("sylasr.engines._k2").K2Engine()
-
-
-@cache
-def _for_cuda() -> str:
-    fault = "k2 is not installed"
-    if find_spec("k2"):
-        try:
-            if import_module("sylasr.engines._k2").has_cuda():
-                return "k2"
-            fault = "The installed k2 is built without CUDA"
-        except SylasrError as error:
-            fault = f"k2 cannot be imported ({error.__cause__})"
-    log.warning(
-        f"{fault}, so searches run on the CPU. For the GPU, install the wheel for your torch from "
-        "https://k2-fsa.github.io/k2/cuda.html"
-    )
-    return "cpu"
 
 
 @eager
@@ -94,7 +51,7 @@ def total_score(
         (batch,) on the device of `scores`, float64 if they are and otherwise float32. It is
         differentiable in the scores and the arc weights. No path gives -inf and a zero gradient.
     """
-    batch = _Batch(graphs, scores, lengths, engine)
+    batch = SearchBatch(graphs, scores, lengths, engine)
     distinct = list(dict.fromkeys(batch.graphs))
     weights = [graph.weights for graph in distinct]
     if not batch.graphs:
@@ -125,7 +82,7 @@ def frame_posteriors(
         to 1. They are 0 past an utterance's length, and throughout one that has no path.
     """
     with torch.no_grad():
-        batch = _Batch(graphs, scores, lengths, engine)
+        batch = SearchBatch(graphs, scores, lengths, engine)
     posteriors = batch.scores.new_zeros(scores.shape)
     if batch.graphs:
         search = batch.engine.forward_backward
@@ -149,8 +106,8 @@ def best_path(
     The search is exact unless it is given a `beam` (nats behind a frame's best path) or
     `max_active` (about how many states are kept at a frame).
     """
-    batch = _Batch(graphs, scores, lengths, engine)
-    pruning = _pruning(beam, max_active)
+    batch = SearchBatch(graphs, scores, lengths, engine)
+    pruning = checked_pruning(beam, max_active)
     paths = {row: (_paths_without_frames(g) or [no_path()])[0] for row, g in batch.empty.items()}
     if batch.graphs:
         best = batch.engine.best_paths(batch.graphs, batch.scores.detach(), batch.lengths, pruning)
@@ -175,8 +132,8 @@ def nbest(
     the search is pruned as in `best_path`. It is shorter than `n` if there are fewer strings.
     """
     require(1 <= n <= ALTERNATIVES, f"n must be 1 to {ALTERNATIVES}, not {n}")
-    batch = _Batch(graphs, scores, lengths, engine)
-    pruning = _pruning(beam, max_active)
+    batch = SearchBatch(graphs, scores, lengths, engine)
+    pruning = checked_pruning(beam, max_active)
 
     sharing = defaultdict(list)
     for index, graph in enumerate(batch.graphs):
@@ -200,12 +157,6 @@ def _like(values: Tensor, other: Tensor) -> Tensor:
     return values.to(other.dtype).to(other.device)
 
 
-def _pruning(beam: float | None, max_active: int | None) -> Pruning:
-    require(beam is None or beam > 0, f"beam must be above 0, not {beam}")
-    require(max_active is None or max_active > 0, f"max_active must be above 0, not {max_active}")
-    return Pruning(math.inf if beam is None else float(beam), max_active)
-
-
 def _arcs_without_frames(graph: Graph) -> np.ndarray:
     return np.flatnonzero((graph.sources == 0) & (graph.labels == FINAL))
 
@@ -217,95 +168,10 @@ def _paths_without_frames(graph: Graph) -> list[BestPath]:
     return [path_along(graph, best, float(score)) for score in weights[best] if score > -math.inf]
 
 
-class _Batch:
-    """Checked arguments. Utterances with no frames, which k2 refuses, are set apart in `empty`."""
-
-    def __init__(self, graphs: Graphs, scores: Tensor, lengths: Lengths, engine: str) -> None:
-        require(
-            isinstance(scores, Tensor) and scores.ndim == 3 and scores.is_floating_point(),
-            "scores must be a float tensor of shape (batch, frames, columns); "
-            "for one utterance, pass scores[None]",
-        )
-        size, frames, columns = scores.shape
-        counts = torch.as_tensor([frames] * size if lengths is None else lengths).cpu()
-        require(
-            counts.shape == (size,)
-            and all(0 <= n <= frames and n == int(n) for n in counts.tolist()),
-            f"lengths must be {size} whole numbers from 0 to {frames}, one for each utterance",
-        )
-        graphs = list(graphs) if isinstance(graphs, Sequence) else [graphs] * size
-        require(
-            len(graphs) == size, f"{len(graphs)} graphs for {size} utterances; give one for each"
-        )
-        for graph in {id(graph): graph for graph in graphs}.values():
-            require(isinstance(graph, Graph), "graphs must be sylasr.Graph; see Graph.from_k2")
-            check_graph(graph)
-            if (highest := derive(graph, _highest_label)) >= columns:
-                raise SylasrError(f"a graph has label {highest}, but scores has {columns} columns")
-        _check_values(scores, counts)
-
-        self._bridged = {
-            each: _bridged(each) for each in set(graphs) if derive(each, _has_epsilons)
-        }
-        self._given = graphs
-        graphs = [self._bridged.get(graph, graph) for graph in graphs]
-        self.engine = get_engine(engine, scores.device)
-        self.rows = counts.nonzero()[:, 0]
-        self.empty = {row: graphs[row] for row, count in enumerate(counts.tolist()) if count == 0}
-        self.graphs = [graphs[row] for row in self.rows.tolist()]
-        self.lengths: list[int] = counts[self.rows].long().tolist()
-        scores = scores if scores.dtype == torch.float64 else scores.float()
-        self.scores = scores[self.rows] if self.empty else scores
-
-    def as_given(self, row: int, path: BestPath) -> BestPath:
-        """The path with the arcs of the caller's graph, if its epsilons were removed."""
-        if (searched := self._bridged.get(self._given[row])) is None:
-            return path
-        return replace(path, arcs=searched.attributes[_GIVEN_ARC][path.arcs] - np.int32(1))
-
-
-def _has_epsilons(graph: Graph) -> bool:
-    return bool(epsilon_arcs(graph).any())
-
-
-def _bridged(graph: Graph) -> Graph:
-    """The graph without its epsilons. Each arc knows which of the old arcs read its frame."""
-    is_empty = epsilon_arcs(graph)
-    numbers = np.where(is_empty, 0, np.arange(1, graph.num_arcs + 1)).astype(np.int32)
-    attributes = {EPSILON_ARC: is_empty.astype(np.int32), _GIVEN_ARC: numbers}
-    return without_epsilon_arcs(replace(graph, attributes=attributes))
-
-
-def _highest_label(graph: Graph) -> int:
-    return int(graph.labels.max(initial=FINAL))
-
-
-def _all_usable(scores: Tensor) -> bool:
-    """Whether a quick pass shows that there is no NaN or +inf."""
-    if scores.device.type != "cpu" or scores.element_size() < 4 or not scores.numel():
-        return float(scores.sum(dtype=torch.float32)) < math.inf
-    # After a pass of torch's, its idle threads would spin on our cores.
-    parts = np.array_split(scores.numpy(), min(thread_count(), 1 + scores.numel() // 2**20))
-    return all(map_threads(lambda i: parts[i].max(initial=0.0) < math.inf, [1] * len(parts)))
-
-
-def _check_values(scores: Tensor, lengths: Tensor) -> None:
-    if _all_usable(scores.detach()):
-        return
-    bad = ~(scores.detach().amax(2).cpu() < math.inf)
-    bad &= torch.arange(scores.shape[1]) < lengths[:, None]
-    if bad.any():
-        row, frame = bad.nonzero()[0].tolist()
-        raise SylasrError(
-            f"scores hold NaN or +inf in utterance {row}, frame {frame}; "
-            "they must be finite or -inf"
-        )
-
-
 class _TotalScore(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, batch: _Batch, distinct: list[Graph], scores: Tensor, *weights: Tensor
+        ctx: Any, batch: SearchBatch, distinct: list[Graph], scores: Tensor, *weights: Tensor
     ) -> Tensor:
         ctx.search = partial(
             batch.engine.forward_backward,

@@ -52,7 +52,7 @@ from ._lexicon import (
     looped,
     with_word_edges,
 )
-from ._ngram import END, NOT_WORDS, Ngram, NgramModel, is_arpa
+from ._ngram import END, NOT_WORDS, UNKNOWN, Ngram, NgramModel, is_arpa
 from ._syllable_network import SYLLABLE, syllable_graph, syllable_network
 from ._symbols import SymbolTable, listed
 from ._topology import (

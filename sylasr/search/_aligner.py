@@ -10,8 +10,7 @@ from torch import Tensor
 
 from sylasr import graphs
 from sylasr._base import SylasrError, log, require
-from sylasr.engines import BestPath, Lengths, best_path, eager, get_engine
-from sylasr.engines._search import _Batch
+from sylasr.engines import BestPath, Lengths, SearchBatch, best_path, eager, get_engine
 from sylasr.graphs import UNIT, Graph, SymbolTable, listed
 from ._spans import (
     Marks,
@@ -77,7 +76,7 @@ class Aligner:
         A span's confidence is the mean, over its frames that are not blanks, of the probability
         that a softmax of the frame's scores gives to the column that was read.
         """
-        batch = _Batch(self._parts[0], scores, lengths, self._engine)
+        batch = SearchBatch(self._parts[0], scores, lengths, self._engine)
         require(
             not isinstance(texts, str) and len(texts) == len(scores),
             f"texts must be a list with a text for each of the {len(scores)} utterances",

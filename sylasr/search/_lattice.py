@@ -10,7 +10,7 @@ import torch
 
 from sylasr._base import log, require
 from sylasr._base.limits import ALTERNATIVES
-from sylasr.engines._nbest import _enumerate
+from sylasr.engines import distinct_routes
 from sylasr.graphs import FINAL, LM_SCORES, Graph, SymbolTable, group_by
 from ._rescoring import Weights, rescored
 from ._spans import Span, Transcript, no_transcript, seconds, spans_of
@@ -109,7 +109,7 @@ class Lattice:
             return []
         starts, _ = group_by(self._column("source"), self._num_nodes)
         columns = map(self._column, ("destination", "label", "best"))
-        paths = _enumerate(starts, *columns, int(n), math.inf)
+        paths = distinct_routes(starts, *columns, int(n), math.inf)
         used = np.unique(np.concatenate(paths))
         used = used[self._arcs["label"][used] > 0]
         spans = self._spans(self._arcs[used], confidences(self._arcs, self.posteriors, used))

@@ -11,8 +11,7 @@ from torch import Tensor
 
 from sylasr._base import log, require
 from sylasr._base.threads import batches, map_threads
-from sylasr.engines import Lengths, Pruning, eager, get_engine
-from sylasr.engines._search import _Batch, _pruning
+from sylasr.engines import Lengths, Pruning, SearchBatch, checked_pruning, eager, get_engine
 from sylasr.graphs import LM_SCORES, Graph, check_graph, epsilon_arcs, without_epsilon_arcs
 from ._lattice import Lattice, Reading, check_weights
 from ._spans import check_positive, word_marks
@@ -84,7 +83,7 @@ class Decoder:
         )
         check_graph(graph)
         get_engine(engine)  # refuses an unknown name now, and not at the first batch
-        _pruning(beam, max_active)
+        checked_pruning(beam, max_active)
         lm_weight = graph.lm_weight if lm_weight is None else lm_weight
         check_weights(lm_weight, word_penalty)
         self._unit = max(lm_weight, 1.0)
@@ -124,7 +123,7 @@ class Decoder:
         An utterance whose paths the beam loses is searched again more widely. One that still has
         no path gets a lattice with a `problem`.
         """
-        batch = _Batch(self._graph, scores, lengths, self._engine)
+        batch = SearchBatch(self._graph, scores, lengths, self._engine)
         places = range(len(batch.lengths))
         alike = defaultdict(list)
         for place, length in enumerate(batch.lengths):
@@ -154,10 +153,10 @@ class Decoder:
         max_active = self._max_active
         if max_active is None and self._beam != math.inf:
             max_active = _FLAT_MAX_ACTIVE if contrast < _FLAT_CONTRAST else _MAX_ACTIVE
-        return _Beams(_pruning(self._beam or self._usual_beam, max_active), lattice_beam)
+        return _Beams(checked_pruning(self._beam or self._usual_beam, max_active), lattice_beam)
 
     def _search_and_retry(
-        self, batch: _Batch, places: list[int], beams: _Beams
+        self, batch: SearchBatch, places: list[int], beams: _Beams
     ) -> dict[int, Lattice]:
         search = partial(self._search, batch, beams.lattice_beam)
         usual = beams.pruning
@@ -175,7 +174,7 @@ class Decoder:
         return lattices
 
     def _search(
-        self, batch: _Batch, lattice_beam: float, places: list[int], pruning: Pruning
+        self, batch: SearchBatch, lattice_beam: float, places: list[int], pruning: Pruning
     ) -> dict[int, Lattice]:
         lattices: dict[int, Lattice] = {}
         sizes = [batch.lengths[place] for place in places]

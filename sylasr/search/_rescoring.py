@@ -9,8 +9,17 @@ import scipy
 
 from sylasr._base import log, require
 from sylasr._base.kernels import kernel
-from sylasr.graphs import EPSILON, FINAL, Graph, SymbolTable, check_graph, derive, group_by, listed
-from sylasr.graphs._ngram import UNKNOWN
+from sylasr.graphs import (
+    EPSILON,
+    FINAL,
+    UNKNOWN,
+    Graph,
+    SymbolTable,
+    check_graph,
+    derive,
+    group_by,
+    listed,
+)
 from ._spans import symbol_of
 from ._word_arcs import ARC, MIX, WordArcs, connected, scores_ahead, with_room
 

@@ -252,13 +252,13 @@ def auto(caplog, monkeypatch):
     def choose():
         monkeypatch.setattr(_search.log, "propagate", False)
         monkeypatch.setattr(_search.log, "handlers", [caplog.handler])
-        _search._for_cuda.cache_clear()
+        _arguments._for_cuda.cache_clear()
         with caplog.at_level(logging.WARNING, _search.log.name):
             (name,) = {get_engine("auto", torch.device("cuda")).name for _ in range(2)}
         return name, caplog.messages
 
     yield choose
-    _search._for_cuda.cache_clear()
+    _arguments._for_cuda.cache_clear()
 
 
 @pytest.mark.parametrize("with_cuda", [True, False])

@@ -7,7 +7,7 @@ from brute_force import random_graph, total
 
 import sylasr
 from sylasr import Graph, SylasrError
-from sylasr.engines._search import get_engine
+from sylasr.engines import get_engine
 
 
 def chain(states):

@@ -4,7 +4,7 @@ import soundfile
 import torch
 from scipy.signal import lfilter
 
-from sylasr.engines._search import get_engine
+from sylasr.engines import get_engine
 from sylasr.features import _pitch
 
 

@@ -9,8 +9,8 @@ from scipy.stats import ttest_rel
 from speech import WORDS
 
 import sylasr
+from sylasr.engines import get_engine
 from sylasr.engines._interface import Pruning
-from sylasr.engines._search import get_engine
 from sylasr.experiments.studies._modular_figures import network_perplexity
 from sylasr.graphs._grammar import induce_classes, pair_graph, sentence_graph
 from sylasr.phonology._syllables import placed

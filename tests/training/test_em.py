@@ -9,7 +9,7 @@ from speech import LEXICON
 
 import sylasr
 from sylasr import Graph, TrainOptions
-from sylasr.engines._search import get_engine
+from sylasr.engines import get_engine
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.graphs._topology import HMM_ARC, Hmm, Topology
 from sylasr.models._emissions import Occupancy
