@@ -13,7 +13,7 @@ import torch
 
 import sylasr
 from sylasr import Graph, SylasrError, graphs
-from sylasr.engines import Pruning, _search, get_engine
+from sylasr.engines import Pruning, _arguments, get_engine
 
 MODES = [nullcontext, torch.no_grad, torch.inference_mode]
 
@@ -250,10 +250,10 @@ def auto(caplog, monkeypatch):
     """Choose the engine for CUDA twice, and give its name and what was said."""
 
     def choose():
-        monkeypatch.setattr(_search.log, "propagate", False)
-        monkeypatch.setattr(_search.log, "handlers", [caplog.handler])
+        monkeypatch.setattr(_arguments.log, "propagate", False)
+        monkeypatch.setattr(_arguments.log, "handlers", [caplog.handler])
         _arguments._for_cuda.cache_clear()
-        with caplog.at_level(logging.WARNING, _search.log.name):
+        with caplog.at_level(logging.WARNING, _arguments.log.name):
             (name,) = {get_engine("auto", torch.device("cuda")).name for _ in range(2)}
         return name, caplog.messages
 
