@@ -1,4 +1,4 @@
-"""Flat-start LF-MMI over demisyllables. Run: an4_lfmmi.py AN4_FOLDER WORK_FOLDER cpu|k2"""
+"""Flat-start LF-MMI over demisyllables. Run: an4_lfmmi.py AN4 WORK_FOLDER cpu|k2 [EPOCHS]"""
 
 import sys
 
@@ -8,7 +8,7 @@ import torch
 import sylasr
 from sylasr import graphs
 
-corpus, work, engine = sys.argv[1:]
+corpus, work, engine, epochs = [*sys.argv[1:], "14"][:4]
 lhotse.fix_random_seed(0)
 sylasr.prepare("sphinx", corpus, work)
 train, test = (lhotse.load_manifest(f"{work}/cuts_{part}.jsonl.gz") for part in ("train", "test"))
@@ -30,8 +30,8 @@ def listen(fbanks: list) -> tuple[torch.Tensor, list[int]]:
 
 
 torch.utils.data.Sampler.__init__ = lambda *_: None  # as lhotse expects; torch 1.13 differs
-sampler = lhotse.dataset.DynamicBucketingSampler(train.repeat(14), max_duration=30, shuffle=True)
-batches = list(sampler)
+passes = train.repeat(int(epochs))
+batches = list(lhotse.dataset.DynamicBucketingSampler(passes, max_duration=30, shuffle=True))
 optimiser = torch.optim.AdamW([*network.parameters(), *criterion.parameters()])
 schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.003, len(batches), pct_start=0.1)
 for cuts in batches:
