@@ -13,7 +13,7 @@ from torch.autograd.function import once_differentiable
 from sylasr._base import require
 from sylasr._base.limits import ALTERNATIVES
 from sylasr._base.threads import map_threads
-from sylasr.graphs import FINAL, Graph, check_graph, matched, take_weights
+from sylasr.graphs import FINAL, Graph, check_graph, following, take_weights
 from ._arguments import Graphs, Lengths, SearchBatch, checked_pruning, get_engine
 from ._eager import eager
 from ._interface import BestPath, no_path, path_along
@@ -31,7 +31,7 @@ def compose(left: Graph, right: Graph, engine: str = "auto") -> Graph:
     """
     check_graph(left)
     check_graph(right)
-    right = matched(left.output_symbols, right, is_fed_by_acceptor=left.aux_labels is None)
+    right = following(left, right)
     return get_engine(engine).compose(left, right, mark_epsilons=True)
 
 

@@ -16,7 +16,7 @@ from ._algebra import (
     without_epsilon_arcs,
 )
 from ._builders import Text, arpa, lexicon, linear, named_ngram_graph, ngram, words_of
-from ._compile import compile, matched, scaled
+from ._compile import compile, following, matched, scaled
 from ._ctc import ctc, ctc_graph, spelling
 from ._drawing import check_drawing, save_drawing
 from ._grammar import (

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import torch
 
-from sylasr._base import SylasrError
+from sylasr._base import SylasrError, require
 from sylasr._base.kernels import kernel
 from sylasr._base.limits import check_graph_size
 from ._graph import EPSILON, EPSILON_ARC, FINAL, Graph, epsilon_arcs, is_score, take_weights
@@ -95,6 +95,7 @@ def remove_epsilon(graph: Graph) -> Graph:
 
     Label 0 counts as epsilon, unless the graph's symbols say that it is a column of scores.
     """
+    require(isinstance(graph, Graph), "remove_epsilon takes a sylasr.Graph")
     if graph.symbols is not None and not graph.symbols.has_epsilon:
         return without_epsilon_arcs(graph)
     return _without_zeros(_unmarked(graph))

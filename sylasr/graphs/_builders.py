@@ -9,16 +9,16 @@ from ._grammar import ngram_graph, transcript_graph
 from ._graph import Graph
 from ._lexicon import Piece, lexicon_graph, with_word_edges
 from ._ngram import END, START, UNKNOWN, NgramModel
-from ._symbols import SymbolTable
+from ._symbols import EPSILON_NAME, SymbolTable
 
 Text = str | Sequence[str]  # a string of words, or the words
 
 
-def words_of(text: Text) -> list[str]:
+def words_of(text: Iterable[str]) -> list[str]:
     """A text's words, without the marks of a sentence's edges."""
     words = text.split() if isinstance(text, str) else list(text)
     require(all(isinstance(word, str) for word in words), "a text is a string of words")
-    return [word for word in words if word not in (START, END)]
+    return [word for word in words if word not in (START, END, EPSILON_NAME)]
 
 
 def sentences_of(texts: Iterable[Text]) -> list[list[str]]:
@@ -42,7 +42,7 @@ def lexicon(lexicon: Lexicon, silence_probability: float = 0.5) -> Graph:
     """
     require(isinstance(lexicon, Lexicon), "lexicon takes a sylasr.Lexicon. See Lexicon.read.")
     units = SymbolTable(lexicon.units)
-    words = SymbolTable(word for word in lexicon.entries if word != "<eps>")
+    words = SymbolTable(word for word in lexicon.entries if word != EPSILON_NAME)
     likeliest: dict[tuple[int, tuple[int, ...]], float] = {}
     for label, word in list(words.items())[1:]:
         for phones, probability in lexicon.entries[word]:
@@ -70,15 +70,19 @@ def ngram(texts: Iterable[Text], order: int = 2, vocabulary: Iterable[str] = ())
         vocabulary: Words to allow besides those of the texts.
     """
     require(1 <= order <= 10, f"the order of an n-gram is 1 to 10, not {order}")
-    model = NgramModel.kneser_ney(sentences_of(texts), order, words_of(list(vocabulary)))
-    return named_ngram_graph(model)
+    model = NgramModel.kneser_ney(sentences_of(texts), order, words_of(vocabulary))
+    return named_ngram_graph(model, _all_words(model))
 
 
 def arpa(path: PathLike) -> Graph:
     """G from an ARPA file of any order, gzipped or not, with an epsilon arc to back off."""
     model = NgramModel.from_arpa(read_text(path), path)
+    return named_ngram_graph(model, _all_words(model))
+
+
+def _all_words(model: NgramModel) -> list[str]:
     unknown = [UNKNOWN] if (UNKNOWN,) in model.log_probabilities else []
-    return named_ngram_graph(model, [*model.vocabulary, *unknown])
+    return [*model.vocabulary, *unknown]
 
 
 def named_ngram_graph(model: NgramModel, words: Sequence[str] | None = None) -> Graph:

@@ -9,11 +9,13 @@ import numpy as np
 import torch
 
 from sylasr._base import SylasrError, log, require
+from sylasr.phonology import SILENCE_UNIT
 from ._algebra import merge_prefixes, remove_epsilon, without_epsilon_arcs
-from ._graph import EPSILON, EPSILON_ARC, LM_SCORES, Graph, check_graph
+from ._graph import EPSILON_ARC, LM_SCORES, Graph, check_graph
 from ._lexicon import WORD_EDGE
 from ._ngram import UNKNOWN
 from ._symbols import SymbolTable, listed
+from ._topology import UNIT
 
 _UNMATCHED = -2
 
@@ -40,7 +42,7 @@ def compile(
     # Looked up late, since engines stand above graphs.
     compose = partial(import_module("sylasr.engines").compose, engine=engine)
     *lefts, graph = parts
-    graph = _weighted(graph, lm_weight, word_penalty, is_grammar=bool(lefts))
+    graph = _weighted(graph, float(lm_weight), float(word_penalty), is_grammar=bool(lefts))
     for place, left in reversed(list(enumerate(lefts))):
         right = graph
         graph = compose(left, right)
@@ -53,7 +55,7 @@ def compile(
             graph = merge_prefixes(graph, staying=[WORD_EDGE])
         if place:
             graph = remove_epsilon(graph)
-    return without_epsilon_arcs(graph) if graph.symbols is None else remove_epsilon(graph)
+    return without_epsilon_arcs(graph)
 
 
 def _weighted(graph: Graph, weight: float, penalty: float, is_grammar: bool) -> Graph:
@@ -81,35 +83,52 @@ def scaled(graph: Graph, weight: float, penalty: float) -> Graph:
     return replace(graph, weights=weights, lm_weight=graph.lm_weight * weight)
 
 
-def matched(outputs: SymbolTable | None, graph: Graph, is_fed_by_acceptor: bool = False) -> Graph:
-    """Give `graph` the input labels that `outputs` has for the same symbols.
+def following(left: Graph, right: Graph) -> Graph:
+    """Give `right` the input labels that the same symbols have among the outputs of `left`."""
+    gives_words = WORD_EDGE in left.attributes
+    gives_units = UNIT in left.attributes and not gives_words
+    result = matched(left.output_symbols, right, any_case=gives_words, are_units=gives_units)
+    if left.aux_labels is None and right.aux_labels is None and result is not right:
+        return replace(result, aux_labels=None, aux_symbols=None)
+    return result
+
+
+def matched(
+    outputs: SymbolTable | None, graph: Graph, any_case: bool = False, are_units: bool = False
+) -> Graph:
+    """Give `graph` the input labels that `outputs` has for the same symbols. Its outputs stay.
 
     An arc whose symbol is not there can never be taken. It is dropped, with a warning.
+
+    Args:
+        any_case: Whether a symbol may match in another case, as words may and phones may not.
+        are_units: Whether most symbols must match. A language model may well have far more words.
     """
     inputs = graph.symbols
     if outputs is None or inputs is None or outputs == inputs:
         return graph
+
+    def new_label(symbol: str) -> int:
+        exact = outputs[symbol] if symbol in outputs else None  # noqa: SIM401
+        return (outputs.find(symbol) if any_case else exact) or _UNMATCHED
+
     used, places = np.unique(graph.labels, return_inverse=True)
-    new = np.array([_label_in(outputs, inputs, label) for label in used.tolist()], np.int32)
-    unmatched = (inputs[label] for label in used[new == _UNMATCHED].tolist())
+    labels = {inputs[label]: new_label(inputs[label]) for label in used[used > 0].tolist()}
     # Most language models have a word for all others, and few lexicons do.
-    if lacking := [symbol for symbol in unmatched if symbol != UNKNOWN]:
+    lacking = [name for name, label in labels.items() if label < 0 and name != UNKNOWN]
+    shared = [name for name, label in labels.items() if label > 0 and name != SILENCE_UNIT]
+    if lacking:
         require(
-            (new > 0).any(),
-            f"the graphs share no symbol: one gives {listed(outputs)}, and the next reads "
+            len(shared) >= (len(lacking) if are_units else 1),
+            f"the graphs share too few symbols: one gives {listed(outputs)}, and the next reads "
             f"{listed(lacking)}. Give them in order, and spell them in the same units.",
         )
         log.warning(
             f"{len(lacking)} symbol(s) of a graph are never given by the graph before it, so the "
             f"paths through them are left out: {listed(lacking)}."
         )
-    if graph.aux_labels is None and not is_fed_by_acceptor:
+    if graph.aux_labels is None:
         graph = replace(graph, aux_labels=graph.labels, aux_symbols=inputs)
+    new = np.array([*used[used <= 0], *labels.values()], np.int32)
     graph = replace(graph, labels=new[places], symbols=outputs)
     return graph.take_arcs(np.flatnonzero(graph.labels != _UNMATCHED))
-
-
-def _label_in(outputs: SymbolTable, inputs: SymbolTable, label: int) -> int:
-    if label <= EPSILON:
-        return label
-    return outputs.find(inputs[label]) or _UNMATCHED

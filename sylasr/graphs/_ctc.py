@@ -1,5 +1,6 @@
 """Graphs for a CTC model: its topology, and words spelt in its tokens."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ Spellings = Iterable[str] | Mapping[str, str | Sequence[str]]
 
 _BLANKS = ("<blank>", "<blk>", "<pad>", "[PAD]")
 _SEPARATORS = ("|", " ", "<space>")
-_WORD_START = "▁"  # sentencepiece's mark
+_WORD_STARTS = ("▁", "Ġ")  # the marks of sentencepiece and of byte pairs
 
 
 def ctc(tokens: Tokens, blank: int | str | None = None) -> Graph:
@@ -69,8 +70,8 @@ def spelling(
 ) -> Graph:
     """L for CTC: any string of the words, from tokens to words, with weights 0.
 
-    A word is spelt in the fewest tokens, in their case. If tokens have the mark `▁`, its first has
-    that. A word that cannot be spelt is left out, with a warning.
+    A word is spelt in the fewest tokens, in their case. If tokens have the mark `▁` or `Ġ`, its
+    first has that. A word that cannot be spelt is left out, with a warning.
 
     Args:
         words: The words, or a mapping from each to its tokens, as a list or with spaces between.
@@ -78,7 +79,8 @@ def spelling(
         separator: The token that stands between two words, and may stand at either end. By default
             `|`, a space or `<space>`, if there is such a token. An empty string is for none.
     """
-    require(not isinstance(words, str), "words is a list of words, not one string")
+    is_listed = isinstance(words, Iterable) and not isinstance(words, str)
+    require(is_listed, "words is a list of words, such as a lexicon's .words")
     names = _names(tokens)
     del names[_blank_column(names, blank)]
     table = SymbolTable([name for name in names if name not in EPSILON_NAMES])
@@ -110,7 +112,13 @@ def _names(tokens: Tokens) -> list[str]:
 
 def _blank_column(names: list[str], blank: int | str | None) -> int:
     if blank is None:
-        return next((names.index(each) for each in _BLANKS if each in names), 0)
+        column = next((names.index(each) for each in _BLANKS if each in names), 0)
+        require(
+            names[column] not in _SEPARATORS,
+            f"the tokens have no blank, and begin with {names[0]!r}. Name every column of the "
+            "scores, as in [*tokens, '<blank>'], or pass blank=.",
+        )
+        return column
     is_known = blank in names if isinstance(blank, str) else -len(names) <= blank < len(names)
     require(is_known, f"the blank {blank!r} is not among the {len(names)} tokens")
     return names.index(blank) if isinstance(blank, str) else blank % len(names)
@@ -118,7 +126,12 @@ def _blank_column(names: list[str], blank: int | str | None) -> int:
 
 def _spellings(words: Spellings, table: SymbolTable, separator: str) -> dict[str, tuple[int, ...]]:
     letters = {name: label for label, name in table.items() if label and name != separator}
-    mark = _WORD_START if any(name.startswith(_WORD_START) for name in letters) else ""
+    marks = (each for each in _WORD_STARTS if any(name.startswith(each) for name in letters))
+    mark = next(marks, "")
+    require(
+        isinstance(words, Mapping) or not any(re.match(r"##\w", name) for name in letters),
+        "pieces with ## depend on their tokenizer. Give a mapping from each word to its tokens.",
+    )
     spelt = {}
     for word in words:
         if isinstance(words, Mapping):
@@ -126,6 +139,7 @@ def _spellings(words: Spellings, table: SymbolTable, separator: str) -> dict[str
             names = given.split() if isinstance(given, str) else list(given)
             # flashlight's lexicons end each word with the separator.
             names = names[:-1] if names[-1:] == [separator] else names
+            require(all(isinstance(name, str) for name in names), f"give {word!r} one spelling")
             is_known = all(name in letters for name in names)
             spelt[word] = tuple(letters[name] for name in names) if is_known else ()
         elif word not in NOT_WORDS:

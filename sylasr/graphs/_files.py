@@ -146,7 +146,8 @@ def _is_acceptor(arcs: Sequence[list[str]], aux_symbols: SymbolTable | None) -> 
     if widths != {4}:
         return True
     fourths = [fields[3] for fields in arcs]
-    return all(map(_is_number, fourths)) and not all(map(str.isdecimal, fourths))
+    is_all_labels = all(field.isdecimal() for fields in arcs for field in fields[2:])
+    return all(map(_is_number, fourths)) and not is_all_labels
 
 
 def _is_number(field: str) -> bool:

@@ -242,6 +242,9 @@ def derive(graph: Graph, build: Callable[[Graph], Derived]) -> Derived:
 
 def check_graph(graph: Graph) -> None:
     """Refuse a graph that breaks the conventions. The kernels do not check their indexes."""
+    if not isinstance(graph, Graph):
+        kind = type(graph).__name__
+        raise SylasrError(f"a sylasr.Graph is needed, not {kind}. For an Hmms, pass hmms().")
     derive(graph, _check_structure)
     if graph.weights.device.type == "cpu" or not graph.num_arcs:
         highest = graph.numpy_weights.max(initial=0.0)

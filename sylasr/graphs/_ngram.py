@@ -41,7 +41,7 @@ class NgramModel:
     @property
     def vocabulary(self) -> list[str]:
         words = (ngram[0] for ngram in self.log_probabilities if len(ngram) == 1)
-        return [word for word in words if word not in (START, END, UNKNOWN)]
+        return [word for word in words if word not in NOT_WORDS]
 
     def log_probability(self, history: Ngram, word: str) -> float:
         if (*history, word) in self.log_probabilities:

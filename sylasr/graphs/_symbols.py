@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import overload
 
-from sylasr._base import PathLike, SylasrError, numbered_lines, read_text, require
+from sylasr._base import PathLike, SylasrError, read_text, require
 
 EPSILON_NAME = "<eps>"
 EPSILON_NAMES = frozenset({EPSILON_NAME, "<epsilon>", "<EPS>"})
@@ -87,14 +87,16 @@ class SymbolTable:
     def read(cls, path: PathLike) -> SymbolTable:
         """Read lines of `symbol label`, as OpenFst, Kaldi and k2 write them."""
         symbols: dict[int, str] = {}
-        for number, line in numbered_lines(read_text(path)):
-            symbol, _, label = line.replace("\t", " ").strip(" ").rpartition(" ")
+        for number, line in enumerate(read_text(path).split("\n"), 1):
+            if not (line := line.rstrip(" \t")):
+                continue
+            symbol, _, label = line.replace("\t", " ").rpartition(" ")
             require(
                 symbol and label.isdecimal() and len(label) < 10 and int(label) not in symbols,
                 f"{path}, line {number}: expected a symbol and a label of its own, but found "
                 f"{line.strip()[:60]!r}. Mend the line.",
             )
-            symbols[int(label)] = symbol.strip(" ")
+            symbols[int(label)] = symbol.strip(" ") or " "
         require(symbols, f"{path} holds no symbols. Give it lines of: symbol label")
         try:
             return cls(symbols)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ class Topology:
 
     def __post_init__(self) -> None:
         message = f"a topology has 1 to {_MOST_STATES} states, not {self.states}"
+        require(isinstance(self.states, Real), "a Topology takes a count of states. See from_arcs.")
         require(1 <= self.states <= _MOST_STATES, message)
 
     @staticmethod

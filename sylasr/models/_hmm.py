@@ -114,7 +114,8 @@ class Hmms(HmmSet):
     def __init__(
         self, units: Iterable[str], topology: Topology | Mapping[str, Topology] | None = None
     ) -> None:
-        require(not isinstance(units, str), "units is a list of names, not one string")
+        is_listed = isinstance(units, Iterable) and not isinstance(units, str)
+        require(is_listed, "units is a list of names, such as a lexicon's .units")
         names = list(SymbolTable(units))[1:]
         require(names, "Hmms needs a unit at least")
         if not isinstance(topology, Mapping):

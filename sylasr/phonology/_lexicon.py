@@ -16,6 +16,7 @@ SILENCE_UNIT = "<sil>"
 CMUDICT = DATA / "cmudict.dict.gz"
 SILENCE_LABELS = frozenset({"", "sil", "sp", "pau", "h#", "##", "<sil>", "<sp>", "<eps>", "epi"})
 
+_MARKS = ("<s>", "</s>", "<eps>", "<unk>")  # of texts and symbol tables
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _SAVED_LINE = re.compile(r"^([^\s#;]\S*) ((?:1\.0|0\.0*[1-9]\d*) [^\s\d#][^#\n]*)$", re.MULTILINE)
 _DECIMAL = re.compile(r"-?(\d*[.,]\d+|\d+\.|\d+(?=[eE][-+]\d))([eE][-+]?\d+)?")
@@ -56,6 +57,16 @@ def _spoken(phones: list[str]) -> tuple[str, ...]:
     return () if len(phones) == 1 and phones[0].lower() in SILENCE_LABELS else tuple(phones)
 
 
+def _pronunciation(word: str, fields: list[str]) -> Pronunciation:
+    form = f"a variant of {word!r} must be phones, perhaps after a probability such as '0.5'"
+    require(all(isinstance(field, str) for field in fields), form)
+    if not _DECIMAL.fullmatch(fields[0]):
+        return Pronunciation(_spoken(fields))
+    probability = float(fields[0].replace(",", "."))
+    require(0 < probability <= 1 and fields[1:], form)
+    return Pronunciation(_spoken(fields[1:]), probability)
+
+
 def _read(path: PathLike) -> str:
     text = read_text(path)
     within(text.count("\n"), LEXICON_LINES, path, "lines", "Keep only the words that you need.")
@@ -71,6 +82,10 @@ class Lexicon:
     """
 
     def __init__(self, entries: Mapping[str, list[Pronunciation]]) -> None:
+        require(
+            isinstance(entries, Mapping) and not isinstance(next(iter(entries.values()), []), str),
+            "make a Lexicon with Lexicon.read(path) or Lexicon.from_dict(words)",
+        )
         self.entries = entries
 
     def __repr__(self) -> str:
@@ -86,7 +101,7 @@ class Lexicon:
         return [SILENCE_UNIT, *sorted(self.symbols() - {SILENCE_UNIT})]
 
     def as_units(self, kind: str, vowels: Sequence[str] | None = None) -> "UnitLexicon":
-        """The same words and variants, spelt in other units and without marks of stress.
+        """The same words and variants, spelt in other units, without ARPAbet's stress marks.
 
         Args:
             kind: `phone`, `demisyllable` (such as `K+AE-`, `-AE+T` and the affix `(S)`), or
@@ -98,11 +113,12 @@ class Lexicon:
 
         return UnitLexicon.learn(self, kind, vowels)
 
-    def for_words(self, words: Iterable[str]) -> "Lexicon":
+    def for_words(self, words: Iterable[str | Sequence[str]]) -> "Lexicon":
         """Only the entries of these words. Each string may be a whole text."""
         require(not isinstance(words, str), "for_words takes a list of words or texts")
-        headwords = {word: self.find(word) for text in words for word in text.split()}
-        unknown = [word for word, headword in headwords.items() if headword is None]
+        texts = (text.split() if isinstance(text, str) else text for text in words)
+        headwords = {word: self.find(word) for text in texts for word in text}
+        unknown = [word for word, found in headwords.items() if not found and word not in _MARKS]
         names = " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")
         require(not unknown, f"{len(unknown)} word(s) are not in the lexicon: {names}. Add them.")
         return Lexicon({word: self.entries[word] for word in filter(None, headwords.values())})
@@ -129,13 +145,16 @@ class Lexicon:
 
     @classmethod
     def from_dict(cls, words: Mapping[str, str | Iterable[str | Sequence[str]]]) -> "Lexicon":
-        """Make one as in `{"cat": "K AE T", "the": ["DH AH", "DH IY"]}`. A list holds variants."""
+        """Make one as in `{"cat": "K AE T", "the": ["DH AH", "0.3 DH IY"]}`.
+
+        A list holds variants, and each may begin with its probability.
+        """
         entries = {}
         for word, given in words.items():
             variants = [given] if isinstance(given, str) else list(given)
             strings = [each.split() if isinstance(each, str) else list(each) for each in variants]
             require(strings and all(strings), f"{word!r} has no phones. Give it some.")
-            entries[word] = [Pronunciation(_spoken(phones)) for phones in strings]
+            entries[word] = [_pronunciation(word, fields) for fields in strings]
         require(entries, "a lexicon needs a word at least")
         return cls(entries)
 

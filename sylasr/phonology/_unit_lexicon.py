@@ -47,7 +47,7 @@ class UnitLexicon(Lexicon):
             return self.learn(self._source, kind, vowels)
         return UnitLexicon(self._source, kind, self._syllabifier)
 
-    def for_words(self, words: Iterable[str]) -> "UnitLexicon":
+    def for_words(self, words: Iterable[str | Sequence[str]]) -> "UnitLexicon":
         return UnitLexicon(self._source.for_words(words), self.kind, self._syllabifier)
 
     def spell(self, syllable: Syllable) -> tuple[str, ...]:

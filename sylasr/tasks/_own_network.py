@@ -12,7 +12,7 @@ from sylasr.engines import Lengths, best_path, eager, get_engine
 from sylasr.graphs import Graph, Topology, ngram_graph
 from sylasr.models import GraphCompiler, HmmSet, Model, with_transitions, word_model
 from sylasr.phonology import make_language, no_pronunciation
-from sylasr.training import TrainingGraphs
+from sylasr.training import Prepared, TrainingGraphs
 from sylasr.units import HmmOptions, Phones, UnitOptions
 
 _BEAM = 30.0
@@ -80,12 +80,12 @@ class TextGraphs(TrainingGraphs):
         """How many columns the scores must have."""
         return self.hmms.num_columns
 
-    def prepare(self, texts: Sequence[str | Graph]) -> list[Graph]:
+    def prepare(self, texts: Sequence[str | Prepared]) -> list[Prepared]:
         """Compile texts ahead, as in a DataLoader's workers. The result stands for the texts."""
         require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
-        return [each if isinstance(each, Graph) else self._compiled(each) for each in texts]
+        return [each if isinstance(each, Prepared) else self._compiled(each) for each in texts]
 
-    def _compiled(self, text: str) -> Graph:
+    def _compiled(self, text: str) -> Prepared:
         words = self._compiler.language.words(text)
         unknown = sorted(set(words) - self._vocabulary)
         require(not unknown, f"{unknown[:10]} are not in the texts that TextGraphs was given")
@@ -93,7 +93,7 @@ class TextGraphs(TrainingGraphs):
 
     @eager
     def forward(
-        self, texts: Sequence[str | Graph]
+        self, texts: Sequence[str | Prepared]
     ) -> tuple[list[Graph], Graph] | tuple[list[Graph]]:
         """A loss's last arguments: the texts' graphs and, if there is one, the denominator."""
         in_worker = torch.utils.data.get_worker_info() is not None

@@ -5,4 +5,5 @@ from ._held_out import HELD_OUT, apart_from, development_speech, split_speech
 from ._job import Training, TrainingJob
 from ._labelled import in_frames, read_labelled
 from ._options import TrainOptions
+from ._sequence_graphs import Prepared
 from ._text_graphs import TrainingGraphs

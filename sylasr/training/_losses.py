@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sylasr._base import SylasrError, require
+from sylasr._base import SylasrError, log, require
 from sylasr.engines import Lengths, eager, get_engine, total_score
 from sylasr.graphs import Graph, Text, ctc_graph, words_of
 from sylasr.models import HmmSet
-from ._sequence_graphs import GivenGraphs
+from ._sequence_graphs import GivenGraphs, Prepared
 
-Transcripts = Sequence[Graph] | Sequence[Text]
+Transcripts = Sequence[Graph] | Sequence[Text | Prepared]
 Loss = TypeVar("Loss", bound="_TranscriptLoss")
 
 
@@ -56,11 +56,14 @@ class _Loss(nn.Module):
         if denominator is not None:
             gains = gains - total_score(denominator, scores, lengths, self.engine)
         counts = gains.isfinite() if broken is None else gains.isfinite() & ~broken
-        self.left_out += int((~counts).sum())
+        self._count_left_out(int((~counts).sum()))
         losses = -gains.masked_fill(~counts, 0.0)
         if self.reduction != "mean":
             return losses.sum() if self.reduction == "sum" else losses
         return losses.sum() / _frames(scores, lengths)[counts].sum().clamp(min=1)
+
+    def _count_left_out(self, count: int) -> None:
+        self.left_out += count
 
 
 def _frames(scores: Tensor, lengths: Lengths) -> Tensor:
@@ -105,13 +108,26 @@ class _TranscriptLoss(_Loss):
         """The module with the transitions, if it is from `from_graphs` and was given one."""
         return None if self.graphs is None else self.graphs.hmms
 
-    def prepare(self, texts: Sequence[Text]) -> list[Graph]:
+    def prepare(self, texts: Sequence[Text | Prepared]) -> list[Prepared]:
         """Compile texts ahead, as in a DataLoader's workers. The result stands for the texts."""
         if self.graphs is None:
             raise SylasrError("only a loss from from_graphs takes texts. Give this one graphs.")
-        require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
+        require(
+            not isinstance(texts, str | Graph) and not any(isinstance(x, Graph) for x in texts),
+            "a loss from from_graphs takes a list of texts, and makes their graphs itself",
+        )
         compile_text = self.graphs.unweighted
-        return [each if isinstance(each, Graph) else compile_text(words_of(each)) for each in texts]
+        return [x if isinstance(x, Prepared) else compile_text(words_of(x)) for x in texts]
+
+    def _count_left_out(self, count: int) -> None:
+        if count and not self.left_out and self.graphs is not None:
+            log.warning(
+                "%d utterance(s) add nothing to the loss: they are too short for their texts, the "
+                "denominator forbids those, or their scores are not finite. Its left_out counts "
+                "them from now on.",
+                count,
+            )
+        super()._count_left_out(count)
 
     def _searched(self, transcripts: Any) -> tuple[Sequence[Graph], Graph | None]:
         if self.graphs is None:
@@ -159,8 +175,8 @@ class MmiLoss(_TranscriptLoss):
     ) -> "MmiLoss":
         """Make one that is called with `scores, lengths, texts`. Its parameters are the HMMs'.
 
-        A transcript's graph holds the denominator's paths that say it, so the loss is never below
-        0, and a text that the denominator forbids has no path.
+        A transcript's graph holds the denominator's paths that sound like it, weighted by L too. A
+        text whose units the denominator forbids has no path, and is left out.
 
         Args:
             hmms: An `Hmms` module, or a fixed H such as `graphs.ctc(tokens)`.

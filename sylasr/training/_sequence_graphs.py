@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +13,12 @@ from sylasr.engines import Engine
 from sylasr.graphs import HMM_ARC, Graph, SymbolTable
 from sylasr.models import HmmSet, TranscriptCache
 
-Said = Sequence[str] | Graph  # words, or their graph from `unweighted`
+
+@dataclass(frozen=True)
+class Prepared:
+    """A text's graph without the parameters' weights, so that it can cross processes."""
+
+    graph: Graph
 
 
 class SequenceGraphs(nn.Module, ABC):
@@ -53,12 +58,11 @@ class SequenceGraphs(nn.Module, ABC):
             network = self._engine.compose(network, self._network)
         return self._expand(network)
 
-    def unweighted(self, words: Sequence[str]) -> Graph:
-        """Give their graph without the parameters' weights, so that it can cross processes."""
-        return self._transcripts[words]
+    def unweighted(self, words: Sequence[str]) -> Prepared:
+        return Prepared(self._transcripts[words])
 
     def weighted(
-        self, sentences: Sequence[Said], acoustic_scale: float = 1.0
+        self, sentences: Sequence[Sequence[str] | Prepared], acoustic_scale: float = 1.0
     ) -> tuple[list[Graph], Graph | None]:
         """Give their graphs, and the denominator. `acoustic_scale` applies to the transitions."""
         tables = self._tables(acoustic_scale)
@@ -73,8 +77,8 @@ class SequenceGraphs(nn.Module, ABC):
             )
             return graph.with_weights(sum(changes, graph.weights))
 
-        bare = (each if isinstance(each, Graph) else self.unweighted(each) for each in sentences)
-        return list(map(weigh, bare)), self._shared and weigh(self._shared)
+        bare = (each if isinstance(each, Prepared) else self.unweighted(each) for each in sentences)
+        return [weigh(each.graph) for each in bare], self._shared and weigh(self._shared)
 
 
 class GivenGraphs(SequenceGraphs):
@@ -105,23 +109,28 @@ class GivenGraphs(SequenceGraphs):
             topology = _constant(hmms)
         self._levels = [topology]
         if context is not None:
-            self._levels.append(graphs.matched(topology.aux_symbols, _constant(context)))
-        self._lexicon = graphs.matched(self._levels[-1].output_symbols, _constant(lexicon))
+            self._levels.append(
+                graphs.matched(topology.aux_symbols, _constant(context), are_units=True)
+            )
+        units = self._levels[-1].output_symbols
+        self._lexicon = graphs.matched(units, _constant(lexicon), are_units=True)
         if denominator is not None:
             self._set_denominator(self._in_units(denominator))
 
     def _in_units(self, denominator: Graph) -> Graph:
-        require(isinstance(denominator, Graph), "the denominator must be a graph, or None")
         denominator = _constant(denominator)
         units = self._lexicon.symbols
-        if _share(denominator, self._lexicon.output_symbols) > _share(denominator, units):
-            network = graphs.compile(self._lexicon, denominator, engine=self._engine.name)
+        words = self._lexicon.output_symbols
+        # A letter may be both a word and a phone, so a tie goes to the words.
+        if _shared(denominator, words) >= max(_shared(denominator, units), 1):
+            grammar = graphs.matched(words, denominator, any_case=True)
+            network = graphs.compile(self._lexicon, grammar, engine=self._engine.name)
         else:
             require(
                 denominator.symbols is None or denominator.symbols.has_epsilon,
                 "the denominator reads columns. Give one in units or words, without H.",
             )
-            network = graphs.matched(units, denominator)
+            network = graphs.matched(units, denominator, are_units=True)
         return _acceptor(network)
 
     def _spoken(self, words: Sequence[str]) -> Graph:
@@ -160,8 +169,9 @@ def _acceptor(graph: Graph) -> Graph:
     return graphs.remove_epsilon(bare)
 
 
-def _share(graph: Graph, table: SymbolTable | None) -> float:
-    """How many of the graph's input symbols the table has."""
+def _shared(graph: Graph, table: SymbolTable | None) -> int:
+    """How many of the symbols that the graph reads the table has."""
     if graph.symbols is None or table is None:
-        return 0.0
-    return sum(table.find(symbol) is not None for symbol in graph.symbols) / len(graph.symbols)
+        return 0
+    read = (graph.symbols[label] for label in set(graph.labels.tolist()) if label > 0)
+    return sum(1 for symbol in read if table.find(symbol))

@@ -44,11 +44,11 @@ def test_a_lexicon_in_units(kind, expected):
         said = graphs.compile(graphs.lexicon(lexicon, 0.0), graphs.linear(word))
         assert strings(said) == pytest.approx(dict.fromkeys(variants, 1.0))
     assert lexicon.units[0] == "<sil>"
-    assert lexicon.for_words(["THE tea"]).words == ["the", "tea"]
+    assert lexicon.for_words(["THE </s>", ["tea"]]).words == ["the", "tea"]
 
 
 def test_silence_is_optional_around_words():
-    lexicon = graphs.lexicon(Lexicon.from_dict({"a": "x"}), 0.25)
+    lexicon = graphs.lexicon(Lexicon.from_dict({"a": "1.0 x"}), 0.25)
     chances = strings(graphs.compile(lexicon, graphs.linear("a a")))
     assert (len(chances), sum(chances.values())) == (8, pytest.approx(1))
     assert chances["x <sil> x"] == pytest.approx(0.75 * 0.25 * 0.75)
@@ -195,5 +195,9 @@ def test_spellings_may_be_given_and_the_unspelt_are_named(caplog):
     graph = graphs.spelling({"x": "a b |", "y": ["ab"], "z": "q"}, tokens)
     assert set(strings(graphs.compile(graph, graphs.linear("x y")), 4)) == {"a b | ab"}
     assert "'z'" in caplog.text
+    with pytest.raises(SylasrError, match="no blank"):
+        graphs.ctc([" ", "a"])
+    with pytest.raises(SylasrError, match="##"):
+        graphs.spelling(["ab"], ["-", "a", "##b"])
     with pytest.raises(SylasrError, match="none of the words"):
         graphs.spelling(["q"], tokens)

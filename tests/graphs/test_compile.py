@@ -159,10 +159,39 @@ def test_words_that_the_lexicon_lacks_are_named(caplog):
     assert {graph.aux_symbols[int(x)] for x in graph.aux_labels if x > 0} == {"AT", "ta"}
     with pytest.raises(SylasrError, match="no path leads through part 2"):
         graphs.compile(hmms(), lexicon, graphs.linear("at dog"))
-    with pytest.raises(SylasrError, match="share no symbol"):
+    with pytest.raises(SylasrError, match="share too few symbols"):
         graphs.compile(hmms(), graphs.linear("at ta"))
     with pytest.raises(SylasrError, match=r"pass hmms\(\)"):
         graphs.compile(hmms, lexicon)
+
+
+def test_units_must_match_as_they_are_spelt(caplog):
+    lexicon = sylasr.Lexicon.from_dict({"see": "s i", "she": "S i"})
+    hmms = sylasr.Hmms(["<sil>", "s", "i"], sylasr.Topology(1))
+    graph = graphs.compile(hmms(), graphs.lexicon(lexicon))
+    assert {graph.aux_symbols[int(x)] for x in graph.aux_labels if x > 0} == {"see"}
+    assert "'S'" in caplog.text
+    halves = graphs.lexicon(lexicon.as_units("demisyllable"))
+    with pytest.raises(SylasrError, match="share too few"):
+        graphs.compile(hmms(), halves)
+    with pytest.raises(SylasrError, match="share too few"):
+        sylasr.MmiLoss.from_graphs(hmms, halves)
+
+
+def test_epsilons_survive_k2_and_its_own_ctc_compiles(k2):
+    grammar = parts()[2]
+    scores = torch.randn(1, 3, 5, generator=torch.Generator().manual_seed(0))
+    totals = (sylasr.total_score(g, scores) for g in (grammar, Graph.from_k2(grammar.to_k2())))
+    torch.testing.assert_close(*totals)
+    tokens = ["<eps>", "a", "t"]
+    theirs = k2.ctc_topo(2)
+    theirs.labels_sym = k2.SymbolTable.from_str("<eps> 0\na 1\nt 2")
+    rest = graphs.spelling(WORDS.keys(), tokens), grammar
+    totals = (
+        sylasr.total_score(graphs.compile(topology, *rest), scores[..., :3])
+        for topology in (Graph.from_k2(theirs), graphs.ctc(tokens))
+    )
+    torch.testing.assert_close(*totals)
 
 
 def assert_same(one, other):
@@ -242,6 +271,7 @@ def test_openfst_text_reads_as_kaldifst_writes_it():
         ("0 1 2 3\n1", {"acceptor": True}, [((2,), (2,), -3)]),
         ("0 1 2\r\n1 2 1 3\r\n1 Infinity\r\n2", {}, [((2, 1), (2, 1), -3)]),
         ("0\t1\tb\tx\n1 2 <eps> y\n2", {}, [((1,), (1, 2), 0)]),
+        ("0 1 oh 1\n0 1 no 5\n1", {}, [((1,), (1,), -1), ((2,), (2,), -5)]),
         ("0 1 b\n1", {"symbols": ["a", "b"]}, [((2,), (2,), 0)]),
         ("0 1 2\n1", {"symbols": ["a", "b"]}, [((2,), (2,), 0)]),
     ],

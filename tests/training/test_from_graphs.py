@@ -73,6 +73,15 @@ def test_a_fixed_ctc_topology_gives_ctc():
     assert loss.left_out == 1
 
 
+def test_a_grammar_of_letters_is_one_of_words():
+    lexicon = sylasr.Lexicon.from_dict({"B": "B IY", "D": "D IY", "<unk>": "IY"})
+    hmms = sylasr.Hmms(lexicon.units, TOPOLOGY)
+    for text in ("B D", "B <unk>"):
+        loss = sylasr.MmiLoss.from_graphs(hmms, graphs.lexicon(lexicon), graphs.ngram([text]))
+        assert loss(random_scores(hmms.num_columns, rows=1), None, [text]).item() > 0
+        assert loss.left_out == 0
+
+
 def test_mistakes_are_named():
     lexicon, hmms, words = parts()
     scores = random_scores(hmms.num_columns, rows=1)
@@ -83,6 +92,8 @@ def test_mistakes_are_named():
     with pytest.raises(SylasrError, match="without H"):
         network = graphs.compile(hmms(), graphs.syllable_network(lexicon))
         sylasr.MmiLoss.from_graphs(hmms, words, network)
+    with pytest.raises(SylasrError, match="list of texts"):
+        criterion()(scores, None, [graphs.linear("mat")])
     with pytest.raises(SylasrError, match="takes a denominator"):
         sylasr.MmiLoss()(scores, None, ["mat"])
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from sylasr._base import log, require
-from sylasr.graphs import EPSILON_ARC, LM_SCORES, Graph, SymbolTable, check_graph
+from sylasr.graphs import EPSILON_ARC, LM_SCORES, Graph, SymbolTable, check_graph, epsilon_arcs
 
 
 def has_cuda() -> bool:
@@ -57,6 +57,8 @@ def to_k2(graph: Graph) -> k2.Fsa:
         fsa = k2.Fsa.from_str(replace(graph, aux_labels=None).to_str()).to(device)
     fsa.scores = graph.weights.float().to(device)
     outputs = {} if graph.aux_labels is None else {"aux_labels": graph.aux_labels}
+    if (is_empty := epsilon_arcs(graph)).any():
+        outputs[EPSILON_ARC] = is_empty.astype(np.int32)
     for name, values in {**outputs, **graph.attributes}.items():
         setattr(fsa, name, torch.from_numpy(values).to(device))
     for name, table in (("labels_sym", graph.symbols), ("aux_labels_sym", graph.aux_symbols)):
