@@ -67,8 +67,8 @@ class SequenceGraphs(nn.Module, ABC):
         """Give their graphs, and the denominator. `acoustic_scale` applies to the transitions."""
         tables = self._tables(acoustic_scale)
         if tables:
-            # Joined, they cross from a GPU at once, and DDP sees every parameter in every step.
-            joined = torch.cat(list(tables.values())).cpu()
+            # Joined, so that DDP sees every parameter in every step, also one that no arc uses.
+            joined = torch.cat([table.cpu() for table in tables.values()])
             tables = dict(zip(tables, joined.split(list(map(len, tables.values()))), strict=True))
 
         def weigh(graph: Graph) -> Graph:

@@ -61,7 +61,7 @@ def test_each_denominator_prefers_what_was_said(model, heard, denominator, engin
     right = loss(scores, lengths, *compiler(texts))
     assert loss.left_out == 0
     assert (right > 0).all()
-    unsure = loss(scores / 100, lengths, *compiler(texts))
+    unsure = loss(torch.zeros_like(scores), lengths, *compiler(texts))
     assert torch.autograd.grad(unsure.sum(), compiler.grammar)[0].abs().sum() > 0.1
     wrong = loss(scores, lengths, *compiler(["sit" if x == "mat" else "mat" for x in texts]))
     assert (wrong > right + 10).all()
