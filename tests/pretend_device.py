@@ -142,6 +142,8 @@ def install():
     # A parameter cannot become a subclass in place, and torch.tensor must move as `to` does.
     torch.__future__.set_overwrite_module_params_on_conversion(True)
     torch._C._set_only_lift_cpu_tensors(True)
+    # That setting holds only in this thread.
+    torch.set_num_threads(1)
     torch.autograd.set_multithreading_enabled(False)
     real_choice = processes.choose_device
 
