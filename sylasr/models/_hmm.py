@@ -32,7 +32,7 @@ _FIRST_GUESS = (0.6, 0.4, 0.1)  # repeat, go on, skip
 class HmmSet(nn.Module):
     """Topologies and trainable transitions. Calling it gives H, differentiable in them."""
 
-    allowed: torch.Tensor
+    _allowed: torch.Tensor
     _taken: torch.Tensor
 
     def __init__(self, hmms: Sequence[Hmm]) -> None:
@@ -40,15 +40,21 @@ class HmmSet(nn.Module):
         self.hmms = list(hmms)
         self.num_columns = 1 + max(max(hmm.columns) for hmm in hmms)
         shape = 1 + max(max(hmm.rows) for hmm in hmms), table_width(hmms)
-        allowed = torch.zeros(shape, dtype=torch.bool)
+        # DDP sends every buffer, and torch 1.13's gloo cannot send booleans.
+        allowed = torch.zeros(shape, dtype=torch.uint8)
         self.structure, taken, self.arc_states = hmm_graph(hmms)
-        allowed.view(-1)[torch.from_numpy(taken[taken >= 0])] = True
-        self.register_buffer("allowed", allowed, persistent=False)
+        allowed.view(-1)[torch.from_numpy(taken[taken >= 0])] = 1
+        self.register_buffer("_allowed", allowed, persistent=False)
         self.register_buffer("_taken", torch.from_numpy(taken), persistent=False)
         logits = torch.zeros(shape)
         rows = sorted({row for hmm in hmms if is_left_to_right(hmm.topology) for row in hmm.rows})
         logits[rows, : len(_FIRST_GUESS)] = torch.tensor(_FIRST_GUESS).log()
         self.logits = nn.Parameter(logits)
+
+    @property
+    def allowed(self) -> torch.Tensor:
+        """(rows, places) booleans, true where a state has a transition."""
+        return self._allowed.bool()
 
     def log_transitions(self) -> torch.Tensor:
         """Give (rows, places) log probabilities, a row for each state.
