@@ -14,7 +14,7 @@ from sylasr import _base, experiments
 from sylasr._base import Problem, Problems, SylasrError, log, require
 
 Result = TypeVar("Result")
-_PLACES = "engine", "device", "corpus.part", "cache_dir"
+_PLACES = "engine", "device", "corpus.part", "corpus.tiers", "cache_dir"
 
 
 def _rank() -> int:
@@ -51,11 +51,17 @@ def _placed(
 ) -> Callable[..., Result]:
     """The task, given the settings that `_PLACES` names."""
     task = partial(task, engine=config.engine.name, device=config.device, **more)
-    return partial(task, part=config.corpus.part, cache_dir=config.cache_dir)
+    return partial(
+        task, part=config.corpus.part, tiers=config.corpus.tiers, cache_dir=config.cache_dir
+    )
 
 
-def _part(args: Namespace) -> str | None:
-    return _config(args, "corpus.part").corpus.part if _has_settings(args) else None
+def _chosen(args: Namespace) -> dict[str, Any]:
+    """The part and the tiers of the corpus, as a task's arguments."""
+    if not _has_settings(args):
+        return {}
+    corpus = _config(args, "corpus.part", "corpus.tiers").corpus
+    return {"part": corpus.part, "tiers": corpus.tiers}
 
 
 def train_command(args: Namespace) -> list[Problem]:
@@ -133,7 +139,7 @@ def decode_command(args: Namespace) -> list[Problem]:
 def align_command(args: Namespace) -> list[Problem]:
     config = _config(args, "align", *_PLACES)
     align = _placed(sylasr.align, config, output=args.output, options=config.align)
-    done = align(args.corpus, args.model, lexicon=args.lexicon)
+    done = align(args.corpus, args.model, lexicon=args.lexicon, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
     log.info("Aligned %d utterance(s) into %s.", len(done.annotations), args.output)
     return done.problems
@@ -142,7 +148,7 @@ def align_command(args: Namespace) -> list[Problem]:
 def syllabify_command(args: Namespace) -> list[Problem]:
     config = _config(args, "syllabify", *_PLACES)
     syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
-    done = syllabify(args.corpus, args.model, drawing=args.draw)
+    done = syllabify(args.corpus, args.model, drawing=args.draw, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
     log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), args.output)
     return done.problems
@@ -165,7 +171,7 @@ def plot_command(args: Namespace) -> list[Problem]:
 def score_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring import score_table
 
-    score = partial(sylasr.score, args.reference, part=_part(args))
+    score = partial(sylasr.score, args.reference, **_chosen(args))
     scored = score(args.hypotheses, unit=args.unit)
     other = score(args.against, unit=scored.unit) if args.against else None
     print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
@@ -189,7 +195,10 @@ def g2p_command(args: Namespace) -> list[Problem]:
 
 
 def prepare_command(args: Namespace) -> list[Problem]:
-    problems = sylasr.prepare(args.layout, args.source, args.output, run_commands=args.run_commands)
+    tiers = _config(args, "corpus.tiers").corpus.tiers if _has_settings(args) else None
+    problems = sylasr.prepare(
+        args.layout, args.source, args.output, run_commands=args.run_commands, tiers=tiers
+    )
     log.info("Wrote manifests to %s.", args.output)
     return problems
 
@@ -219,7 +228,7 @@ def report_command(args: Namespace) -> list[Problem]:
 
 
 def validate_command(args: Namespace) -> list[Problem]:
-    part = _part(args)
-    done = sylasr.validate(args.corpus, args.model, lang=args.lang, lexicon=args.lexicon, part=part)
+    chosen = _chosen(args)
+    done = sylasr.validate(args.corpus, args.model, lang=args.lang, lexicon=args.lexicon, **chosen)
     print(done.to_text(), end="", flush=True)
     return done.problems

@@ -25,7 +25,8 @@ _M_MMAP_THRESHOLD = -3
 _OVERRIDE = re.compile(r"\+*[\w./@]+=|~[\w./@]+(=|$)")
 _MODEL = "default: the English model that comes with sylasr"
 _CORPUS = (
-    "a folder tree of audio (with same-named .txt, .lab or .TextGrid transcripts), "
+    "a folder tree of audio or video (with same-named transcripts, such as .txt, .TextGrid, "
+    ".eaf or .srt), "
     "a Kaldi data folder, a Sphinx corpus, a lhotse manifest, or one audio file"
 )
 
@@ -131,7 +132,9 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     for each in (align, syllabify):
         each.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
         each.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
-        each.add_argument("-o", "--output", required=True, metavar="DIR", help="for the TextGrids")
+        each.add_argument("-o", "--output", required=True, metavar="DIR", help="for the results")
+        summary = "write one file for each recording, at its audio's own path below DIR"
+        each.add_argument("--by-recording", action="store_true", help=summary)
     align.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
     syllabify.add_argument("--draw", metavar="FILE", help="a picture of the trained template")
 
@@ -162,7 +165,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     for form, summary in summaries.items():
         forms.add_argument(f"--{form}", action="store_const", const=form, dest="form", help=summary)
 
-    prepare = command("prepare", "Write a corpus's lhotse manifests.")
+    prepare = command("prepare", "Write a corpus's lhotse manifests.", "corpus.tiers=[Ann,Bob]")
     prepare.add_argument("layout", metavar="LAYOUT", help="tree, kaldi, sphinx, librispeech, ...")
     prepare.add_argument("source", metavar="SOURCE")
     prepare.add_argument("-o", "--output", required=True, metavar="DIR")

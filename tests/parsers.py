@@ -9,8 +9,8 @@ import soundfile
 import sylasr
 from sylasr._base._errors import Problems
 from sylasr._base._reading import read_text
+from sylasr.corpus import Tier, textgrid_text
 from sylasr.corpus._entry import Label
-from sylasr.corpus._labels import Tier, textgrid_text
 from sylasr.corpus._opening import open_corpus
 from sylasr.graphs._grammar import ngram_graph
 from sylasr.graphs._ngram import NgramModel

@@ -12,8 +12,8 @@ from speech import ROOT
 
 import sylasr
 from sylasr import Graph, SylasrError
+from sylasr.corpus import Tier, read_tiers, textgrid_text
 from sylasr.corpus._entry import Label
-from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
 from sylasr.graphs._ngram import NgramModel
 from sylasr.phonology._lexicon import Lexicon, Pronunciation
 

@@ -45,5 +45,6 @@ from ._writers import (
     Output as Output,
     annotate as annotate,
     per_utterance as per_utterance,
+    textgrid_text as textgrid_text,
 )
 from .layouts._manifests import is_in_memory as is_in_memory

@@ -75,6 +75,10 @@ class Entry:
         textgrid: The user's own, whose tiers are kept when it is aligned.
         tracks: What is added up to give its samples, if they are not simply those of `audio`.
         stored: The same for the features that lhotse stored, if it has them.
+        timed_file: The user's file of timed text beside the audio, in any format.
+        is_turn: Whether it is one of the turns of that file. Their results go out together.
+        speaker_name: What that file calls the speaker, if it names one. `speaker` is one voice in
+            the whole corpus, while two recordings may give one name to different people.
     """
 
     id: str
@@ -90,6 +94,9 @@ class Entry:
     phone_string: list[Label] | None = None
     tracks: tuple[Track, ...] = ()
     stored: tuple[Track, ...] = ()
+    timed_file: Path | None = None
+    is_turn: bool = False
+    speaker_name: str | None = None
 
     def checked_text(self) -> str:
         if isinstance(text := self.text, SylasrError):

@@ -3,12 +3,8 @@
 import math
 import re
 from bisect import bisect
-from collections.abc import Sequence
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
-
-from praatio.utilities import textgrid_io
 
 from sylasr._base import SylasrError, log, numbered_lines, read_lines, read_text
 from ._entry import Label, Labels, place_of
@@ -30,9 +26,13 @@ _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*
 
 
 class Tier(NamedTuple):
+    """Timed labels, with their speaker and their parent tier where the format has those."""
+
     name: str
     labels: list[Label]
     points: bool = False
+    speaker: str | None = None
+    parent: str | None = None
 
 
 def read_tiers(path: Path) -> list[Tier]:
@@ -72,21 +72,6 @@ def read_tiers(path: Path) -> list[Tier]:
     except (StopIteration, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise SylasrError(f"{path} is not a whole TextGrid. Save it again from Praat.") from error
     return tiers
-
-
-def textgrid_text(tiers: Sequence[Tier], start: float, end: float) -> str:
-    """A TextGrid in long form. Gaps become empty intervals, and repeated names gain a number."""
-    written: dict[str, dict] = {}
-    end = max([end, *(label.end for tier in tiers for label in tier.labels)])
-    start = min([start, *(label.start for tier in tiers for label in tier.labels)])
-    span = {"xmin": start, "xmax": end}
-    for name, labels, points in tiers:
-        free = next(n for i in count(1) if (n := name if i == 1 else f"{name} {i}") not in written)
-        rows = [(a, text) if points else (a, b, text) for text, a, b in labels if points or b > a]
-        kind = "TextTier" if points else "IntervalTier"
-        written[free] = {"class": kind, "name": free, "entries": rows, **span}
-    grid = {"tiers": list(written.values()), **span}
-    return textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None)
 
 
 def read_textgrid(path: Path) -> dict[str, list[Label]]:

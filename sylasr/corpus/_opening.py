@@ -82,6 +82,7 @@ def open_corpus(
     layout: str | None = None,
     shared_ids: bool = False,
     if_no_part: str | None = None,
+    tiers: Sequence[str] | None = None,
 ) -> Corpus:
     """List a corpus, and report the strays of the chosen parts. No audio is read.
 
@@ -165,13 +166,13 @@ def read_transcripts(path: Path) -> dict[str, str]:
 
 
 def read_references(
-    source: CorpusLike, part: str | None, problems: Problems
+    source: CorpusLike, part: str | None, problems: Problems, tiers: Sequence[str] | None = None
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Read texts and speakers by id, from a corpus or from a file of transcripts."""
     path = Path(corpus_name(source))
     is_file_corpus = is_manifest(path) or path.suffix.lower() in AUDIO_SUFFIXES
     if is_in_memory(source) or path.is_dir() or is_file_corpus:
-        entries = open_corpus(source, problems, part, "test").entries
+        entries = open_corpus(source, problems, part, "test", tiers=tiers).entries
         for entry in entries:
             if isinstance(entry.text, SylasrError):
                 problems.report(entry.id, entry.text)

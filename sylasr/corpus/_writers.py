@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from lhotse import Recording, SupervisionSegment
+from praatio.utilities import textgrid_io
 
 from sylasr import _base
 from sylasr._base import (
@@ -22,7 +23,7 @@ from sylasr._base import (
 )
 from ._audio import open_recording
 from ._entry import Entry, Label
-from ._labels import Tier, read_tiers, textgrid_text
+from ._labels import Tier, read_tiers
 from ._opening import Corpus
 from ._utterance import Utterance, alignment_items, manifest_files
 
@@ -209,6 +210,21 @@ def per_utterance(suffix: str, content: Callable[[Annotation], str | bytes]) -> 
                 output.problems.report(annotation.id, error)
 
     return write
+
+
+def textgrid_text(tiers: Sequence[Tier], start: float, end: float) -> str:
+    """A TextGrid in long form. Gaps become empty intervals, and repeated names gain a number."""
+    written: dict[str, dict] = {}
+    end = max([end, *(label.end for tier in tiers for label in tier.labels)])
+    start = min([start, *(label.start for tier in tiers for label in tier.labels)])
+    span = {"xmin": start, "xmax": end}
+    for name, labels, points, *_ in tiers:
+        free = next(n for i in count(1) if (n := name if i == 1 else f"{name} {i}") not in written)
+        rows = [(a, text) if points else (a, b, text) for text, a, b in labels if points or b > a]
+        kind = "TextTier" if points else "IntervalTier"
+        written[free] = {"class": kind, "name": free, "entries": rows, **span}
+    grid = {"tiers": list(written.values()), **span}
+    return textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, None, None, None)
 
 
 def _textgrid(annotation: Annotation) -> str:

@@ -23,6 +23,7 @@ class CorpusOptions:
     test: dict[str, str] = field(default_factory=dict)
     unseen_text: bool = False
     one_in: int = 1
+    tiers: list[str] | None = None
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ Phones = tuple[Placed, ...]
 Entries = dict[str, list[Pronunciation]]
 _JOINS = re.compile(r"[-‐‑–—/…,;:.!?*\"“”()]+")
 _DROPPED_G = re.compile(r"^\w{2,}in'$", re.IGNORECASE)
+_NOTE = re.compile(r"(\[[^][]*\]|\{[^{}]*\}|<[^<>]*>)")
 _LONGEST_GUESS = 60  # letters
 _FEWEST_ENTRIES = 200  # for a lexicon to teach its spelling
 
@@ -87,6 +88,19 @@ class Language:
         written = self.read_out(" ".join(tokens(text))).split()
         readings = (word for token in written for word in self._readings(token))
         return [word for word in readings if not self.lexicon.is_silence(word)]
+
+    def words_and_notes(self, text: str) -> list[str]:
+        """Its `words`, and among them the notes, laughter and cut-off words, as written."""
+        pieces = _NOTE.split(text)
+        return [
+            token
+            for place, piece in enumerate(pieces)
+            for token in ([piece] if place % 2 else self.words(piece))
+        ]
+
+    def is_note(self, token: str) -> bool:
+        """Whether one of `words_and_notes` is no word. It may hold spaces, and has no phones."""
+        return bool(_NOTE.fullmatch(token)) and not self.lexicon.find(token)
 
     def read_out(self, text: str) -> str:
         """The text with its numbers and signs as words."""

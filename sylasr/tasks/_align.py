@@ -64,8 +64,10 @@ def align(
     model: Model | PathLike | None = None,
     *,
     output: PathLike | None = None,
+    by_recording: bool = False,
     lexicon: PathLike | None = None,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
     options: AlignOptions | None = None,
     engine: str = "auto",
     device: str | None = None,
@@ -76,13 +78,17 @@ def align(
     Args:
         model: A model or its folder. By default the English one.
         output: A folder for the files. By default none are written.
+        by_recording: Whether each recording gives one result, at its audio's own path and stem.
         lexicon: Words to add to the model's lexicon, or to say otherwise.
         part: Of a corpus that has parts. By default all of them.
+        tiers: The names of those that hold speech, in files with tiers. By default a guess.
         device: `cpu` or `cuda`, to move the model to.
         cache_dir: As for `train`.
     """
     options = options or AlignOptions()
-    opened = corpus if isinstance(corpus, Corpus) else open_corpus(corpus, Problems(), part)
+    opened = (
+        corpus if isinstance(corpus, Corpus) else open_corpus(corpus, Problems(), part, tiers=tiers)
+    )
     problems = opened.problems
     entries = {entry.id: entry for entry in opened.entries}
     files = None if output is None else Output(output, opened, options.formats)

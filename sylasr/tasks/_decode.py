@@ -1,5 +1,7 @@
 """From audio and a model to words or phones."""
 
+from collections.abc import Sequence
+
 from sylasr._base import PathLike, Problems
 from sylasr._base.processes import all_merge, process_group, share_problems
 from sylasr.corpus import CorpusLike, open_corpus, own_share
@@ -14,6 +16,7 @@ def decode(
     *,
     lm: PathLike | None = None,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
     options: DecodeOptions | None = None,
     modular: ModularOptions | None = None,
     engine: str = "auto",
@@ -27,12 +30,13 @@ def decode(
         model: A model or its folder. By default the English one.
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
         part: Of a corpus that has parts. By default `test`.
+        tiers: As for `align`.
         modular: Given, it chooses the modular recogniser.
         device: `cpu` or `cuda`, to move the model to.
         distributed, cache_dir: As for `train`.
     """
     problems = Problems()
-    opened = open_corpus(corpus, problems, part, "test")
+    opened = open_corpus(corpus, problems, part, "test", tiers=tiers)
     model = open_model(model, device)
     searcher = get_engine(engine, model.device)
     decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular)

@@ -1,7 +1,7 @@
 """From a corpus to lhotse manifests."""
 
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +21,12 @@ from sylasr.corpus import (
 
 
 def prepare(
-    layout: str, source: CorpusLike, output: PathLike, *, run_commands: bool = False
+    layout: str,
+    source: CorpusLike,
+    output: PathLike,
+    *,
+    run_commands: bool = False,
+    tiers: Sequence[str] | None = None,
 ) -> list[Problem]:
     """Write recordings_PART, supervisions_PART and cuts_PART.jsonl.gz for each part.
 
@@ -31,12 +36,13 @@ def prepare(
         layout: One of those in docs/corpora.md, such as `tree` or `kaldi`.
         run_commands: Whether a shell runs the commands that a `wav.scp` or a manifest gives for
             audio. What they write is saved in `output/audio`. They can do anything that you can.
+        tiers: As for `align`.
 
     Returns:
         The utterances left out.
     """
     problems = Problems()
-    corpus = open_corpus(source, problems, layout=layout, shared_ids=True)
+    corpus = open_corpus(source, problems, layout=layout, shared_ids=True, tiers=tiers)
     folder = corpus.source if corpus.source.is_dir() else corpus.source.parent
     require(
         layout != "lhotse" or is_in_memory(source) or Path(output).resolve() != folder.resolve(),

@@ -1,6 +1,6 @@
 """A corpus's features in memory, for a training loop of the user's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ def read_features(
     front_end: FeatureOptions | Model | None = None,
     *,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
     cache_dir: PathLike | None = None,
 ) -> list[Sample]:
     """Normalised features, in memory. An utterance that cannot be read is logged and left out.
@@ -37,7 +38,7 @@ def read_features(
     """
     problems = Problems()
     cache = cache_folder(cache_dir)
-    utterances = open_corpus(corpus, problems, part).utterances(need_text=False)
+    utterances = open_corpus(corpus, problems, part, tiers=tiers).utterances(need_text=False)
     load: Callable[[Stored], np.ndarray]
     if isinstance(front_end, Model):
         session = Session.open(front_end, utterances, get_engine("cpu"), cache, problems)

@@ -51,6 +51,7 @@ def score(
     hypotheses: "CorpusLike | Texts",
     *,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
     unit: str = "auto",
 ) -> Score:
     """Count word errors. Case, and punctuation around a word, do not count.
@@ -64,6 +65,7 @@ def score(
         hypotheses: Texts by id, such a file, or cuts. If both sides are lists of texts, they are
             paired in order, with the ids 0, 1 and so on.
         part: Of a corpus that has parts. By default `test`.
+        tiers: As for `align`.
         unit: `word`, or `syllable` for written syllables with spaces ignored. `auto` is `syllable`
             where the hypotheses are single syllables. Where the references' script shows their
             language, digits are read out in it.
@@ -77,7 +79,7 @@ def score(
         speakers = {key: speaker_in(key) for key in texts}
     else:
         source = corpus_name(reference)
-        texts, speakers = read_references(reference, part, problems)
+        texts, speakers = read_references(reference, part, problems, tiers)
     if isinstance(hypotheses, str | os.PathLike):
         name = str(hypotheses)
         guesses = read_transcripts(Path(hypotheses))

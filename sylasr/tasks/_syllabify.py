@@ -79,8 +79,10 @@ def syllabify(
     model: Model | PathLike | None = None,
     *,
     output: PathLike | None = None,
+    by_recording: bool = False,
     drawing: PathLike | None = None,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
     options: SyllabifyOptions | None = None,
     engine: str = "auto",
     device: str | None = None,
@@ -99,7 +101,7 @@ def syllabify(
     )
     if drawing is not None:
         check_drawing(drawing)
-    opened = open_corpus(corpus, problems, part)
+    opened = open_corpus(corpus, problems, part, tiers=tiers)
     entries = {entry.id: entry for entry in opened.entries}
     files = None if output is None else Output(output, opened, options.formats)
     utterances = opened.utterances(need_text=False)

@@ -19,6 +19,7 @@ def train(
     lang: str = "en",
     lexicon: PathLike | None = None,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
     features: FeatureOptions | None = None,
     units: UnitOptions | None = None,
     hmms: HmmOptions | None = None,
@@ -38,6 +39,7 @@ def train(
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
             For a language that is pronounced by rule, a list of exceptions.
         part: Of a corpus that has parts. By default `train`.
+        tiers: As for `align`.
         features: By default MFCCs or, for cuts that have no audio, their stored fbanks.
         neural: Given, a network is trained after the Gaussians.
         network: In place of the TDNN, a function from the sizes of the input and the output to a
@@ -64,7 +66,7 @@ def train(
     )
     with process_group(distributed):
         problems = Problems()
-        opened = [open_corpus(source, problems, part, "train") for source in sources]
+        opened = [open_corpus(source, problems, part, "train", tiers=tiers) for source in sources]
         utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]
         if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
             job.lexicon = opened[0].lexicon

@@ -1,6 +1,7 @@
 """Everything that is wrong with a corpus, found in one pass."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,7 @@ def validate(
     lang: str | None = None,
     lexicon: PathLike | None = None,
     part: str | None = None,
+    tiers: Sequence[str] | None = None,
 ) -> Validation:
     """Read every transcript and all the audio. Nothing is written.
 
@@ -65,10 +67,11 @@ def validate(
         model: Given, its lexicon is used, and `lexicon` adds to it.
         lang, lexicon: As for `train`. By default, the language whose script most transcripts have.
         part: Of a corpus that has parts. By default all of them.
+        tiers: As for `align`.
     """
     problems = Problems()
     problems.logged = False
-    listed = open_corpus(corpus, problems, part, shared_ids=True)
+    listed = open_corpus(corpus, problems, part, shared_ids=True, tiers=tiers)
     entries = listed.entries
     front_end = None
     if model is None:

@@ -12,8 +12,8 @@ from speech import WORDS, say
 
 import sylasr
 from sylasr import AlignOptions
+from sylasr.corpus import Tier, read_tiers, textgrid_text
 from sylasr.corpus._entry import Label
-from sylasr.corpus._labels import Tier, read_tiers, textgrid_text
 
 
 def record(folder, said, written=None, name="take", seed=0):

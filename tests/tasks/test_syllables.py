@@ -6,8 +6,8 @@ import soundfile
 
 import sylasr
 from sylasr import SyllabifyOptions
+from sylasr.corpus import Tier, textgrid_text
 from sylasr.corpus._entry import Label
-from sylasr.corpus._labels import Tier, textgrid_text
 from sylasr.phonology._languages import make_language
 from sylasr.tasks._template import Template
 
