@@ -107,6 +107,12 @@ class GraphCompiler:
         self._word_labels = {word: label for label, word in enumerate(self.vocabulary, 1)}
 
     @cached_property
+    def notes(self) -> frozenset[int]:
+        """The labels of the vocabulary's notes."""
+        is_note = self.language.is_note
+        return frozenset(label for word, label in self._word_labels.items() if is_note(word))
+
+    @cached_property
     def spellings(self) -> list[Spelling]:
         """The pieces of L. A transcript's graph names them, from 1, in its attribute `piece`."""
         pieces = spellings(self.vocabulary, self.language, self.units)

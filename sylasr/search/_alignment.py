@@ -21,6 +21,7 @@ class AlignedWord(NamedTuple):
     variant: Word
     first: int
     end: int
+    is_note: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ def read_words(compiler: GraphCompiler, hmms: HmmSet, graph: Graph, path: np.nda
     entered = hmms.structure.outputs[graph.attributes[HMM_ARC][path[:-1]]]
     phones: list[Placed] = []
     words: list[AlignedWord] = []
+    notes = compiler.notes
     for frame in np.flatnonzero((pieces > 0) | ((entered > 0) & (entered <= PAUSE))):
         if not pieces[frame]:
             phones.append(QUIET)
@@ -90,7 +92,7 @@ def read_words(compiler: GraphCompiler, hmms: HmmSet, graph: Graph, path: np.nda
         phones += said
         if piece.word:
             text = compiler.vocabulary[piece.word - 1]
-            words.append(AlignedWord(text, variant, first, len(phones)))
+            words.append(AlignedWord(text, variant, first, len(phones), piece.word in notes))
     return replace(read_phones(hmms, graph, path), phones=phones, words=words)
 
 

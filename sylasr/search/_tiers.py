@@ -9,7 +9,7 @@ from sylasr import phonology
 from sylasr.corpus import Label
 from sylasr.phonology import CLOSING, CODA, INITIAL, NUCLEUS, ONSET, OPENING, Language, Placed
 from sylasr.units import QUIET, UNKNOWN
-from ._alignment import Alignment
+from ._alignment import AlignedWord, Alignment
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"
@@ -42,6 +42,13 @@ def aligned_tiers(
         tiers["constituents"] += constituents(phones, times)
         tiers["demisyllables"] += halves(phones, times, language.phone_set.obstruents)
     return tiers, confidences
+
+
+def word_confidences(alignment: Alignment) -> Iterator[tuple[AlignedWord, float]]:
+    for word in alignment.words:
+        margin = alignment.margins[alignment.starts[word.first] : alignment.starts[word.end]].mean()
+        sure = (1 + math.tanh((margin - _EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
+        yield word, sure if word.variant else 0.0
 
 
 def _with_stress(alignment: Alignment, language: Language) -> list[str]:

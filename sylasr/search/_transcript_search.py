@@ -44,14 +44,23 @@ _SLOWEST_WORD_SECONDS = 1.0
 
 
 def search_transcripts(
-    session: Session, language: Language, texts: Mapping[str, list[str]], penalty: float
+    session: Session,
+    language: Language,
+    texts: Mapping[str, list[str]],
+    penalty: float,
+    trust: bool = False,
 ) -> Iterator[tuple[Stored, list[Alignment]]]:
-    """Give each utterance that could be aligned, with its timed stretches in order."""
+    """Give each utterance that could be aligned, with its timed stretches in order.
+
+    Args:
+        texts: Words and notes by id. The session's other items are left alone.
+        trust: Whether every word that has a pronunciation must get its phones.
+    """
     store = session.store
-    usual = Mismatch(penalty, 0.0)
+    usual = _STRICT if trust else Mismatch(penalty, 0.0)
     shared = session.compiler(vocabulary_of(texts), language, usual)
     anchors = Anchors(session, shared)
-    items = track(store.items, "Cutting")
+    items = track([item for item in store.items if item.utterance.id in texts], "Cutting")
     stretches = {item: anchors.stretches(item, texts[item.utterance.id]) for item in items}
     said = {part: words for parts in stretches.values() for part, words in parts.items()}
 
