@@ -4,11 +4,14 @@ import math
 from itertools import pairwise
 
 import numpy as np
+import scipy
 
 from ._options import FeatureOptions
 
 _QUIET_REACH_MS = 1500
 _STEADY_NATS = 1.2
+_SPEAKING_SHARE = 0.4  # of the way from the pauses to the loud vowels
+_PEAK_NATS = 0.3
 STEP = 0.01  # seconds
 _REACH = 25  # steps searched for a weak fricative
 _MARGIN = 10  # steps of silence kept
@@ -39,6 +42,17 @@ class Loudness:
         """(frames,) whether each comes within `decibels` of the loudest."""
         nats = self._nats()
         return nats > np.percentile(nats, 99.8) - decibels * math.log(10) / 10
+
+    def speaking(self) -> np.ndarray:
+        """(frames,) whether each is nearer to the level of speech than to that of the pauses."""
+        nats = self._nats()
+        quiet, loud = np.percentile(nats, [5, 95])
+        return nats > quiet + _SPEAKING_SHARE * (loud - quiet)
+
+    def peaks(self) -> np.ndarray:
+        """The frames at which speech peaks, which it does about once in a syllable."""
+        peaks, _ = scipy.signal.find_peaks(self._nats(), prominence=_PEAK_NATS)
+        return peaks[self.speaking()[peaks]]
 
     def is_steady(self) -> bool:
         """Whether it stays within a few decibels, as no speech does."""

@@ -1,7 +1,7 @@
 """One model listening to one set of speech: adaptation, alignment and decoding. Private."""
 
 from ._adaptation import update_mllt
-from ._alignment import Alignment, read_phones
+from ._alignment import Alignment, read_phones, read_words
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
 from ._doubts import Doubt, doubtful_stretches, words_without_phones
 from ._grammars import (

@@ -148,10 +148,13 @@ def force_align(session: Session, language: Language | None = None) -> dict[str,
 
 
 def spoken_words(utterance: Utterance, language: Language, problems: Problems) -> list[str]:
-    """Give its words. If one cannot be pronounced, it is reported and none are given."""
+    """Give its words. If one cannot be pronounced, it is reported and none are given.
+
+    A turn of only a laugh or another note has none, and that is no fault.
+    """
     words = language.words(utterance.supervision.text)
     if unknown := language.unknown(words):
         problems.report(utterance.name, no_pronunciation(language, unknown, ", so it is left out"))
-    elif not words:
+    elif not (words or language.words_and_notes(utterance.supervision.text)):
         problems.report(utterance.name, "its transcript has no words. Write them in.")
     return [] if unknown else words

@@ -39,6 +39,7 @@ def fit(
     aligned: bool,
     fallback: Occupancies | None = None,
     transform: Callable[[Occupancies], bool] | None = None,
+    quiet: bool = False,
 ) -> list[float]:
     """Train the session's model from its start. Returns each search's log likelihood for a frame.
 
@@ -47,6 +48,7 @@ def fit(
         fallback: Frames that count for columns which no transcript reads, in every pass.
         transform: Changes the features before each split. It returns whether it needs another
             call, which it gets even when no split is left.
+        quiet: Whether its figures are kept from the log.
     """
     session = data.session
     model = session.model
@@ -80,7 +82,9 @@ def fit(
         if not isinstance(emissions, GaussianMixtures):
             log.info("Discrete HMMs: log likelihood %.3f a frame.", history[-1])
             return history
-        log.info("%d Gaussians: log likelihood %.3f a frame.", emissions.sizes.sum(), history[-1])
+        if not quiet:
+            size = emissions.sizes.sum()
+            log.info("%d Gaussians: log likelihood %.3f a frame.", size, history[-1])
         assert isinstance(statistics, GaussianStatistics)
         frames = statistics.sums[..., 0].sum(1)
         largest = min(2 * emissions.logits.shape[1], options.max_gaussians)

@@ -27,6 +27,7 @@ from ._held_out import HELD_OUT, HeldOut, split_speech
 from ._neural import DivergedError
 from ._options import TrainOptions
 from ._steps import NOTHING_LEFT, Step, training_steps
+from .cutting import Cutter, is_long
 
 _HIGHEST_RATE = 16000
 _AUGMENTED_ONE_IN = 5
@@ -134,6 +135,8 @@ class TrainingJob:
         self.skipped_steps = 0
         if self.neural:
             self.neural.check_device(self.device)
+        if any(map(is_long, utterances)):
+            utterances = self._cut(utterances, cache)
         utterances, held = split_speech(utterances, self.options, spare)
         with open_board(self.options.tensorboard) as show:
             used = self._open(utterances, cache)
@@ -185,12 +188,24 @@ class TrainingJob:
         ours = zip(self.texts, texts, strict=True)
         return {item: aligned[other] for item, other in ours if other in aligned}
 
+    def _cut(self, utterances: Sequence[Utterance], cache: Path) -> list[Utterance]:
+        """Cut the long utterances into short ones."""
+        source = self._source()
+        self.language = self._language(utterances, source)
+        guide = source or self._aligning_model()
+        rate = _sample_rate(utterances)
+        return Cutter(self.language, guide, rate, self.engine, cache, self.problems).cut(utterances)
+
+    def _source(self) -> Model | None:
+        """Read the model that is to be adapted."""
+        if not self.options.adapt:
+            return None
+        return load_model(self.options.adapt, network=self.factory).to(self.device)
+
     def _open(self, utterances: Sequence[Utterance], cache: Path) -> list[Utterance]:
         """Read the models, the texts and the audio. Returns the utterances that can be said."""
         options = self.options
-        source = None
-        if options.adapt:
-            source = load_model(options.adapt, network=self.factory).to(self.device)
+        source = self._source()
         self.language = self._language(utterances, source)
         first = self._aligning_model()
         utterances = _augmented(utterances, options.augment)
