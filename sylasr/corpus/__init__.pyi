@@ -29,6 +29,7 @@ from ._opening import (
     read_transcripts as read_transcripts,
     speaker_in as speaker_in,
 )
+from ._own_tiers import earlier_results as earlier_results, own_tiers as own_tiers
 from ._phone_labels import SYLLABIC as SYLLABIC, read_phone_labels as read_phone_labels
 from ._saving import saved as saved
 from ._stored_fbanks import FBANK_TYPES as FBANK_TYPES
@@ -44,6 +45,8 @@ from ._writers import (
     Annotation as Annotation,
     Output as Output,
     annotate as annotate,
+    gathered as gathered,
+    output_groups as output_groups,
     per_utterance as per_utterance,
     textgrid_text as textgrid_text,
 )
