@@ -9,16 +9,12 @@ from ._entry import (
     CommandError as CommandError,
     Entry as Entry,
     Label as Label,
+    Tier as Tier,
     place_of as place_of,
     read_table as read_table,
     walk as walk,
 )
-from ._labels import (
-    Tier as Tier,
-    check_times as check_times,
-    read_textgrid as read_textgrid,
-    read_tiers as read_tiers,
-)
+from ._labels import check_times as check_times, read_tiers as read_tiers
 from ._opening import (
     Corpus as Corpus,
     CorpusLike as CorpusLike,
@@ -27,6 +23,7 @@ from ._opening import (
     open_cut as open_cut,
     read_references as read_references,
     read_transcripts as read_transcripts,
+    require_tiers as require_tiers,
     speaker_in as speaker_in,
 )
 from ._own_tiers import earlier_results as earlier_results, own_tiers as own_tiers
@@ -51,3 +48,5 @@ from ._writers import (
     textgrid_text as textgrid_text,
 )
 from .layouts._manifests import is_in_memory as is_in_memory
+from .layouts._tree import timed_file_beside as timed_file_beside
+from .timed._speech import labels_by_speaker as labels_by_speaker

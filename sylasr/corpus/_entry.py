@@ -22,7 +22,13 @@ OVERRUN = 0.5  # seconds by which a segment may end past its audio, as Kaldi all
 STAND_IN = "cut"  # the type of source in a recording that no file holds
 HEADERLESS = (".pcm", ".raw")
 _COMPRESSED = (".flac", ".opus", ".ogg", ".mp3")
-AUDIO_SUFFIXES = (".wav", *_COMPRESSED, ".sph", ".aif", ".aiff", ".au", ".nist", *HEADERLESS)
+SOUND_SUFFIXES = (".wav", *_COMPRESSED, ".sph", ".aif", ".aiff", ".au", ".nist", *HEADERLESS)
+_OTHER_SOUNDS = """.wave .bwf .w64 .rf64 .aifc .caf .snd .wv .ape .alac .tta .shn .voc .oga .spx
+    .m4a .m4b .aac .mka .weba .wma .mp2 .mpga .ac3 .eac3 .dts .amr .awb .3ga .gsm .dss .ds2 .ra"""
+_VIDEOS = """.mp4 .m4v .mov .qt .mkv .webm .avi .wmv .asf .mpg .mpeg .mts .m2ts .ts .vob .flv .f4v
+    .ogv .3gp .3g2 .mxf .dv .rm .rmvb"""
+# Of files with one stem, the first in this order is heard.
+AUDIO_SUFFIXES = (*SOUND_SUFFIXES, *_OTHER_SOUNDS.split(), *_VIDEOS.split())
 
 
 class CommandError(SylasrError):
@@ -55,6 +61,26 @@ class Labels(list[Label]):
     def add(self, label: Label, line: int) -> None:
         self.append(label)
         self.lines.append(line)
+
+
+class Tier(NamedTuple):
+    """Timed labels, with their speaker and their parent tier where the format has those.
+
+    Attributes:
+        kind: Its linguistic type, in ELAN.
+        joined: The indices of labels whose border with the one before has no time in the file.
+            Such labels share their time evenly.
+        channel: The one that it was said on, from 0.
+    """
+
+    name: str
+    labels: list[Label]
+    points: bool = False
+    speaker: str | None = None
+    parent: str | None = None
+    kind: str | None = None
+    joined: frozenset[int] = frozenset()
+    channel: int | None = None
 
 
 def place_of(labels: list[Label], index: int) -> str:
@@ -114,12 +140,16 @@ class Listing:
     Attributes:
         strays: Transcripts that belong to no audio, and lines that cannot be read.
         stray_parts: The part of each stray, in a layout that has parts.
+        tier_names: Those in its timed files.
+        answered: All the names, in lower case, that would choose one of those tiers.
     """
 
     parts: dict[str, list[Entry]]
     strays: list[Problem] = field(default_factory=list)
     lexicon: Path | None = None
     stray_parts: dict[Problem, str] = field(default_factory=dict)
+    tier_names: list[str] = field(default_factory=list)
+    answered: set[str] = field(default_factory=set)
 
 
 def stand_in(name: str, rate: int, duration: float, channels: list[int]) -> Recording:
@@ -154,6 +184,16 @@ def read_table(
 def plain_name(path: Path) -> str:
     """A file's name without what varies as people save it: case, composition and `.gz`."""
     return unicodedata.normalize("NFC", path.name).casefold().removesuffix(".gz")
+
+
+def suffix_of(path: Path) -> str:
+    return os.path.splitext(plain_name(path))[1]  # noqa: PTH122 (faster, for a large corpus)
+
+
+def token(name: str) -> str:
+    """A name that can stand first on a line of UTF-8."""
+    printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return "_".join(unicodedata.normalize("NFC", printable).split())
 
 
 def find_file(folder: Path, name: str) -> Path | None:

@@ -1,94 +1,113 @@
-"""Timed labels: Praat TextGrids, and HTK, xlabel and TIMIT files."""
+"""Timed labels: the table of formats that have tiers, and HTK, xlabel and TIMIT files."""
 
 import math
 import re
-from bisect import bisect
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
 
-from sylasr._base import SylasrError, log, numbered_lines, read_lines, read_text
-from ._entry import Label, Labels, place_of
+from sylasr._base import Problem, SylasrError, numbered_lines, read_lines, read_text, require
+from sylasr.phonology import SILENCE_LABELS
+from ._entry import Label, Labels, Tier, find_audio, place_of, suffix_of
+from .timed._building import TO_THE_END
+from .timed._chat import chat_media, parse_chat
+from .timed._elan import elan_media, read_elan
+from .timed._prose import parse_prose
+from .timed._stm import read_stm, stm_tiers
+from .timed._subtitles import has_cues, parse_subtitles
+from .timed._tables import parse_table
+from .timed._textgrid import read_textgrid_tiers
+from .timed._whisper import parse_whisper
 
-_TIER_KINDS = {
-    **dict.fromkeys(["words", "word", "ort", "ort-mau"], "word"),
-    **dict.fromkeys(["syllables", "syllable", "syll", "mas"], "syllable"),
-    **dict.fromkeys(["phones", "phone", "phonemes", "phoneme", "segments", "mau"], "phone"),
-}
-_HTK_LINE = re.compile(r"(\d{1,18})\s+(\d{1,18})\s+(\S+)(\s+-?[\d.]+)?")
+# From a file, a list for its faulty turns and its audio, to its tiers. None if it is no transcript.
+_Reader = Callable[[Path, list[Problem], Path | None], list[Tier] | None]
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_HTK_LINE = re.compile(r"(\d{1,18})\s+(\d{1,18})\s+(\S+)(\s.*)?")
 _HTK_TICKS = 1e7
-_GRID_VALUE = re.compile(
-    r'"(?P<text>[^"]*(?:""[^"]*)*)"|\[[^]\n]*\]|![^\n]*|(?<![\w.])(?P<number>-?\d+\.?\d*(?:[eE][-+]?\d+)?)'
-)
 _TIMIT_RATE = 16000
 _OVERLAP = 0.001  # seconds between labels that rounding may account for
 _OVERRUN = 0.05  # and beyond the audio
 _XLABEL_LINE = re.compile(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+-?\d+(?:\s+([^;]*).*)?")
+_MORE_THAN_WORDS = re.compile(r"[\d:：]")
 
 
-class Tier(NamedTuple):
-    """Timed labels, with their speaker and their parent tier where the format has those."""
+def parse_text(text: str, path: Path, faults: list[Problem]) -> list[Tier] | None:
+    """Find cues, a table, or names and times in a text file. None if it holds only words."""
+    if not _MORE_THAN_WORDS.search(text):
+        return None
+    if has_cues(text):
+        return parse_subtitles(text, path, faults)
+    tiers = parse_table(text, path, faults)
+    return parse_prose(text, path, faults) if tiers is None else tiers
 
-    name: str
-    labels: list[Label]
-    points: bool = False
-    speaker: str | None = None
-    parent: str | None = None
+
+def _of_text(parse: Callable[[str, Path, list[Problem]], list[Tier] | None]) -> _Reader:
+    return lambda path, faults, _: parse(read_text(path), path, faults)
 
 
-def read_tiers(path: Path) -> list[Tier]:
-    """Read every tier of a TextGrid. A point is a label that ends where it starts.
+# Of several files beside one audio, the first in this order is read.
+_READERS: dict[str, _Reader] = {
+    ".textgrid": lambda path, faults, _: read_textgrid_tiers(path, faults),
+    ".eaf": read_elan,
+    ".cha": _of_text(parse_chat),
+    ".stm": stm_tiers,
+    ".tsv": _of_text(parse_table),
+    ".csv": _of_text(parse_table),
+    ".txt": _of_text(parse_text),
+    ".lab": _of_text(parse_text),
+    ".vtt": _of_text(parse_subtitles),
+    ".srt": _of_text(parse_subtitles),
+    ".json": _of_text(parse_whisper),
+}
+BY_PREFERENCE = tuple(_READERS)
+TIMED_SUFFIXES = tuple(suffix for suffix in _READERS if suffix not in (".txt", ".lab"))
+SURELY_TIMED = (".textgrid", ".eaf", ".cha", ".stm", ".vtt", ".srt")
 
-    As in Praat, only numbers and quoted text count, so long and short forms read alike. praatio's
-    reader doubles the quotes in a point's label.
+
+def read_timed(path: Path, audio: Path | None, faults: list[Problem]) -> list[Tier] | None:
+    """Read a file by its suffix, or else as a TextGrid. A last turn may end at `TO_THE_END`."""
+    return _READERS.get(suffix_of(path), _READERS[".textgrid"])(path, faults, audio)
+
+
+def read_tiers(
+    path: Path, audio: Path | None = None, faults: list[Problem] | None = None
+) -> list[Tier]:
+    """Read every tier of a timed file in any format. A point is a label that ends where it starts.
+
+    Args:
+        audio: The recording, if it has another name than the file. It chooses among an STM's
+            recordings and ELAN's offsets, and ends a last turn that has only a start.
+        faults: Takes the turns that are left out because they cannot be read.
     """
-    content = read_text(path)
-    line_ends = [match.start() for match in re.finditer("\n", content)]
-    values = (match for match in _GRID_VALUE.finditer(content) if match.lastgroup)
-
-    def text(value: re.Match[str] | None = None) -> str:
-        return (value or next(values))["text"].replace('""', '"')
-
-    def number() -> float:
-        return float(next(values)["number"])
-
-    try:
-        if not text().startswith("ooTextFile") or text() != "TextGrid" or number() > number():
-            raise ValueError
-        tiers = []
-        for _ in range(int(number())):
-            points = text() != "IntervalTier"
-            name = text()
-            _span = number(), number()
-            labels = Labels(path)
-            for _ in range(int(number())):
-                start = number()
-                end = start if points else number()
-                if not start <= end < math.inf:
-                    raise ValueError
-                value = next(values)
-                line = bisect(line_ends, value.start()) + 1
-                labels.add(Label(text(value).strip(), start, end), line)
-            tiers.append(Tier(name, labels, points))
-    except (StopIteration, ValueError, TypeError, AttributeError, OverflowError) as error:
-        raise SylasrError(f"{path} is not a whole TextGrid. Save it again from Praat.") from error
-    return tiers
+    tiers = read_timed(path, audio, [] if faults is None else faults)
+    require(
+        tiers is not None, f"{path} has no timed text. See docs/transcripts.md for the formats."
+    )
+    for tier in tiers or []:
+        for index, label in enumerate(tier.labels):
+            if label.end == TO_THE_END:
+                tier.labels[index] = label._replace(end=max(_duration(path, audio), label.start))
+    return tiers or []
 
 
-def read_textgrid(path: Path) -> dict[str, list[Label]]:
-    """Read the tiers with known names. With no word tier, the first other one stands in."""
-    known: dict[str, list[Label]] = {}
-    others = []
-    for tier in (each for each in read_tiers(path) if not each.points):
-        name = tier.name.lower().split(" - ")[-1].strip()
-        if name in _TIER_KINDS:
-            known.setdefault(_TIER_KINDS[name], tier.labels)
-        elif name != "confidence":
-            others.append((name, tier.labels))
-    if others and "word" not in known:
-        name, known["word"] = others[0]
-        if len(others) > 1:
-            log.warning("%s has no tier named words, so only its first, %r, is read.", path, name)
-    return known
+def _duration(transcript: Path, audio: Path | None) -> float:
+    # Imported late, since scoring reads no audio and should not wait for torch.
+    from ._audio import open_recording
+
+    found = audio or find_audio(transcript.with_suffix(""))
+    if isinstance(found, SylasrError):
+        raise found
+    return open_recording(found, found.stem).duration
+
+
+def linked_media(path: Path) -> list[PurePosixPath]:
+    """The recordings that a transcript says it is of."""
+    read = {".eaf": elan_media, ".cha": chat_media}.get(suffix_of(path))
+    return read(path) if read else []
+
+
+def stm_recordings(path: Path) -> dict[str, str]:
+    return read_stm(path).names
 
 
 def parse_timed(text: str, path: Path) -> list[Label] | None:
@@ -124,13 +143,19 @@ def read_timit_labels(path: Path) -> list[Label]:
 
 
 def _parse_htk(text: str, path: Path) -> list[Label] | None:
-    """Parse lines of `start end label`, in units of 100 ns. None if the text is anything else."""
+    """Parse lines of `start end label`, in units of 100 ns. None if the text is anything else.
+
+    A score and further labels may follow. Of alternatives, which `///` parts, the first is read.
+    """
     labels = Labels(path)
     others = []
-    for number, line in numbered_lines(text):
-        if match := _HTK_LINE.fullmatch(line):
+    lines = list(numbered_lines(text.split("\n///")[0]))
+    for number, line in lines:
+        match = _HTK_LINE.fullmatch(line)
+        # One line of two numbers and then words is a sentence with its span.
+        if match and (len(lines) > 1 or not match[4] or re.fullmatch(_NUMBER, match[4].split()[0])):
             labels.add(Label(match[3], *(int(match[i]) / _HTK_TICKS for i in (1, 2))), number)
-        elif line != ".":
+        elif line not in (".", "#!MLF!#") and not re.fullmatch(r'".*\.(lab|rec)"', line):
             others.append(number)
     # A millisecond at least: "1 2 3" is a transcript.
     if len(others) >= len(labels) or labels[-1].end <= 1e-3:
@@ -138,6 +163,26 @@ def _parse_htk(text: str, path: Path) -> list[Label] | None:
     if others:
         raise SylasrError(f"{path}, line {others[0]} is not: start end label. Correct it.")
     return labels
+
+
+def htk_words(text: str, path: Path) -> list[Label]:
+    """The words that HTK's aligner puts after their first phones, if the labels have such."""
+    words = Labels(path)
+    rows = [(n, _HTK_LINE.fullmatch(line)) for n, line in numbered_lines(text.split("\n///")[0])]
+    matches = [(number, match) for number, match in rows if match]
+    for number, match in matches:
+        start = int(match[1]) / _HTK_TICKS
+        end = int(match[2]) / _HTK_TICKS
+        names = [each for each in (match[4] or "").split() if not re.fullmatch(_NUMBER, each)]
+        if names:
+            words.add(Label(names[-1], start, end), number)
+        elif match[3].lower() in SILENCE_LABELS:
+            words.add(Label(match[3], start, end), number)
+        elif words and words[-1].symbol.lower() not in SILENCE_LABELS:
+            words[-1] = words[-1]._replace(end=end)
+        else:
+            return []
+    return words if len(words) < len(matches) else []
 
 
 def parse_phone_string(text: str, path: Path) -> list[Label]:

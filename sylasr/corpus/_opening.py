@@ -2,18 +2,21 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import unicodedata
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from sylasr._base import PathLike, Problems, SylasrError, log, require
-from ._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, read_table
+from ._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, read_table, suffix_of
+from ._labels import SURELY_TIMED
 from .layouts._asterisk import is_asterisk, read_asterisk
 from .layouts._festvox import is_festvox, read_festvox
 from .layouts._kaldi import is_kaldi, read_kaldi
 from .layouts._librispeech import is_librispeech, read_librispeech
 from .layouts._manifests import is_in_memory, is_manifest, read_in_memory, read_manifests
+from .layouts._notices import some
 from .layouts._sphinx import is_sphinx, is_trn, read_sphinx, read_trn
 from .layouts._tree import read_tree
 
@@ -37,13 +40,15 @@ LAYOUTS: dict[str, tuple[Callable[[Path], bool], Callable[[Path], Listing]]] = {
 }
 _ALIASES = {"an4": "sphinx", "pansori": "librispeech", "arctic": "festvox"}
 _ALIASES |= dict.fromkeys(["emotiontts", "kaist", "timit", "atr", "cyt"], "tree")
+_TIERS_LISTED = 60
 
 
 @dataclass(frozen=True)
 class Corpus:
     """The entries of the chosen parts, all together and by part, and the corpus's lexicon.
 
-    The `source` of cuts in memory is only their name in messages.
+    The `source` of cuts in memory is only their name in messages. `tier_names` and `answered` are
+    as in `Listing`.
     """
 
     source: Path
@@ -51,6 +56,8 @@ class Corpus:
     parts: dict[str, list[Entry]]
     lexicon: Path | None
     problems: Problems
+    tier_names: list[str] = field(default_factory=list)
+    answered: set[str] = field(default_factory=set)
 
     def utterances(self, need_text: bool, speaker_prefix: str = "") -> list["Utterance"]:
         """Read the audio headers. A prefix keeps apart two corpora that use one speaker name."""
@@ -83,6 +90,8 @@ def open_corpus(
     shared_ids: bool = False,
     if_no_part: str | None = None,
     tiers: Sequence[str] | None = None,
+    has_every_tier: bool = True,
+    own_labels: bool = False,
 ) -> Corpus:
     """List a corpus, and report the strays of the chosen parts. No audio is read.
 
@@ -90,8 +99,11 @@ def open_corpus(
         part: By default the only one, or else the `usual` one, or else all.
         shared_ids: Whether two parts may use one id.
         if_no_part: The error's message for a missing part, where `corpus.part` is no remedy.
+        tiers: The names of those that hold speech. By default they are guessed.
+        has_every_tier: False for one of several corpora, which go to `require_tiers` together.
+        own_labels: Whether the tiers that sylasr wrote give time labels, as people's do.
     """
-    listing = list_corpus(source, layout)
+    listing = list_corpus(source, layout, _tier_list(tiers), own_labels)
     origin = corpus_name(source)
     parts = listing.parts
     if name := part or (usual if len(parts) > 1 else None):
@@ -105,18 +117,51 @@ def open_corpus(
         shared_ids or len({entry.id for entry in entries}) == len(entries),
         f"the parts of {origin} share ids. Choose one with corpus.part=NAME.",
     )
+    corpus = Corpus(
+        Path(origin),
+        entries,
+        parts,
+        listing.lexicon,
+        problems,
+        listing.tier_names,
+        listing.answered,
+    )
+    if has_every_tier:
+        require_tiers(tiers, [corpus])
     other_parts = listing.parts.keys() - parts.keys()
     for stray in listing.strays:
         if listing.stray_parts.get(stray) not in other_parts:
             problems.report(stray.name, stray.cause)
-    return Corpus(Path(origin), entries, parts, listing.lexicon, problems)
+    return corpus
 
 
-def list_corpus(source: CorpusLike, layout: str | None = None) -> Listing:
+def require_tiers(tiers: Sequence[str] | None, corpora: Sequence[Corpus]) -> None:
+    """Refuse a name that chooses no tier in any of the corpora."""
+    answered = set().union(*(corpus.answered for corpus in corpora))
+    lacking = [name for name in _tier_list(tiers) if name.casefold() not in answered]
+    if lacking:
+        names = dict.fromkeys(name for corpus in corpora for name in corpus.tier_names)
+        remedy = f"Choose from {some(names, _TIERS_LISTED)}." if names else "It has none to choose."
+        sources = some(dict.fromkeys(corpus.source for corpus in corpora))
+        raise SylasrError(f"corpus.tiers: no file of {sources} has a tier {lacking[0]!r}. {remedy}")
+
+
+def _tier_list(tiers: Iterable[object] | None) -> list[str]:
+    """The names as files have them. A config may give a number, and a caller one name."""
+    names = [tiers] if isinstance(tiers, str) else tiers or []
+    return [unicodedata.normalize("NFC", str(name)).strip() for name in names]
+
+
+def list_corpus(
+    source: CorpusLike,
+    layout: str | None = None,
+    tiers: Sequence[str] = (),
+    own_labels: bool = False,
+) -> Listing:
     """Read a corpus in the named layout, or else in the first that recognises it."""
     origin = corpus_name(source)
     if isinstance(source, str | os.PathLike):
-        listing = _list_files(Path(source), layout)
+        listing = _list_files(Path(source), layout, tiers, own_labels)
     else:
         require(layout in (None, "lhotse"), f"{origin} is in the lhotse layout, not in {layout}.")
         listing = read_in_memory(source, origin)
@@ -138,14 +183,14 @@ def open_cut(source: CorpusLike) -> "Utterance":
     return utterances[0]
 
 
-def _list_files(path: Path, layout: str | None) -> Listing:
+def _list_files(path: Path, layout: str | None, tiers: Sequence[str], own_labels: bool) -> Listing:
     require(path.exists(), f"{path} does not exist. Give a folder, a manifest or an audio file.")
     name = layout or next(name for name, (matches, _) in LAYOUTS.items() if matches(path))
     name = _ALIASES.get(name, name)
     require(name in LAYOUTS, f"unknown layout {name!r}; choose from {', '.join(LAYOUTS)}")
     matches, read = LAYOUTS[name]
     require(matches(path), f"{path} is not in the {name} layout. See docs/corpora.md.")
-    listing = read(path)
+    listing = read_tree(path, tiers, own_labels) if name == "tree" else read(path)
     require(any(listing.parts.values()), f"{path} holds no audio. Check the path.")
     return listing
 
@@ -166,13 +211,21 @@ def read_transcripts(path: Path) -> dict[str, str]:
 
 
 def read_references(
-    source: CorpusLike, part: str | None, problems: Problems, tiers: Sequence[str] | None = None
+    source: CorpusLike,
+    part: str | None,
+    problems: Problems,
+    tiers: Sequence[str] | None = None,
+    wanted: Container[str] = (),
 ) -> tuple[dict[str, str], dict[str, str]]:
-    """Read texts and speakers by id, from a corpus or from a file of transcripts."""
+    """Read texts and speakers by id, from a corpus or from a file of transcripts.
+
+    A recording's turns are joined where the `wanted` ids have the recording and none of its turns.
+    """
     path = Path(corpus_name(source))
-    is_file_corpus = is_manifest(path) or path.suffix.lower() in AUDIO_SUFFIXES
+    is_file_corpus = is_manifest(path) or suffix_of(path) in (*AUDIO_SUFFIXES, *SURELY_TIMED)
     if is_in_memory(source) or path.is_dir() or is_file_corpus:
         entries = open_corpus(source, problems, part, "test", tiers=tiers).entries
+        entries = _as_wanted(entries, wanted)
         for entry in entries:
             if isinstance(entry.text, SylasrError):
                 problems.report(entry.id, entry.text)
@@ -182,6 +235,22 @@ def read_references(
     table = path.with_name("utt2spk")
     listed = read_table(table) if table.is_file() else {}
     return texts, {key: listed.get(key) or speaker_in(key) for key in texts}
+
+
+def _as_wanted(entries: list[Entry], wanted: Container[str]) -> list[Entry]:
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault((entry.is_turn and entry.recording_id) or entry.id, []).append(entry)
+    result = []
+    for name, turns in groups.items():
+        if name not in wanted or any(turn.id in wanted for turn in turns):
+            result += turns
+            continue
+        speakers = {turn.speaker for turn in turns}
+        text = " ".join(str(turn.text) for turn in turns)
+        speaker = speakers.pop() if len(speakers) == 1 else name
+        result.append(replace(turns[0], id=name, text=text, speaker=speaker))
+    return result
 
 
 def speaker_in(utterance: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ._labels import Tier
+from ._entry import Tier
 
 CONFIDENCE = "confidence"
 _KINDS = "words|syllables|phones|demisyllables|constituents|tokens|confidence"

@@ -12,7 +12,7 @@ from urllib.request import urlopen
 
 from sylasr._base import Problems, SylasrError, log, replacing, require
 from sylasr._base.limits import ARCHIVE_BYTES, ARCHIVE_FILES
-from sylasr.corpus import Corpus, Entry, open_corpus
+from sylasr.corpus import Corpus, Entry, open_corpus, require_tiers
 from sylasr.phonology import Language
 from ._config import CorpusOptions
 
@@ -49,6 +49,8 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     if options.train != ["train"] and not present:
         options = replace(options, train=["train"], test={})
 
+    opened: list[Corpus] = []
+
     def part(name: str) -> Corpus:
         """Open a folder, or a part of the corpus in the folder above."""
         path = folder / name
@@ -59,7 +61,17 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
             f"{path.parent} has no part or folder named {path.name!r}. Make one, or test on a "
             "quarter of the speakers with corpus.held_out=0."
         )
-        return open_corpus(source, problems, named, path.name, if_no_part=missing)
+        corpus = open_corpus(
+            source,
+            problems,
+            named,
+            path.name,
+            if_no_part=missing,
+            tiers=options.tiers,
+            has_every_tier=False,
+        )
+        opened.append(corpus)
+        return corpus
 
     def locate(name: str) -> Path:
         path = folder / name if (folder / name).exists() else Path(name)
@@ -84,6 +96,7 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     if options.held_out is None:
         names = options.test or {"test": "test"}
         tests = {title: part(name).entries for title, name in names.items()}
+    require_tiers(options.tiers, opened)
     tests = {title: entries for title, entries in tests.items() if entries}
     require(train and tests, f"{folder} has too few speakers for corpus.held_out.")
     if options.unseen_text:

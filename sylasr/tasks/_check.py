@@ -1,6 +1,7 @@
 """Mislabelled syllables, found by the template over binary phonological features."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sylasr._base import PathLike, Problem, Problems, SylasrError, require
-from sylasr.corpus import read_textgrid, walk
+from sylasr.corpus import Label, labels_by_speaker, read_tiers, walk
 from sylasr.models import Model, open_model
 from sylasr.phonology import SILENCE_LABELS
 from sylasr.units import UNKNOWN
@@ -39,7 +40,7 @@ class Checking:
 
 
 def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) -> Checking:
-    """Score the tier `syllables` by the tier `phones`, in a TextGrid or a folder of them.
+    """Score the tier `syllables` by the tier `phones`, in a TextGrid, an ELAN file or a folder.
 
     The model gives the phone set and the language. The template learns from the corpus itself.
     """
@@ -48,17 +49,14 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
     require(source.exists(), f"{source} does not exist. Give a TextGrid, or a folder of them.")
     paths = [source]
     if source.is_dir():
-        paths = [path for path in walk(source) if path.suffix.lower() == ".textgrid"]
+        paths = [path for path in walk(source) if path.suffix.lower() in (".textgrid", ".eaf")]
+        # `align` can write one result in both formats.
+        grids = {path.with_suffix("") for path in paths if path.suffix.lower() == ".textgrid"}
+        paths = [p for p in paths if p.suffix.lower() != ".eaf" or p.with_suffix("") not in grids]
     problems = Problems()
     syllables = []
     strange = []
-    for path in paths:
-        try:
-            tiers = read_textgrid(path)
-            require({"syllable", "phone"} <= set(tiers), "it needs the tiers syllables and phones.")
-        except SylasrError as error:
-            problems.report(path, error)
-            continue
+    for path, tiers in _labelled(paths, problems):
         labels = [p for p in tiers["phone"] if p.symbol.lower() not in _NO_PHONES]
         middles = [(label.start + label.end) / 2 for label in labels]
         for text, start, end in tiers["syllable"]:
@@ -84,6 +82,27 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
         for name, start, end, phones in syllables
     ]
     return Checking(sorted(rows, key=lambda row: (row.fits, row.score)), list(problems))
+
+
+def _labelled(
+    paths: list[Path], problems: Problems
+) -> Iterator[tuple[Path, dict[str, list[Label]]]]:
+    """Give the tiers of each speaker who has syllables and phones, with their file."""
+    for path in paths:
+        faults: list[Problem] = []
+        try:
+            speakers = labels_by_speaker(read_tiers(path, faults=faults))
+        except SylasrError as error:
+            problems.report(path, error)
+            continue
+        problems.report_new(faults)
+        complete = [tiers for tiers in speakers.values() if {"syllable", "phone"} <= set(tiers)]
+        if not complete:
+            problems.report(path, "it needs the tiers syllables and phones.")
+        for speaker, tiers in speakers.items():
+            if complete and "syllable" in tiers and "phone" not in tiers:
+                problems.report(path, f"the syllables of {speaker} need a tier of phones.")
+        yield from ((path, tiers) for tiers in complete)
 
 
 def _scores(

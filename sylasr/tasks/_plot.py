@@ -1,4 +1,4 @@
-"""A picture of a recording: its spectrogram, its F0 and a TextGrid's tiers."""
+"""A picture of a recording: its spectrogram, its F0 and its transcript's tiers."""
 
 import math
 import warnings
@@ -11,7 +11,7 @@ from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sylasr._base import PathLike, log, replacing, require
+from sylasr._base import PathLike, Problem, log, replacing, require
 from sylasr.corpus import (
     CorpusLike,
     Tier,
@@ -21,6 +21,7 @@ from sylasr.corpus import (
     open_recording,
     read_samples,
     read_tiers,
+    timed_file_beside,
 )
 from sylasr.features import HIGHEST_HZ, pitch_contour
 from sylasr.phonology import LANGUAGES, Language
@@ -43,7 +44,7 @@ def plot(
 
     Args:
         audio: A file, or one lhotse cut, whose times are those that `align` gives.
-        textgrid: By default the one with the audio's name, if there is one beside it.
+        textgrid: Or a timed file in another format. By default the one beside the audio.
         start, end: Seconds. By default ten are shown.
     """
     kind = Path(output).suffix.lower()
@@ -63,8 +64,7 @@ def plot(
         cut = None
         first = 0.0
         last = recording.duration
-        beside = map(path.with_suffix, (".TextGrid", ".textgrid"))
-        grid = textgrid or next(filter(Path.is_file, beside), None)
+        grid = textgrid or timed_file_beside(path)
     end = min(start + _DEFAULT_SECONDS if end is None else end, last)
     length = f"runs from {first:g} to {last:g} s" if first else f"lasts {last:g} s"
     require(
@@ -72,7 +72,10 @@ def plot(
         f"{name} {length}. Choose a start and an end inside it, from 0.02 to "
         f"{_MOST_SECONDS:g} s apart.",
     )
-    tiers = read_tiers(Path(grid)) if grid else []
+    faults: list[Problem] = []
+    tiers = read_tiers(Path(grid), None if cut else path, faults) if grid else []
+    for fault in faults:
+        log.warning("%s", fault)
     if any(label.end > recording.duration + 0.5 for tier in tiers for label in tier.labels):
         log.warning("%s is longer than %s. Check that they belong together.", grid, name)
     if cut is None:

@@ -1,120 +1,120 @@
-"""A folder tree of audio with same-named transcripts, or one audio file."""
+"""A folder tree of audio with same-named transcripts, or one audio file, or one transcript."""
 
-import re
-import unicodedata
-from collections import Counter, defaultdict
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from sylasr._base import Problem, SylasrError, read_text
-from sylasr.phonology import SILENCE_LABELS
-from .._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, walk
-from .._labels import parse_phone_string, parse_timed, read_textgrid, read_timit_labels
+from sylasr._base import SylasrError
+from .._entry import AUDIO_SUFFIXES, SOUND_SUFFIXES, WHOLE, Entry, Listing, suffix_of, token, walk
+from .._labels import SURELY_TIMED, TIMED_SUFFIXES, stm_recordings
+from ..timed._turns import identified
+from ._beside import Pairing, key_of, stem_of, suffix_rank
+from ._notices import Notices
+from ._transcribed import Transcriber
 
-_TEXT_SUFFIXES = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
-# Listed so that they are reported as unreadable, and not passed over in silence.
-_UNREADABLE_AUDIO = (".m4a", ".aac", ".wma", ".amr", ".webm")
-_NOT_TRANSCRIPTS = re.compile(
-    r"(readme|licen[cs]e|copying|lexicon|dict(ionary)?|hyp|ref|notes)(?![a-z])", re.IGNORECASE
-)
+_COPIES = "Where files differ only in their suffix, one is heard: {}. Rename the other to hear it."
 
 
-def read_tree(source: Path) -> Listing:
+def read_tree(source: Path, tiers: Sequence[str] = (), own_labels: bool = False) -> Listing:
+    """List a tree. The other arguments are those of `open_corpus`."""
+    notices = Notices()
+    strays = []
     if source.is_dir():
         files = list(walk(source))
-        audio = [p for p in files if p.suffix.lower() in AUDIO_SUFFIXES + _UNREADABLE_AUDIO]
+        pairing = Pairing(_recordings(files, notices), files)
+        beside = pairing.beside
+        strays = pairing.strays
+    elif suffix_of(source) in (*TIMED_SUFFIXES, ".txt", ".lab"):
+        beside = {audio: [source] for audio in _audio_of(source)}
     else:
-        audio = [source]
-        files = [path for path in source.parent.iterdir() if _key(path) == _key(source)]
-    texts: dict[tuple[Path, str], list[Path]] = defaultdict(list)
-    for path in files:
-        if _suffix(path) in _TEXT_SUFFIXES:
-            texts[_key(path)].append(path)
-    sharing = Counter(map(_key, audio))
-
-    entries = []
+        beside = Pairing([source], _neighbours(source)).beside
+    audio = list(beside)
+    transcriber = Transcriber(tiers, own_labels, notices)
+    recordings = []
     for path, name in zip(audio, _ids(audio, source), strict=True):
-        # Case tells names apart only where it has to, and a plain file comes before a gzipped one.
-        namesakes = texts.get(_key(path), [])
-        namesakes = sorted(namesakes, key=lambda p: (_stem(p) == _stem(path), -len(p.name)))
-        alone = sharing[_key(path)] == 1
-        beside = {_suffix(p): p for p in namesakes if alone or _stem(p) == _stem(path)}
-        entry = Entry(name, _speaker(path), path, "", textgrid=beside.get(".textgrid"))
-        try:
-            entries.append(_transcribed(entry, path, beside))
-        except SylasrError as error:
-            entries.append(replace(entry, text=error))
-    folders = {path.parent for path in audio}
-    above = {folder.parent for folder in folders}  # a speaker may have lost all their audio
-    strays = [
-        Problem(str(path), "no audio file has its name. Restore the audio, or remove this file.")
-        for key, paths in texts.items()
-        for path in paths
-        if key not in sharing
-        and (path.parent in folders or (path.parent.parent in above and _suffix(path) == ".txt"))
-        and not _NOT_TRANSCRIPTS.match(path.name)
-    ]
-    return Listing({WHOLE: entries}, strays)
+        whole = Entry(name, _speaker(path), path, "")
+        recordings.append(transcriber.entries(whole, path, beside[path]))
+    notices.say()
+    return Listing(
+        {WHOLE: identified(recordings)},
+        strays + list(dict.fromkeys(transcriber.faults)),
+        tier_names=list(transcriber.tier_names),
+        answered=transcriber.answered,
+    )
 
 
-def _suffix(path: Path) -> str:
-    return Path(plain_name(path)).suffix
+def timed_file_beside(audio: Path) -> Path | None:
+    """The file of an audio's tiers: a TextGrid or ELAN file, or else the one with its turns."""
+    files = Pairing([audio], _neighbours(audio)).beside[audio]
+    for suffix in (".textgrid", ".eaf"):
+        if found := [path for path in files if suffix_of(path) == suffix]:
+            return found[-1]
+    whole = Entry(audio.stem, "", audio, "")
+    return Transcriber((), False, Notices()).entries(whole, audio, files)[0].timed_file
 
 
-def _stem(path: Path) -> str:
-    bare = Path(path.stem) if path.suffix.lower() == ".gz" else path
-    return unicodedata.normalize("NFC", bare.stem)
+def _neighbours(path: Path) -> list[Path]:
+    try:
+        names = sorted(path.parent.iterdir())
+    except OSError as error:
+        raise SylasrError(f"cannot list {path.parent}: {error.strerror}. Check it.") from error
+    return [each for each in names if not each.name.startswith(".") or path.name.startswith(".")]
 
 
-def _key(path: Path) -> tuple[Path, str]:
-    return path.parent, _stem(path).casefold()
+def _recordings(files: list[Path], notices: Notices) -> list[Path]:
+    """The media to hear. A video or the like beside a sound of its name is taken as a copy."""
+    media = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    best = {key_of(path): path for path in sorted(media, key=suffix_rank, reverse=True)}
+    heard = []
+    for path in media:
+        other = best[key_of(path)]
+        if path.suffix.lower() in (*SOUND_SUFFIXES, other.suffix.lower()):
+            heard.append(path)
+        else:
+            notices.add(_COPIES, f"{other} (not {path.name})")
+    return heard
 
 
-def _token(name: str) -> str:
-    """A name that can stand first on a line of UTF-8."""
-    printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return "_".join(unicodedata.normalize("NFC", printable).split())
+def _audio_of(transcript: Path) -> list[Path]:
+    """The audio beside a transcript. Where it lacks, a path to report, since scoring needs none."""
+    media = [path for path in _neighbours(transcript) if path.suffix.lower() in AUDIO_SUFFIXES]
+    pairing = Pairing(_recordings(media, Notices()), [transcript])
+    found = [audio for audio, texts in pairing.beside.items() if texts]
+    names = stm_recordings(transcript) if suffix_of(transcript) == ".stm" else {}
+    if len(names) > 1 or (names and not found):
+        present = {token(stem_of(audio)).casefold() for audio in found}
+        lacking = [name for key, name in names.items() if key not in present]
+        return found + [transcript.with_name(f"{Path(name).name}.wav") for name in lacking]
+    if found or suffix_of(transcript) not in SURELY_TIMED:
+        return found
+    return [transcript.with_name(f"{stem_of(transcript)}.wav")]
 
 
 def _speaker(path: Path) -> str:
     folder = path.parent if path.parent.name not in ("", "..") else path.parent.resolve()
-    return _token(folder.name) or "speaker"
+    return token(folder.name) or "speaker"
 
 
 def _ids(audio: list[Path], source: Path) -> list[str]:
+    """Distinct ids. Those of sounds do not depend on the videos and the like in the corpus."""
+    root = source if source.is_dir() else source.parent
+    sounds = [path for path in audio if path.suffix.lower() in SOUND_SUFFIXES]
+    of_all = _distinct_ids(audio, root)
+    if len(sounds) == len(audio):
+        return of_all
+    of_sounds = dict(zip(sounds, _distinct_ids(sounds, root), strict=True))
+    ids = [of_sounds.get(path, name) for path, name in zip(audio, of_all, strict=True)]
+    return ids if len(set(ids)) == len(ids) else of_all
+
+
+def _distinct_ids(audio: list[Path], root: Path) -> list[str]:
     """Stems, lengthened only where they clash: by the speaker, then by the whole path."""
-    ids = [_token(path.stem) for path in audio]
+    ids = [token(path.stem) for path in audio]
     for longer in (
-        lambda path, _: f"{_speaker(path)}-{_token(path.stem)}",
-        lambda path, _: _token("-".join(path.relative_to(source).parts)),
-        lambda path, place: f"{_token(path.stem)}-{place}",
+        lambda path, _: f"{_speaker(path)}-{token(path.stem)}",
+        lambda path, _: token("-".join(path.relative_to(root).parts)),
+        lambda path, place: f"{token(path.stem)}-{place}",
     ):
         uses = Counter(ids)
         ids = [longer(audio[i], i) if uses[name] > 1 else name for i, name in enumerate(ids)]
     return ids
-
-
-def _transcribed(entry: Entry, audio: Path, files: dict[str, Path]) -> Entry:
-    """The entry with the text and labels of the files beside its audio, given by suffix."""
-    labels = read_textgrid(files[".textgrid"]) if ".textgrid" in files else {}
-    text = read_text(files[".txt"]) if ".txt" in files else None
-    for tier, suffix in (("phone", ".phn"), ("word", ".wrd")):
-        if suffix in files:
-            labels[tier] = read_timit_labels(files[suffix])
-            # TIMIT's sentences start with their span.
-            text = text and re.sub(r"^\s*0+\s+\d{4,}\s", "", text)
-    if ".lab" in files:
-        content = read_text(files[".lab"])
-        if timed := parse_timed(content, files[".lab"]):
-            labels.setdefault("word" if text is None else "phone", timed)
-        elif text is None:
-            text = content
-        else:
-            entry = replace(entry, phone_string=parse_phone_string(content, files[".lab"]))
-    if text is None and "word" in labels:
-        spoken = (label.symbol for label in labels["word"])
-        text = " ".join(word for word in spoken if word.lower() not in SILENCE_LABELS)
-    if text is None:
-        remedy = f"Put its words in {audio.stem}.txt beside it."
-        raise SylasrError(f"{audio} has no transcript. {remedy}")
-    return replace(entry, text=" ".join(text.split()), labels=labels)

@@ -1,0 +1,164 @@
+"""What a tier holds, judged by its name and by its labels."""
+
+import re
+from enum import Enum, auto
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from sylasr.phonology import SILENCE_LABELS
+from .._entry import Label, Tier
+from ._speakers import is_label
+
+
+class Role(Enum):
+    """In the order in which the words of a name decide: `utterance_id` holds no utterances."""
+
+    REMARKS = auto()  # ids, notes, noises and the like, which need no speech beside them
+    ANALYSIS = auto()  # translations, glosses and the like
+    SYLLABLES = auto()
+    PHONES = auto()
+    DOUBTFUL = auto()  # speech only where no other tier has any
+    WORDS = auto()
+    SPEECH = auto()
+    NAME = auto()  # nothing known, so probably a speaker's
+
+
+_WORDS_IN_NAMES = {
+    Role.REMARKS: """id ref reference segnum number note comment commentary remark noise event
+        background music gesture gaze action confidence silence pause style topic title metadata
+        tone tobi intonation prosody stress break accent vot burst closure landmark misc doubt""",
+    Role.ANALYSIS: """translation transl traduction traducción traduccion tradução übersetzung
+        перевод gloss glosse gls glossing morph morpheme morphology grammatical lemma pos graid
+        refind isnref syntax""",
+    Role.SYLLABLES: "syllable syll mas",
+    Role.PHONES: "phone phoneme segment mau",
+    Role.DOUBTFUL: """english french spanish german portuguese russian chinese mandarin japanese
+        indonesian malay arabic hindi swahili italian dutch korean turkish pisin bislama nepali
+        free literal trans phonetic phonemic ipa kan paragraph target item stimulus label vowel
+        consonant code coding language prompt""",
+    Role.WORDS: "word ort token mot wort palabra",
+    Role.SPEECH: """utterance utt sentence phrase transcript transcription transcripción
+        transkription text txt tx trs speech spch orthography orthographic ortho orth turn ipu
+        default subtitle""",
+}
+_ROLES = {word: role for role, words in _WORDS_IN_NAMES.items() for word in words.split()}
+# Toolbox's markers and the codes of languages. In capitals they would be a speaker's initials.
+_MARKERS = re.compile(
+    "ft[en]?|f[ner]|g[enl]|mb|ps|nt|lit|t[lr]|ph|cf|eng?|es|spa|fra|deu?|rus?|pt|zh|mor|gra|com"
+)
+_NAME_WORD = re.compile(r"[A-Z]?[a-z]+(?=[A-Z][a-z])|[^\W\d_]+")
+_SPEAKER_EDGES = " _-.:()[]"
+_PAUSE = re.compile(r"[#_.…*+-]*|<p:?>|[<\[({]+(sil|silence|pause|sp|no.?speech)[>\])}]+")
+_PAUSE_WORDS = ("silence", "silent", "pause")  # which may be said, in a tier of words
+_ID = re.compile(r"\S*[^\W\d]\S*(?:[._-]\d+|\d{3})[a-z]?|0\d\d+")
+_GLOSS = re.compile(r"[-=.:][A-Z]{2,}|[A-Z]{2,}[-=.:]\w|[123](?:SG|PL|sg|pl)|^=\w")
+_MOST = 0.8
+_LONGEST_WORD = 2.5  # seconds, as a tier's median
+_USUAL_WORD = 1.0
+_USUAL_PHONE = 0.13
+_TOUCHING = 0.03  # seconds between labels
+
+
+class Naming(NamedTuple):
+    """A tier's role and speaker. With `is_stated`, the speaker is more than a guess at its name."""
+
+    role: Role
+    speaker: str | None
+    is_stated: bool
+
+
+def naming(tier: Tier) -> Naming:
+    """Read names such as `tx@Ann`, `Ann - words`, `Ann_phrase-gls-en` and `Ann`."""
+    if tier.name == tier.speaker:
+        role = Role.REMARKS if _role_in(tier.name) is Role.REMARKS and tier.kind else Role.SPEECH
+        return Naming(role, tier.speaker, True)
+    speaker, rest = _speaker_and_rest(tier.name)
+    role = _role_in(rest)
+    if role is Role.NAME and speaker is None:
+        by_type = _role_in(tier.kind or "")
+        # ELAN's first type is `default-lt`, and a type may be shared with tiers of other roles.
+        if by_type in (Role.REMARKS, Role.ANALYSIS, Role.PHONES, Role.DOUBTFUL):
+            return Naming(Role.DOUBTFUL, tier.speaker or rest, bool(tier.speaker))
+        is_stated = bool(tier.speaker) or is_label(rest)
+        return Naming(role, tier.speaker or rest.strip() or None, is_stated)
+    return Naming(role, tier.speaker or speaker, bool(tier.speaker or speaker))
+
+
+def _speaker_and_rest(name: str) -> tuple[str | None, str]:
+    for mark, place in (("@", 2), (" - ", 0)):
+        parts = name.rpartition(mark)
+        speaker = parts[place].strip()
+        rest = parts[2 - place]
+        if parts[1] and speaker and (mark == "@" or _role_in(rest) is not Role.NAME):
+            return speaker, rest
+    known = [word for word in _NAME_WORD.finditer(name) if _role_of(word[0]) is not Role.NAME]
+    if not known:
+        return None, name
+    before = name[: known[0].start()].strip(_SPEAKER_EDGES)
+    after = name[known[-1].end() :].strip(_SPEAKER_EDGES)
+    if after.isdecimal() and not before:  # `words 2` is a renamed tier, and `speech 2` a speaker
+        return (name if _role_in(name) is Role.SPEECH else None), name
+    return before or after or None, name
+
+
+def _role_of(word: str) -> Role:
+    if _MARKERS.fullmatch(word):
+        return Role.DOUBTFUL
+    if word.isupper() and len(word) == 2 and word != "TX":
+        return Role.DOUBTFUL if word == "ID" else Role.NAME
+    lower = word.lower()
+    return _ROLES.get(lower) or _ROLES.get(lower.removesuffix("s"), Role.NAME)
+
+
+def _role_in(name: str) -> Role:
+    if name.lower().strip() == "ort-mau":
+        return Role.WORDS
+    words = _NAME_WORD.findall(name)
+    # FLEx ends a name with its language, as in `phrase-txt-en`.
+    if "txt" in words:
+        words = words[: words.index("txt") + 1]
+    return min(map(_role_of, words), key=lambda role: role.value, default=Role.NAME)
+
+
+def is_silence(text: str) -> bool:
+    return text.lower() in SILENCE_LABELS or bool(_PAUSE.fullmatch(text.lower()))
+
+
+def spoken(tier: Tier) -> list[Label]:
+    """Its labels that are neither empty nor silence, in the order of time."""
+    labels = [label for label in tier.labels if not is_silence(label.symbol)]
+    others = [label for label in labels if label.symbol.lower() not in _PAUSE_WORDS]
+    if 2 * sum(" " in label.symbol for label in others) > len(others):
+        labels = others
+    return sorted(labels, key=lambda label: label.start)
+
+
+def role_by_content(labels: list[Label], named: Role) -> Role:
+    """The role that a tier's name gives it, unless its labels tell against that."""
+    texts = [label.symbol for label in labels]
+    tokens = " ".join(texts).split()
+    if named is Role.PHONES and len(tokens) > 2 * len(texts) and median(map(len, tokens)) > 2:
+        return Role.DOUBTFUL  # `segments` of speech
+    if named not in (Role.NAME, Role.SPEECH, Role.DOUBTFUL):
+        return named
+    if sum(bool(_ID.fullmatch(text)) for text in texts) >= _MOST * len(texts):
+        return Role.REMARKS
+    are_numbers = all(text.isdecimal() for text in texts)
+    are_glosses = 4 * sum(bool(_GLOSS.search(token)) for token in tokens) >= len(tokens)
+    are_phones = len(texts) > 2 and max(map(len, tokens)) <= 4 and _usual(labels) < _USUAL_PHONE
+    return Role.DOUBTFUL if are_numbers or are_glosses or are_phones else named
+
+
+def holds_single_words(labels: list[Label], role: Role) -> bool:
+    """Whether each label is a word, and not a turn. Turns too can be one word, or unspaced."""
+    if sum(len(label.symbol.split()) == 1 for label in labels) < _MOST * len(labels):
+        return False
+    if role is Role.WORDS:
+        return len(labels) == 1 or _usual(labels) <= _LONGEST_WORD
+    touching = sum(second.start - first.end < _TOUCHING for first, second in pairwise(labels))
+    return _usual(labels) <= _USUAL_WORD and 2 * touching >= len(labels)
+
+
+def _usual(labels: list[Label]) -> float:
+    return median(label.end - label.start for label in labels)

@@ -1,0 +1,326 @@
+"""Which of a file's tiers hold speech, and whose."""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+
+from .._entry import Label, Tier
+from .._own_tiers import earlier_results, own_tiers
+from ._building import UNNAMED
+from ._roles import Role, holds_single_words, naming, role_by_content, spoken
+
+_LABEL_KINDS = {Role.WORDS: "word", Role.SYLLABLES: "syllable", Role.PHONES: "phone"}
+_OWN_KINDS = {"words": "word", "syllables": "syllable", "phones": "phone"}
+_UNTRANSCRIBED = "<unk>"
+_MOST = 0.7
+_SAME_TIME = 0.02  # seconds
+_NO_CHANCE = 3  # labels, which two speakers would not start and end together
+
+
+@dataclass(frozen=True, eq=False)
+class Voice:
+    """A tier that may hold speech.
+
+    Attributes:
+        said: Its labels without silence. Those with only guessed times between them are joined.
+        is_stated: Whether the file says whose it is, and `speaker` is not just the tier's name.
+        by_word: Whether each label is a word.
+        is_own: Whether sylasr wrote it.
+        labels: The speaker's timed labels, by `word`, `syllable` and `phone`.
+    """
+
+    tier: Tier
+    said: list[Label]
+    role: Role
+    speaker: str | None
+    is_stated: bool
+    by_word: bool
+    is_own: bool = False
+    labels: dict[str, list[Label]] = field(default_factory=dict)
+
+    def tokens(self) -> list[str]:
+        return re.findall(r"\w+", " ".join(label.symbol for label in self.said).casefold())
+
+
+@dataclass(frozen=True)
+class Speech:
+    """What was chosen from one file.
+
+    Attributes:
+        labels: Those for the whole recording, if they are one speaker's.
+        passed_over: The names of other tiers that hold text.
+        doubtful: Those of them that may be a speaker's.
+        unheard: Speakers who have translations or the like, and no speech.
+        names: All that `corpus.tiers` can call the file's tiers.
+        is_asked_for: Whether `corpus.tiers` made the choice.
+    """
+
+    voices: list[Voice]
+    labels: dict[str, list[Label]]
+    passed_over: list[str]
+    doubtful: list[str]
+    unheard: list[str]
+    names: set[str]
+    is_asked_for: bool
+    has_own_tiers: bool
+
+    def text(self) -> str:
+        said = [label for voice in self.voices for label in voice.said]
+        said.sort(key=lambda label: label.start)
+        return " ".join(label.symbol for label in said)
+
+
+def find_speech(tiers: Sequence[Tier], wanted: Sequence[str], own_labels: bool = False) -> Speech:
+    """Choose the `wanted` tiers, or else guess. sylasr's own give labels only with `own_labels`."""
+    own_places = {each.place for each in own_tiers(tiers)}
+    results = earlier_results(tiers) if own_places else {}
+    users = [tier for place, tier in enumerate(tiers) if place not in own_places]
+    candidates = [voice for tier in users if not tier.points and (voice := _voice(tier))]
+    own = [
+        voice
+        for speaker, kinds in results.items()
+        if "words" in kinds and (voice := _own_voice(kinds["words"], speaker))
+    ]
+    asked = {name.casefold() for name in wanted}
+    # Subtitles with no speakers have no names to choose from.
+    if asked and [tier.name for tier in tiers] != [UNNAMED]:
+        chosen = _asked_for(asked, candidates + own, tiers)
+    else:
+        chosen = _guessed(candidates, tiers)
+        # Words that were corrected in the results count for more than the ones that led to them.
+        if own and all(voice.by_word or voice.role is Role.DOUBTFUL for voice in chosen):
+            chosen = own
+    is_alone = len({voice.speaker for voice in chosen}) <= 1
+    voices = []
+    for voice in chosen:
+        labels = _labels_of(voice, candidates, is_alone)
+        kinds = results.get(voice.speaker) or (results.get(None, {}) if is_alone else {})
+        if own_labels and kinds:
+            labels = {_OWN_KINDS[k]: tier.labels for k, tier in kinds.items() if k in _OWN_KINDS}
+        voices.append(replace(voice, labels=labels))
+    whole = voices[0].labels if len(voices) == 1 else {}
+    if not voices and len({voice.speaker for voice in candidates}) == 1:
+        whole = _labels_of(None, candidates, True)
+
+    used = [voice.tier.labels for voice in voices]
+    used += [labels for each in (whole, *(v.labels for v in voices)) for labels in each.values()]
+    others = [each for each in candidates if not any(each.tier.labels is one for one in used)]
+    marks = [tier.name for tier in users if tier.points and tier.labels]
+    return Speech(
+        _named(voices),
+        whole,
+        [each.tier.name for each in others] + marks,
+        [] if asked else [each.tier.name for each in others if _may_be_a_speaker(each)],
+        [] if asked else _unheard(others, voices),
+        {name for tier in tiers for name in _names_of(tier)},
+        any(asked & _names_of(voice.tier) for voice in voices),
+        bool(own_places),
+    )
+
+
+def labels_by_speaker(tiers: Sequence[Tier]) -> dict[str | None, dict[str, list[Label]]]:
+    """Each speaker's first tiers of the kinds `word`, `syllable` and `phone`, whoever made them."""
+    found: dict[str | None, dict[str, list[Label]]] = {}
+    for tier in tiers:
+        role, speaker, _ = naming(
+            tier._replace(speaker=None) if tier.name == tier.speaker else tier
+        )
+        if role in _LABEL_KINDS and not tier.points and not tier.joined:
+            found.setdefault(speaker, {}).setdefault(_LABEL_KINDS[role], tier.labels)
+    return found
+
+
+def _voice(tier: Tier) -> Voice | None:
+    said = spoken(_joined(tier))
+    if not said:
+        return None
+    named, speaker, is_stated = naming(tier)
+    role = role_by_content(spoken(tier), named) if tier.name != tier.speaker else named
+    by_word = not tier.joined and holds_single_words(said, role)
+    return Voice(tier, said, role, speaker, is_stated, by_word)
+
+
+def _own_voice(tier: Tier, speaker: str | None) -> Voice | None:
+    said = [label for label in spoken(tier) if label.symbol != _UNTRANSCRIBED]
+    return Voice(tier, said, Role.WORDS, speaker, bool(speaker), True, True) if said else None
+
+
+def _joined(tier: Tier) -> Tier:
+    """The tier with only the borders that the file has times for."""
+    if not tier.joined:
+        return tier
+    groups: list[list[Label]] = []
+    for index, label in enumerate(tier.labels):
+        if not groups or index not in tier.joined:
+            groups.append([])
+        groups[-1].append(label)
+    texts = (" ".join(label.symbol for label in group).strip() for group in groups)
+    pairs = zip(texts, groups, strict=True)
+    return tier._replace(labels=[Label(text, own[0].start, own[-1].end) for text, own in pairs])
+
+
+def _names_of(tier: Tier) -> set[str]:
+    """`tx@Ann` also answers to `tx` and to `Ann`, and `Ann - words` to `words`."""
+    names = {tier.name, tier.name.split("@")[0], tier.name.split(" - ")[-1], naming(tier).speaker}
+    return {name.strip().casefold() for name in names if name}
+
+
+def _asked_for(asked: set[str], candidates: list[Voice], tiers: Sequence[Tier]) -> list[Voice]:
+    chosen: list[Voice] = []
+    for name in asked:
+        matching = [each for each in candidates if name in _names_of(each.tier)]
+        if any(tier.name.strip().casefold() == name for tier in tiers) and not any(
+            "@" in each.tier.name and (each.speaker or "").casefold() != name for each in matching
+        ):
+            matching = [each for each in matching if each.tier.name.strip().casefold() == name]
+        elif matching and all((each.speaker or "").casefold() == name for each in matching):
+            matching = _guessed([each for each in matching if not each.is_own] or matching, tiers)
+        chosen += matching
+    return [each for each in candidates if each in chosen]
+
+
+def _guessed(candidates: list[Voice], tiers: Sequence[Tier]) -> list[Voice]:
+    """Take the likeliest tiers first, and then each that is not about those already taken."""
+    titled = [each for each in candidates if each.role in (Role.SPEECH, Role.WORDS)]
+    ranks = {}
+    for voice in candidates:
+        if voice.role is Role.DOUBTFUL or _is_outranked(voice, titled):
+            ranks[voice] = 2, voice.by_word, bool(voice.tier.joined)
+        elif voice.role in (Role.SPEECH, Role.WORDS, Role.NAME):
+            is_fine = voice.by_word or (voice.role is Role.WORDS and bool(voice.tier.joined))
+            ranks[voice] = int(is_fine), bool(voice.tier.joined), voice.role is not Role.SPEECH
+    parents = {tier.name: tier.parent for tier in tiers}
+    chosen: list[Voice] = []
+    for voice in sorted(ranks, key=ranks.__getitem__):
+        hosts = [each for each in chosen if not _are_two_people(voice, each)]
+        is_doubtful = ranks[voice][0] == 2
+        if not _depends_on(voice, hosts, is_doubtful, parents):
+            chosen.append(voice)
+    return [each for each in candidates if each in chosen]
+
+
+def _is_outranked(voice: Voice, titled: list[Voice]) -> bool:
+    """Whether its name says nothing, in a file whose other names say where the speech is."""
+    if voice.role is not Role.NAME or not titled:
+        return False
+    if voice.is_stated:
+        return any(each.speaker == voice.speaker and not each.by_word for each in titled)
+    by_word = [each for each in titled if each.by_word]
+    words = {token for each in by_word for token in each.tokens()}
+    tokens = voice.tokens()
+    is_their_source = not voice.by_word and 2 * sum(map(words.__contains__, tokens)) > len(tokens)
+    return not is_their_source
+
+
+def _are_two_people(first: Voice, second: Voice) -> bool:
+    return first.is_stated and second.is_stated and first.speaker != second.speaker
+
+
+def _depends_on(
+    voice: Voice, hosts: list[Voice], is_doubtful: bool, parents: dict[str, str | None]
+) -> bool:
+    """Whether a tier describes the speech of others, and holds none of its own."""
+    if not _lies_within(voice, hosts):
+        return False
+    root = _root(voice.tier.name, parents)
+    if is_doubtful or any(
+        _root(host.tier.name, parents) == root for host in hosts if voice.tier.kind
+    ):
+        return True
+    if voice.role is not Role.NAME:
+        same = [host for host in hosts if voice.speaker in (None, host.speaker) or not host.speaker]
+        return _lies_within(voice, same)
+    # What is left may be a listener who says `yes` while another speaks.
+    for host in hosts:
+        theirs = host.tokens()
+        words = set(voice.tokens())
+        is_finer = voice.by_word and not host.by_word and 2 * len(voice.said) >= len(theirs)
+        are_picked = len(words) >= _NO_CHANCE and len(words) >= len(voice.said) / 2
+        are_picked &= len(voice.tokens()) == len(voice.said) and words <= set(theirs)
+        is_enough = len(voice.said) >= _NO_CHANCE or voice.speaker == host.speaker
+        if (is_finer or are_picked) and _lies_within(voice, [host]):
+            return True
+        if is_enough and _share_of_copies(voice, host) >= _MOST:
+            return True
+    return False
+
+
+def _root(name: str, parents: dict[str, str | None]) -> str:
+    for _ in parents:  # no more steps than tiers, even where parents go in a circle
+        if not (parent := parents.get(name)):
+            break
+        name = parent
+    return name
+
+
+def _lies_within(voice: Voice, hosts: Iterable[Voice]) -> bool:
+    """Whether most of its labels have their middles inside those of the hosts."""
+    spans = sorted((label.start, label.end) for host in hosts for label in host.said)
+    starts = [start for start, _ in spans]
+    reached = list(accumulate((end for _, end in spans), max))
+    inside = 0
+    for label in voice.said:
+        middle = (label.start + label.end) / 2
+        place = bisect_right(starts, middle)
+        inside += place > 0 and middle <= reached[place - 1]
+    return inside >= _MOST * len(voice.said)
+
+
+def _share_of_copies(voice: Voice, host: Voice) -> float:
+    """The share of its labels that start and end with one of the host's."""
+    starts = [label.start for label in host.said]
+    copies = 0
+    for label in voice.said:
+        place = bisect_left(starts, label.start - _SAME_TIME)
+        for other in host.said[place : place + 1]:
+            copies += max(abs(other.start - label.start), abs(other.end - label.end)) <= _SAME_TIME
+    return copies / len(voice.said)
+
+
+def _labels_of(
+    voice: Voice | None, candidates: list[Voice], is_alone: bool
+) -> dict[str, list[Label]]:
+    """The timed words, syllables and phones that people or another aligner gave a speaker."""
+    if voice and voice.is_own:
+        return {}
+    found = {"word": voice} if voice and voice.by_word else {}
+    for each in candidates:
+        is_theirs = not voice or each.speaker == voice.speaker
+        is_theirs |= is_alone and None in (each.speaker, voice and voice.speaker)
+        is_timed = each.by_word if each.role is Role.WORDS else not each.tier.joined
+        if is_theirs and is_timed and each.role in _LABEL_KINDS:
+            found.setdefault(_LABEL_KINDS[each.role], each)
+    # Where only some words are marked, the empty labels between them are not silence.
+    if voice and "word" in found and len(found["word"].tokens()) < _MOST * len(voice.tokens()):
+        return {}
+    return {kind: each.tier.labels for kind, each in found.items()}
+
+
+def _named(voices: list[Voice]) -> list[Voice]:
+    """Where tiers name no speaker, or all the same one, their own names tell them apart."""
+    channels = {(voice.speaker, voice.tier.channel) for voice in voices}
+    if len(channels) == len(voices):
+        return voices
+    named = []
+    for voice in voices:
+        is_shared = sum(each.speaker == voice.speaker for each in voices) > 1
+        by_name = naming(voice.tier._replace(speaker=None)).speaker or voice.tier.name
+        named.append(replace(voice, speaker=by_name) if is_shared else voice)
+    return named
+
+
+def _may_be_a_speaker(voice: Voice) -> bool:
+    return voice.role is Role.NAME and not voice.tier.parent and not voice.by_word
+
+
+def _unheard(others: list[Voice], voices: list[Voice]) -> list[str]:
+    heard = {voice.speaker for voice in voices}
+    lacking = (
+        each.speaker
+        for each in others
+        if each.role in (Role.ANALYSIS, Role.PHONES) and each.is_stated
+        if each.speaker not in heard and not _lies_within(each, voices)
+    )
+    return list(dict.fromkeys(filter(None, lacking))) if voices else []
