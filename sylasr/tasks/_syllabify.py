@@ -2,17 +2,29 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from sylasr._base import PathLike, Problem, Problems, SylasrError, require, track, write_csv
+from sylasr._base import PathLike, Problem, Problems, SylasrError, csv_text, require, track
 from sylasr._base.threads import own_threads
-from sylasr.corpus import Annotation, CorpusLike, Label, Output, Utterance, annotate, open_corpus
+from sylasr.corpus import (
+    Annotation,
+    Corpus,
+    CorpusLike,
+    Label,
+    Output,
+    Utterance,
+    annotate,
+    gathered,
+    open_corpus,
+    output_groups,
+)
 from sylasr.engines import BestPath, Pruning, get_engine
 from sylasr.features import BANDS, BLOCK_SECONDS, Stored, holds_notes, hull_syllables
 from sylasr.graphs import SYLLABLE, Graph, check_drawing
@@ -29,6 +41,7 @@ _LONGEST_SYLLABLE = 1.0  # seconds, on average
 _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
 _NO_SYLLABLE = "no syllable was found. It may be silent, or noise. Listen to it."
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
+_RATE_COLUMNS = "id", "speaker", "duration", "syllables", "speech_rate", "articulation_rate"
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ class SyllabifyOptions:
         lm_weight, insertion_penalty: As in `DecodeOptions`, with the penalty for each phone.
         beam, max_active: As in `DecodeOptions`.
         iterations: Times that the template is trained again on these recordings.
-        formats: Of `textgrid`, `ctm`, `csv` and `lhotse`.
+        formats: As in `AlignOptions`.
     """
 
     method: str = "network"
@@ -67,10 +80,16 @@ class SyllabifyOptions:
 
 @dataclass(frozen=True)
 class Syllabifying:
-    """Annotations by id, each with the tier `syllables`, and the problems."""
+    """Annotations by id, each with the tier `syllables`, and the problems.
+
+    Attributes:
+        written, backups: The files that were written, and the older ones that were kept.
+    """
 
     annotations: dict[str, Annotation]
     problems: list[Problem]
+    written: list[Path] = field(default_factory=list)
+    backups: list[Path] = field(default_factory=list)
 
 
 @own_threads()
@@ -102,8 +121,7 @@ def syllabify(
     if drawing is not None:
         check_drawing(drawing)
     opened = open_corpus(corpus, problems, part, tiers=tiers)
-    entries = {entry.id: entry for entry in opened.entries}
-    files = None if output is None else Output(output, opened, options.formats)
+    files = None if output is None else Output(output, opened, options.formats, by_recording)
     utterances = opened.utterances(need_text=False)
     if options.method in BANDS:
         heard = _by_hull(utterances, BANDS[options.method], problems)
@@ -113,27 +131,56 @@ def syllabify(
         session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
         heard = _timed(session, _search(session, options, drawing))
     annotations = {}
+    for annotation in _results(heard, opened, by_recording):
+        annotations[annotation.id] = annotation
+        if files:
+            files.write_own_files(annotation)
+    if not files:
+        return Syllabifying(annotations, list(problems))
+    if annotations:
+        files.write_tables(annotations)
+        rows = chain.from_iterable(map(_rates, annotations.values()))
+        files.write("speech_rates.csv", csv_text(_RATE_COLUMNS, rows))
+    return Syllabifying(annotations, list(problems), files.written, files.backups)
+
+
+def _results(
+    heard: Iterable[tuple[Utterance, list[Label]]], corpus: Corpus, by_recording: bool
+) -> Iterator[Annotation]:
+    """Give each result as soon as all its turns are heard, and at last those that lost some."""
+    groups = output_groups(corpus, by_recording)
+    entries = {entry.id: (name, entry) for name, group in groups.items() for entry in group}
+    waiting: dict[str, dict[str, Annotation]] = defaultdict(dict)
     for utterance, syllables in heard:
         if not syllables:
-            problems.report(utterance.name, _NO_SYLLABLE)
-        tiers = {"syllables": syllables}
-        annotations[utterance.id] = annotate(utterance, entries[utterance.id], opened.source, tiers)
-    if files and annotations:
-        files.write_formats(annotations)
-        header = "id", "speaker", "duration", "syllables", "speech_rate", "articulation_rate"
-        write_csv(files.folder / "speech_rates.csv", header, map(_rates, annotations.values()))
-    return Syllabifying(annotations, list(problems))
+            corpus.problems.report(utterance.name, _NO_SYLLABLE)
+        name, entry = entries[utterance.id]
+        waiting[name][entry.id] = annotate(
+            utterance, entry, corpus.source, {"syllables": syllables}
+        )
+        if len(waiting[name]) == len(groups[name]):
+            yield from gathered(waiting.pop(name), corpus, by_recording).values()
+    for turns in waiting.values():
+        yield from gathered(turns, corpus, by_recording).values()
 
 
-def _rates(annotation: Annotation) -> tuple[object, ...]:
-    """Give a row with syllables a second: of the utterance, and of its speech without pauses."""
-    syllables = annotation.tiers["syllables"]
-    duration = annotation.duration
+def _rates(annotation: Annotation) -> Iterator[tuple[object, ...]]:
+    """Give each speaker's syllables a second: in their turns, and in their speech without pauses."""
+    for speaker, turns in annotation.by_speaker().items():
+        if not turns:
+            yield annotation.id, speaker, *[math.nan] * 4
+            continue
+        count = sum(len(turn.tiers["syllables"]) for turn in turns)
+        duration = float(sum(turn.duration for turn in turns))
+        speaking = sum(_speaking_time(turn.tiers["syllables"]) for turn in turns)
+        rates = count / duration, count / speaking if speaking else math.nan
+        yield annotation.id, speaker, duration, count, *rates
+
+
+def _speaking_time(syllables: list[Label]) -> float:
     gaps = [after.start - before.end for before, after in pairwise(syllables)]
     speaking = sum(each.end - each.start for each in syllables)
-    speaking += sum(gap for gap in gaps if gap < _SHORTEST_PAUSE)
-    rates = len(syllables) / duration, len(syllables) / speaking if speaking else math.nan
-    return annotation.id, annotation.speaker, float(duration), len(syllables), *rates
+    return speaking + sum(gap for gap in gaps if gap < _SHORTEST_PAUSE)
 
 
 def _by_hull(

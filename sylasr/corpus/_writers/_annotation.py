@@ -10,6 +10,7 @@ from sylasr._base import file_name, require
 from .._audio import open_recording
 from .._entry import Entry, Label
 from .._opening import Corpus
+from .._own_tiers import DECIMALS
 from .._utterance import Utterance
 from ._places import Place, places, utterance_stem
 
@@ -100,6 +101,18 @@ class Annotation:
         for index, label in enumerate(self.tiers.get(tier, [])):
             yield *label, None if confidences is None else confidences[index]
 
+    @property
+    def has_file(self) -> bool:
+        """Whether `audio` is a file, and not just the name of a recording that none holds."""
+        return any(source.type == "file" for source in self.utterance.recording.sources[:1])
+
+    @property
+    def main_tier(self) -> str:
+        """The name of the tier with the longest units, in which those of the others lie."""
+        return min(
+            self.tiers, key=lambda tier: (tier != "words", len(self.tiers[tier])), default=""
+        )
+
     def by_speaker(self) -> dict[str, list["Annotation"]]:
         """The turns of each speaker, by name. An utterance is its own one turn."""
         turns: dict[str, list[Annotation]] = {name: [] for name in self.speakers}
@@ -116,6 +129,7 @@ def annotate(
     confidences: Sequence[float] = (),
 ) -> Annotation:
     """Make an annotation of tiers whose times count from the utterance's start."""
+    offset = utterance.supervision.start
     duration = utterance.supervision.duration
     audio = Path(utterance.recording.sources[0].source)
     last_frame = max((label.end for labels in tiers.values() for label in labels), default=0)
@@ -123,7 +137,11 @@ def annotate(
     def placed(time: float) -> float:
         # The last frame may end a little before or after the audio.
         at_end = time >= duration or (time == last_frame and duration - time < 0.01)
-        return utterance.supervision.start + (duration if at_end else round(float(time), 4))
+        moved = offset + (duration if at_end else round(float(time), DECIMALS))
+        if entry.is_turn and time > 0 and not at_end:
+            # A turn's start may have any number of decimals, and `own_tiers` looks for these.
+            return min(max(round(moved, DECIMALS), offset), offset + duration)
+        return moved
 
     moved = {
         name: [Label(symbol, placed(start), placed(end)) for symbol, start, end in labels]

@@ -13,7 +13,9 @@ from sylasr import _base
 from sylasr._base import PathLike, Problems, SylasrError, log, replacing, require, write_text
 from .._opening import Corpus
 from ._annotation import Annotation
+from ._json import json_text
 from ._places import Place, places
+from ._subtitles import srt, vtt
 from ._tables import Files, csv_files, ctm_files, lhotse_files
 from ._textgrid import textgrid
 
@@ -220,4 +222,7 @@ WRITERS: dict[str, Writer] = {
     "ctm": _for_all(ctm_files),
     "csv": _for_all(csv_files),
     "lhotse": _for_all(lhotse_files),
+    "srt": per_utterance(".srt", srt),
+    "vtt": per_utterance(".vtt", vtt),
+    "json": per_utterance(".json", json_text),
 }

@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from sylasr._base import SylasrError, file_name
+from .._audio import transforms_of
 from .._entry import Entry
 from .._opening import Corpus
 
@@ -172,9 +173,7 @@ def _file(entry: Entry) -> Path | None:
         return None
     if isinstance(audio, Path):
         return audio
-    changes = (
-        each if isinstance(each, dict) else each.to_dict() for each in audio.transforms or []
-    )
+    changes = transforms_of(audio)
     if audio.sources[0].type != "file" or any(each["name"] in _RETIMING for each in changes):
         return None
     return Path(audio.sources[0].source)

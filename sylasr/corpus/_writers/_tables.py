@@ -16,11 +16,22 @@ def ctm_files(annotations: Sequence[Annotation]) -> Files:
     for tier in dict.fromkeys(name for turn in turns for name in turn.tiers):
         lines = []
         for turn in turns:
+            file, channel = _side(turn)
             for symbol, start, end, confidence in turn.rows(tier):
-                place = f"{turn.utterance.recording.id} 1 {start:.3f} {end - start:.3f}"
                 score = "" if confidence is None else f" {confidence:.2f}"
-                lines.append(f"{place} {'_'.join(symbol.split())}{score}\n")
-        yield f"{tier}.ctm", "".join(lines)
+                line = f"{file} {channel} {start:.3f} {end - start:.3f} {_field(symbol)}{score}\n"
+                lines.append(((file, channel, start), line))
+        lines.sort(key=lambda each: each[0])
+        yield f"{tier}.ctm", "".join(line for _, line in lines)
+
+
+def _side(turn: Annotation) -> tuple[str, str]:
+    """The names of its file and its channel. As NIST does, it counts channels from 1."""
+    return _field(turn.utterance.recording.id), str(min(turn.utterance.channels) + 1)
+
+
+def _field(text: str) -> str:
+    return "_".join(text.split()) or "_"
 
 
 def csv_files(annotations: Sequence[Annotation]) -> Files:
