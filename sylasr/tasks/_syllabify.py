@@ -165,7 +165,7 @@ def _results(
 
 
 def _rates(annotation: Annotation) -> Iterator[tuple[object, ...]]:
-    """Give each speaker's syllables a second: in their turns, and in their speech without pauses."""
+    """Give each speaker's syllables a second: of their turns, and of their speech alone."""
     for speaker, turns in annotation.by_speaker().items():
         if not turns:
             yield annotation.id, speaker, *[math.nan] * 4
