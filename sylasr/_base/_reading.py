@@ -31,6 +31,8 @@ _MARKS = [
 ]
 # Two-byte code pages, each with the lead bytes of its common characters.
 _COMMON_LEADS = {"cp949": range(0xB0, 0xC9)}
+# Between letters it parts words, as in Thai. Anywhere else it is left over from a web page.
+_STRAY_ZERO_WIDTH_SPACE = re.compile(r"(?<![^\s!-@[-`{-~])\u200b+|\u200b(?![^\s!-@[-`{-~])")
 
 
 def read_text(path: PathLike, compose: bool = True) -> str:
@@ -73,8 +75,10 @@ def decode_text(data: bytes, path: PathLike, compose: bool = True) -> str:
     if text is None or "\0" in text:
         raise SylasrError(f"{path} is not text in a known encoding. Save it as UTF-8.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    for invisible in "\ufeff\u200b\x1a":
+    for invisible in "\ufeff\x1a":
         text = text.replace(invisible, "")
+    if "\u200b" in text:
+        text = _STRAY_ZERO_WIDTH_SPACE.sub("", text)
     return unicodedata.normalize("NFC", text) if compose else text
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sylasr._base import Problem, SylasrError, read_lines
 from sylasr._base.limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
+from sylasr.phonology import longest_word
 
 if TYPE_CHECKING:
     from lhotse import Recording
@@ -102,7 +103,7 @@ class Entry:
         if isinstance(text := self.text, SylasrError):
             raise text
         within(len(text), TRANSCRIPT_CHARACTERS, "its transcript", "characters", "Cut it up.")
-        longest = max(map(len, text.split()), default=0)
+        longest = longest_word(text)
         within(longest, WORD_CHARACTERS, "a word of its transcript", "characters", "Add spaces.")
         return text
 

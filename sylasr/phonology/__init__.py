@@ -31,7 +31,7 @@ from ._syllables import (
     phones_of,
     placed,
 )
-from ._text import tokens
+from ._text import longest_word, tokens
 from ._transcription import read_transcription
 from ._unit_lexicon import UnitLexicon
 from ._variants import Variation

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 
 from sylasr._base import read_text
 from ._language import Language
 from ._lexicon import CMUDICT
 from ._phone_set import DATA, read_classes
 from ._rules import Symbols
-from ._text import without_punctuation
+from ._text import plain_apostrophes
 
 _WORDS = read_classes("english_readings.txt")
 _ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES, _MEASURES = (
@@ -24,7 +25,8 @@ _NUMBER = re.compile(
 _TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)(?!\d)( ?[AaPp]\.?[Mm]\b)?")
 _ROMAN = {name: str(n) for n, name in enumerate(_WORDS["roman"], 2)}
 _OCLOCK = "o'clock"
-_WITH_SIGN = re.compile(r"(?<!\S)\S*[\d&+%@_=]\S*")
+_SHORT_WORDS = frozenset(_WORDS["short"])
+_ODD_HEADWORD = re.compile(r"[a-z]+\.|[a-z]\.s|'s|o'", re.IGNORECASE)
 _ROADS = {"St": "Street", "Dr": "Drive"}
 _FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
 _REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
@@ -57,14 +59,26 @@ class English(Language):
     def read_out(self, text: str) -> str:
         if not self._has_number_words:
             return text
-        pieces = []
-        done = 0
-        for match in _WITH_SIGN.finditer(text):
-            # A listed word with a digit or a sign in it, such as AT&T, keeps its own entry.
-            if self.lexicon.find(without_punctuation(match[0])):
-                pieces += [_read_out(text[done : match.start()]), match[0]]
-                done = match.end()
-        return " ".join([*pieces, _read_out(text[done:])])
+        return _read_out(plain_apostrophes(text).replace("ʼ", "'"))
+
+    def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
+        """Passes over the entries of CMUdict that ordinary punctuation would hit by chance."""
+        if not _ODD_HEADWORD.fullmatch(headword) or not self._is_as_in_cmudict(headword):
+            return True
+        if headword.endswith("."):  # "in." is an inch, but far more often it ends a sentence
+            return not (self.lexicon.find(headword[:-1]) or headword[:-1].lower() in _ABBREVIATIONS)
+        # "'s" is the letter's name, "o'" begins many names, and "p.s" is the plural of P.
+        return not is_piece and not written.endswith(".S")
+
+    def _is_as_in_cmudict(self, headword: str) -> bool:
+        ours = {" ".join(each.phones) for each in self.lexicon.entries[headword]}
+        stressless = {re.sub(r"\d", "", each).upper() for each in ours}
+        return stressless == _odd_entries().get(headword.lower()) and self._has_number_words
+
+    def is_whole_word(self, stem: str) -> bool:
+        # CMUdict lists nearly every string of up to three letters, as a name or as initials.
+        is_fragment = len(stem) <= 3 and stem.isalpha() and stem.lower() not in _SHORT_WORDS
+        return not (is_fragment and self._has_number_words) and super().is_whole_word(stem)
 
     def derive(self, word: str) -> Symbols:
         if not self._has_number_words:
@@ -86,6 +100,20 @@ class English(Language):
     def _listed(self, word: str) -> Symbols:
         variants = self.lexicon.entries.get(self.headword(word))
         return variants[-1 if word.lower() == "a" else 0].phones if variants else ()
+
+
+@cache
+def _odd_entries() -> dict[str, set[str]]:
+    """CMUdict's pronunciations of its odd headwords, without stress."""
+    entries: dict[str, set[str]] = {}
+    text = read_text(CMUDICT)
+    # Looking for their ends is several times quicker than trying every line.
+    for match in re.finditer(r"[.']s?(?:\(\d\))? ", text):
+        line = text[text.rfind("\n", 0, match.start()) + 1 : text.index("\n", match.end())]
+        word, phones = re.split(r"(?:\(\d\))? ", line, maxsplit=1)
+        if _ODD_HEADWORD.fullmatch(word):
+            entries.setdefault(word, set()).add(re.sub(r"\d| #.*", "", phones))
+    return entries
 
 
 def _time(match: re.Match[str]) -> str:

@@ -5,22 +5,20 @@ import unicodedata
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import ClassVar, NamedTuple, cast
 
 from sylasr._base import PathLike, Problems, read_text, require
 from ._lexicon import Lexicon, Pronunciation
 from ._phone_set import DATA, PhoneSet
+from ._reader import Reader
 from ._rules import Rules, Symbols, read_rules
 from ._syllables import Placed, Syllabifier, Word, demisyllables, placed
-from ._text import tokens, without_punctuation
+from ._text import folded, plain_apostrophes, tokens, without_punctuation
 from ._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
 Entries = dict[str, list[Pronunciation]]
-_JOINS = re.compile(r"[-‐‑–—/…,;:.!?*\"“”()]+")
-_DROPPED_G = re.compile(r"^\w{2,}in'$", re.IGNORECASE)
-_NOTE = re.compile(r"(\[[^][]*\]|\{[^{}]*\}|<[^<>]*>)")
 _LONGEST_GUESS = 60  # letters
 _FEWEST_ENTRIES = 200  # for a lexicon to teach its spelling
 
@@ -83,41 +81,48 @@ class Language:
         symbols |= {s for forms in self.variation.learned.values() for each in forms for s in each}
         return sorted({self.phone_set.base(each) for each in symbols} - set(self.phone_set.phones))
 
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader(self)
+
     def words(self, text: str) -> list[str]:
-        """The spoken words of a transcript. Punctuation stays only where the lexicon needs it."""
-        written = self.read_out(" ".join(tokens(text))).split()
-        readings = (word for token in written for word in self._readings(token))
-        return [word for word in readings if not self.lexicon.is_silence(word)]
+        """The spoken words of a transcript. Punctuation stays only where the lexicon has it.
+
+        A phrase that the lexicon lists is one word, with its spaces.
+        """
+        stretches = (each for each, is_note in self.reader.stretches(text) if each and not is_note)
+        words = (word for speech in stretches for word in self.spoken(speech))
+        return [word for word in words if not self.lexicon.is_noise(word)]
 
     def words_and_notes(self, text: str) -> list[str]:
         """Its `words`, and among them the notes, laughter and cut-off words, as written."""
-        pieces = _NOTE.split(text)
-        return [
-            token
-            for place, piece in enumerate(pieces)
-            for token in ([piece] if place % 2 else self.words(piece))
-        ]
+        # A language that overrides `words` is still read by it.
+        read = self.spoken if type(self).words is Language.words else self.words
+        tokens = []
+        for stretch, is_note in self.reader.stretches(text):
+            if stretch:
+                tokens += [stretch] if is_note else read(stretch)
+        return tokens
 
     def is_note(self, token: str) -> bool:
         """Whether one of `words_and_notes` is no word. It may hold spaces, and has no phones."""
-        return bool(_NOTE.fullmatch(token)) and not self.lexicon.find(token)
+        return self.reader.is_note(token)
+
+    def spoken(self, speech: str) -> list[str]:
+        """The words of a stretch of text that has no notes."""
+        return self.reader.words(speech)
 
     def read_out(self, text: str) -> str:
         """The text with its numbers and signs as words."""
         return text
 
-    def _readings(self, token: str) -> list[str]:
-        bare = without_punctuation(token)
-        # A closing quote looks the same, but "begin'" has no "beging".
-        if _DROPPED_G.search(bare) and self.lexicon.find(bare[:-1] + "g"):
-            return [bare]
-        unquoted = without_punctuation(bare.strip("'"))
-        for reading in (bare, token, bare.lstrip("'"), bare.rstrip("'"), unquoted):
-            if self.lexicon.find(reading):
-                return [reading]
-        if len(parts := _JOINS.split(bare)) > 1:
-            return [word for part in parts for word in self._readings(part)]
-        return [unquoted] if unquoted else []
+    def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
+        """Whether a headword that is spelt so is the word. `is_piece` if it is part of a token."""
+        return True
+
+    def is_whole_word(self, stem: str) -> bool:
+        """Whether what stands before a final hyphen is a word, and not only the start of one."""
+        return not self.unknown(self.spoken(stem))
 
     def joined(self, words: list[str]) -> list[str]:
         """Recognised words as they are written, with each bound token joined to its host."""
@@ -194,7 +199,12 @@ class Language:
         """A copy with new words, or with new pronunciations in place of a word's own."""
         if not words:
             return self
-        added = {self.headword(word): each for word, each in words.items()}
+        added: Entries = {}
+        # Of words that differ only in case, one alone replaces the headword.
+        for word, variants in words.items():
+            headword = self.headword(word)
+            is_taken = headword in added or headword in words
+            added[word if is_taken else headword] = variants
         learned = {key: each for key, each in self.variation.learned.items() if key not in added}
         lexicon = Lexicon(ChainMap(added, cast(dict, self.lexicon.entries)))
         return replace(self, lexicon=lexicon, variation=replace(self.variation, learned=learned))
@@ -219,7 +229,9 @@ class Language:
         guesser = cache(partial(LetterToSound, self.lexicon))  # made only if it is needed
         guesses = {}
         for word in self.unknown(word for word in words if len(word) <= _LONGEST_GUESS):
-            parts = unicodedata.normalize("NFKD", word)
+            if self.is_note(word):
+                continue
+            parts = unicodedata.normalize("NFKD", plain_apostrophes(word, letters_too=True))
             plain = "".join(each for each in parts if not unicodedata.combining(each))
             phones = self.derive(plain)
             teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES and any(map(str.isalpha, word))
@@ -249,8 +261,11 @@ class RuleLanguage(Language):
 
     def by_rule(self, word: str) -> Symbols:
         """The phones of a word that is not listed. Empty if it has no reading."""
-        said = self.spelling.apply(word.casefold())
-        return said if set(said) <= set(self.phone_set.phones) else ()
+        for spelt in dict.fromkeys([word.casefold(), folded(word)]):
+            said = self.spelling.apply(spelt)
+            if set(said) <= set(self.phone_set.phones):
+                return said
+        return ()
 
     def base_forms(self, word: str) -> Forms:
         return super().base_forms(word) or ({said: 1.0} if (said := self.by_rule(word)) else {})

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sylasr._base import PathLike, Problems, numbered_lines, read_text, require, skip_line
 from sylasr._base.limits import LEXICON_LINES, PHONES, PHONES_IN_A_WORD, within
+from ._headwords import Headwords
 from ._phone_set import DATA
 
 if TYPE_CHECKING:
@@ -25,6 +26,10 @@ _DECIMAL = re.compile(r"-?(\d*[.,]\d+|\d+\.|\d+(?=[eE][-+]\d))([eE][-+]?\d+)?")
 class Pronunciation(NamedTuple):
     phones: tuple[str, ...]
     probability: float = 1.0
+
+
+def is_noise(variant: Pronunciation) -> bool:
+    return len(variant.phones) == 1 and variant.phones[0].lower() in ("spn", "nsn")
 
 
 class _SavedEntries(Mapping[str, list[Pronunciation]]):
@@ -124,16 +129,30 @@ class Lexicon:
         return Lexicon({word: self.entries[word] for word in filter(None, headwords.values())})
 
     @cached_property
-    def _by_folded(self) -> dict[str, str]:
-        return {word.casefold(): word for word in reversed(list(self.entries))}
+    def headwords(self) -> Headwords:
+        return Headwords(self.entries)
 
     def find(self, word: str) -> str | None:
-        """The headword spelt like `word`, or failing that, like it in another case."""
-        return word if word in self.entries else self._by_folded.get(word.casefold())
+        """The headword spelt like `word`, or failing that, like it in another case or form."""
+        return self.headwords.find(word)
 
     def is_silence(self, word: str) -> bool:
         headword = self.find(word)
-        return headword is not None and not any(each.phones for each in self.entries[headword])
+        if headword is None or any(each.phones for each in self.entries[headword]):
+            return False
+        return not self.is_noise(word)
+
+    def is_noise(self, word: str) -> bool:
+        """Whether a word is listed as `spn` or `nsn`: as some sound that has no phones."""
+        if word not in self._noises:
+            headword = self.find(word)
+            variants = self.entries[headword] if headword is not None else []
+            self._noises[word] = bool(variants) and all(map(is_noise, variants))
+        return self._noises[word]
+
+    @cached_property
+    def _noises(self) -> dict[str, bool]:
+        return {}
 
     def pronunciations(self) -> Iterator[Pronunciation]:
         return (each for variants in self.entries.values() for each in variants if each.phones)

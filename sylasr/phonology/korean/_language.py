@@ -9,6 +9,7 @@ from .._language import Cut, Phones, RuleLanguage
 from .._phone_set import PhoneSet
 from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
+from .._text import tokens
 from .._variants import Forms
 from ._hangul import BLOCKS, DATA, block, letters, phones, romanise
 from ._reading import BOUND, read_out, split_particles
@@ -44,13 +45,14 @@ class Korean(RuleLanguage):
         "romanised": "the written spelling in Latin letters",
     }
 
-    def words(self, text: str) -> list[str]:
-        words = [w for w in read_out(text, self.lexicon.find) if not self.lexicon.is_silence(w)]
+    def spoken(self, speech: str) -> list[str]:
+        said = read_out(self.reader.tokens(speech), self.reader.listed)
+        words = [word for word in said if not self.lexicon.is_silence(word)]
         return split_particles(words) if self.morphemes else words
 
     @staticmethod
     def scored_words(text: str) -> list[str]:
-        return [word.casefold() for word in read_out(text)]
+        return [word.casefold() for word in read_out(tokens(text))]
 
     @cached_property
     def _respellings(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sylasr._base import SylasrError
 from .._phone_set import read_classes
-from .._text import tokens, without_punctuation
+from .._text import is_mark, plain_apostrophes
 from ._hangul import BLOCKS, DATA, LETTERS
 
 _WORDS = read_classes(DATA / "korean_readings.txt")
@@ -35,19 +35,22 @@ _REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
 ]
 _INITIALS = re.compile(r"(?<![A-Za-z])(?:[A-Z]{1,5}|[a-z])(?![A-Za-z])")
 _SILENT = str.maketrans(dict.fromkeys("'\"“”‘’「」『』《》〈〉<>()[]"))
-_PAUSING = re.compile(r"[.,;:!?…·•~～\-—–/。、]+")
 BOUND = "+"
 
 
-def read_out(text: str, is_listed: Callable[[str], object] = lambda word: False) -> list[str]:
-    """Words in Hangul, but for those that have no reading, or that `is_listed` as they are."""
-    pieces = []
-    for token in tokens(unicodedata.normalize("NFC", text)):
-        listed = next(filter(is_listed, (token, without_punctuation(token))), None)
-        pieces.append(f"\0{listed}\0" if listed else token)
-    parts = " ".join(pieces).split("\0")
-    parts[::2] = [_spelt(part, is_listed) for part in parts[::2]]
-    return " ".join(parts).split()
+def read_out(
+    tokens: list[str], listed: Callable[[str], str | None] = lambda token: None
+) -> list[str]:
+    """Words in Hangul, but for those that have no reading. `listed` gives a token's listed word."""
+    words = []
+    pending: list[str] = []
+    for token in tokens:
+        if word := listed(token):
+            words += [*_spelt(" ".join(pending), listed).split(), word]
+            pending = []
+        else:
+            pending.append(token)
+    return words + _spelt(" ".join(pending), listed).split()
 
 
 def _spelt(text: str, is_listed: Callable[[str], object]) -> str:
@@ -56,11 +59,12 @@ def _spelt(text: str, is_listed: Callable[[str], object]) -> str:
 
     # Names first, since the compatibility form of a letter would join its neighbours.
     text = re.sub("[ㄱ-ㅣᄀ-ᇂ]", _letter_name, text)
-    text = unicodedata.normalize("NFKC", text)
+    text = unicodedata.normalize("NFKC", plain_apostrophes(text, letters_too=True))
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
     text = _NUMBER.sub(_number, text)
-    return _PAUSING.sub(" ", _INITIALS.sub(initials, text).translate(_SILENT))
+    text = _INITIALS.sub(initials, text).translate(_SILENT)
+    return "".join(" " if is_mark(each) else each for each in text)
 
 
 def _letter_name(match: re.Match[str]) -> str:
