@@ -171,7 +171,7 @@ def plot_command(args: Namespace) -> list[Problem]:
 def score_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring import score_table
 
-    score = partial(sylasr.score, args.reference, **_chosen(args))
+    score = partial(sylasr.score, args.reference, lang=args.lang, **_chosen(args))
     scored = score(args.hypotheses, unit=args.unit)
     other = score(args.against, unit=scored.unit) if args.against else None
     print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
@@ -186,7 +186,7 @@ def score_command(args: Namespace) -> list[Problem]:
 
 
 def g2p_command(args: Namespace) -> list[Problem]:
-    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
+    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input").split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
     done = sylasr.g2p(words, args.lang, form=args.form or "phones", lexicon=args.lexicon)
     require(done.rows, "no word could be pronounced. Give one on each line of standard input.")

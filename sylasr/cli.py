@@ -155,6 +155,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     score.add_argument("hypotheses", metavar="HYP", help="lines of: ID word word ...")
     score.add_argument("--against", metavar="HYP", help="other hypotheses, for a sign test")
     score.add_argument("--unit", choices=["auto", "word", "syllable"], default="auto")
+    score.add_argument("--lang", choices=codes, help="reads digits out; by default a guess")
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")
     g2p.add_argument("--lang", choices=codes, default="en")

@@ -6,7 +6,9 @@ from ._progress import track
 from ._reading import (
     MALFORMED,
     PathLike,
+    as_field,
     decode_text,
+    from_field,
     guarding_inputs,
     note_input,
     numbered_lines,

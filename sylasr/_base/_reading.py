@@ -31,6 +31,10 @@ _MARKS = [
 ]
 # Two-byte code pages, each with the lead bytes of its common characters.
 _COMMON_LEADS = {"cp949": range(0xB0, 0xC9)}
+# Unicode's symbols for a space and a no-break space. One counts only inside a word.
+_SPACES = {"␣": " ", "⍽": "\xa0"}
+_SHOWN_SPACES = str.maketrans(" \xa0\u2007\u202f", "␣⍽⍽⍽")
+_SHOWN_SPACE = re.compile(r"(?<=\S)[␣⍽](?=\S)")
 # Between letters it parts words, as in Thai. Anywhere else it is left over from a web page.
 _STRAY_ZERO_WIDTH_SPACE = re.compile(r"(?<![^\s!-@[-`{-~])\u200b+|\u200b(?![^\s!-@[-`{-~])")
 
@@ -125,6 +129,22 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if line := line.strip():
             yield number, line
+
+
+def as_field(word: str, any_space: bool = False) -> str:
+    """A word or a phrase as one field of a line that spaces part. `from_field` gives it back.
+
+    Pass `any_space` if a no-break space would part the fields too.
+    """
+    if word.isalpha() or word.isspace():
+        return word
+    return word.translate(_SHOWN_SPACES) if any_space else word.replace(" ", "␣")
+
+
+def from_field(field: str) -> str:
+    if "␣" not in field and "⍽" not in field:
+        return field
+    return _SHOWN_SPACE.sub(lambda match: _SPACES[match[0]], field)
 
 
 def read_record(

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,8 +15,8 @@ from sylasr._base import (
     MALFORMED,
     PathLike,
     SylasrError,
+    from_field,
     note_input,
-    numbered_lines,
     replacing,
     require,
 )
@@ -27,6 +28,7 @@ _KEY = "sylasr_graph"
 _ARRAYS = ("sources", "destinations", "labels", "aux_labels")
 _TABLES = ("symbols", "aux_symbols")
 _ATTRIBUTE = "attribute."
+_FIELD = re.compile(r"[^ \t\r]+")
 
 
 def save_graph(graph: Graph, path: PathLike) -> None:
@@ -93,7 +95,10 @@ def _assembled(description: dict, arrays: dict[str, np.ndarray]) -> Graph:
 def read_openfst(
     text: str, acceptor: bool | None, symbols: SymbolTable | None, aux_symbols: SymbolTable | None
 ) -> Graph:
-    rows = {number: line.split() for number, line in numbered_lines(text)}
+    # Other kinds of space may be part of a symbol.
+    lines = enumerate(text.removeprefix("\ufeff").split("\n"), 1)
+    rows = {number: _FIELD.findall(line) for number, line in lines if line.strip()}
+    rows = {number: list(map(from_field, fields)) for number, fields in rows.items()}
     require(rows, "the OpenFst text is empty")
     arcs = [fields for fields in rows.values() if len(fields) > 2]
     if acceptor is None:

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sylasr._base import SylasrError, require
+from sylasr._base import SylasrError, as_field, from_field, require
 from sylasr._base.limits import NGRAMS, within
 from ._symbols import EPSILON_NAMES
 
@@ -18,11 +18,21 @@ Ngram = tuple[str, ...]
 
 _LN10 = math.log(10)
 _ARPA_ZERO = -99.0
+_WEIGHT = re.compile(r"(?:-?\d[-+\d.e]*)?")
 _ARPA_START = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
 
 
 def is_arpa(text: str) -> bool:
     return bool(_ARPA_START.search(text)) or "\\1-grams:" in text
+
+
+def _has_lost_word(line: str, order: int) -> bool:
+    """Whether a word of an n-gram was only invisible characters, which reading text removes."""
+    columns = line.split("\t")
+    if len(columns) not in (2, 3):
+        return False
+    words = columns[1].split(" ")
+    return len(words) == order and "" in words and bool(_WEIGHT.fullmatch("".join(columns[2:])))
 
 
 def _discount(counts: Iterable[int]) -> float:
@@ -136,27 +146,29 @@ class NgramModel:
             raise SylasrError(f"{name} has no \\data\\ line, so it is not a whole ARPA file.")
         within(text.count("\n"), NGRAMS, name, "n-grams", "Prune it.")
         model = cls({}, {})
+        has_phrases = from_field(text) != text
         order = 0
         first = text.count("\n", 0, header.end()) + 1
         for number, line in enumerate(text[header.end() :].split("\n"), first):
             # Other kinds of space may be part of a word.
-            if not (fields := [field for field in line.replace("\t", " ").split(" ") if field]):
+            cells = line.replace("\t", " ").split(" ")
+            if not (fields := [field for field in cells if field]):
                 continue
             if fields[0].lower() == "\\end\\":
                 require(model.vocabulary, f"{name} lists no words. Check its \\1-grams: section.")
                 return model
             if section := re.fullmatch(r"\\(\d{1,3})-grams:", fields[0].lower()):
                 order = int(section[1])
-            elif not order and fields[0].lower() == "ngram":
+            elif (not order and fields[0].lower() == "ngram") or (len(fields) < len(cells) and _has_lost_word(line, order)):
                 continue
-            elif not (order and model._add(fields, order)):
+            elif not (order and model._add(fields, order, has_phrases)):
                 raise SylasrError(
                     f"{name}, line {number}: expected a log probability, {order} word(s) and "
                     f"perhaps a back-off weight, but found {line.strip()[:60]!r}. Mend the line."
                 )
         raise SylasrError(f"{name} has no \\end\\ line, so it was cut short. Copy it again.")
 
-    def _add(self, fields: list[str], order: int) -> bool:
+    def _add(self, fields: list[str], order: int, has_phrases: bool) -> bool:
         """Take in one line of an ARPA section. Returns whether it was well formed."""
         try:
             values = [float(field) for field in fields[:1] + fields[order + 1 :]]
@@ -165,7 +177,12 @@ class NgramModel:
         if len(fields) - order not in (1, 2) or not all(value < math.inf for value in values):
             return False
         words = fields[1 : order + 1]
+        if has_phrases:
+            words = list(map(from_field, words))
         ngram = tuple(w.lower() if w.lower() in (START, END, UNKNOWN) else w for w in words)
+        # Two spellings that differ only in what cannot be seen have become one word.
+        if self.log_probabilities.get(ngram, -math.inf) > values[0] * _LN10:
+            return True
         for table, value in zip((self.log_probabilities, self.backoffs), values, strict=False):
             table[ngram] = value * _LN10 if value > _ARPA_ZERO else -math.inf
         return True
@@ -177,7 +194,8 @@ class NgramModel:
         sections = defaultdict(list)
         for ngram, value in self.log_probabilities.items():
             backoff = [decimal(self.backoffs[ngram])] if ngram in self.backoffs else []
-            sections[len(ngram)].append("\t".join([decimal(value), " ".join(ngram), *backoff]))
+            words = " ".join(map(as_field, ngram))
+            sections[len(ngram)].append("\t".join([decimal(value), words, *backoff]))
         lines = ["\\data\\", *(f"ngram {n}={len(sections[n])}" for n in sorted(sections))]
         for order in sorted(sections):
             lines += ["", f"\\{order}-grams:", *sections[order]]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import overload
 
-from sylasr._base import PathLike, SylasrError, read_text, require
+from sylasr._base import PathLike, SylasrError, as_field, from_field, read_text, require
 
 EPSILON_NAME = "<eps>"
 EPSILON_NAMES = frozenset({EPSILON_NAME, "<epsilon>", "<EPS>"})
@@ -96,7 +96,7 @@ class SymbolTable:
                 f"{path}, line {number}: expected a symbol and a label of its own, but found "
                 f"{line.strip()[:60]!r}. Mend the line.",
             )
-            symbols[int(label)] = symbol.strip(" ") or " "
+            symbols[int(label)] = from_field(symbol.strip(" ")) or " "
         require(symbols, f"{path} holds no symbols. Give it lines of: symbol label")
         try:
             return cls(symbols)
@@ -105,7 +105,7 @@ class SymbolTable:
 
     def to_str(self) -> str:
         """The text that `read` and k2 read."""
-        return "".join(f"{symbol} {label}\n" for label, symbol in self._symbols.items())
+        return "".join(f"{as_field(symbol)} {label}\n" for label, symbol in self._symbols.items())
 
 
 Symbols = SymbolTable | Iterable[str] | Mapping[int, str]

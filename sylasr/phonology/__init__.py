@@ -5,12 +5,14 @@ from ._languages import (
     LANGUAGES,
     language_class,
     language_of,
+    languages_of_texts,
     make_language,
     no_pronunciation,
     require_same_script,
 )
-from ._lexicon import SILENCE_LABELS, SILENCE_UNIT, Lexicon, Pronunciation
+from ._lexicon import SILENCE_UNIT, Lexicon
 from ._phone_set import PhoneSet, read_classes
+from ._pronunciation import SILENCE_LABELS, Pronunciation
 from ._rules import Rules, read_rules
 from ._syllables import (
     AFFIX,
@@ -31,7 +33,7 @@ from ._syllables import (
     phones_of,
     placed,
 )
-from ._text import longest_word, tokens
+from ._text import UNSPACED, folded, longest_word, tokens
 from ._transcription import read_transcription
 from ._unit_lexicon import UnitLexicon
 from ._variants import Variation

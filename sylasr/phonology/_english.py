@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable
 from functools import cache
+from typing import ClassVar
 
 from sylasr._base import read_text
 from ._language import Language
-from ._lexicon import CMUDICT
+from ._lexicon import CMUDICT, Lexicon
 from ._phone_set import DATA, read_classes
 from ._rules import Symbols
-from ._text import plain_apostrophes
+from ._text import HYPHENS, folded, plain_apostrophes
 
 _WORDS = read_classes("english_readings.txt")
 _ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES, _MEASURES = (
@@ -25,22 +26,36 @@ _NUMBER = re.compile(
 _TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)(?!\d)( ?[AaPp]\.?[Mm]\b)?")
 _ROMAN = {name: str(n) for n, name in enumerate(_WORDS["roman"], 2)}
 _OCLOCK = "o'clock"
+NUMBER_WORDS = frozenset([*_WORDS["small"], *_WORDS["tens"], *_WORDS["scales"]])
 _SHORT_WORDS = frozenset(_WORDS["short"])
 _ODD_HEADWORD = re.compile(r"[a-z]+\.|[a-z]\.s|'s|o'", re.IGNORECASE)
 _ROADS = {"St": "Street", "Dr": "Drive"}
 _FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
-_REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
+Rewrites = list[tuple[str, Callable[[re.Match[str]], str] | str]]
+_FIGURES: Rewrites = [
     (r"(?<![\d/])(1/[234]|3/4)(?![\d/])", lambda m: _FRACTIONS[m[0]]),
     (r"\b(\d{3}-)+\d{4}\b", lambda m: _digits(m[0].replace("-", ""))),
     (r"(?:\bNo\. ?|#)(?=\d)", "number "),
     (r"([$£€][\d.,]+)(k|m|bn)\b", lambda m: f"{m[1]} {_MEASURES['$' + m[2]]}"),
     (r"(?<=\d) ?(kg|km|cm|mm|mph|ml|lb)\b", lambda m: " " + _MEASURES[m[1]].replace("_", " ")),
+]
+_SHORT_FORMS: Rewrites = [
     (r"(?<=[a-z] )(?:[IVX]{2,5})\b", lambda m: _ROMAN.get(m[0], m[0])),
     # After a name these are a street and a drive.
     (r"\b([A-Z][a-z]+ )(St|Dr)\.(?= [a-z]|$)", lambda m: m[1] + _ROADS[m[2]]),
     (r"\bSt\b\.?(?= +[A-Z])", "Saint"),
     (r"\b(\w+)\.", lambda m: _ABBREVIATIONS.get(m[1].lower(), m[0])),
 ]
+
+
+def _in_full() -> dict[str, list[str]]:
+    pairs = [*_ABBREVIATIONS.items(), *_ROADS.items(), *_MEASURES.items()]
+    pairs += [tuple(each.split("=")) for each in _WORDS["in_full"]]
+    pairs += [(name, (*_WORDS["small"], "twenty")[int(number)]) for name, number in _ROMAN.items()]
+    forms: dict[str, list[str]] = {}
+    for short, long in pairs:
+        forms.setdefault(short.lower(), []).append(long.lower().replace("_", " "))
+    return forms
 
 
 class English(Language):
@@ -50,6 +65,8 @@ class English(Language):
     name = "English"
     default_lexicon = CMUDICT
     variant_rules = read_text(DATA / "variants_en.txt")
+    in_full = _in_full()
+    _rewrites: ClassVar[Rewrites] = _FIGURES + _SHORT_FORMS
 
     @property
     def _has_number_words(self) -> bool:
@@ -59,7 +76,7 @@ class English(Language):
     def read_out(self, text: str) -> str:
         if not self._has_number_words:
             return text
-        return _read_out(plain_apostrophes(text).replace("ʼ", "'"))
+        return _read_out(plain_apostrophes(text).replace("ʼ", "'"), self._rewrites)
 
     def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
         """Passes over the entries of CMUdict that ordinary punctuation would hit by chance."""
@@ -75,10 +92,14 @@ class English(Language):
         stressless = {re.sub(r"\d", "", each).upper() for each in ours}
         return stressless == _odd_entries().get(headword.lower()) and self._has_number_words
 
-    def is_whole_word(self, stem: str) -> bool:
-        # CMUdict lists nearly every string of up to three letters, as a name or as initials.
-        is_fragment = len(stem) <= 3 and stem.isalpha() and stem.lower() not in _SHORT_WORDS
-        return not (is_fragment and self._has_number_words) and super().is_whole_word(stem)
+    def is_whole_word(self, stem: str) -> bool | None:
+        is_fragment = _is_short_fragment(stem) and self._has_number_words
+        return not is_fragment and super().is_whole_word(stem)
+
+    @staticmethod
+    def scored_words(text: str) -> list[str]:
+        """Hyphens and the dots of initials part words here, whether or not CMUdict has them."""
+        return [folded(word) for word in _scorer().words(text)]
 
     def derive(self, word: str) -> Symbols:
         if not self._has_number_words:
@@ -102,6 +123,33 @@ class English(Language):
         return variants[-1 if word.lower() == "a" else 0].phones if variants else ()
 
 
+class _ScoredEnglish(English):
+    """English with no lexicon, so that neither case nor CMUdict's choice of compounds counts."""
+
+    _rewrites = _FIGURES  # `in_full` serves for abbreviations
+    _has_number_words = True
+
+    def is_whole_word(self, stem: str) -> bool:
+        parts = re.split(f"[{HYPHENS}]", folded(stem))
+        return not _is_short_fragment(stem) and cmudict_words().issuperset(parts)
+
+
+@cache
+def _scorer() -> Language:
+    return _ScoredEnglish.learn(Lexicon({}))
+
+
+def _is_short_fragment(stem: str) -> bool:
+    """CMUdict lists nearly every string of up to three letters, as a name or as initials."""
+    return len(stem) <= 3 and stem.isalpha() and stem.lower() not in _SHORT_WORDS
+
+
+@cache
+def cmudict_words() -> frozenset[str]:
+    """Its headwords, read in a fraction of the time that their phones would take."""
+    return frozenset(line.partition(" ")[0] for line in read_text(CMUDICT).split("\n"))
+
+
 @cache
 def _odd_entries() -> dict[str, set[str]]:
     """CMUdict's pronunciations of its odd headwords, without stress."""
@@ -121,9 +169,9 @@ def _time(match: re.Match[str]) -> str:
     return f"{match[1]} {_pair(match[2]) if int(match[2]) else '' if half else _OCLOCK}{half}"
 
 
-def _read_out(text: str) -> str:
+def _read_out(text: str, rewrites: Rewrites) -> str:
     text = _TIME.sub(_time, text)
-    for pattern, replacement in _REWRITES:
+    for pattern, replacement in rewrites:
         text = re.sub(pattern, replacement, text)
     text = _NUMBER.sub(lambda match: f" {_number(match)} ", text)
     text = "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text)

@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import ClassVar, NamedTuple, cast
 
-from sylasr._base import PathLike, Problems, read_text, require
-from ._lexicon import Lexicon, Pronunciation
+from sylasr._base import PathLike, Problems, SylasrError, read_text, require
+from ._lexicon import Lexicon
 from ._phone_set import DATA, PhoneSet
+from ._pronunciation import Entries, Pronunciation
 from ._reader import Reader
 from ._rules import Rules, Symbols, read_rules
 from ._syllables import Placed, Syllabifier, Word, demisyllables, placed
-from ._text import folded, plain_apostrophes, tokens, without_punctuation
+from ._text import folded, plain_apostrophes
 from ._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
-Entries = dict[str, list[Pronunciation]]
 _LONGEST_GUESS = 60  # letters
 _FEWEST_ENTRIES = 200  # for a lexicon to teach its spelling
 
@@ -47,6 +47,7 @@ class Language:
     writes_syllables: ClassVar[bool] = False  # whether each such letter is a syllable
     fonts: ClassVar[Sequence[str]] = ()  # those that can draw the script
     bound: ClassVar[str] = ""  # marks a token that is written together with the one before it
+    in_full: ClassVar[Mapping[str, Sequence[str]]] = {}  # what an abbreviation may stand for
     forms: ClassVar[Mapping[str, str]] = {  # what `write` can give
         "phones": "the usual phones",
         "demisyllables": "demisyllables in place of phones",
@@ -120,8 +121,8 @@ class Language:
         """Whether a headword that is spelt so is the word. `is_piece` if it is part of a token."""
         return True
 
-    def is_whole_word(self, stem: str) -> bool:
-        """Whether what stands before a final hyphen is a word, and not only the start of one."""
+    def is_whole_word(self, stem: str) -> bool | None:
+        """Whether what stands before a final hyphen is a whole word. None if nothing tells."""
         return not self.unknown(self.spoken(stem))
 
     def joined(self, words: list[str]) -> list[str]:
@@ -137,9 +138,8 @@ class Language:
 
     @staticmethod
     def scored_words(text: str) -> list[str]:
-        """The words in which errors are counted, without case or punctuation."""
-        words = (without_punctuation(token) for token in tokens(text))
-        return [word.casefold() for word in words if word]
+        """The words in which errors are counted, without notes, case or punctuation."""
+        return [folded(word) for word in _without_lexicon().words(text)]
 
     @staticmethod
     def romanise(text: str) -> str:
@@ -217,9 +217,16 @@ class Language:
             word: [p._replace(phones=tuple(map(self.phone_set.respelt, p.phones))) for p in forms]
             for word, forms in Lexicon.read(path, problems).entries.items()
         }
-        extended = self.with_words(entries)
-        lacking = " ".join(extended.unknown_phones())
-        require(not lacking, f"{path} uses phones that the model lacks: {lacking}. Respell them.")
+        given = Lexicon(entries)
+        known = {each for each in given.symbols() if self.phone_set.find(each)}
+        extended = self.with_words(dict(given.without_noise_phones(known).entries))
+        if lacking := extended.unknown_phones():
+            used = ((w, p) for w, forms in entries.items() for each in forms for p in each.phones)
+            word = next((w for w, phone in used if self.phone_set.base(phone) in lacking), "")
+            raise SylasrError(
+                f"{path} uses phones that the model lacks: {' '.join(lacking)}. Respell them, "
+                f"first in {word!r}."
+            )
         return extended
 
     def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
@@ -244,6 +251,18 @@ class Language:
     def derive(self, word: str) -> Symbols:
         """A guess at a word with no accents, from listed words. Empty if there is none."""
         return ()
+
+
+class _Unlisted(Language):
+    """Any language where there is no lexicon, and so no telling a word from its start."""
+
+    def is_whole_word(self, stem: str) -> bool | None:
+        return None
+
+
+@cache
+def _without_lexicon() -> Language:
+    return _Unlisted.learn(Lexicon({}))
 
 
 class RuleLanguage(Language):

@@ -1,17 +1,24 @@
 """The registry of languages, and what has to choose among them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sylasr._base import PathLike, Problems, SylasrError, require
-from ._english import English
+from ._english import NUMBER_WORDS, English, cmudict_words
 from ._language import Language, RuleLanguage
 from ._lexicon import Lexicon
 from ._phone_set import PhoneSet
+from ._text import folded
 from .korean._language import Korean
 
 LANGUAGES: dict[str, type[Language]] = {each.code: each for each in (English, Korean, Language)}
 _MOST_NAMED = 10  # words in one message
+_LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
+_READ_ALIKE = re.compile(r"(?:[^\W\d_]|[\s'’,.;:!?\"“”])*")  # in every language
+_NOTES = re.compile(r"\[[^][]*\]|<[^<>]*>")
+_LEAST_ENGLISH = 0.8  # of the different words. In Spanish or German, CMUdict has about half
+_CORPUS_WEIGHT = 4  # in words, of what the other texts say of one
+_FEW_WORDS = 20
 
 
 def make_language(
@@ -31,7 +38,8 @@ def make_language(
     able = ", ".join(each.code for each in LANGUAGES.values() if each.bound)
     require(kind.bound or not morphemes, f"train.morphemes is for --lang {able} alone")
     path = lexicon or kind.default_lexicon
-    learnt = kind.learn(Lexicon.read(path, problems) if path else Lexicon({}), vowels)
+    listed = Lexicon.read(path, problems) if path else Lexicon({})
+    learnt = kind.learn(listed.without_noise_phones() if lexicon else listed, vowels)
     require(path or learnt.phone_set.phones, f"--lang {code} needs a lexicon. Give --lexicon.")
     if isinstance(learnt, RuleLanguage) and (lacking := learnt.unknown_phones()):
         raise SylasrError(
@@ -56,6 +64,37 @@ def language_class(code: str, phone_set: PhoneSet, model: object = "the model") 
 def language_of(text: str) -> type[Language]:
     """The language whose own script is in the text, or else the base class."""
     return next((each for each in LANGUAGES.values() if re.search(each.script, text)), Language)
+
+
+def languages_of_texts(
+    references: Mapping[str, str], hypotheses: Mapping[str, str]
+) -> dict[str, type[Language]]:
+    """English for each reference that seems to be, unless it reads the same in any language.
+
+    The hypotheses help to tell only where the references say too little.
+    """
+    texts = {key: f"{text} {hypotheses.get(key, '')}" for key, text in references.items()}
+    words = {key: set(_LETTERS.findall(folded(text))) for key, text in texts.items()}
+    doubtful = [
+        key
+        for key, text in texts.items()
+        if not (_READ_ALIKE.fullmatch(text) and words[key].isdisjoint(English.in_full))
+    ]
+    if not doubtful:
+        return {}
+    own = {key: set(_LETTERS.findall(folded(_NOTES.sub(" ", t)))) for key, t in references.items()}
+    evidence = own if len(set().union(*own.values())) >= _FEW_WORDS else words
+    latin = {word for each in evidence.values() for word in each if word[0] < "ɐ"}
+    overall = len(latin & cmudict_words()) / max(len(latin), 1)
+
+    def is_english(key: str) -> bool:
+        listed = len(evidence[key] & cmudict_words())
+        share = (listed + _CORPUS_WEIGHT * overall) / (len(evidence[key]) + _CORPUS_WEIGHT)
+        is_latin = all(word[0] < "ɐ" for word in own[key])
+        says_numbers = overall >= _LEAST_ENGLISH and not words[key].isdisjoint(NUMBER_WORDS)
+        return share >= _LEAST_ENGLISH or (says_numbers and is_latin)
+
+    return dict.fromkeys(filter(is_english, doubtful), English)
 
 
 def no_pronunciation(

@@ -1,75 +1,37 @@
-"""Pronouncing dictionaries in the CMUdict, Sphinx and Kaldi forms."""
+"""Pronouncing dictionaries."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import chain
+from typing import TYPE_CHECKING
 
-from sylasr._base import PathLike, Problems, numbered_lines, read_text, require, skip_line
-from sylasr._base.limits import LEXICON_LINES, PHONES, PHONES_IN_A_WORD, within
+from sylasr._base import PathLike, Problems, read_text, require
+from sylasr._base.limits import LEXICON_LINES, PHONES, within
 from ._headwords import Headwords
+from ._lexicon_file import parse_lexicon
+from ._lexicon_rows import DECIMAL
+from ._notes import is_bracketed, is_code
 from ._phone_set import DATA
+from ._pronunciation import Noise, Pronunciation, is_noise, spoken
+from ._saved_lexicon import SavedEntries, saved_entries, saved_text
 
 if TYPE_CHECKING:
     from ._unit_lexicon import UnitLexicon
 
 SILENCE_UNIT = "<sil>"
 CMUDICT = DATA / "cmudict.dict.gz"
-SILENCE_LABELS = frozenset({"", "sil", "sp", "pau", "h#", "##", "<sil>", "<sp>", "<eps>", "epi"})
 
 _MARKS = ("<s>", "</s>", "<eps>", "<unk>")  # of texts and symbol tables
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_SAVED_LINE = re.compile(r"^([^\s#;]\S*) ((?:1\.0|0\.0*[1-9]\d*) [^\s\d#][^#\n]*)$", re.MULTILINE)
-_DECIMAL = re.compile(r"-?(\d*[.,]\d+|\d+\.|\d+(?=[eE][-+]\d))([eE][-+]?\d+)?")
-
-
-class Pronunciation(NamedTuple):
-    phones: tuple[str, ...]
-    probability: float = 1.0
-
-
-def is_noise(variant: Pronunciation) -> bool:
-    return len(variant.phones) == 1 and variant.phones[0].lower() in ("spn", "nsn")
-
-
-class _SavedEntries(Mapping[str, list[Pronunciation]]):
-    """Lines as `to_text` writes them, parsed when asked for. Most of a dictionary never is."""
-
-    def __init__(self, lines: list[tuple[str, str]]) -> None:
-        self._lines: dict[str, str] = {}
-        for word, rest in lines:
-            self._lines[word] = f"{self._lines[word]}\n{rest}" if word in self._lines else rest
-
-    def __getitem__(self, word: str) -> list[Pronunciation]:
-        rows = map(str.split, self._lines[word].split("\n"))
-        return [Pronunciation(_spoken(row[1:]), float(row[0])) for row in rows]
-
-    def __contains__(self, word: object) -> bool:
-        return word in self._lines
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._lines)
-
-    def __len__(self) -> int:
-        return len(self._lines)
-
-    def symbols(self) -> set[str]:
-        fields = set(" ".join(self._lines.values()).split())
-        return {each for each in fields if _spoken([each]) and not _DECIMAL.fullmatch(each)}
-
-
-def _spoken(phones: list[str]) -> tuple[str, ...]:
-    return () if len(phones) == 1 and phones[0].lower() in SILENCE_LABELS else tuple(phones)
 
 
 def _pronunciation(word: str, fields: list[str]) -> Pronunciation:
     form = f"a variant of {word!r} must be phones, perhaps after a probability such as '0.5'"
     require(all(isinstance(field, str) for field in fields), form)
-    if not _DECIMAL.fullmatch(fields[0]):
-        return Pronunciation(_spoken(fields))
+    if not DECIMAL.fullmatch(fields[0]):
+        return Pronunciation(spoken(fields))
     probability = float(fields[0].replace(",", "."))
     require(0 < probability <= 1 and fields[1:], form)
-    return Pronunciation(_spoken(fields[1:]), probability)
+    return Pronunciation(spoken(fields[1:]), probability)
 
 
 def _read(path: PathLike) -> str:
@@ -158,9 +120,9 @@ class Lexicon:
         return (each for variants in self.entries.values() for each in variants if each.phones)
 
     def symbols(self) -> set[str]:
-        if isinstance(self.entries, _SavedEntries):
+        if isinstance(self.entries, SavedEntries):
             return self.entries.symbols()
-        return {symbol for each in self.pronunciations() for symbol in each.phones}
+        return set(chain.from_iterable(each.phones for each in self.pronunciations()))
 
     @classmethod
     def from_dict(cls, words: Mapping[str, str | Iterable[str | Sequence[str]]]) -> "Lexicon":
@@ -185,54 +147,42 @@ class Lexicon:
     @classmethod
     def read_saved(cls, path: PathLike) -> "Lexicon":
         """Read a model's file, which may be empty. Quick unless a user has added other forms."""
-        text = _read(path)
-        lines = _SAVED_LINE.findall(text)
-        plain = text[-1:] in "\n" and len(lines) == text.count("\n") and ") " not in text
-        return cls(_SavedEntries(lines)) if plain else cls.read(path)
+        return cls(saved_entries(_read(path), path))
 
     @classmethod
     def read(cls, path: PathLike, problems: Problems | None = None) -> "Lexicon":
         """Read lines of `word [probability] phone...`. A variant may be marked as `word(2)`.
 
-        Given `problems`, a faulty line goes there and the rest are read.
+        The forms of Kaldi, HTK, MFA and spreadsheets are read too. Given `problems`, a faulty line
+        goes there and the rest are read.
         """
-        rows = [
-            (number, line.split(" # ")[0].split())
-            for number, line in numbered_lines(_read(path))
-            if not line.startswith((";;;", "## ", "# "))
-        ]
-        require(rows, f"{path} holds no pronunciations. Give it lines of: word phone phone ...")
-        # A bare 1 may be a SAMPA vowel, so it is a probability only if every line has one.
-        all_weighted = all(
-            len(row) > 2 and (row[1] in ("0", "1") or _DECIMAL.fullmatch(row[1])) for _, row in rows
-        )
-        entries: dict[str, list[Pronunciation]] = {}
-        for number, (word, *phones) in rows:
-            probability = 1.0
-            if phones and (all_weighted or _DECIMAL.fullmatch(phones[0])):
-                probability = float(phones.pop(0).replace(",", "."))
-                # Kaldi may add three figures about silence.
-                if len(phones) > 3 and _DECIMAL.fullmatch(phones[0]):
-                    del phones[:3]
-            if not phones or not 0 < probability <= 1:
-                fault = "has no phones" if not phones else "needs a probability in (0, 1]"
-                form = "A line is: word [probability] phone phone ..."
-                skip_line(path, number, f"{word!r} {fault}. {form}", problems)
-                continue
-            if len(phones) > PHONES_IN_A_WORD:
-                place = f"{path}, line {number},"
-                within(len(phones), PHONES_IN_A_WORD, place, "phones", "Give each word a line.")
-            word = _VARIANT.sub("", word) if word.endswith(")") else word
-            entries.setdefault(word, []).append(Pronunciation(_spoken(phones), probability))
-        lexicon = cls(entries)
+        lines = [(n, line) for n, line in enumerate(_read(path).split("\n"), 1) if line.strip()]
+        lexicon = cls(parse_lexicon(lines, path, problems))
         remedy = "Put the word first, and spaces between its phones."
         within(len(lexicon.symbols()), PHONES, path, "different phones", remedy)
         return lexicon
 
+    def without_noise_phones(self, phones: Container[str] | None = None) -> "Lexicon":
+        """The same words, but those that are listed as `spn` or `nsn` have no phones to train.
+
+        Args:
+            phones: Given, a word such as `[laughter]` is a noise too if its phones are not these.
+        """
+
+        def is_lacking(word: str, variant: Pronunciation) -> bool:
+            is_new = phones is not None and not all(each in phones for each in variant.phones)
+            return is_noise(variant) or (is_new and (is_bracketed(word) or is_code(word)))
+
+        if phones is None and not any(is_noise(Pronunciation((s,))) for s in self.symbols()):
+            return self
+        entries = {}
+        for word, variants in self.entries.items():
+            said = [each for each in variants if not is_lacking(word, each)]
+            # What looks like a note is one without an entry.
+            if said or not (is_bracketed(word) or is_code(word)):
+                entries[word] = said or [Noise(())]
+        return Lexicon(entries)
+
     def to_text(self) -> str:
-        """The entries in Kaldi's `lexiconp.txt` form."""
-        return "".join(
-            f"{word} {float(probability)} {' '.join(phones) or 'sil'}\n"
-            for word, variants in self.entries.items()
-            for phones, probability in variants
-        )
+        """The entries in Kaldi's `lexiconp.txt` form. A space in a word is written `␣`."""
+        return saved_text(self.entries)

@@ -98,7 +98,7 @@ class Reader:
     def is_note(self, token: str) -> bool:
         if self._lexicon.find(token):
             return self._lexicon.is_noise(token)
-        return not token.isalpha() and looks_like_note(token) or is_code(token)
+        return (not token.isalpha() and looks_like_note(token)) or is_code(token)
 
     def _around_codes(self, text: str) -> Iterator[tuple[str, bool]]:
         """The same as `stretches`, for the notes that are single tokens."""
@@ -133,7 +133,10 @@ class Reader:
         restart = folded(without_punctuation(following))
         is_restarted = restart.startswith(folded(stem)) and restart[len(stem) :][:1].isalpha()
         is_whole = self._language.is_whole_word(stem)
-        if dash[0][0] in HYPHENS:
+        if is_whole is None:
+            is_cut_off = dash[0][0] in HYPHENS and (is_restarted or len(dash[0]) == 1)
+            is_cut_off &= restart != folded(stem)
+        elif dash[0][0] in HYPHENS:
             is_cut_off = is_restarted or not is_whole
         else:  # a long dash is nearly always punctuation
             is_cut_off = is_restarted and not is_whole

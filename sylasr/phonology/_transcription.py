@@ -6,7 +6,7 @@ from itertools import accumulate, product
 
 from sylasr._base import SylasrError, require
 from ._language import Language
-from ._lexicon import SILENCE_LABELS, Pronunciation
+from ._pronunciation import SILENCE_LABELS, Pronunciation
 from ._rules import Symbols
 
 Slot = list[Symbols]

@@ -5,7 +5,8 @@ from functools import cached_property
 
 from sylasr._base import require
 from ._language import Language
-from ._lexicon import Lexicon, Pronunciation
+from ._lexicon import Lexicon
+from ._pronunciation import Pronunciation
 from ._syllables import Syllabifier, Syllable, Word, demisyllables
 
 KINDS = ("phone", "demisyllable", "syllable")

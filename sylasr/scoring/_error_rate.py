@@ -1,16 +1,15 @@
 """Word and phone error rates, counted as sclite counts them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from sylasr._base.kernels import kernel
-from sylasr.phonology import LANGUAGES, language_of
+from ._alternatives import GAP, SUBSTITUTION
 
 Costs = tuple[int, int]  # of a deletion or an insertion, and of a substitution
-_SCLITE_COSTS = 3, 4
+_SCLITE_COSTS = GAP, SUBSTITUTION
 _PAIRING, _INSERTION, _DELETION = range(3)
 
 
@@ -133,22 +132,3 @@ def count_all(
 ) -> dict[str, ErrorCounts]:
     """Counts for each reference. One with no hypothesis is wholly deleted."""
     return {key: count_errors(words, hypotheses.get(key, [])) for key, words in references.items()}
-
-
-def scored_tokens(
-    references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str
-) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-    """The references and the hypotheses as the tokens in which errors are counted."""
-    language = language_of(" ".join(references.values()))
-    if unit == "syllable" and not language.writes_syllables:
-        language = next(each for each in LANGUAGES.values() if each.writes_syllables)
-
-    def split(text: str) -> list[str]:
-        words = language.scored_words(text)
-        if unit != "syllable":
-            return words
-        # A word in another script is one token.
-        return " ".join(re.split(f"({language.script})", " ".join(words))).split()
-
-    said, heard = ({k: split(v) for k, v in side.items()} for side in (references, hypotheses))
-    return said, heard

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from sylasr._base import PathLike, Problem, Problems, log, require
 from sylasr.phonology import make_language, no_pronunciation
 
+_NOTE_PHONE = "spn"  # as `align` shows a note
+
 
 @dataclass(frozen=True)
 class Pronunciations:
@@ -19,6 +21,8 @@ def g2p(
     words: Iterable[str], lang: str = "en", *, form: str = "phones", lexicon: PathLike | None = None
 ) -> Pronunciations:
     """The usual pronunciation of each word. Words with spaces between are said in one breath.
+
+    They are read as a transcript is. Notes are left out, and one that stands alone is `spn`.
 
     Args:
         form: `phones`, `demisyllables`, or one of the language's own: see `sylasr g2p --help`.
@@ -35,7 +39,9 @@ def g2p(
     rows = []
     problems = Problems()
     for text, phrase in zip(texts, phrases, strict=True):
-        if unknown := language.unknown(phrase) if phrase else [text]:
+        if not phrase and language.words_and_notes(text):
+            rows.append((text, _NOTE_PHONE))
+        elif unknown := language.unknown(phrase) if phrase else [text]:
             problems.report(text, no_pronunciation(language, unknown))
         else:
             rows.append((text, language.write(phrase, form)))

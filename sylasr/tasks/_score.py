@@ -17,7 +17,7 @@ from sylasr.corpus import (
     read_transcripts,
     speaker_in,
 )
-from sylasr.phonology import Language, language_of
+from sylasr.phonology import LANGUAGES, Language, language_of
 from sylasr.scoring import ErrorCounts, bootstrap_interval, count_all, scored_tokens, sign_test
 
 Text = str | Sequence[str]
@@ -53,10 +53,12 @@ def score(
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     unit: str = "auto",
+    lang: str | None = None,
 ) -> Score:
-    """Count word errors. Case, and punctuation around a word, do not count.
+    """Count word errors. Case, punctuation, notes and the way that numbers are written do not count.
 
-    A reference with no hypothesis is wholly deleted. A text is a string, or a list of words.
+    A reference with no hypothesis is wholly deleted. A text is a string, or a list of words. It may
+    have sclite's alternatives, `{ a / b / @ }`, and optional words, `(uh)`.
 
     Args:
         reference: A corpus, texts by id, or a file with lines of `id word ...` or of
@@ -67,10 +69,12 @@ def score(
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
         unit: `word`, or `syllable` for written syllables with spaces ignored. `auto` is `syllable`
-            where the hypotheses are single syllables. Where the references' script shows their
-            language, digits are read out in it.
+            where the hypotheses are single syllables.
+        lang: The language in which digits are read out, or `und` for none. By default the one that
+            the references' script or words show.
     """
     require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
+    require(lang in (None, *LANGUAGES), f"the language must be one of {', '.join(LANGUAGES)}")
     problems = Problems()
     reference, hypotheses = _numbered(reference, hypotheses)
     if isinstance(reference, Mapping):
@@ -107,7 +111,7 @@ def score(
         language = language_of(" ".join(heard))
         single = language.writes_syllables and language.written_syllables(heard) == heard
         unit = "syllable" if single else "word"
-    by_utterance = count_all(*scored_tokens(texts, guesses, unit))
+    by_utterance = count_all(*scored_tokens(texts, guesses, unit, LANGUAGES.get(lang or "")))
     by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
     for key, counts in by_utterance.items():
         by_speaker[speakers[key]] += counts

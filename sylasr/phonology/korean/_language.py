@@ -5,11 +5,11 @@ from functools import cache, cached_property
 from typing import ClassVar, cast
 
 from sylasr._base import read_text
-from .._language import Cut, Phones, RuleLanguage
+from .._language import Cut, Language, Phones, RuleLanguage
+from .._lexicon import Lexicon
 from .._phone_set import PhoneSet
 from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
-from .._text import tokens
 from .._variants import Forms
 from ._hangul import BLOCKS, DATA, block, letters, phones, romanise
 from ._reading import BOUND, read_out, split_particles
@@ -52,7 +52,7 @@ class Korean(RuleLanguage):
 
     @staticmethod
     def scored_words(text: str) -> list[str]:
-        return [word.casefold() for word in read_out(tokens(text))]
+        return [word.casefold() for word in _scorer().words(text)]
 
     @cached_property
     def _respellings(self) -> dict[str, str]:
@@ -122,6 +122,11 @@ class Korean(RuleLanguage):
 
     def unknown_phones(self) -> list[str]:
         return [symbol for symbol in super().unknown_phones() if not BLOCKS.fullmatch(symbol)]
+
+
+@cache
+def _scorer() -> Language:
+    return Korean.learn(Lexicon({}))
 
 
 def _placed_join(coda: Symbols, onset: Symbols, start: str) -> Phones:
