@@ -1,11 +1,12 @@
 """The one audio reader."""
 
 import io
+import itertools
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,22 @@ from lhotse.augmentation.resample import resample
 
 from sylasr._base import SylasrError, note_input, require
 from sylasr._base.limits import AUDIO_HOURS, CHANNELS, SAMPLE_RATES, within
+from ._decoders import NAMED_FORMATS, Chunk, Decoder, NoDecoderError, decoder_for
+from ._downmix import downmix
 from ._entry import HEADERLESS
 from ._headers import Mended, Repair, examine
+from ._media import Media, decoded
 
 _RAW = {"format": "RAW", "subtype": "PCM_16", "channels": 1, "samplerate": 16000}
 _MAGIC = (b"RIFF", b"NIST", b"fLaC", b"OggS")
 _UNKNOWN_FRAMES = 2**62
-_QUIET_CHANNEL = 0.01  # of the loudest one's power
 _ROUGH_LENGTH = 0.25  # seconds by which an MP3's header may be out
 _MOST_PHASES = 1000
+_NEVER_LIBSNDFILE = (*NAMED_FORMATS, ".ogv")  # it might find sound in them, but not the right times
+_MOST_MP3_SEEKS = 2
+_MP3_RUN_UP = 1.0  # seconds. A frame may keep its bits in those before it
+_MP3_BLOCK = 1152 * 1024  # samples
+_ffmpeg_faults: dict[tuple, list[str]] = {}  # of each file that FFmpeg has decoded, by identity
 
 
 @contextmanager
@@ -48,9 +56,13 @@ def _open(path: Path | bytes) -> Iterator[soundfile.SoundFile]:
             yield sound
 
 
-def _repair(path: Path) -> Repair:
+def _identity(path: Path) -> tuple[Path, int, int, int]:
     status = path.stat()
-    return _examined(path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _repair(path: Path) -> Repair:
+    return _examined(*_identity(path))
 
 
 @lru_cache(2**12)
@@ -59,13 +71,102 @@ def _examined(path: Path, *identity: int) -> Repair:
         return examine(file)
 
 
+@contextmanager
+def _open_any(path: Path | bytes) -> Iterator[soundfile.SoundFile | Media]:
+    """Open audio with libsndfile or, if that refuses a file, decode it with FFmpeg."""
+    with ExitStack() as stack:
+        sound: soundfile.SoundFile | Media
+        try:
+            if isinstance(path, Path) and path.suffix.lower() in _NEVER_LIBSNDFILE:
+                sound = _by_ffmpeg(path)
+            else:
+                sound = stack.enter_context(_open(path))
+        except soundfile.SoundFileError:
+            if isinstance(path, bytes):
+                raise
+            sound = _by_ffmpeg(path)
+        yield sound
+
+
+def _by_ffmpeg(path: Path) -> Media:
+    identity = _identity(note_input(path))
+    media = decoded(identity, partial(decoder_for, path))
+    _ffmpeg_faults[identity] = media.faults
+    return media
+
+
+def needs_decoder(path: Path) -> bool:
+    """Whether FFmpeg has had to read a file, which other programs may then read otherwise."""
+    return _identity(path) in _ffmpeg_faults
+
+
+class _WholeMp3(Decoder):
+    """libsndfile's samples, from the start to the end."""
+
+    def chunks(self) -> Iterator[Chunk]:
+        with _open(self.path) as sound:
+            self.tracks = 1
+            self.rate = sound.samplerate
+            for first in range(0, sound.frames, _MP3_BLOCK):
+                yield Chunk(None, _after_run_up(sound, first, _MP3_BLOCK))
+
+
+def _after_run_up(sound: soundfile.SoundFile, first: int, count: int) -> np.ndarray:
+    start = max(first - round(_MP3_RUN_UP * sound.samplerate), 0)
+    if first:
+        sound.seek(start)
+    return sound.read(first - start + count, "float32", always_2d=True)[first - start :]
+
+
+@lru_cache(2**12)
+def _seeks(*identity: object) -> Iterator[int]:
+    """Counts the times that a file has been read from a place after its start."""
+    return itertools.count(1)
+
+
+def _stretch(
+    sound: soundfile.SoundFile | Media, path: Path | bytes, first: int, count: int
+) -> np.ndarray:
+    """(samples, channels) float32: `count` from `first` on, or those there are."""
+    if isinstance(sound, Media):
+        return sound.stretch(first, count)
+    if sound.format == "MP3":
+        # Each seek runs through all the frames before its place, which is too slow for turns.
+        if first and isinstance(path, Path) and next(_seeks(*_identity(path))) > _MOST_MP3_SEEKS:
+            return decoded(_identity(path), partial(_WholeMp3, path)).stretch(first, count)
+        return _after_run_up(sound, first, count)
+    try:
+        if first:
+            sound.seek(first)
+        return sound.read(count, "float32", always_2d=True)
+    except soundfile.SoundFileError:
+        if sound.subtype != "OPUS" or isinstance(path, bytes):
+            raise
+    # libsndfile gives up at uneven timestamps, as in Opus that was taken out of a video. FFmpeg
+    # gives all Opus at 48 kHz, which is a multiple of every rate that it can have.
+    media = _by_ffmpeg(path)
+    step = media.samplerate // sound.samplerate
+    samples = torch.from_numpy(media.stretch(first * step, count * step))
+    return resampled(samples.T, step, 1).T.numpy() if len(samples) else samples.numpy()
+
+
 def damage(path: Path) -> str:
-    """Describe the damage to a file that can be read all the same. Empty if there is none."""
-    fault = path.suffix.lower() not in HEADERLESS and _repair(path).fault
+    """Describe what is amiss in a file that was opened all the same. Empty if nothing is."""
+    if path.suffix.lower() in HEADERLESS:
+        return ""
+    if faults := _ffmpeg_faults.get(_identity(path)):
+        return " ".join(f"{path} {fault}" for fault in faults)
+    fault = path.suffix.lower() not in NAMED_FORMATS and _repair(path).fault
     return f"{path} {fault}. Copy or save it again." if fault else ""
 
 
 def _unreadable(path: object, error: Exception) -> SylasrError:
+    if isinstance(error, NoDecoderError):
+        return SylasrError(
+            f"cannot read {path} as audio without av or ffmpeg, which M4A, video and the like "
+            "need. Run `pip install 'sylasr[video]'`, or put ffmpeg on the path, or save it as "
+            "WAV. If it is WAV already, it is damaged: copy it again."
+        )
     cause = getattr(error, "error_string", None) or getattr(error, "strerror", None) or error
     return SylasrError(
         f"cannot read {path} as audio: {str(cause).rstrip('.')}. It may be damaged, or in another "
@@ -79,7 +180,7 @@ def open_recording(path: Path, name: str) -> Recording:
         require(path.exists(), f"{path} is missing. Restore it, or correct the path.")
         require(path.is_file(), f"{path} is not a file. Give the audio's path.")
         require(path.stat().st_size, f"{path} is an empty file. Record or copy it again.")
-        with _open(path) as sound:
+        with _open_any(path) as sound:
             rate = sound.samplerate
             samples = sound.frames
             source = AudioSource("file", list(range(sound.channels)), str(path.absolute()))
@@ -121,15 +222,9 @@ def read_channels(
 def read_samples(
     recording: Recording, channels: list[int], start: float, duration: float
 ) -> np.ndarray:
-    """(samples,) float32 in [-1, 1] at the recording's rate: the mean of the channels in use."""
+    """(samples,) float32 in [-1, 1] at the recording's rate: the channels' `downmix`."""
     samples = read_channels(recording, channels, start, duration)
-    if len(samples) == 1:
-        return np.ascontiguousarray(samples[0])
-    powers = samples.var(1, dtype=np.float64)
-    samples = samples[powers >= _QUIET_CHANNEL * powers.max()]
-    # A channel that is wired the other way round would cancel the first.
-    signs = np.where(samples @ samples[0] < 0, -1, 1).astype(np.float32)
-    return signs @ samples / np.float32(len(signs))
+    return downmix(samples, recording.sampling_rate)
 
 
 def transforms_of(recording: Recording) -> list[dict]:
@@ -148,15 +243,16 @@ def _read_source(
         for kind in ("Speed", "Volume")
     )
     name = _name(recording, source)
+    path = source.source if source.type == "memory" else Path(source.source)
     try:
-        with _open(source.source if source.type == "memory" else Path(source.source)) as sound:
+        with _open_any(path) as sound:
             if sound.samplerate != recording.sampling_rate and not changes:
                 raise ValueError(f"its manifest says {recording.sampling_rate} Hz, wrongly")
             rate = round(sound.samplerate * speed)
-            if start > 0:
-                sound.seek(round(start * rate))
-            samples = sound.read(round(duration * rate), "float32", always_2d=True).T[rows]
+            samples = _stretch(sound, path, round(start * rate), round(duration * rate)).T[rows]
             lost = min(duration, sound.frames / rate - start) - samples.shape[1] / rate
+    except SylasrError:
+        raise
     except (OSError, RuntimeError, ValueError, IndexError) as error:
         raise _unreadable(name, error) from error
     require(

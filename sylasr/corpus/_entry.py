@@ -44,6 +44,18 @@ class Label(NamedTuple):
     end: float
 
 
+class Side(NamedTuple):
+    """A file and one of its channels as the corpus names them, and as a CTM must.
+
+    Attributes:
+        number: The channel that is heard if the audio has several, from 0.
+    """
+
+    file: str
+    channel: str
+    number: int | None = None
+
+
 class Labels(list[Label]):
     """Labels that know their file and their lines in it."""
 
@@ -79,6 +91,7 @@ class Entry:
         is_turn: Whether it is one of the turns of that file. Their results go out together.
         speaker_name: What that file calls the speaker, if it names one. `speaker` is one voice in
             the whole corpus, while two recordings may give one name to different people.
+        side: What the corpus calls its file and channel, if it names the channel.
     """
 
     id: str
@@ -97,6 +110,7 @@ class Entry:
     timed_file: Path | None = None
     is_turn: bool = False
     speaker_name: str | None = None
+    side: Side | None = None
 
     def checked_text(self) -> str:
         if isinstance(text := self.text, SylasrError):

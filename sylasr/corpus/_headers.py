@@ -14,6 +14,8 @@ _CUT = "is shorter than its header says. Its end may be lost"
 _DAMAGED = "is damaged or cut short. Speech may be lost, and times may shift"
 _MOST_CHUNKS = 1000
 _UNKNOWN_SIZE = 2**31 - 2**16  # a writer that cannot seek back puts this or more
+_UNKNOWN_WIDE_SIZE = 2**62
+_RF64_HEADER = 2**20
 _FLAC_TAIL = 2**20
 _SPHERE_HEADER = 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -30,6 +32,25 @@ class Repair(NamedTuple):
     end: int = 0
     new: bytes = b""
     fault: str = ""
+
+
+class _Form(NamedTuple):
+    """How a format lays out chunks that have sizes of 64 bits.
+
+    Attributes:
+        first, name: The first chunk's place, and the bytes in a chunk's name.
+        counted: The bytes of a chunk's own header that its size includes.
+        alignment: The bytes that a chunk is padded to a multiple of.
+    """
+
+    order: Any
+    first: int
+    name: int
+    counted: int
+    alignment: int
+
+
+_WIDE_CHUNKS = {b"riff": _Form("little", 40, 16, 24, 8), b"caff": _Form("big", 8, 4, 0, 1)}
 
 
 class Mended(io.RawIOBase):
@@ -77,6 +98,13 @@ def examine(file: BinaryIO) -> Repair:
             return _sun(data)
         if (data[:4], data[8:12]) in ((b"RIFF", b"WAVE"), (b"FORM", b"AIFF"), (b"FORM", b"AIFC")):
             return _chunks(data)
+        if magic in _WIDE_CHUNKS:
+            return _wide_chunks(data, _WIDE_CHUNKS[magic])
+        if magic == b"RF64" and data[12:16] == b"ds64":
+            return _rf64(data)
+        if (data[:4], data[8:12]) == (b"RIFF", b"AVI "):
+            is_cut = len(data) - 8 < int.from_bytes(data[4:8], "little") < _UNKNOWN_SIZE
+            return Repair(fault=_CUT if is_cut else "")
         return _mp3(data, start) if _mp3_size(magic) else Repair()
 
 
@@ -102,8 +130,47 @@ def _chunks(data: mmap.mmap) -> Repair:
     return Repair()
 
 
+def _wide_chunks(data: mmap.mmap, form: _Form) -> Repair:
+    """Mend the length of Wave64 or CAF."""
+    place = form.first
+    for _ in range(_MOST_CHUNKS):
+        if (start := place + form.name + 8) > len(data):
+            break
+        size = int.from_bytes(data[start - 8 : start], form.order) - form.counted
+        if data[place : place + 4] == b"data":
+            return _wide_size(data, start - 8, start, size, form)
+        place = start + max(size + -size % form.alignment, 0)
+    return Repair()
+
+
+def _rf64(data: mmap.mmap) -> Repair:
+    """Mend the length, which stands in a chunk of its own at the start."""
+    if (place := data.find(b"data\xff\xff\xff\xff", 0, _RF64_HEADER)) < 0:
+        return Repair()
+    size = int.from_bytes(data[28:36], "little")
+    return _wide_size(data, 28, place + 8, size, _Form("little", 12, 4, 0, 2))
+
+
+def _wide_size(data: mmap.mmap, field: int, start: int, size: int, form: _Form) -> Repair:
+    """Mend the 8 bytes at `field`, which say that `size` bytes of samples begin at `start`."""
+    rest = len(data) - start
+    if 0 <= size <= rest:
+        end = start + size + -size % form.alignment
+        after = data[end : end + form.name + 8]
+        is_named = all(32 <= byte < 127 for byte in after[:4])
+        # The low half of a size serves for RF64 too, whose other chunks have sizes of 32 bits.
+        low = after[-8:-4] if form.order == "little" else after[-4:]
+        fits = int.from_bytes(low, form.order) <= len(data) - end
+        if len(after) < form.name + 8 or (is_named and fits):
+            return Repair()
+    new = (rest + form.counted).to_bytes(8, form.order)
+    return Repair(field, field + 8, new, _CUT if rest < size < _UNKNOWN_WIDE_SIZE else "")
+
+
 def _sphere(data: mmap.mmap) -> Repair:
     """Notice a short file. libsndfile reads to the file's end, whatever the count."""
+    if b"shorten" in data[:_SPHERE_HEADER]:  # compressed, so that its size says nothing
+        return Repair()
     fields = dict(re.findall(rb"(\w+) -\w+ (\d{1,18})\s", data[:_SPHERE_HEADER]))
     count, width = (int(fields.get(name, 0)) for name in (b"sample_count", b"sample_n_bytes"))
     size = count * width * int(fields.get(b"channel_count", 1))
@@ -164,7 +231,7 @@ def _flac_frame(head: bytes) -> tuple[int, int] | None:
 
 def _ogg(data: mmap.mmap) -> Repair:
     place = 0
-    reached = 0
+    reached: dict[bytes, int] = {}  # by stream, of which a video has two
     ended = False
     while len(head := data[place : place + 27]) == 27 and head.startswith(b"OggS"):
         if ended and head[5] & 2:
@@ -175,11 +242,12 @@ def _ogg(data: mmap.mmap) -> Repair:
         page = (head[:22] + bytes(4) + data[place + 26 : end]).translate(_REVERSED_BITS)
         checksum = (zlib.crc32(page, 2**32 - 1) ^ 2**32 - 1).to_bytes(4, "big")
         position = int.from_bytes(head[6:14], "little", signed=True)
-        if checksum.translate(_REVERSED_BITS) != head[22:26] or 0 < position < reached:
+        before = reached.get(stream := head[14:18], 0)
+        if checksum.translate(_REVERSED_BITS) != head[22:26] or 0 < position < before:
             return Repair(fault=_DAMAGED)
         place = end
         ended = bool(head[5] & 4)
-        reached = max(reached, position)
+        reached[stream] = max(before, position)
     return Repair(fault="" if ended else _DAMAGED)
 
 

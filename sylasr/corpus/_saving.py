@@ -5,24 +5,51 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from lhotse import Recording
 
 from sylasr._base import file_name, replacing
-from ._audio import open_recording
+from ._audio import needs_decoder, open_recording, read_channels
 from ._entry import Label, stand_in
 from ._tracks import Clip, Track
 from ._utterance import Utterance, alignment_items, features_on_disk
 
 _BLOCK_SECONDS = 60
+_MOST_WAV_BYTES = 2**32 - 2**16
 
 
-def saved(utterance: Utterance, folder: Path, part: str) -> Utterance:
-    """The utterance itself, or one with a file of its own in `audio/PART` or `features/PART`."""
+def saved(utterance: Utterance, folder: Path, part: str, copies: dict[str, Recording]) -> Utterance:
+    """The utterance itself, or one with a file of its own in `audio/PART` or `features/PART`.
+
+    Args:
+        copies: The part's recordings that have been saved as WAV so far, by id. It is added to.
+    """
     name = Path(file_name(part), file_name(utterance.id))
     if utterance.tracks:
         return _with_audio_file(utterance, Path(folder, "audio", f"{name}.wav"))
     if utterance.no_audio and features_on_disk(utterance) is None:
         return _with_features_file(utterance, Path(folder, "features", f"{name}.npy").absolute())
+    recording = utterance.recording
+    is_plain = recording.channel_ids == list(range(recording.num_channels))
+    if is_plain and utterance.has_audio and any(map(needs_decoder, utterance.files)):
+        if recording.id not in copies:
+            path = Path(folder, "audio", file_name(part), f"{file_name(recording.id)}.wav")
+            copies[recording.id] = _as_wav(recording, path)
+        return replace(utterance, recording=copies[recording.id])
     return utterance
+
+
+def _as_wav(recording: Recording, path: Path) -> Recording:
+    """A copy of a video's sound or the like, which lhotse may not read, or not in time."""
+    channels = recording.channel_ids
+    rate = recording.sampling_rate
+    kind = "WAV" if 2 * len(channels) * recording.num_samples < _MOST_WAV_BYTES else "RF64"
+    with (
+        replacing(path) as draft,
+        soundfile.SoundFile(draft, "w", rate, len(channels), "PCM_16", format=kind) as sound,
+    ):
+        for first in range(0, recording.num_samples, _BLOCK_SECONDS * rate):
+            sound.write(read_channels(recording, channels, first / rate, _BLOCK_SECONDS).T)
+    return open_recording(path, recording.id)
 
 
 def _with_audio_file(utterance: Utterance, path: Path) -> Utterance:

@@ -19,10 +19,14 @@ from sylasr._base import Problems, SylasrError, log, require
 from sylasr._base.processes import own_speakers
 from ._audio import check_size, damage, open_recording, read_samples, transforms_of
 from ._augment import at_speed, augment
-from ._entry import OVERRUN, STAND_IN, Entry, Label, stand_in
+from ._channels import Span, clearest_channels
+from ._entry import OVERRUN, STAND_IN, Entry, Label, Side, stand_in
 from ._mixing import mixed_fbanks, mixed_samples
 from ._stored_fbanks import fbanks_identity
 from ._tracks import Track
+
+_DOWNMIX = 2  # raise it when the same channels come to give another mix
+_MOST_CHOICES_SAID = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Utterance:
         labels, phone_string: The entry's, which know their files.
         tracks, stored: The entry's. With `tracks`, the recording gives only the name and the times.
         no_audio: Why it has no samples, if it has only stored features.
+        side: The entry's.
     """
 
     recording: Recording
@@ -45,6 +50,7 @@ class Utterance:
     tracks: tuple[Track, ...] = field(default=(), repr=False)
     stored: tuple[Track, ...] = field(default=(), repr=False)
     no_audio: SylasrError | None = field(default=None, repr=False)
+    side: Side | None = field(default=None, repr=False)
 
     def played_at(self, speed: float) -> "Utterance":
         """A copy by another speaker, with duration and labels as played from the same start."""
@@ -111,6 +117,8 @@ class Utterance:
         changes.append(self.augmentation and segment.speaker)
         if self.speed != 1:
             changes.append(self.speed)
+        if len(self.channels) > 1:
+            changes.append(_DOWNMIX)
         if self.tracks:
             changes += [*map(transforms_of, self._recordings), *map(_placing, self.tracks)]
         return [files, changes, self.channels, segment.start, segment.duration]
@@ -169,39 +177,76 @@ def _placing(track: Track) -> list[object]:
 def open_utterances(
     entries: Iterable[Entry], problems: Problems, need_text: bool
 ) -> list[Utterance]:
-    """Read the audio headers. An entry that cannot be used is reported and left out."""
-    recordings: dict[tuple[Path, str], Recording] = {}
+    """Read the audio headers. An entry that cannot be used is reported and left out.
+
+    A speaker whose turns name no channel gets the clearest. That is judged against the other
+    entries, so give all of a recording's at once.
+    """
+    opened: dict[tuple[Path, str], Recording | SylasrError] = {}
     utterances = []
+    unplaced: dict[Path, list[tuple[Entry, Utterance]]] = defaultdict(list)
+    turns: dict[Path, dict[str, list[Span]]] = defaultdict(lambda: defaultdict(list))
     for entry in entries:
-        audio = entry.audio
         try:
-            no_audio = audio if isinstance(audio, SylasrError) else None
-            if no_audio and not entry.stored:
-                raise no_audio
-            if no_audio:
-                rate = entry.stored[0].clip.fbanks.sampling_rate
-                end = max(track.end for track in entry.stored)
-                audio = stand_in(entry.recording_id or entry.id, rate, end, entry.channels or [0])
-            if isinstance(audio, Path):
-                key = audio, entry.recording_id or entry.id
-                if key not in recordings:
-                    recordings[key] = open_recording(*key)
-                    if problems.logged and (fault := damage(audio)):
-                        log.warning("%s", fault)
-                audio = recordings[key]
+            recording = _recording(entry, opened, problems)
+            is_part = entry.is_turn or entry.recording_id is not None
+            path = entry.audio if is_part and isinstance(entry.audio, Path) else None
+            if path and 0 <= entry.start < recording.duration:
+                end = recording.duration if entry.end is None else max(entry.end, entry.start)
+                turns[path][entry.speaker].append((entry.start, end))
             if need_text:
                 entry.checked_text()
-            segment = _supervision(entry, audio)
-            check_size(audio, segment.duration)
-            utterance = Utterance(audio, segment, None, entry.labels, entry.phone_string)
-            if entry.tracks or entry.stored:
-                utterance = replace(
-                    utterance, tracks=entry.tracks, stored=entry.stored, no_audio=no_audio
-                )
+            utterance = _utterance(entry, recording)
             utterances.append(utterance)
+            if path and not entry.channels and len(utterance.channels) > 1:
+                unplaced[path].append((entry, utterance))
         except SylasrError as error:
             problems.report(entry.id, error)
+    choices = [_give_channels(path, theirs, turns[path]) for path, theirs in unplaced.items()]
+    if problems.logged:
+        _say_choices(list(filter(None, choices)))
     return utterances
+
+
+def _recording(
+    entry: Entry, opened: dict[tuple[Path, str], Recording | SylasrError], problems: Problems
+) -> Recording:
+    """The entry's recording. Each file is tried once, and the outcome is kept in `opened`."""
+    audio = entry.audio
+    name = entry.recording_id or entry.id
+    if isinstance(audio, SylasrError):
+        if not entry.stored:
+            raise audio
+        rate = entry.stored[0].clip.fbanks.sampling_rate
+        end = max(track.end for track in entry.stored)
+        return stand_in(name, rate, end, entry.channels or [0])
+    if not isinstance(audio, Path):
+        return audio
+    if (audio, name) not in opened:
+        try:
+            opened[audio, name] = open_recording(audio, name)
+            if problems.logged and (fault := damage(audio)):
+                log.warning("%s", fault)
+        except SylasrError as error:
+            opened[audio, name] = error
+    if isinstance(outcome := opened[audio, name], SylasrError):
+        raise SylasrError(str(outcome))
+    return outcome
+
+
+def _utterance(entry: Entry, recording: Recording) -> Utterance:
+    segment = _supervision(entry, recording)
+    check_size(recording, segment.duration)
+    return Utterance(
+        recording,
+        segment,
+        labels=entry.labels,
+        phone_string=entry.phone_string,
+        tracks=entry.tracks,
+        stored=entry.stored,
+        no_audio=entry.audio if isinstance(entry.audio, SylasrError) else None,
+        side=entry.side,
+    )
 
 
 def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
@@ -211,7 +256,7 @@ def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
         f"its times, {entry.start:g} to {end:g} s, do not fit the {recording.duration:g} s of "
         f"{recording.sources[0].source}. Correct them.",
     )
-    channels = entry.channels or recording.channel_ids
+    channels = _named_channels(entry, recording) or recording.channel_ids
     return SupervisionSegment(
         entry.id,
         recording.id,
@@ -222,6 +267,51 @@ def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
         speaker=entry.speaker,
         alignment=alignment_items(entry.labels),
     )
+
+
+def _named_channels(entry: Entry, recording: Recording) -> list[int] | None:
+    present = recording.channel_ids
+    channels = entry.channels
+    # One side of a call is often kept as a mono file of its own.
+    if len(present) == 1 and entry.is_turn:
+        return None
+    if not channels and entry.side and entry.side.number is not None and len(present) > 1:
+        channels = [entry.side.number]
+    if channels and isinstance(entry.audio, Path):
+        require(
+            set(channels) <= set(present),
+            f"it names channel {entry.side.channel if entry.side else channels[0] + 1}, and "
+            f"{entry.audio} has only {len(present)} channel(s). Correct it. In Kaldi's segments, "
+            "the first is 0 or A.",
+        )
+    return channels
+
+
+def _give_channels(
+    path: Path, unplaced: list[tuple[Entry, Utterance]], turns: Mapping[str, Sequence[Span]]
+) -> str:
+    """Put one file's utterances on their speakers' channels. Returns what was chosen, in words."""
+    names = {entry.speaker: entry.speaker_name or entry.speaker for entry, _ in unplaced}
+    try:
+        chosen = clearest_channels(unplaced[0][1].recording, turns, list(names))
+    except SylasrError:  # it is reported for each utterance that the damage touches
+        return ""
+    for entry, utterance in unplaced:
+        if entry.speaker in chosen:
+            utterance.supervision.channel = chosen[entry.speaker]
+    heard = [f"{names[speaker]} on channel {channel + 1}" for speaker, channel in chosen.items()]
+    return f"{path}: {_first_few(heard, ', ')}" if heard else ""
+
+
+def _say_choices(choices: list[str]) -> None:
+    if choices:
+        said = _first_few(choices, "; ")
+        log.info("Each speaker is heard where they are clearest (1 is left). %s.", said)
+
+
+def _first_few(items: list[str], separator: str) -> str:
+    more = len(items) - _MOST_CHOICES_SAID
+    return separator.join(items[:_MOST_CHOICES_SAID] + ([f"and {more} more"] if more > 0 else []))
 
 
 def alignment_items(tiers: Mapping[str, Iterable[tuple]]) -> dict[str, list[AlignmentItem]] | None:

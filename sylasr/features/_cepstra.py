@@ -109,17 +109,25 @@ def _mel_matrices(rate: int, options: FeatureOptions) -> tuple[Tensor, Tensor]:
     """
     width = int(rate * options.window_ms / 1000)
     size = 1 << (width - 1).bit_length()
-    highest = rate / 2 - (_FBANK_HEADROOM_HZ if options.kind == "fbank" else 0)
-    bottom, top = (1127 * math.log(1 + hertz / 700) for hertz in (_LOWEST_HZ, highest))
-    corners = bottom + torch.arange(options.filters + 2.0) * (
-        (top - bottom) / (options.filters + 1)
-    )
+    corners = _mel_corners(rate, options)
     mels = 1127 * (1 + rate / size * torch.arange(size / 2)[:, None] / 700).log()
     rising = (mels - corners[:-2]) / (corners[1:-1] - corners[:-2])
     falling = (corners[2:] - mels) / (corners[2:] - corners[1:-1])
     triangles = torch.minimum(rising, falling).clamp(min=0)
     window = torch.hann_window(width, periodic=False) ** 0.85
     return window, torch.nn.functional.pad(triangles, (0, 0, 0, 1))
+
+
+def _mel_corners(rate: int, options: FeatureOptions) -> Tensor:
+    """(filters + 2,) mels at which the triangles begin, peak and end."""
+    highest = rate / 2 - (_FBANK_HEADROOM_HZ if options.kind == "fbank" else 0)
+    bottom, top = (1127 * math.log(1 + hertz / 700) for hertz in (_LOWEST_HZ, highest))
+    return bottom + torch.arange(options.filters + 2.0) * ((top - bottom) / (options.filters + 1))
+
+
+def filter_centres(rate: int, options: FeatureOptions) -> Tensor:
+    """(filters,) the Hz at which each mel filter peaks."""
+    return 700 * (_mel_corners(rate, options)[1:-1] / 1127).expm1()
 
 
 @cache

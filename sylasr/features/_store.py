@@ -1,7 +1,7 @@
 """Features computed once, normalised, and read back one utterance at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from sylasr._base.threads import batches, map_threads, own_threads
 from sylasr.corpus import Utterance
 from sylasr.engines import get_engine
 from . import _pitch
+from ._bandwidth import Dullness, dullness, settings_of
 from ._cache import cache_path, read_array, reread_array, write_array
 from ._cepstra import digital_silence
 from ._edges import FINE, Edges
@@ -24,6 +25,7 @@ from ._precomputed import stored_mismatch, unserved
 from ._transforms import lda, mean_and_scale, pooled, splice, training_prior
 
 _BATCH_SECONDS = 300
+_GROUP_SECONDS = 3600
 _NOT_IN_THE_CACHE_KEY = ("normalise", "prior_frames", "pitch", "endpoints")
 
 
@@ -36,6 +38,8 @@ class Stored:
         counted, sums: The frames that normalisation counts, and (2, cepstra with deltas) the sums
             of their values and squares.
         pitch_sums: The count of voiced frames, and the sums of their F0 and of its square.
+        dullness: How little of its speech lies above the telephone's band, if that is known.
+        setting: What sets it apart from its speaker's other speech, such as its bandwidth.
     """
 
     utterance: Utterance
@@ -45,10 +49,13 @@ class Stored:
     sums: np.ndarray
     pitch_sums: np.ndarray
     first: int = 0
+    dullness: Dullness | None = None
+    setting: str = ""
 
     @property
     def speaker(self) -> str:
-        return self.utterance.supervision.speaker
+        """The name of the speech that is normalised and adapted to as one."""
+        return self.utterance.supervision.speaker + self.setting
 
     def stretch(self, start: int, end: int) -> "Stored":
         return replace(self, first=self.first + start, frames=end - start)
@@ -86,10 +93,8 @@ class FeatureStore:
             first = utterances[0]
             cause = unserved(first, options)
             raise SylasrError(f"no utterance can give its features. For {first.id}, {cause}")
-        seconds = [each.supervision.duration for each in utterances]
         computed: dict[Utterance, Stored | SylasrError] = {}
-        for indexes in track(list(batches(seconds, _BATCH_SECONDS)), "Features"):
-            batch = [utterances[index] for index in indexes]
+        for batch in track(list(_batches(utterances)), "Features"):
             computed.update(zip(batch, self._compute(batch), strict=True))
         self.items: list[Stored] = []
         for utterance in utterances:
@@ -103,6 +108,11 @@ class FeatureStore:
                 f"The fbanks of {len(self._unused)} utterance(s) were computed from the audio, "
                 f"though features are stored. For {name}, {self._unused[name].rstrip('.')}."
             )
+        settings = settings_of({item.utterance: item.dullness for item in self.items}, options)
+        self.items = [
+            replace(item, setting=settings[item.utterance]) if item.utterance in settings else item
+            for item in self.items
+        ]
         self._normalise(prior)
 
     def _compute(self, utterances: list[Utterance]) -> list[Stored | SylasrError]:
@@ -174,7 +184,8 @@ class FeatureStore:
         sums = np.stack([counted.sum(0, np.float64), (counted**2).sum(0, np.float64)])
         f0 = _pitch_tracks(path)[:, 1].astype(float) if self.options.pitch else np.zeros(0)
         pitch_sums = np.array([np.count_nonzero(f0), f0.sum(), f0 @ f0])
-        return Stored(utterance, path, len(features), len(counted), sums, pitch_sums)
+        dull = dullness(features, levels, self.options)
+        return Stored(utterance, path, len(features), len(counted), sums, pitch_sums, 0, dull)
 
     def _trimmed(self, item: Stored) -> Stored:
         times = endpoints(reread_array(item.path.with_suffix(".levels"), 2))
@@ -282,6 +293,24 @@ class FeatureStore:
         mean, spread = self._ranges[item.speaker]
         scaled = _pitch.SCALED_MEAN_HZ + _pitch.SCALED_SPREAD_HZ * (level - mean) / spread
         return np.where(heard > 0, heard, np.nan), np.where(heard > 0, scaled, np.nan)
+
+
+def _batches(utterances: Sequence[Utterance]) -> Iterator[list[Utterance]]:
+    """Batches of like length. A recording's turns stay near, so that it is decoded once."""
+    by_recording = defaultdict(list)
+    for utterance in utterances:
+        by_recording[utterance.recording.id].append(utterance)
+    groups: list[list[Utterance]] = [[]]
+    seconds = 0.0
+    for turns in by_recording.values():
+        if seconds > _GROUP_SECONDS:
+            groups.append([])
+            seconds = 0.0
+        groups[-1] += turns
+        seconds += turns[0].recording.duration
+    for group in groups:
+        for indexes in batches([each.supervision.duration for each in group], _BATCH_SECONDS):
+            yield [group[index] for index in indexes]
 
 
 def _pitch_tracks(path: Path, first: int = 0, end: int | None = None) -> np.ndarray:

@@ -5,8 +5,11 @@ It may name a network's class, which is imported only by the user's leave.
 
 import copy
 import json
+import math
 import os
 import shutil
+import tempfile
+import zlib
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
@@ -27,6 +30,7 @@ from sylasr.phonology import Language, Lexicon, PhoneSet, Pronunciation, Syllabi
 from sylasr.units import INVENTORIES, HmmOptions, Units
 from ._discrete import DiscreteEmissions
 from ._gaussian import GaussianMixtures
+from ._lexicon_edits import AS_TRAINED, LEXICON, Edits, find_edits, packed
 from ._model import TOPOLOGIES, Model
 from ._network import Network, NetworkFactory, NeuralOptions
 from ._target import Target
@@ -36,9 +40,12 @@ DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
 _WEIGHTS = "weights.safetensors"
 _MOST_INPUTS = 8192
+# Far past what training gives, for models with no checksum. One flipped bit often passes them.
+_LARGEST = {"log_variances": 50.0, "means": 1e4, "codebook": 1e4, "projection": 1e4, "logits": 1e4}
+_LARGEST_OTHER = 1e12
 _SHORT_SKIP = Topology(2, skips=True)
 _MODULE = "network.module."  # begins the names of its weights
-_LISTS = ("lexicon.txt", "word_counts.txt", "variants.txt")
+_LISTS = (LEXICON, "word_counts.txt", "variants.txt")
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
 
 
@@ -54,15 +61,33 @@ class _Withheld(nn.Module):
 
 
 def check_destination(folder: Path) -> None:
-    """Refuse a place where saving would destroy something. Training asks before it starts."""
+    """Refuse a place where saving would fail or destroy something. Training asks first."""
+    try:
+        _check_replaceable(folder)
+        _try_writing(folder.resolve())
+    except (OSError, RuntimeError) as error:  # the second is for a loop of links
+        cause = getattr(error, "strerror", None) or error
+        raise SylasrError(f"cannot write {folder}: {cause}. Choose another place.") from error
+
+
+def _try_writing(folder: Path) -> None:
+    """Write beside the folder as saving will, since rights say nothing of the disk or the name."""
+    parent = next(path for path in folder.parents if path.exists())
+    require(parent.is_dir(), f"cannot write {folder}: {parent} is a file. Choose another place.")
+    for place in filter(Path.exists, (parent, folder)):
+        require(os.access(place, os.W_OK), f"cannot write in {place}. Choose another place.")
+    with tempfile.TemporaryDirectory(prefix=".", dir=parent) as scratch:
+        trial = Path(scratch, folder.relative_to(parent))
+        trial.mkdir(parents=True)
+        (trial / DESCRIPTION).write_bytes(b"{}")
+
+
+def _check_replaceable(folder: Path) -> None:
     if folder.exists():
         require(
             folder.is_dir() and (_is_model(folder) or not any(folder.iterdir())),
             f"{folder} exists and is not a model. Choose a new or empty folder.",
         )
-    parent = next(path for path in folder.absolute().parents if path.exists())
-    require(parent.is_dir(), f"cannot write {folder}: {parent} is a file. Choose another place.")
-    require(os.access(parent, os.W_OK), f"cannot write in {parent}. Choose another place.")
     require(
         not (os.path.ismount(folder) or Path.cwd().is_relative_to(folder.resolve())),
         f"{folder} is in use as a drive or as the current folder, so a model cannot take its "
@@ -82,7 +107,15 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
             f"cannot write {folder}: a model folder has no place for emissions of the kind "
             f"{type(model.emissions).__name__}. Save them yourself, and set them after loading."
         )
-    language = model.language
+    trained_text = model.language.lexicon.to_text().encode()
+    try:
+        edits = find_edits(folder, folder / DESCRIPTION, model.language, trained_text)
+    except OSError as error:
+        raise SylasrError(
+            f"cannot read {folder / LEXICON}, which may hold words of yours: {error.strerror}. "
+            "Choose another folder."
+        ) from error
+    language = edits.applied_to(model.language)
     variation = language.variation
     description: dict[str, Any] = {
         "language": language.code,
@@ -105,7 +138,6 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         tensors["projection"] = torch.from_numpy(model.projection)
     learned = {w: [Pronunciation(*f) for f in v.items()] for w, v in variation.learned.items()}
     texts = {
-        "lexicon.txt": language.lexicon.to_text(),
         "lm.arpa": model.language_model().to_arpa(),
         "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model.word_counts.items()),
         "syllables.arpa": model.syllable_model().to_arpa() if model.syllable_model else "",
@@ -113,10 +145,14 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "variant_rules.txt": variation.rules.text if variation.rules else "",
     }
     files = {name: text.encode() for name, text in texts.items()}
+    tensors = {name: each.cpu().contiguous().clone() for name, each in tensors.items()}
+    lexicon_files, checksums = _lexicon_files(language, trained_text, edits)
+    files |= lexicon_files
+    description["checksums"] = {_WEIGHTS: _checksum(tensors), **checksums}
     description["file_sizes"] = {name: len(files[name]) for name in _LISTS if files[name]}
     files |= {DESCRIPTION: _base.record_text("model", _least_format(model), description).encode()}
     files |= extras or {}
-    files[_WEIGHTS] = save({k: v.cpu().contiguous().clone() for k, v in tensors.items()})
+    files[_WEIGHTS] = save(tensors)
     with _base.replacing(folder) as draft:
         if folder.exists():  # whatever the user has put beside the old model stays
             shutil.copytree(folder, draft, symlinks=True)
@@ -125,6 +161,49 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
             (draft / name).unlink(missing_ok=True)
             if content or name not in _OPTIONAL_FILES:
                 (draft / name).write_bytes(content)
+    edits.say(folder)
+
+
+def _lexicon_files(
+    language: Language, trained_text: bytes, edits: Edits
+) -> tuple[dict[str, bytes], dict[str, int]]:
+    """The lexicon, its copy without the user's words and any backup; and the texts' checksums."""
+    text = trained_text
+    if edits.carried:
+        text = language.lexicon.to_text().encode()
+        entries = language.lexicon.entries
+        trained = {word: forms for word, forms in entries.items() if word not in edits.carried}
+        trained_text = Lexicon(trained).to_text().encode()
+    files = {LEXICON: text, AS_TRAINED: packed(trained_text)}
+    if edits.backup:
+        files[edits.backup] = edits.content
+    return files, {LEXICON: zlib.crc32(text), AS_TRAINED: zlib.crc32(trained_text)}
+
+
+def _checksum(tensors: dict[str, torch.Tensor]) -> int:
+    """The CRC-32 of the tensors' names, types, shapes and values, however a file orders them."""
+    checksum = 0
+    for name, tensor in sorted(tensors.items()):
+        checksum = zlib.crc32(f"{name} {tensor.dtype} {list(tensor.shape)}".encode(), checksum)
+        if tensor.numel():
+            checksum = zlib.crc32(tensor.flatten().view(torch.uint8).numpy().data, checksum)
+    return checksum
+
+
+def _check_weights(tensors: dict[str, torch.Tensor], checksum: int | None) -> None:
+    if checksum is not None and checksum != _checksum(tensors):
+        raise ValueError(f"{_WEIGHTS} has changed since it was saved")
+    for name, tensor in tensors.items():
+        if not (tensor.is_floating_point() and tensor.numel()):
+            continue
+        largest = math.inf
+        if checksum is None:
+            kind = "" if name.startswith(_MODULE) else name.rpartition(".")[2]
+            largest = _LARGEST.get(kind, _LARGEST_OTHER)
+        if not float(tensor.float().abs().max()) < largest:  # NaN fails too
+            raise ValueError(f"{_WEIGHTS} has impossible values in {name}")
+    if checksum is None and tensors["feature_prior"][1].min() < -1e-3:
+        raise ValueError(f"{_WEIGHTS} has a negative variance")
 
 
 def _least_format(model: Model) -> int:
@@ -222,6 +301,7 @@ def _read(path: Path, factory: NetworkFactory | None, trust_network: bool) -> Mo
         for name, size in description.get("file_sizes", {}).items():
             _check_whole(path / Path(name).name, size)
         tensors = load(_base.note_input(path / _WEIGHTS).read_bytes())
+        _check_weights(tensors, description.get("checksums", {}).get(_WEIGHTS))
         return _assemble(path, description, tensors, factory, trust_network)
     except SylasrError:
         raise
@@ -323,7 +403,6 @@ def _assemble(
         model.feature_prior.shape != (2, model.features.spectral_dimensions)
         or model.hmms.structure.labels[:-1].min() < 0
         or not all(1 <= each.min() <= each.max() <= components for each in sizes)
-        or not all(each.isfinite().all() for each in tensors.values())
     ):
         raise ValueError("its weights do not fit its description")
     return model

@@ -68,13 +68,14 @@ def prepare(
 def _in_files(
     utterances: list[Utterance], folder: Path, part: str, problems: Problems
 ) -> Iterator[Utterance]:
+    copies: dict = {}
     for utterance in utterances:
         # Audio that was refused must not vanish from the manifests without a word.
         if utterance.no_audio and not isinstance(utterance.no_audio, NoAudioError):
             problems.report(utterance.id, utterance.no_audio)
             continue
         try:
-            yield saved(utterance, folder, part)
+            yield saved(utterance, folder, part, copies)
         except SylasrError as error:
             problems.report(utterance.id, error)
 
