@@ -1,6 +1,5 @@
 """From recordings and their transcripts to timed words, syllables and phones."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -16,7 +15,6 @@ from sylasr.models import Model, open_model
 from sylasr.phonology import Language, Pronunciation
 from sylasr.search import TIERS, UNTRANSCRIBED, Session, aligned_tiers, search_transcripts
 
-_NOISE_TAG = re.compile(r"\[[^][]{0,40}\]|\{[^{}]{0,40}\}|<[ -;=?-~]{0,40}>")
 _LEAST_MEAN_CONFIDENCE = 0.4
 _GUESSED = "Guessed how to say %d word(s): %s. Correct any with --lexicon."
 
@@ -106,8 +104,12 @@ def align(
     annotations = {}
     for item, stretches in search_transcripts(session, language, texts, options.mismatch_penalty):
         tiers, confidences = aligned_tiers(stretches, language, options.stress, options.input)
-        said = [confidences[i] for i, w in enumerate(tiers["words"]) if w.symbol != UNTRANSCRIBED]
-        if (mean := float(np.mean(said))) < _LEAST_MEAN_CONFIDENCE:
+        said = [
+            confidence
+            for word, confidence in zip(tiers["words"], confidences, strict=True)
+            if word.symbol != UNTRANSCRIBED and not language.is_note(word.symbol)
+        ]
+        if said and (mean := float(np.mean(said))) < _LEAST_MEAN_CONFIDENCE:
             problems.report(item.utterance.name, _mismatch(session.store, item, mean))
         entry = entries[item.utterance.id]
         chosen = {tier: tiers[tier] for tier in options.tiers if tier in tiers}
@@ -133,20 +135,25 @@ def _transcripts(
                 words = [name for name, _ in tokens]
                 transcribed.update(tokens)
             else:
-                words = language.words(_NOISE_TAG.sub(" ", text))
-                phonology.require_same_script(language, words)
+                words = language.words_and_notes(text)
+                phonology.require_same_script(language, _spoken(words, language))
             require(words, "its transcript has no words. Write them in, or use `sylasr syllabify`.")
             texts[utterance.id] = words
         except SylasrError as error:
             problems.report(utterance.name, error)
     if options.input == "phones":
         return texts, language.with_words(transcribed), {}
-    language, guesses = language.with_guesses(word for words in texts.values() for word in words)
+    spoken = {name: _spoken(words, language) for name, words in texts.items()}
+    language, guesses = language.with_guesses(word for words in spoken.values() for word in words)
     for utterance in utterances:
-        if unknown := language.unknown(texts.get(utterance.id, [])):
+        if unknown := language.unknown(spoken.get(utterance.id, [])):
             cause = phonology.no_pronunciation(language, unknown, ", so no phones", trained=True)
             problems.report(utterance.name, cause)
     return texts, language, {word: each[0].phones for word, each in guesses.items()}
+
+
+def _spoken(tokens: Sequence[str], language: Language) -> list[str]:
+    return [token for token in tokens if not language.is_note(token)]
 
 
 def _mismatch(store: FeatureStore, item: Stored, mean: float) -> str:

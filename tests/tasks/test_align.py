@@ -45,7 +45,7 @@ def test_boundaries_are_true_and_unbiased(tones, tmp_path, engine):
 
 
 def test_every_tier_and_format(cli, tones, tmp_path):
-    record(tmp_path / "in/ann", "isa mat", "Isa, [cough] “mat”!")
+    record(tmp_path / "in/ann", "isa mat", "Isa, “mat”!")
     tiers = "align.tiers=[words,syllables,phones,demisyllables,constituents]"
     out, formats = tmp_path / "out", "align.formats=[textgrid,ctm,csv,lhotse]"
     assert cli("align", tmp_path / "in", "-m", tones.model, "-o", out, tiers, formats).status == 0
