@@ -1,9 +1,10 @@
 """One model listening to one set of speech: adaptation, alignment and decoding. Private."""
 
-from ._adaptation import update_mllt
+from ._adaptation import QUICK_SPEAKER_FRAMES, speaker_samples, update_mllt
 from ._alignment import Alignment, read_phones
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
 from ._doubts import Doubt, doubtful_stretches, words_without_phones
+from ._fixed_words import FixedWord, fit_inside_words, shared_evenly
 from ._grammars import (
     LIST_GRAPHS,
     PHONE_GRAPHS,

@@ -1,0 +1,111 @@
+"""The course of a run: read, align a batch at a time, write, and sum up."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from sylasr._base import PathLike, Problems, track
+from sylasr._base.threads import own_threads
+from sylasr.corpus import Corpus, CorpusLike, Output, Utterance, open_corpus
+from sylasr.engines import get_engine
+from sylasr.models import Model, open_model
+from sylasr.search import Session
+from ._corrections import read_corrections, say_if_redone
+from ._hearing import Hearing
+from ._options import AlignOptions
+from ._records import Records
+from ._result import Aligning
+from ._collecting import Results
+from ._revision import loose_part
+from ._slack import retimed
+from ._texts import read_texts
+from ._turns import HeldProblems, Turn, seconds_of
+
+# Of speech in a batch. The first results come soon, and later ones at less cost.
+_FIRST_SECONDS = 60
+_MOST_SECONDS = 900
+
+
+@own_threads()
+def align(
+    corpus: "CorpusLike | Corpus",
+    model: Model | PathLike | None = None,
+    *,
+    output: PathLike | None = None,
+    by_recording: bool = False,
+    lexicon: PathLike | None = None,
+    part: str | None = None,
+    tiers: Sequence[str] | None = None,
+    options: AlignOptions | None = None,
+    engine: str = "auto",
+    device: str | None = None,
+    cache_dir: PathLike | None = None,
+) -> Aligning:
+    """Align recordings of any length with their transcripts.
+
+    Args:
+        model: A model or its folder. By default the English one.
+        output: A folder for the files. By default none are written. Each is written when it is
+            done, and unless the model is one in memory, a second call does only what is left.
+        by_recording: Whether each recording gives one result, at its audio's own path and stem.
+        lexicon: Words to add to the model's lexicon, or to say otherwise.
+        part: Of a corpus that has parts. By default all of them.
+        tiers: The names of those that hold speech, in files with tiers. By default a guess.
+        device: `cpu` or `cuda`, to move the model to.
+        cache_dir: As for `train`.
+    """
+    options = options or AlignOptions()
+    opened = (
+        corpus if isinstance(corpus, Corpus) else open_corpus(corpus, Problems(), part, tiers=tiers)
+    )
+    files = None if output is None else Output(output, opened, options.formats, by_recording)
+    corrections = None
+    if options.revises:
+        opened, corrections = read_corrections(opened, by_recording, files, options)
+    else:
+        say_if_redone(opened)
+    loaded = open_model(model, device)
+    searcher = get_engine(engine, loaded.device)
+    texts = read_texts(opened, corrections, loaded.language.with_lexicon(lexicon), options.input)
+    settings = by_recording, type(searcher).__name__, loaded.device.type
+    records = Records.open(output, cache_dir, model, texts.language, options, settings)
+
+    def open_session(utterances: Sequence[Utterance]) -> Session:
+        return Session.open(loaded, utterances, searcher, cache_dir, HeldProblems(), ["fine"])
+
+    if options.slack and not options.revises:
+        turns = retimed(texts.turns, texts.language, options, records, open_session)
+        texts = texts._replace(turns=turns)
+    results = Results(opened, by_recording, texts, options, files, records)
+    waiting = results.waiting
+    # A speaker's features are normalised by all of their speech, done or not.
+    speakers = {turn.speaker for name in waiting for turn in results.turns[name]}
+    heard = [turn for turn in texts.turns.values() if turn.speaker in speakers]
+    parts = filter(None, (loose_part(turn, options) for turn in heard))
+    if heard:
+        session = open_session([turn.utterance for turn in (*heard, *parts)])
+        hearing = Hearing(session, heard, texts.language, options)
+    for batch in track(list(_batches(results.turns)), "Writing"):
+        turns_left = [turn for name in batch if name in waiting for turn in results.turns[name]]
+        outcomes = hearing.outcomes(turns_left) if turns_left else {}
+        for name in batch:
+            results.add(name, outcomes)
+    return results.finish()
+
+
+def _batches(turns: Mapping[str, Sequence[Turn]]) -> Iterator[list[str]]:
+    """The names of the results, in order and a few at a time."""
+    batch = []
+    seconds = 0.0
+    enough = _FIRST_SECONDS
+    for name, own in turns.items():
+        batch.append(name)
+        seconds += seconds_of(own)
+        if seconds >= enough:
+            yield batch
+            batch = []
+            seconds = 0.0
+            enough = min(2 * enough, _MOST_SECONDS)
+    if batch:
+        yield batch
