@@ -8,8 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ._entry import Label
-from ._labels import Tier
+from ._entry import Label, Tier
 
 CONFIDENCE = "confidence"
 ANNOTATOR = "sylasr"  # as ELAN files name it
