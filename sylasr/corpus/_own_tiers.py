@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ._entry import Label, Tier
 
 CONFIDENCE = "confidence"
-ANNOTATOR = "sylasr"  # as ELAN files name it
+OWN_TYPE = "sylasr"  # of its tiers in ELAN
 DECIMALS = 4  # of the seconds that sylasr finds
 _KINDS = "words|syllables|phones|demisyllables|constituents|tokens|confidence"
 # A name that was taken gained a number, and one more with each run of the first release.
@@ -50,6 +50,8 @@ def own_tiers(tiers: Sequence[Tier]) -> list[OwnTier]:
         for place, tier in enumerate(tiers)
         if not tier.points and tier.parent is None and (match := _NAME.fullmatch(tier.name))
     ]
+    if any(tier.kind == OWN_TYPE for tier in tiers):
+        return [each for each in named if tiers[each.place].kind == OWN_TYPE]
     labels = {each: [one for one in tiers[each.place].labels if one.symbol] for each in named}
     found: set[OwnTier] = set()
     for scores in (each for each in named if each.kind == CONFIDENCE):
@@ -107,7 +109,9 @@ def _stands_alone(tier: OwnTier, labels: dict[OwnTier, list[Label]]) -> bool:
         below = labels.get(OwnTier(tier.place + 1, tier.speaker, "syllables"), [])
         spelt = any(" " in label.symbol for label in below)
         return spelt and _has_own_times(below) and _has_own_times(own)
-    if tier.kind == "syllables" and own and all(label.symbol.isdecimal() for label in own):
+    if not own:
+        return tier.kind == "syllables" or tier.speaker is not None  # nothing was found
+    if tier.kind == "syllables" and all(label.symbol.isdecimal() for label in own):
         return 2 * sum(_is_rounded(label.end, DECIMALS) for label in own) > len(own)  # the hull's
     return _has_own_times(own)
 

@@ -13,6 +13,7 @@ from sylasr import _base
 from sylasr._base import PathLike, Problems, SylasrError, log, replacing, require, write_text
 from .._opening import Corpus
 from ._annotation import Annotation
+from ._elan import elan
 from ._json import json_text
 from ._places import Place, places
 from ._subtitles import srt, vtt
@@ -222,6 +223,7 @@ WRITERS: dict[str, Writer] = {
     "ctm": _for_all(ctm_files),
     "csv": _for_all(csv_files),
     "lhotse": _for_all(lhotse_files),
+    "eaf": _PerFile(".eaf", elan),
     "srt": per_utterance(".srt", srt),
     "vtt": per_utterance(".vtt", vtt),
     "json": per_utterance(".json", json_text),

@@ -1,7 +1,6 @@
 """Which entries make each result, and where its files lie below the output folder."""
 
 import os
-import unicodedata
 import weakref
 from collections import Counter
 from collections.abc import Container, Iterable
@@ -11,7 +10,7 @@ from pathlib import Path
 
 from sylasr._base import SylasrError, file_name
 from .._audio import transforms_of
-from .._entry import Entry
+from .._entry import Entry, token
 from .._opening import Corpus
 
 _RETIMING = ("Speed", "Tempo")  # lhotse's transforms, after which times are not the file's
@@ -98,9 +97,7 @@ def _stem_with_turns(name: str, audio: Path | None, source: Path) -> Path:
     if audio is None:
         return Path(file_name(name))
     folder = audio.parent if audio.parent.name not in ("", "..") else audio.parent.resolve()
-    printable = os.fsencode(folder.name).decode(errors="backslashreplace")
-    speaker = "_".join(unicodedata.normalize("NFC", printable).split()) or "speaker"
-    return utterance_stem(Entry(name, speaker, audio, ""), audio, source)
+    return utterance_stem(Entry(name, token(folder.name) or "speaker", audio, ""), audio, source)
 
 
 def _by_recording(corpus: Corpus) -> Iterable[Place]:

@@ -32,7 +32,7 @@ def speaker_tiers(annotation: Annotation) -> list[Tier]:
 
 def kept_tiers(annotation: Annotation) -> list[Tier]:
     """The tiers of the user's file that the annotation does not replace, free of overlaps."""
-    tiers = read_tiers(annotation.timed_file) if annotation.timed_file else []
+    tiers = read_tiers(annotation.timed_file, annotation.audio) if annotation.timed_file else []
     replaced = outdated(tiers, annotation)
     kept = (tier for place, tier in enumerate(tiers) if place not in replaced)
     return list(chain.from_iterable(map(_without_overlaps, kept)))

@@ -33,7 +33,7 @@ class _Span(NamedTuple):
 def read_elan(path: Path, faults: list[Problem], audio: Path | None = None) -> list[Tier]:
     """Read every tier, with times in seconds of `audio`, or else of the file's own sound."""
     document = _parse(path)
-    origin = _time_origin(document, audio or path)
+    origin = time_origin(document, audio or path)
     slots = {
         slot.get("TIME_SLOT_ID"): _seconds(slot.get("TIME_VALUE"))
         for slot in document.iterfind("TIME_ORDER/TIME_SLOT")
@@ -76,7 +76,7 @@ def read_elan(path: Path, faults: list[Problem], audio: Path | None = None) -> l
 
 def elan_media(path: Path) -> list[PurePosixPath]:
     """The paths that a file gives for its media, as written. They may be of another computer."""
-    return [link for each in _descriptors(_parse(path)) for link in _links(each)]
+    return [link for each in _descriptors(_parse(path)) for link in linked_paths(each)]
 
 
 def _parse(path: Path) -> Element:
@@ -119,22 +119,27 @@ def _descriptors(document: Element) -> list[Element]:
     return document.findall("HEADER/MEDIA_DESCRIPTOR")
 
 
-def _links(descriptor: Element) -> list[PurePosixPath]:
+def linked_paths(descriptor: Element) -> list[PurePosixPath]:
     urls = (descriptor.get(key) for key in ("RELATIVE_MEDIA_URL", "MEDIA_URL"))
     paths = (unquote(url).replace("\\", "/").removeprefix("file:") for url in urls if url)
     return [PurePosixPath(path) for path in paths]
 
 
-def _time_origin(document: Element, audio: Path) -> float:
-    """The second of the audio at which the file's times start. Each linked file has its own."""
+def medium_of(document: Element, audio: Path) -> Element | None:
+    """The link that is likeliest to be to the audio."""
     name = Path(plain_name(audio))
 
     def likeness(descriptor: Element) -> tuple[bool, bool, bool]:
-        linked = [Path(plain_name(Path(link))) for link in _links(descriptor)]
+        linked = [Path(plain_name(Path(link))) for link in linked_paths(descriptor)]
         is_sound = descriptor.get("MIME_TYPE", "").startswith("audio")
         return name in linked, any(link.stem == name.stem for link in linked), is_sound
 
-    best = max(_descriptors(document), key=likeness, default=None)
+    return max(_descriptors(document), key=likeness, default=None)
+
+
+def time_origin(document: Element, audio: Path) -> float:
+    """The second of the audio at which the file's times start. Each linked file has its own."""
+    best = medium_of(document, audio)
     return 0.0 if best is None else _seconds(best.get("TIME_ORIGIN")) or 0.0
 
 
