@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sylasr._base import Problem, SylasrError, read_lines
 from sylasr._base.limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
+from sylasr.phonology import longest_word
 
 if TYPE_CHECKING:
     from lhotse import Recording
@@ -48,6 +49,18 @@ class Label(NamedTuple):
     symbol: str
     start: float
     end: float
+
+
+class Side(NamedTuple):
+    """A file and one of its channels as the corpus names them, and as a CTM must.
+
+    Attributes:
+        number: The channel that is heard if the audio has several, from 0.
+    """
+
+    file: str
+    channel: str
+    number: int | None = None
 
 
 class Labels(list[Label]):
@@ -105,6 +118,7 @@ class Entry:
         is_turn: Whether it is one of the turns of that file. Their results go out together.
         speaker_name: What that file calls the speaker, if it names one. `speaker` is one voice in
             the whole corpus, while two recordings may give one name to different people.
+        side: What the corpus calls its file and channel, if it names the channel.
     """
 
     id: str
@@ -123,12 +137,13 @@ class Entry:
     timed_file: Path | None = None
     is_turn: bool = False
     speaker_name: str | None = None
+    side: Side | None = None
 
     def checked_text(self) -> str:
         if isinstance(text := self.text, SylasrError):
             raise text
         within(len(text), TRANSCRIPT_CHARACTERS, "its transcript", "characters", "Cut it up.")
-        longest = max(map(len, text.split()), default=0)
+        longest = longest_word(text)
         within(longest, WORD_CHARACTERS, "a word of its transcript", "characters", "Add spaces.")
         return text
 
