@@ -50,3 +50,4 @@ from ._writers import (
 from .layouts._manifests import is_in_memory as is_in_memory
 from .layouts._tree import timed_file_beside as timed_file_beside
 from .timed._speech import labels_by_speaker as labels_by_speaker
+from .timed._turns import joined_turns as joined_turns

@@ -231,7 +231,7 @@ def walk(folder: Path, _seen: set[Path] | None = None) -> Iterator[Path]:
     seen = set() if _seen is None else _seen
     seen.add(folder.resolve())
     try:
-        paths = sorted(folder.iterdir())
+        paths = sorted(folder.iterdir(), key=lambda path: path.name)
     except OSError as error:
         raise SylasrError(f"cannot list {folder}: {error.strerror}. Check its rights.") from error
     for path in paths:

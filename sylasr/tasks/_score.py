@@ -13,6 +13,7 @@ from sylasr.corpus import (
     CorpusLike,
     corpus_name,
     is_in_memory,
+    joined_turns,
     read_references,
     read_transcripts,
     speaker_in,
@@ -77,13 +78,6 @@ def score(
     require(lang in (None, *LANGUAGES), f"the language must be one of {', '.join(LANGUAGES)}")
     problems = Problems()
     reference, hypotheses = _numbered(reference, hypotheses)
-    if isinstance(reference, Mapping):
-        source = "the reference"
-        texts = _as_strings(reference, source)
-        speakers = {key: speaker_in(key) for key in texts}
-    else:
-        source = corpus_name(reference)
-        texts, speakers = read_references(reference, part, problems, tiers)
     if isinstance(hypotheses, str | os.PathLike):
         name = str(hypotheses)
         guesses = read_transcripts(Path(hypotheses))
@@ -93,6 +87,14 @@ def score(
     else:
         name = "the hypotheses"
         guesses = _as_strings(hypotheses, name)
+    if isinstance(reference, Mapping):
+        source = "the reference"
+        texts = _as_strings(reference, source)
+        speakers = {key: speaker_in(key) for key in texts}
+    else:
+        source = corpus_name(reference)
+        texts, speakers = read_references(reference, part, problems, tiers, guesses)
+    guesses = joined_turns(guesses, speakers)
     has_words = any(map(Language.scored_words, texts.values()))
     require(has_words, f"{source} holds no words to score against.")
     require(

@@ -6,6 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from sylasr._base import Problem, SylasrError
@@ -51,26 +52,32 @@ class Pairing:
         self.beside: dict[Path, list[Path]] = {path: [] for path in audio}
         self.strays: list[Problem] = []
         self._by_key: dict[_Key, list[Path]] = defaultdict(list)
-        self._by_name: dict[str, list[Path]] = defaultdict(list)
         for path in audio:
             self._by_key[key_of(path)].append(path)
-            self._by_name[recording_key(path.name)].append(path)
         self._folders = {path.parent for path in audio}
         self._above = {folder.parent for folder in self._folders}
         suffixes = {path: suffix_of(path) for path in files}
-        self._media = {key_of(p) for p, each in suffixes.items() if each in AUDIO_SUFFIXES}
+        media = (path for path, suffix in suffixes.items() if suffix in AUDIO_SUFFIXES)
+        self._unheard = {key_of(path) for path in media if path not in self.beside}
         for path, suffix in suffixes.items():
             if suffix == ".stm":
                 self._add_stm(path)
             elif suffix in _LABEL_SUFFIXES or suffix in TIMED_SUFFIXES:
                 self._add(path, suffix)
-        for path, texts in self.beside.items():
+        for path, texts in (pair for pair in self.beside.items() if len(pair[1]) > 1):
             # Case tells names apart only where it has to, and a plain file beats a gzipped one.
             texts.sort(key=lambda text: (stem_of(text) == stem_of(path), -len(text.name)))
 
+    @cached_property
+    def _by_name(self) -> dict[str, list[Path]]:
+        by_name = defaultdict(list)
+        for path in self.beside:
+            by_name[recording_key(path.name)].append(path)
+        return by_name
+
     def _add(self, path: Path, suffix: str) -> None:
         key = key_of(path)
-        if key in self._by_key or key in self._media:
+        if key in self._by_key or key in self._unheard:
             namesakes = self._by_key.get(key, [])
             owners = [p for p in namesakes if len(namesakes) == 1 or stem_of(p) == stem_of(path)]
         else:

@@ -30,7 +30,7 @@ class Notices:
         self._files[message, warn].append(file)
 
     def add_choice(self, speech: Speech, file: object) -> None:
-        names = [voice.tier.name for voice in speech.voices]
+        names = list(dict.fromkeys(voice.tier.name for voice in speech.voices))
         if names != [UNNAMED]:
             self._count += 1
             self._chosen.update(names)

@@ -55,7 +55,7 @@ def timed_file_beside(audio: Path) -> Path | None:
 
 def _neighbours(path: Path) -> list[Path]:
     try:
-        names = sorted(path.parent.iterdir())
+        names = sorted(path.parent.iterdir(), key=lambda each: each.name)
     except OSError as error:
         raise SylasrError(f"cannot list {path.parent}: {error.strerror}. Check it.") from error
     return [each for each in names if not each.name.startswith(".") or path.name.startswith(".")]
@@ -64,6 +64,8 @@ def _neighbours(path: Path) -> list[Path]:
 def _recordings(files: list[Path], notices: Notices) -> list[Path]:
     """The media to hear. A video or the like beside a sound of its name is taken as a copy."""
     media = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    if all(path.suffix.lower() in SOUND_SUFFIXES for path in media):
+        return media
     best = {key_of(path): path for path in sorted(media, key=suffix_rank, reverse=True)}
     heard = []
     for path in media:

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from sylasr._base import Problem, numbered_lines
 from .._entry import Tier
 from ._building import CLOCK, TO_THE_END, TierBuilder, seconds_in, untimed
-from ._speakers import NAME, could_be_name, is_label, speakers_among, split_name
+from ._speakers import (
+    NAME,
+    could_be_name,
+    is_label,
+    speakers_among,
+    split_name,
+    sure_speakers,
+    without_name,
+)
 
 _STAMP = (
     rf"(?P<bracket>[\[(])?(?P<start>{CLOCK})(?: ?(?:[-–,]|to) ?(?P<end>{CLOCK}))?(?(bracket)[\])])"
@@ -43,11 +51,8 @@ def parse_prose(text: str, path: Path, faults: list[Problem]) -> list[Tier] | No
         return _turns(lines, headings, TierBuilder(path, faults))
     texts = [line for _, line in lines]
     bare = [_INNER_STAMP.sub(" ", line).strip() for line in texts]
-    names = speakers_among(bare)
-    prefixes = [name for name, _ in map(split_name, bare) if name and name in names]
-    if len(prefixes) == 1 and not is_label(prefixes[0]):  # it may be `Warning: ...`
-        names = set()
-    said = [_without_name(line, names)[1] for line in bare]
+    names = sure_speakers(bare)
+    said = [without_name(line, names)[1] for line in bare]
     return None if said == texts else untimed(said)
 
 
@@ -55,11 +60,6 @@ def doubtful_name(text: str) -> str | None:
     """What starts a text and is read as speech, though it may be its speaker's name."""
     name, _ = split_name(text.lstrip())
     return name if name and could_be_name(name) else None
-
-
-def _without_name(line: str, names: set[str]) -> tuple[str | None, str]:
-    name, rest = split_name(line)
-    return (name, rest) if name in names else (None, line)
 
 
 def _heading(line: str) -> _Heading | None:
@@ -118,7 +118,7 @@ def _turns(
         ends[place] = following.start + following.is_rounded if is_later else ends[place + 1]
     speaker = None
     for (number, heading, texts), end in zip(turns, ends, strict=True):
-        said = [_without_name(_INNER_STAMP.sub(" ", text).strip(), names) for text in texts]
+        said = [without_name(_INNER_STAMP.sub(" ", text).strip(), names) for text in texts]
         speaker = heading.name or (said and said[0][0]) or speaker
         words = " ".join(text for _, text in said)
         builder.add(

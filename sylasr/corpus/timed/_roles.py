@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum, auto
+from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -70,19 +71,24 @@ class Naming(NamedTuple):
 
 def naming(tier: Tier) -> Naming:
     """Read names such as `tx@Ann`, `Ann - words`, `Ann_phrase-gls-en` and `Ann`."""
-    if tier.name == tier.speaker:
-        role = Role.REMARKS if _role_in(tier.name) is Role.REMARKS and tier.kind else Role.SPEECH
-        return Naming(role, tier.speaker, True)
-    speaker, rest = _speaker_and_rest(tier.name)
+    return _naming(tier.name, tier.speaker, tier.kind)
+
+
+@lru_cache(maxsize=1024)  # a corpus repeats its names in every file
+def _naming(name: str, participant: str | None, kind: str | None) -> Naming:
+    if name == participant:
+        role = Role.REMARKS if kind and _role_in(name) is Role.REMARKS else Role.SPEECH
+        return Naming(role, participant, True)
+    speaker, rest = _speaker_and_rest(name)
     role = _role_in(rest)
     if role is Role.NAME and speaker is None:
-        by_type = _role_in(tier.kind or "")
+        by_type = _role_in(kind or "")
         # ELAN's first type is `default-lt`, and a type may be shared with tiers of other roles.
         if by_type in (Role.REMARKS, Role.ANALYSIS, Role.PHONES, Role.DOUBTFUL):
-            return Naming(Role.DOUBTFUL, tier.speaker or rest, bool(tier.speaker))
-        is_stated = bool(tier.speaker) or is_label(rest)
-        return Naming(role, tier.speaker or rest.strip() or None, is_stated)
-    return Naming(role, tier.speaker or speaker, bool(tier.speaker or speaker))
+            return Naming(Role.DOUBTFUL, participant or rest, bool(participant))
+        is_stated = bool(participant) or is_label(rest)
+        return Naming(role, participant or rest.strip() or None, is_stated)
+    return Naming(role, participant or speaker, bool(participant or speaker))
 
 
 def _speaker_and_rest(name: str) -> tuple[str | None, str]:
@@ -136,12 +142,13 @@ def spoken(tier: Tier) -> list[Label]:
 
 def role_by_content(labels: list[Label], named: Role) -> Role:
     """The role that a tier's name gives it, unless its labels tell against that."""
+    if named in (Role.REMARKS, Role.ANALYSIS, Role.SYLLABLES, Role.WORDS):
+        return named
     texts = [label.symbol for label in labels]
     tokens = " ".join(texts).split()
-    if named is Role.PHONES and len(tokens) > 2 * len(texts) and median(map(len, tokens)) > 2:
-        return Role.DOUBTFUL  # `segments` of speech
-    if named not in (Role.NAME, Role.SPEECH, Role.DOUBTFUL):
-        return named
+    if named is Role.PHONES:  # `segments` may be of speech
+        are_sentences = len(tokens) > 2 * len(texts) and median(map(len, tokens)) > 2
+        return Role.DOUBTFUL if are_sentences else named
     if sum(bool(_ID.fullmatch(text)) for text in texts) >= _MOST * len(texts):
         return Role.REMARKS
     are_numbers = all(text.isdecimal() for text in texts)

@@ -45,3 +45,16 @@ def speakers_among(lines: Sequence[str]) -> set[str]:
     if 2 * marked >= len(lines) or opens_a_dialogue or takes_turns:
         return names
     return {name for name in names if is_label(name) or name.isupper()}
+
+
+def sure_speakers(lines: Sequence[str]) -> set[str]:
+    """The same for text that seldom has names, where a lone `Warning: ...` is speech."""
+    names = speakers_among(lines)
+    prefixes = [name for name, _ in map(split_name, lines) if name and name in names]
+    return set() if len(prefixes) == 1 and not is_label(prefixes[0]) else names
+
+
+def without_name(line: str, names: set[str]) -> tuple[str | None, str]:
+    """The speaker that a line starts with, if it is one of the names, and what is said."""
+    name, rest = split_name(line)
+    return (name, rest) if name in names else (None, line)

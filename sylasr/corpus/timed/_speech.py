@@ -10,6 +10,7 @@ from .._entry import Label, Tier
 from .._own_tiers import earlier_results, own_tiers
 from ._building import UNNAMED
 from ._roles import Role, holds_single_words, naming, role_by_content, spoken
+from ._speakers import sure_speakers, without_name
 
 _LABEL_KINDS = {Role.WORDS: "word", Role.SYLLABLES: "syllable", Role.PHONES: "phone"}
 _OWN_KINDS = {"words": "word", "syllables": "syllable", "phones": "phone"}
@@ -109,7 +110,7 @@ def find_speech(tiers: Sequence[Tier], wanted: Sequence[str], own_labels: bool =
     others = [each for each in candidates if not any(each.tier.labels is one for one in used)]
     marks = [tier.name for tier in users if tier.points and tier.labels]
     return Speech(
-        _named(voices),
+        [each for voice in _named(voices) for each in _by_prefix(voice)],
         whole,
         [each.tier.name for each in others] + marks,
         [] if asked else [each.tier.name for each in others if _may_be_a_speaker(each)],
@@ -137,7 +138,9 @@ def _voice(tier: Tier) -> Voice | None:
     if not said:
         return None
     named, speaker, is_stated = naming(tier)
-    role = role_by_content(spoken(tier), named) if tier.name != tier.speaker else named
+    role = named
+    if tier.name != tier.speaker:
+        role = role_by_content(spoken(tier) if tier.joined else said, named)
     by_word = not tier.joined and holds_single_words(said, role)
     return Voice(tier, said, role, speaker, is_stated, by_word)
 
@@ -309,6 +312,27 @@ def _named(voices: list[Voice]) -> list[Voice]:
         by_name = naming(voice.tier._replace(speaker=None)).speaker or voice.tier.name
         named.append(replace(voice, speaker=by_name) if is_shared else voice)
     return named
+
+
+def _by_prefix(voice: Voice) -> list[Voice]:
+    """A voice for each speaker of a tier whose labels start as `Ann: ...` does."""
+    if voice.by_word or voice.tier.name == voice.tier.speaker:
+        return [voice]
+    names = sure_speakers([line for label in voice.said for line in label.symbol.split("\n")])
+    if not names:
+        return [voice]
+    said: dict[str | None, list[Label]] = {}
+    speaker = voice.speaker
+    for label in voice.said:
+        lines: dict[str | None, list[str]] = {}
+        for line in label.symbol.split("\n"):
+            name, words = without_name(line, names)
+            speaker = name or speaker
+            lines.setdefault(speaker, []).append(words)
+        for name, texts in lines.items():
+            if any(texts):
+                said.setdefault(name, []).append(label._replace(symbol=" ".join(texts)))
+    return [replace(voice, speaker=name, said=labels) for name, labels in said.items()]
 
 
 def _may_be_a_speaker(voice: Voice) -> bool:

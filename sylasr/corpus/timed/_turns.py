@@ -1,7 +1,8 @@
 """From a recording's chosen tiers to an entry for each turn."""
 
+import re
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ _ROOM_FOR_ANOTHER = 2.0  # a pause in which someone else may have spoken
 _PAUSE = 0.5
 _LEAST_PAUSE = 0.1
 _MARGIN = 0.25  # of a pause, kept on each side of a run of words
+_TURN_ID = re.compile(r"(.*[^-])-+(\d{4,})")
 
 
 def is_one_utterance(speech: Speech) -> bool:
@@ -101,6 +103,19 @@ def _numbered(recording: str, count: int, taken: set[str]) -> list[str]:
             taken.update(ids)
             return ids
         joint += "-"
+
+
+def joined_turns(texts: Mapping[str, str], wanted: Container[str]) -> dict[str, str]:
+    """Texts by id, with turns joined where the `wanted` ids have only their recording."""
+    joined = {}
+    turns: dict[str, dict[int, str]] = {}
+    for name, text in texts.items():
+        match = None if name in wanted else _TURN_ID.fullmatch(name)
+        if match and match[1] in wanted and match[1] not in texts:
+            turns.setdefault(match[1], {})[int(match[2])] = text
+        else:
+            joined[name] = text
+    return joined | {name: " ".join(own[n] for n in sorted(own)) for name, own in turns.items()}
 
 
 def _runs_of_words(voice: Voice) -> Iterator[Label]:
