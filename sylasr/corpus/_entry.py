@@ -83,6 +83,7 @@ class Tier(NamedTuple):
         joined: The indices of labels whose border with the one before has no time in the file.
             Such labels share their time evenly.
         channel: The one that it was said on, from 0.
+        side: What an STM calls its file and that channel.
     """
 
     name: str
@@ -93,6 +94,7 @@ class Tier(NamedTuple):
     kind: str | None = None
     joined: frozenset[int] = frozenset()
     channel: int | None = None
+    side: Side | None = None
 
 
 def place_of(labels: list[Label], index: int) -> str:

@@ -26,7 +26,11 @@ def ctm_files(annotations: Sequence[Annotation]) -> Files:
 
 
 def _side(turn: Annotation) -> tuple[str, str]:
-    """The names of its file and its channel. As NIST does, it counts channels from 1."""
+    """Its file and channel as the corpus names them, or else with channels from 1, as NIST's."""
+    side = turn.utterance.side
+    # Kaldi's segments count from 0, but its CTM and STM files do not.
+    if side and (turn.timed_file or side.channel != str(side.number)):
+        return side.file, side.channel
     return _field(turn.utterance.recording.id), str(min(turn.utterance.channels) + 1)
 
 

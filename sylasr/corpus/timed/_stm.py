@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sylasr._base import Problem, SylasrError, note_input, read_lines, require, skip_line
-from .._entry import AUDIO_SUFFIXES, Tier, plain_name
+from .._entry import AUDIO_SUFFIXES, Side, Tier, plain_name
 from ._building import TierBuilder, seconds_in
 
 _LABELS = re.compile(r"<(?:[^\s<>]*,[^\s<>]*|[oO]?|[A-Za-z]\d+|(?:fe)?male)>(?:\s+|$)")
@@ -53,6 +53,7 @@ def stm_tiers(path: Path, faults: list[Problem], audio: Path | None) -> list[Tie
 def _read(path: Path, *identity: int) -> Stm:
     faults: list[Problem] = []
     names: dict[str, str] = {}
+    spelling: dict[str, str] = {}
     rows = defaultdict(list)
     for number, line in read_lines(path):
         if line.startswith(";;"):
@@ -69,6 +70,7 @@ def _read(path: Path, *identity: int) -> Stm:
             words = ""
         key = recording_key(recording)
         names.setdefault(key, recording)
+        spelling[channel.lower()] = channel
         rows[key].append((channel.lower(), speaker, words, start, end, number))
     recordings = {}
     for recording, turns in rows.items():
@@ -78,5 +80,8 @@ def _read(path: Path, *identity: int) -> Stm:
         for channel, speaker, words, start, end, number in turns:
             if words:
                 builder.add(words, start, end, number, speaker, channel=numbers.get(channel))
-        recordings[recording] = builder.tiers()
+        sides = {numbers.get(each): Side(names[recording], spelling[each]) for each, *_ in turns}
+        recordings[recording] = [
+            tier._replace(side=sides[tier.channel]) for tier in builder.tiers()
+        ]
     return Stm(names, recordings, faults)

@@ -49,6 +49,7 @@ def turn_entries(whole: Entry, speech: Speech) -> list[Entry]:
                 phone_string=None,
                 is_turn=True,
                 speaker_name=voice.speaker,
+                side=voice.tier.side,
             )
             entries.append(entry)
     return sorted(entries, key=lambda entry: entry.start)
