@@ -16,6 +16,7 @@ _LONGEST_CUE = 7.0  # seconds
 _PAUSE = 0.7  # seconds of silence that end a cue
 _UNTRANSCRIBED = "<unk>"
 _SENTENCE_END = re.compile(r"[.!?…。\uff01\uff1f؟।]\W*$")
+_ABBREVIATION = re.compile(r"\b(?:[A-Z]|Mrs?|Ms|Dr|Prof|St|Mme|Sra?)\. $")
 _ANY_MARK = re.compile(r"[^\w\s]\s*$")
 # SRT cannot escape, and players hide what stands in these brackets.
 _NOT_IN_SRT = str.maketrans("<>{}", "[][]")
@@ -98,12 +99,8 @@ def _short_enough(pieces: list[Label]) -> Iterator[list[Label]]:
 
     def merit(place: int) -> float:
         before = pieces[place - 1]
-        marks = 2 * bool(_SENTENCE_END.search(before.symbol)) + bool(
-            _ANY_MARK.search(before.symbol)
-        )
-        parts_words = 2 * before.symbol.endswith(" ")
-        lopsided = 4 * abs(place / len(pieces) - 0.5)
-        return marks + parts_words + 4 * (pieces[place].start - before.end) - lopsided
+        lopsided = abs(place / len(pieces) - 0.5)
+        return _closure(before.symbol) + 4 * (pieces[place].start - before.end) - 4 * lopsided
 
     margin = max(len(pieces) // 8, 1)
     cut = max(range(margin, len(pieces) - margin + 1), key=merit)
@@ -111,8 +108,21 @@ def _short_enough(pieces: list[Label]) -> Iterator[list[Label]]:
     yield from _short_enough(pieces[cut:])
 
 
+def _closure(piece: str) -> int:
+    """How well a cue ends with this piece: best with a sentence, and worst inside a word."""
+    if _ABBREVIATION.search(piece):
+        return 1
+    return (
+        2 * piece.endswith(" ")
+        + 2 * bool(_SENTENCE_END.search(piece))
+        + bool(_ANY_MARK.search(piece))
+    )
+
+
 def _width(text: str) -> int:
     """Columns on the screen, where East Asian letters take two and accents none."""
+    if text.isascii():
+        return len(text)
     shown = (each for each in text if unicodedata.category(each) != "Mn")
     return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in shown)
 
