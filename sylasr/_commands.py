@@ -141,7 +141,8 @@ def align_command(args: Namespace) -> list[Problem]:
     align = _placed(sylasr.align, config, output=args.output, options=config.align)
     done = align(args.corpus, args.model, lexicon=args.lexicon, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
-    log.info("Aligned %d utterance(s) into %s.", len(done.annotations), args.output)
+    require(done.counts.results, "no result could be written. Mend the problems above.")
+    log.info("%s", done.summary(args.output))
     return done.problems
 
 
@@ -150,7 +151,7 @@ def syllabify_command(args: Namespace) -> list[Problem]:
     syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
     done = syllabify(args.corpus, args.model, drawing=args.draw, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
-    log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), args.output)
+    log.info("%s", syllabify_summary(done, args.output))
     return done.problems
 
 

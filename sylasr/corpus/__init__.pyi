@@ -26,7 +26,12 @@ from ._opening import (
     require_tiers as require_tiers,
     speaker_in as speaker_in,
 )
-from ._own_tiers import earlier_results as earlier_results, own_tiers as own_tiers
+from ._own_tiers import (
+    CONFIDENCE as CONFIDENCE,
+    DECIMALS as DECIMALS,
+    earlier_results as earlier_results,
+    own_tiers as own_tiers,
+)
 from ._phone_labels import SYLLABIC as SYLLABIC, read_phone_labels as read_phone_labels
 from ._saving import saved as saved
 from ._stored_fbanks import FBANK_TYPES as FBANK_TYPES
@@ -49,4 +54,5 @@ from ._writers import (
 )
 from .layouts._manifests import is_in_memory as is_in_memory
 from .layouts._tree import timed_file_beside as timed_file_beside
+from .timed._corrected import TimedWords as TimedWords, timed_words as timed_words
 from .timed._speech import labels_by_speaker as labels_by_speaker

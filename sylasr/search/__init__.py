@@ -3,7 +3,7 @@
 from ._adaptation import QUICK_SPEAKER_FRAMES, speaker_samples, update_mllt
 from ._alignment import Alignment, read_phones
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
-from ._doubts import Doubt, doubtful_stretches, words_without_phones
+from ._doubts import BAD_FIT, TOO_SHORT, Doubt, doubtful_stretches, words_without_phones
 from ._fixed_words import FixedWord, fit_inside_words, shared_evenly
 from ._grammars import (
     LIST_GRAPHS,

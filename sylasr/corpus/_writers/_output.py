@@ -46,6 +46,7 @@ class Output:
         self._tables = [writer for writer in writers if not isinstance(writer, _PerFile)]
         self._places = {} if corpus is None else places(corpus, by_recording).by_id
         self._inputs: set[Path] = set()
+        self._revised: set[Path] = set()
         self._seen: set[Path] = set()
         _try_writing(self.folder)
         if corpus is not None:
@@ -55,6 +56,12 @@ class Output:
     def own_files(self, name: str) -> list[Path]:
         """The files that `write_own_files` gives the result with this id."""
         return [self.folder / f"{self._places[name].stem}{each.suffix}" for each in self._own]
+
+    def earlier_file(self, name: str, suffix: str) -> Path | None:
+        """A result's file, if it is there. It may be read, and still be replaced with a backup."""
+        path = self.folder / f"{self._places[name].stem}{suffix}"
+        self._revised.add(path)
+        return path if os.path.isfile(path) else None  # noqa: PTH113 (pathlib may raise)
 
     def write_own_files(self, annotation: Annotation) -> bool:
         """Write a result in the formats that have a file for each. False if any was reported."""
@@ -92,6 +99,8 @@ class Output:
             not self._inputs or path.resolve() not in self._inputs,
             f"{path} is an input, and was left as it is. Choose another place for the output.",
         )
+        if path in self._revised:
+            _base.release_input(path)
         with replacing(path) as draft:
             draft.write_bytes(data)
             if path.is_file() and _unpacked(old := path.read_bytes()) != _unpacked(data):

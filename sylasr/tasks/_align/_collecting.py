@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from sylasr._base import log, release_input
+from sylasr._base import log
 from sylasr.corpus import Annotation, Corpus, Output, gathered, output_groups
 from sylasr.search import TIERS
+from ._corrections import EDITED
 from ._options import AlignOptions
 from ._records import Records, file_hashes
 from ._result import Aligning, Counts, Doubt
@@ -19,8 +20,8 @@ _SHIFTED = (
     "are rough, as in subtitles, add align.slack=0.5."
 )
 _CHANGED = (
-    "%s was changed since it was written, and is written anew. Your version is %s. To go on from "
-    "it, give it its name back and add align.keep=words."
+    "%s had been corrected, and is aligned anew. Your version is now %s. To go on from it, put it "
+    "beside the audio under its old name, and add align.keep=words."
 )
 _MOST_CHANGES_SAID = 3
 
@@ -69,14 +70,17 @@ class Results:
         return self._files.own_files(name) if self._files else []
 
     def _recall(self, name: str) -> None:
-        if (record := self._records.recall("result", name, self._keys[name])) is None:
+        key, record = self._records.last("result", name)
+        if record is None:
             return
         paths = self._own_files(name)
         hashes = file_hashes(paths)
-        if hashes == record["files"]:
+        if key == self._keys[name] and hashes == record["files"]:
             self._earlier[name] = {i: Outcome.from_json(each) for i, each in record["turns"].items()}
-        compared = zip(paths, hashes, record["files"], strict=False)
-        self._edited.update(path for path, now, then in compared if now and now != then)
+        elif not self._options.revises:
+            untouched = [] if record.get("revised") else record.get("files", [])
+            compared = zip(paths, hashes, strict=True)
+            self._edited.update(path for path, now in compared if now not in untouched)
 
     def add(self, name: str, outcomes: Mapping[str, Outcome]) -> None:
         """Write a result and tell its problems. `outcomes` has its turns' if it was waiting."""
@@ -120,11 +124,14 @@ class Results:
         if not files.write_own_files(annotation):
             return False
         for backup in files.backups[backups:]:
-            if backup.with_suffix("") in self._edited and self._changes_said < _MOST_CHANGES_SAID:
+            original = backup.with_suffix("")
+            is_corrected = original in self._edited and original.suffix in EDITED
+            if is_corrected and self._changes_said < _MOST_CHANGES_SAID:
                 self._changes_said += 1
-                log.warning(_CHANGED, backup.with_suffix(""), backup)
+                log.warning(_CHANGED, original, backup)
         record = {
             "files": file_hashes(self._own_files(name)),
+            "revised": self._options.revises,
             "turns": {turn: vars(outcome) for turn, outcome in outcomes.items()},
         }
         # What kept a turn's audio from being read may have passed by the next run.

@@ -4,7 +4,7 @@ import math
 import re
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count, pairwise
@@ -12,24 +12,24 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._base import SylasrError, log, read_text, release_input, require
+from sylasr._base import SylasrError, log, read_text, require
 from sylasr.corpus import (
     CONFIDENCE,
     Corpus,
     Entry,
     Label,
     Output,
-    Tier,
+    TimedWords,
     earlier_results,
     output_groups,
     read_tiers,
-    word_tiers,
+    timed_words,
 )
 from ._options import AlignOptions
 from ._revision import is_inside
 from ._turns import Corrected, Word, middle
 
-_EDITED = (".textgrid", ".eaf")  # the suffixes of the files that people correct
+EDITED = (".TextGrid", ".eaf")  # the suffixes of the files that people correct
 _LAYER = re.compile(r"(?:^overlap(?: \d+)?| \(overlap(?: \d+)?\))$")  # ends a speaker's second set
 _PAUSE = 1.0  # seconds without words that part two turns, where the file has none
 _REDONE = (
@@ -37,9 +37,10 @@ _REDONE = (
     "add align.keep=words, or redo only a part with align.span=[START,END]."
 )
 _NOTHING_TO_KEEP = (
-    "{} has no tier of words to keep. Align without align.keep and align.span, correct the result, "
+    "{}, so there is nothing to keep. Align without align.keep and align.span, correct the result, "
     "and then run this again."
 )
+_NO_FILE = "it has no TextGrid or ELAN file beside its audio or in the output folder"
 _NOTHING_TO_REDO = "{} has no whole word from {:g} to {:g} s. Check align.span, which is in seconds."
 _WORDLESS = (
     "%s: %d turn(s) have text but no words, and stay so. To align one, give its times as align.span."
@@ -60,11 +61,16 @@ def say_if_redone(corpus: Corpus) -> None:
 
 def _edited_files(entry: Entry) -> list[Path]:
     paths = dict.fromkeys([entry.timed_file, entry.textgrid])
-    return [path for path in paths if path and {*map(str.lower, path.suffixes)} & {*_EDITED}]
+    suffixes = tuple(map(str.lower, EDITED))
+    return [p for p in paths if p and p.name.lower().removesuffix(".gz").endswith(suffixes)]
 
 
 def read_corrections(
-    corpus: Corpus, by_recording: bool, files: Output | None, options: AlignOptions
+    corpus: Corpus,
+    by_recording: bool,
+    files: Output | None,
+    tiers: Sequence[str],
+    options: AlignOptions,
 ) -> tuple[Corpus, dict[str, Corrected]]:
     """Give the corpus with its corrected files' turns, and their corrections by id.
 
@@ -73,63 +79,67 @@ def read_corrections(
     """
     entries = []
     corrections = {}
-    from_output = []
+    paths = []
+    ids = {entry.id for entry in corpus.entries}
     for name, group in output_groups(corpus, by_recording).items():
-        results = files.own_files(name) if files else []
-        results = [p for p in results if p.suffix.lower() in _EDITED and p.is_file()]
-        results.sort(key=lambda path: -path.stat().st_mtime_ns)
+        results = [files.earlier_file(name, suffix) for suffix in EDITED] if files else []
+        newest_first = sorted(filter(None, results), key=lambda path: -path.stat().st_mtime_ns)
         try:
-            path, sets = _corrected_file(group[0], results)
-            turns = _turns(group, path, sets, options)
+            path, timed = _corrected_file(group[0], newest_first, tiers)
+            turns = _turns(group, path, timed, ids, options)
         except SylasrError as error:
             corpus.problems.report(name, error)
             entries += group
             continue
-        from_output += [path] if path in results else []
+        paths.append(path)
         entries += (entry for entry, _ in turns)
         corrections.update((entry.id, corrected) for entry, corrected in turns)
-    if from_output:
-        message = "Reading the corrections of %d recording(s) from their results, such as %s."
-        log.info(message, len(from_output), from_output[0])
+    if paths:
+        log.info("Taking the words of %d corrected file(s), such as %s.", len(paths), paths[0])
     return replace(corpus, entries=entries), corrections
 
 
-Sets = dict[str | None, dict[str, Tier]]
-
-
-def _corrected_file(entry: Entry, results: list[Path]) -> tuple[Path, Sets]:
+def _corrected_file(
+    entry: Entry, results: list[Path], tiers: Sequence[str]
+) -> tuple[Path, TimedWords]:
     candidates = [*_edited_files(entry), *results]
+    audio = entry.audio if isinstance(entry.audio, Path) else None
     for path in candidates:
-        if sets := word_tiers(read_tiers(path)):
-            return path, sets
-    if not candidates and isinstance(entry.audio, SylasrError):
-        raise entry.audio
-    named = candidates[0] if candidates else "it has no TextGrid or ELAN file, and so"
-    raise SylasrError(_NOTHING_TO_KEEP.format(named))
+        if (timed := timed_words(read_tiers(path, audio), tiers)).tiers:
+            return path, timed
+    for error in (entry.audio, entry.text):
+        if not candidates and isinstance(error, SylasrError):
+            raise error
+    lack = f"{candidates[0]} has no tier of timed words" if candidates else _NO_FILE
+    raise SylasrError(_NOTHING_TO_KEEP.format(lack))
 
 
 def _turns(
-    entries: list[Entry], path: Path, sets: Sets, options: AlignOptions
+    entries: list[Entry], path: Path, timed: TimedWords, ids: set[str], options: AlignOptions
 ) -> list[tuple[Entry, Corrected]]:
-    """Give each set's labels to its speaker's turns, or to new turns if the speaker has none."""
+    """Give each speaker's labels to their turns. New turns, with ids not among `ids`, may be made."""
+    if options.span and not timed.has_turns:
+        entries = _joined_in(options.span, entries)
     shares: dict[str, dict[str, list[Label]]] = defaultdict(lambda: defaultdict(list))
     given = {entry.id: entry for entry in entries}
     made: dict[str, Entry] = {}
     taken: set[str] = set()
-    for speaker, tiers in sets.items():
+    for speaker, tiers in timed.tiers.items():
         name = _LAYER.sub("", speaker or "") or None
-        own = _entries_of(name, entries, len(sets))
-        words = _labels(tiers["words"])
+        own = _entries_of(name, entries, len(timed.tiers))
+        words = _in_order(tiers["words"])
         if not own or taken.intersection(each.id for each in own):
             like = own[0] if own else _another_speaker(entries[0], name)
-            own = list(_new_turns(like, words, {*given, *made}))
+            own = list(_new_turns(like, words, ids))
             made.update((each.id, each) for each in own)
+            ids.update(made)
         taken.update(each.id for each in own)
-        for kind, tier in tiers.items() if own else []:
-            for label, entry in zip(_labels(tier), _nearest(_labels(tier), words, own), strict=True):
+        for kind, labels in tiers.items() if own else []:
+            labels = _in_order(labels)
+            for label, entry in zip(labels, _nearest(labels, words, own), strict=True):
                 shares[entry.id][kind].append(label)
 
-    timed = [(name, label) for name, share in shares.items() for label in share["words"]]
+    placed = [(name, label) for name, share in shares.items() for label in share["words"]]
     everyone = given | made
     turns = []
     for entry in everyone.values():
@@ -137,17 +147,30 @@ def _turns(
         words = share.pop("words", [])
         scores = share.pop(CONFIDENCE, [])
         # Only the turns of the corrected file count, since any other text may be older.
-        is_new = not words and entry.is_turn and isinstance(entry.text, str)
+        is_new = not words and timed.has_turns and entry.is_turn
         is_new = is_new and not any(
             everyone[name].speaker == entry.speaker and _overlap(label, entry) > 0
-            for name, label in timed
+            for name, label in placed
         )
         if words or is_new or any(share.values()):
             entry = _covering(replace(entry, timed_file=path), words, is_new)
             scored = [Word(label, (), _confidence(label, scores)) for label in words]
             turns.append((entry, Corrected(scored, dict(share), _times(entry), is_new)))
-    turns = _with_room(turns, made, options.slack)
-    return _checked(turns, path, options)
+    loose = made if timed.has_turns else everyone
+    return _checked(_with_room(turns, loose, options.slack), path, options)
+
+
+def _joined_in(span: Sequence[float], entries: list[Entry]) -> list[Entry]:
+    """Join a speaker's runs of words within a span, since the pauses between them may be wrong."""
+    joined: list[Entry] = []
+    for entry in sorted(entries, key=_times):
+        last = joined[-1] if joined else None
+        is_near = last and last.speaker == entry.speaker and _times(last)[1] > span[0]
+        if last and last.is_turn and is_near and entry.start < span[1]:
+            joined[-1] = replace(last, end=entry.end)
+        else:
+            joined.append(entry)
+    return joined
 
 
 def _checked(
@@ -166,9 +189,9 @@ def _checked(
     return turns
 
 
-def _labels(tier: Tier) -> list[Label]:
-    labels = (label for label in tier.labels if label.symbol and label.end > label.start)
-    return sorted(labels, key=lambda label: label[1:])
+def _in_order(labels: list[Label]) -> list[Label]:
+    shown = (label for label in labels if label.symbol and label.end > label.start)
+    return sorted(shown, key=lambda label: label[1:])
 
 
 def _entries_of(name: str | None, entries: list[Entry], sets: int) -> list[Entry]:
@@ -239,16 +262,20 @@ def _covering(entry: Entry, words: list[Label], is_new: bool) -> Entry:
 
 
 def _with_room(
-    turns: list[tuple[Entry, Corrected]], made: Sequence[str], slack: float
+    turns: list[tuple[Entry, Corrected]], loose: Container[str], slack: float
 ) -> list[tuple[Entry, Corrected]]:
-    """Let words leave their turns by the slack, as far as halfway to the next turn."""
+    """Let words leave their turns by the slack, as far as halfway to the next turn.
+
+    Those of a `loose` turn, whose times came from its words, may go all the way.
+    """
     starts, ends = np.array([_times(entry) for entry, _ in turns]).reshape(-1, 2).T
     widened = []
     for entry, corrected in turns:
         start, end = _times(entry)
-        reach = max(slack, _PAUSE) if entry.id in made else slack
         before = min(ends[starts < start].max(initial=-math.inf), start)
         after = max(starts[ends > end].min(initial=math.inf), end)
-        room = max(start - reach, (before + start) / 2), min(end + reach, (end + after) / 2)
+        room = max(start - slack, (before + start) / 2), min(end + slack, (end + after) / 2)
+        if entry.id in loose:
+            room = before, after
         widened.append((entry, replace(corrected, room=(float(room[0]), float(room[1])))))
     return widened

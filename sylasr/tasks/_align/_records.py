@@ -77,28 +77,33 @@ class Records:
 
     def recall(self, kind: str, name: str, key: str) -> Any:
         """The value that was kept with this key, or None."""
-        if self._folder is None:
-            return None
-        with suppress(OSError):
-            check, _, content = (self._folder / digest(kind, name)).read_bytes().partition(b"\n")
-            if check == _check(key, content):
-                return json.loads(content)
-        return None
+        last_key, value = self.last(kind, name)
+        return value if last_key == key else None
+
+    def last(self, kind: str, name: str) -> tuple[str | None, Any]:
+        """The key and the value that were kept last, or None for both."""
+        if self._folder is not None:
+            with suppress(OSError):
+                check, _, content = (self._folder / digest(kind, name)).read_bytes().partition(b"\n")
+                if check == _check(content):
+                    key, value = json.loads(content)
+                    return key, value
+        return None, None
 
     def keep(self, kind: str, name: str, key: str, value: object) -> None:
         if self._folder is None:
             return
-        content = json.dumps(value, default=float).encode()
+        content = json.dumps([key, value], default=float).encode()
         try:
             with replacing(self._folder / digest(kind, name)) as draft:
-                draft.write_bytes(_check(key, content) + b"\n" + content)
+                draft.write_bytes(_check(content) + b"\n" + content)
         except SylasrError as error:
             log.warning("A second run will do the work again: %s", error)
             self._folder = None
 
 
-def _check(key: str, content: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + content).hexdigest().encode()
+def _check(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def _file_hash(path: Path | None) -> str | None:

@@ -62,7 +62,7 @@ def align(
     files = None if output is None else Output(output, opened, options.formats, by_recording)
     corrections = None
     if options.revises:
-        opened, corrections = read_corrections(opened, by_recording, files, options)
+        opened, corrections = read_corrections(opened, by_recording, files, tiers or (), options)
     else:
         say_if_redone(opened)
     loaded = open_model(model, device)
