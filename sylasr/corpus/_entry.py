@@ -51,6 +51,18 @@ class Label(NamedTuple):
     end: float
 
 
+class Side(NamedTuple):
+    """A file and one of its channels as the corpus names them, and as a CTM must.
+
+    Attributes:
+        number: The channel that is heard if the audio has several, from 0.
+    """
+
+    file: str
+    channel: str
+    number: int | None = None
+
+
 class Labels(list[Label]):
     """Labels that know their file and their lines in it."""
 
@@ -72,6 +84,7 @@ class Tier(NamedTuple):
         joined: The indices of labels whose border with the one before has no time in the file.
             Such labels share their time evenly.
         channel: The one that it was said on, from 0.
+        side: What an STM calls its file and that channel.
     """
 
     name: str
@@ -82,6 +95,7 @@ class Tier(NamedTuple):
     kind: str | None = None
     joined: frozenset[int] = frozenset()
     channel: int | None = None
+    side: Side | None = None
 
 
 def place_of(labels: list[Label], index: int) -> str:
@@ -106,6 +120,7 @@ class Entry:
         is_turn: Whether it is one of the turns of that file. Their results go out together.
         speaker_name: What that file calls the speaker, if it names one. `speaker` is one voice in
             the whole corpus, while two recordings may give one name to different people.
+        side: What the corpus calls its file and channel, if it names the channel.
     """
 
     id: str
@@ -124,6 +139,7 @@ class Entry:
     timed_file: Path | None = None
     is_turn: bool = False
     speaker_name: str | None = None
+    side: Side | None = None
 
     def checked_text(self) -> str:
         if isinstance(text := self.text, SylasrError):
