@@ -151,7 +151,7 @@ def syllabify_command(args: Namespace) -> list[Problem]:
     syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
     done = syllabify(args.corpus, args.model, drawing=args.draw, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
-    log.info("%s", syllabify_summary(done, args.output))
+    log.info("%s", done.summary(args.output))
     return done.problems
 
 

@@ -32,6 +32,7 @@ from sylasr.models import Model, open_model
 from sylasr.phonology import phones_of
 from sylasr.search import Alignment, Recogniser, Session, joined, read_phones, with_times
 from sylasr.units import UNKNOWN
+from ._summary import files_lines, turns_and_utterances
 from ._template import GARBAGE_MARK, Template
 
 METHODS = ("network", "template", *BANDS)
@@ -84,12 +85,27 @@ class Syllabifying:
 
     Attributes:
         written, backups: The files that were written, and the older ones that were kept.
+        unwritten: The ids of the annotations whose own files could not be written.
     """
 
     annotations: dict[str, Annotation]
     problems: list[Problem]
     written: list[Path] = field(default_factory=list)
     backups: list[Path] = field(default_factory=list)
+    unwritten: list[str] = field(default_factory=list)
+
+    def summary(self, folder: object) -> str:
+        """Say in a few lines what was done, and where it is."""
+        results = [each for name, each in self.annotations.items() if name not in self.unwritten]
+        parts = [part for each in results for part in each.turns or [each]]
+        turns = sum(len(each.turns) for each in results if each.timed_file)
+        first = (
+            f"Syllabified {turns_and_utterances(turns, len(parts) - turns)} into {folder}: "
+            f"{len({part.utterance.recording.id for part in parts})} recording(s), "
+            f"{len({part.speaker for part in parts})} speaker(s), "
+            f"{sum(len(each.tiers['syllables']) for each in results)} syllable(s)."
+        )
+        return "\n".join([first, *files_lines(self.written, self.backups)])
 
 
 @own_threads()
@@ -131,17 +147,18 @@ def syllabify(
         session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
         heard = _timed(session, _search(session, options, drawing))
     annotations = {}
+    unwritten = []
     for annotation in _results(heard, opened, by_recording):
         annotations[annotation.id] = annotation
-        if files:
-            files.write_own_files(annotation)
+        if files and not files.write_own_files(annotation):
+            unwritten.append(annotation.id)
     if not files:
         return Syllabifying(annotations, list(problems))
     if annotations:
         files.write_tables(annotations)
         rows = chain.from_iterable(map(_rates, annotations.values()))
         files.write("speech_rates.csv", csv_text(_RATE_COLUMNS, rows))
-    return Syllabifying(annotations, list(problems), files.written, files.backups)
+    return Syllabifying(annotations, list(problems), files.written, files.backups, unwritten)
 
 
 def _results(

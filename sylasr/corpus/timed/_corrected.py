@@ -14,7 +14,7 @@ class TimedWords(NamedTuple):
     """What a file has to keep.
 
     Attributes:
-        tiers: By speaker's name or None, then by kind, such as `words` and `phones`. Each has words.
+        tiers: By speaker's name or None, and then by kind: `words`, and any others.
         has_turns: Whether a tier gives the turns. If none does, they are only runs of these words.
     """
 

@@ -16,8 +16,8 @@ from ._texts import Texts
 from ._turns import Outcome, Turn
 
 _SHIFTED = (
-    "In %d recording(s), such as %s, many turns start or end in the midst of speech. If their times "
-    "are rough, as in subtitles, add align.slack=0.5."
+    "In %d recording(s), such as %s, many turns start or end in the midst of speech. If their "
+    "times are rough, as in subtitles, add align.slack=0.5."
 )
 _CHANGED = (
     "%s had been corrected, and is aligned anew. Your version is now %s. To go on from it, put it "
@@ -76,7 +76,9 @@ class Results:
         paths = self._own_files(name)
         hashes = file_hashes(paths)
         if key == self._keys[name] and hashes == record["files"]:
-            self._earlier[name] = {i: Outcome.from_json(each) for i, each in record["turns"].items()}
+            self._earlier[name] = {
+                i: Outcome.from_json(each) for i, each in record["turns"].items()
+            }
         elif not self._options.revises:
             untouched = [] if record.get("revised") else record.get("files", [])
             compared = zip(paths, hashes, strict=True)

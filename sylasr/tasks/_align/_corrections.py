@@ -33,17 +33,20 @@ EDITED = (".TextGrid", ".eaf")  # the suffixes of the files that people correct
 _LAYER = re.compile(r"(?:^overlap(?: \d+)?| \(overlap(?: \d+)?\))$")  # ends a speaker's second set
 _PAUSE = 1.0  # seconds without words that part two turns, where the file has none
 _REDONE = (
-    "%d file(s), such as %s, hold earlier results, and these are being redone. To keep corrections, "
-    "add align.keep=words, or redo only a part with align.span=[START,END]."
+    "%d file(s), such as %s, hold earlier results, and these are being redone. To keep "
+    "corrections, add align.keep=words, or redo only a part with align.span=[START,END]."
 )
 _NOTHING_TO_KEEP = (
     "{}, so there is nothing to keep. Align without align.keep and align.span, correct the result, "
     "and then run this again."
 )
 _NO_FILE = "it has no TextGrid or ELAN file beside its audio or in the output folder"
-_NOTHING_TO_REDO = "{} has no whole word from {:g} to {:g} s. Check align.span, which is in seconds."
+_NOTHING_TO_REDO = (
+    "{} has no whole word from {:g} to {:g} s. Check align.span, which is in seconds."
+)
 _WORDLESS = (
-    "%s: %d turn(s) have text but no words, and stay so. To align one, give its times as align.span."
+    "%s: %d turn(s) have text but no words, and stay so. To align one, give its times as "
+    "align.span, without align.keep."
 )
 
 
@@ -117,7 +120,7 @@ def _corrected_file(
 def _turns(
     entries: list[Entry], path: Path, timed: TimedWords, ids: set[str], options: AlignOptions
 ) -> list[tuple[Entry, Corrected]]:
-    """Give each speaker's labels to their turns. New turns, with ids not among `ids`, may be made."""
+    """Give each speaker's labels to their turns. A new turn's id is added to `ids`."""
     if options.span and not timed.has_turns:
         entries = _joined_in(options.span, entries)
     shares: dict[str, dict[str, list[Label]]] = defaultdict(lambda: defaultdict(list))

@@ -13,7 +13,10 @@ from ._turns import Outcome, Turn, spoken
 
 
 def align_afresh(
-    session: Session, language: Language, turns: Sequence[tuple[Turn, Stored]], options: AlignOptions
+    session: Session,
+    language: Language,
+    turns: Sequence[tuple[Turn, Stored]],
+    options: AlignOptions,
 ) -> dict[str, Outcome]:
     """Give the outcomes by id, with every kind of tier. A turn with no path has none."""
     by_id = {turn.id: turn for turn, _ in turns}
@@ -24,7 +27,9 @@ def align_afresh(
         turn = by_id[item.utterance.id]
         tiers, confidences = aligned_tiers(stretches, language, options.stress, options.input)
         doubts = [
-            doubt._replace(start=turn.start + doubt.start, end=min(turn.start + doubt.end, turn.end))
+            doubt._replace(
+                start=turn.start + doubt.start, end=min(turn.start + doubt.end, turn.end)
+            )
             for doubt in doubtful_stretches(session, item, stretches)
         ]
         words = [word for each in stretches for word in each.words if not word.is_note]

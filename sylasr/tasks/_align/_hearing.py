@@ -1,4 +1,4 @@
-"""Turns aligned a few at a time, with results that do not depend on which are asked for together."""
+"""Turns aligned a few at a time, with results that do not depend on the order of asking."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -43,7 +43,8 @@ class AlignOptions:
         require(0 <= self.slack <= _MOST_SLACK, f"align.slack must be 0 to {_MOST_SLACK} seconds")
         require(self.keep in (None, "words"), "align.keep must be words, or be left out")
         require(
-            self.span is None or (len(self.span) == 2 and 0 <= self.span[0] < self.span[1] < math.inf),
+            self.span is None
+            or (len(self.span) == 2 and 0 <= self.span[0] < self.span[1] < math.inf),
             "align.span is a start and a later end in seconds, as in align.span=[12.5,20]",
         )
 

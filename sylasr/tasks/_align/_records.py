@@ -73,7 +73,9 @@ class Records:
 
     def _sound(self, word: str) -> str:
         language = self._language
-        return repr([language.lexicon.entries.get(language.headword(word)), language.variants(word)])
+        return repr(
+            [language.lexicon.entries.get(language.headword(word)), language.variants(word)]
+        )
 
     def recall(self, kind: str, name: str, key: str) -> Any:
         """The value that was kept with this key, or None."""
@@ -84,7 +86,9 @@ class Records:
         """The key and the value that were kept last, or None for both."""
         if self._folder is not None:
             with suppress(OSError):
-                check, _, content = (self._folder / digest(kind, name)).read_bytes().partition(b"\n")
+                check, _, content = (
+                    (self._folder / digest(kind, name)).read_bytes().partition(b"\n")
+                )
                 if check == _check(content):
                     key, value = json.loads(content)
                     return key, value

@@ -1,13 +1,11 @@
 """What `align` gives back, and its summary."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sylasr._base import Problem
 from sylasr.corpus import Annotation
-
-_MOST_NAMED = 10
+from .._summary import files_lines, turns_and_utterances
 
 
 @dataclass(frozen=True)
@@ -80,26 +78,16 @@ class Aligning:
     def summary(self, folder: object) -> str:
         """Say in a few lines what was done, and where it is."""
         counts = self.counts
-        parts = {"turn(s)": counts.turns, "utterance(s)": counts.utterances}
-        aligned = " and ".join(f"{count} {name}" for name, count in parts.items() if count)
-        lines = [
+        aligned = turns_and_utterances(counts.turns, counts.utterances)
+        first = (
             f"Aligned {aligned} into {folder}: {counts.recordings} recording(s), "
             f"{counts.speakers} speaker(s), {counts.words} word(s), "
-            f"{counts.words_without_phones} with no phones.",
-            f"Wrote {len(self.written)} file(s).",
-        ]
+            f"{counts.words_without_phones} with no phones."
+        )
         if counts.words_left_out:
-            lines[0] += f" {counts.words_left_out} more word(s) found no place."
-        if counts.skipped:
-            lines[-1] += f" Skipped {counts.skipped} of {counts.results} result(s) as already done."
-        if self.backups:
-            lines.append(backups_line(self.backups))
-        if self.doubts:
+            first += f" {counts.words_left_out} more word(s) found no place."
+        skipped = f"Skipped {counts.skipped} of {counts.results} result(s) as already done."
+        lines = [first, *files_lines(self.written, self.backups, skipped if counts.skipped else "")]
+        if self.doubts and self.review:
             lines.append(f"{len(self.doubts)} doubtful stretch(es), worst first: {self.review}")
         return "\n".join(lines)
-
-
-def backups_line(backups: Sequence[Path]) -> str:
-    names = ", ".join(map(str, backups[:_MOST_NAMED]))
-    more = f", and {len(backups) - _MOST_NAMED} more" if len(backups) > _MOST_NAMED else ""
-    return f"{len(backups)} old file(s) differed, and each has a backup: {names}{more}"

@@ -84,7 +84,10 @@ def loose_part(turn: Turn, options: AlignOptions) -> Turn | None:
 
 
 def revise(
-    session: Session, language: Language, turns: Sequence[tuple[Turn, Stored]], options: AlignOptions
+    session: Session,
+    language: Language,
+    turns: Sequence[tuple[Turn, Stored]],
+    options: AlignOptions,
 ) -> dict[str, Outcome]:
     """Give the outcomes by id. The session must also have each turn's `loose_part`."""
     # Words outside a span are searched too, since the model adapts to the speaker by them.
@@ -113,7 +116,10 @@ def revise(
 
 
 def _fit(
-    session: Session, language: Language, turns: Sequence[tuple[Turn, Stored]], options: AlignOptions
+    session: Session,
+    language: Language,
+    turns: Sequence[tuple[Turn, Stored]],
+    options: AlignOptions,
 ) -> dict[str, list[_Fitted]]:
     """Fit phones inside every corrected word."""
     shift = session.store.options.shift_ms / 1000

@@ -1,9 +1,6 @@
 """The course of a run: read, align a batch at a time, write, and sum up."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
 from sylasr._base import PathLike, Problems, track
 from sylasr._base.threads import own_threads
@@ -11,12 +8,12 @@ from sylasr.corpus import Corpus, CorpusLike, Output, Utterance, open_corpus
 from sylasr.engines import get_engine
 from sylasr.models import Model, open_model
 from sylasr.search import Session
+from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
 from ._hearing import Hearing
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
-from ._collecting import Results
 from ._revision import loose_part
 from ._slack import retimed
 from ._texts import read_texts

@@ -58,9 +58,13 @@ def retimed(
     if chains:
         session = open_session([whole for own in chains.values() for whole in own])
     for name, own in chains.items():
-        texts = {w.id: [token for turn in chain for token in turn.tokens] for w, chain in own.items()}
+        texts = {
+            w.id: [token for turn in chain for token in turn.tokens] for w, chain in own.items()
+        }
         spans[name] = {}
-        for item, stretches in search_transcripts(session, language, texts, options.mismatch_penalty):
+        for item, stretches in search_transcripts(
+            session, language, texts, options.mismatch_penalty
+        ):
             start = item.utterance.supervision.start
             spans[name] |= _spans(own[item.utterance], stretches, start, options.slack)
         records.keep("times", name, keys[name], spans[name])
