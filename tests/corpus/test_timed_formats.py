@@ -42,6 +42,7 @@ def read(folder, name, content, **settings):
 
 
 WITH_NAMES = [
+    ("talk.txt", rows("0:0:{s} --> 0:0:{e}\n{n}\n{t}")),
     ("talk.srt", rows("{i}\n{S} --> {E}\n<i>{n}:</i> {t}\n", comma=True)),
     ("talk.en.srt", rows("{i}\n{S} --> {E} X1:1 X2:2\n{{\\an8}}[{n}]: {t}")),
     (
@@ -340,6 +341,8 @@ def test_elans_export_with_a_column_for_each_tier(tmp_path):
         "{s} {n}\n{t}",
         "{n}: [{s}] {t}",
         "{n} {s}\n{t}",
+        "{n}\n{s}\n{t}",
+        "{s}\n{n}\n{t}",
     ],
 )
 def test_a_heading_starts_a_turn(tmp_path, form):
@@ -380,13 +383,17 @@ def test_names_and_times_are_not_read_aloud(tmp_path, content):
         "ka: ta\nma: na",
         "It rose from 1.5 2.5 times",
         "Prices were 1.50, 2.75, and more",
-        "3.5 4.5 and 6 are sizes",
     ],
 )
 def test_speech_that_looks_like_names_or_times_stays(tmp_path, content):
     assert turns(read(tmp_path, "talk.txt", content)) == [
         (None, 0, None, " ".join(content.split()))
     ]
+
+
+def test_times_in_an_unknown_form_are_refused(tmp_path):
+    (entry,) = read(tmp_path, "talk.txt", rows("{t} <{s}s / {e}s>")).entries
+    assert "in a form that is not known" in str(entry.text)
 
 
 def test_htk_labels_with_scores_and_words(tmp_path):

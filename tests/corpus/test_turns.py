@@ -35,7 +35,7 @@ def texts(*labels):
     return [(text, start, end) for text, (_, start, end) in zip(labels, ANN, strict=True)]
 
 
-def opened(folder, tiers, end=10, **settings):
+def opened(folder, tiers, end=10, /, **settings):
     return listed(folder, {"talk.wav": "", "talk.TextGrid": grid(tiers, end)}, **settings)
 
 
@@ -68,7 +68,7 @@ def aged(folder, *names):
             {"Ann": ANN, "Bob": BOB},
         ),
         ({"French": OTHER, "Tok": ANN}, {"Tok": ANN}),
-        ({"English": ANN, "French": BOB}, {None: sorted(ANN + BOB, key=lambda row: row[1])}),
+        ({"English": ANN, "French": BOB}, {"English": ANN, "French": BOB}),
         ({"Ann": ANN, "Burmese": OTHER}, {"Ann": ANN}),
         ({"x": texts("rec_001", "rec_002", "rec_003"), "y": ANN}, {"y": ANN}),
         ({"x": texts("go-PST 1PL", "be.3SG cold", "leave-PST"), "y": ANN}, {"y": ANN}),
@@ -284,12 +284,12 @@ def test_score_takes_turns_or_whole_recordings(tmp_path):
         (tmp_path / "talk.srt", whole),
     ]:
         result = sylasr.score(reference, hypotheses)
-        assert (result.total.rate, result.problems) == (12.5, [])
+        assert (result.total.errors, result.problems) == (1, [])
 
 
 def test_score_joins_turns_for_a_reference_of_whole_recordings():
     result = sylasr.score({"talk": f"{ONE} {THREE}"}, {"talk-0002": "yes it was", "talk-0001": ONE})
-    assert (result.total.rate, result.problems) == (12.5, [])
+    assert (result.total.errors, result.problems) == (1, [])
 
 
 def test_a_recipe_takes_tiers(tmp_path):

@@ -10,7 +10,7 @@ from .._entry import Label, Labels, Tier
 
 UNNAMED = "transcript"  # the tier of text that has no speaker, in a format without tiers
 TO_THE_END = math.inf  # the end of a turn that lasts as long as its recording
-CLOCK = r"(?:\d{1,3}:)?\d{1,3}:\d\d(?:[.,]\d{1,9})?"
+CLOCK = r"(?:\d{1,3}:\d\d?:\d\d?|\d{1,3}:\d\d)(?:[.,]\d{1,9})?"
 _CLOCK = re.compile(CLOCK)
 _SECONDS = re.compile(r"-?(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d\d?)?")
 

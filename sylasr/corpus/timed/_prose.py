@@ -5,16 +5,18 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from sylasr._base import Problem, numbered_lines
+from sylasr._base import Problem, numbered_lines, require
 from .._entry import Tier
 from ._building import CLOCK, TO_THE_END, TierBuilder, seconds_in, untimed
 from ._speakers import (
     NAME,
     could_be_name,
     is_label,
+    is_name,
     speakers_among,
     split_name,
     sure_speakers,
+    with_named_lines,
     without_name,
 )
 
@@ -26,6 +28,7 @@ _HEADINGS = [
     re.compile(rf"(?P<name>{NAME}):?(?P<gap>\s*[-–|]?\s*){_STAMP}:?(?:\s+(?P<text>.*))?"),
 ]
 _INNER_STAMP = re.compile(rf"\[{CLOCK}\]|\(\d+:\d\d:\d\d(?:[.,]\d+)?\)|#\d+:\d\d:\d\d(?:-\d+)?#")
+_SPAN = re.compile(r"\d[.:]\d+s?[^\w.:]{1,6}\d+[.:]\d")
 _MOST_TITLE_LINES = 10
 
 
@@ -50,6 +53,11 @@ def parse_prose(text: str, path: Path, faults: list[Problem]) -> list[Tier] | No
     if _are_headings(headings, lines):
         return _turns(lines, headings, TierBuilder(path, faults))
     texts = [line for _, line in lines]
+    require(
+        sum(bool(_SPAN.search(line[:80])) for line in texts) <= max(len(texts) / 2, 1),
+        f"{path} has times on most lines, in a form that is not known. Give each turn a line of "
+        "speaker, start, end and words, with tabs between them.",
+    )
     bare = [_INNER_STAMP.sub(" ", line).strip() for line in texts]
     names = sure_speakers(bare)
     said = [without_name(line, names)[1] for line in bare]
@@ -107,8 +115,17 @@ def _turns(
             turns.append((number, heading, [heading.text] if heading.text else []))
         elif turns:
             turns[-1][2].append(line)
-    if lines[0][0] < turns[0][0] and turns[0][1].start >= 1:
+    above = [line for number, line in lines if number < turns[0][0]]
+    before = [above, *(texts for *_, texts in turns[:-1])]
+    # Each name may have the line above its time.
+    if all(texts and is_name(texts[-1]) for texts in before) and not turns[0][1].name:
+        found = [texts.pop() for texts in before]
+        pairs = zip(turns, found, strict=True)
+        turns = [(n, heading._replace(name=name), texts) for (n, heading, texts), name in pairs]
+    if above and turns[0][1].start >= 1:
         builder.skip(lines[0][0], "it stands before the first time. Give it one, or remove it.")
+    named = with_named_lines([texts for *_, texts in turns])
+    turns = [(n, heading, texts) for (n, heading, _), texts in zip(turns, named, strict=True)]
     names = speakers_among([texts[0] for _, heading, texts in turns if texts and not heading.name])
     ends = [TO_THE_END] * len(turns)
     for place in reversed(range(len(turns) - 1)):

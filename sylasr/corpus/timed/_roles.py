@@ -56,7 +56,7 @@ _ID = re.compile(r"\S*[^\W\d]\S*(?:[._-]\d+|\d{3})[a-z]?|0\d\d+")
 _GLOSS = re.compile(r"[-=.:][A-Z]{2,}|[A-Z]{2,}[-=.:]\w|[123](?:SG|PL|sg|pl)|^=\w")
 _MOST = 0.8
 _LONGEST_WORD = 2.5  # seconds, as a tier's median
-_USUAL_WORD = 1.0
+_USUAL_WORD = 0.7
 _USUAL_PHONE = 0.13
 _TOUCHING = 0.03  # seconds between labels
 
@@ -151,7 +151,9 @@ def role_by_content(labels: list[Label], named: Role) -> Role:
         return Role.DOUBTFUL if are_sentences else named
     if sum(bool(_ID.fullmatch(text)) for text in texts) >= _MOST * len(texts):
         return Role.REMARKS
-    are_numbers = all(text.isdecimal() for text in texts)
+    # Such as 7, 8, 9 or u7, u8, u9, which a word list could have too.
+    are_numbers = all(text[-1].isdecimal() for text in texts) and len(tokens) == len(texts)
+    are_numbers &= len({text.rstrip("0123456789") for text in texts}) == 1
     are_glosses = 4 * sum(bool(_GLOSS.search(token)) for token in tokens) >= len(tokens)
     are_phones = len(texts) > 2 and max(map(len, tokens)) <= 4 and _usual(labels) < _USUAL_PHONE
     return Role.DOUBTFUL if are_numbers or are_glosses or are_phones else named

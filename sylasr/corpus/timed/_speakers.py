@@ -58,3 +58,17 @@ def without_name(line: str, names: set[str]) -> tuple[str | None, str]:
     """The speaker that a line starts with, if it is one of the names, and what is said."""
     name, rest = split_name(line)
     return (name, rest) if name in names else (None, line)
+
+
+def with_named_lines(turns: Sequence[list[str]]) -> Sequence[list[str]]:
+    """The lines of turns, with a colon after a name that has each turn's first line to itself."""
+    firsts = [lines[0] for lines in turns if lines]
+    if not firsts or any(len(lines) == 1 for lines in turns) or not all(map(is_name, firsts)):
+        return turns
+    if len(set(firsts)) == len(firsts) and not any(map(is_label, firsts)):
+        return turns
+    return [[f"{lines[0]}: {lines[1]}", *lines[2:]] if lines else lines for lines in turns]
+
+
+def is_name(line: str) -> bool:
+    return bool(re.fullmatch(NAME, line)) and not line.endswith(".") and could_be_name(line)

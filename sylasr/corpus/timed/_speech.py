@@ -14,6 +14,7 @@ from ._speakers import sure_speakers, without_name
 
 _LABEL_KINDS = {Role.WORDS: "word", Role.SYLLABLES: "syllable", Role.PHONES: "phone"}
 _OWN_KINDS = {"words": "word", "syllables": "syllable", "phones": "phone"}
+_MAY_BE_SPEECH = (Role.SPEECH, Role.WORDS, Role.NAME, Role.DOUBTFUL)
 _UNTRANSCRIBED = "<unk>"
 _MOST = 0.7
 _SAME_TIME = 0.02  # seconds
@@ -187,19 +188,31 @@ def _asked_for(asked: set[str], candidates: list[Voice], tiers: Sequence[Tier]) 
 def _guessed(candidates: list[Voice], tiers: Sequence[Tier]) -> list[Voice]:
     """Take the likeliest tiers first, and then each that is not about those already taken."""
     titled = [each for each in candidates if each.role in (Role.SPEECH, Role.WORDS)]
-    ranks = {}
-    for voice in candidates:
-        if voice.role is Role.DOUBTFUL or _is_outranked(voice, titled):
-            ranks[voice] = 2, voice.by_word, bool(voice.tier.joined)
-        elif voice.role in (Role.SPEECH, Role.WORDS, Role.NAME):
-            is_fine = voice.by_word or (voice.role is Role.WORDS and bool(voice.tier.joined))
-            ranks[voice] = int(is_fine), bool(voice.tier.joined), voice.role is not Role.SPEECH
     parents = {tier.name: tier.parent for tier in tiers}
+    doubtful = [
+        voice
+        for voice in candidates
+        if voice.role is Role.DOUBTFUL
+        or _is_outranked(voice, titled)
+        # A parent tier may only mark where speech is, with one label throughout.
+        or (voice.tier.name in parents.values() and len(set(voice.tokens())) <= 1 < len(voice.said))
+    ]
+
+    def rank(voice: Voice) -> tuple[int, ...]:
+        is_divided = bool(voice.tier.joined and voice.tier.parent)
+        return (
+            voice in doubtful,
+            voice.by_word,
+            is_divided,
+            voice.role is not Role.SPEECH,
+            len(_ancestry(voice.tier.name, parents)),
+            all(" " not in label.symbol for label in voice.said),
+        )
+
     chosen: list[Voice] = []
-    for voice in sorted(ranks, key=ranks.__getitem__):
+    for voice in sorted((each for each in candidates if each.role in _MAY_BE_SPEECH), key=rank):
         hosts = [each for each in chosen if not _are_two_people(voice, each)]
-        is_doubtful = ranks[voice][0] == 2
-        if not _depends_on(voice, hosts, is_doubtful, parents):
+        if not _depends_on(voice, hosts, voice in doubtful, parents):
             chosen.append(voice)
     return [each for each in candidates if each in chosen]
 
@@ -227,10 +240,9 @@ def _depends_on(
     """Whether a tier describes the speech of others, and holds none of its own."""
     if not _lies_within(voice, hosts):
         return False
-    root = _root(voice.tier.name, parents)
-    if is_doubtful or any(
-        _root(host.tier.name, parents) == root for host in hosts if voice.tier.kind
-    ):
+    roots = {_ancestry(host.tier.name, parents)[-1] for host in hosts}
+    is_related = voice.tier.kind and _ancestry(voice.tier.name, parents)[-1] in roots
+    if is_doubtful or is_related:
         return True
     if voice.role is not Role.NAME:
         same = [host for host in hosts if voice.speaker in (None, host.speaker) or not host.speaker]
@@ -250,12 +262,12 @@ def _depends_on(
     return False
 
 
-def _root(name: str, parents: dict[str, str | None]) -> str:
-    for _ in parents:  # no more steps than tiers, even where parents go in a circle
-        if not (parent := parents.get(name)):
-            break
-        name = parent
-    return name
+def _ancestry(name: str, parents: dict[str, str | None]) -> list[str]:
+    """A tier's name, its parent's, and so on up."""
+    names = [name]
+    while (parent := parents.get(names[-1])) and parent not in names:
+        names.append(parent)
+    return names
 
 
 def _lies_within(voice: Voice, hosts: Iterable[Voice]) -> bool:

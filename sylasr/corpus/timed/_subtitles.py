@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sylasr._base import Problem
 from .._entry import Tier
 from ._building import CLOCK, TierBuilder, seconds_in
-from ._speakers import speakers_among, split_name
+from ._speakers import speakers_among, split_name, with_named_lines
 
 # Whisper prints its text on the same line, after times in brackets.
 _TIMES = re.compile(rf"\[?({CLOCK}) *-{{1,2}}> *({CLOCK})(?:\](.*)|\s.*)?")
@@ -54,6 +54,8 @@ def parse_subtitles(text: str, path: Path, faults: list[Problem]) -> list[Tier]:
     cues = list(_cues(text))
     if re.search(f"{_WORD_TIME}<c>", text):
         cues = _without_repeats(cues)
+    named = with_named_lines([cue.texts for cue in cues])
+    cues = [cue._replace(texts=texts) for cue, texts in zip(cues, named, strict=True)]
     lines = [list(_lines(cue)) for cue in cues]
     openings = (
         line.text

@@ -119,7 +119,10 @@ def read_textgrid_tiers(path: Path, faults: list[Problem]) -> list[Tier]:
         OverflowError,
         struct.error,
     ) as error:
-        raise SylasrError(f"{path} is not a whole TextGrid. Save it again from Praat.") from error
+        raise SylasrError(
+            f"{path} is not a whole TextGrid. Save it again from Praat. If a script wrote it, "
+            "check that each quotation mark inside a label is doubled."
+        ) from error
 
 
 def _read_text_form(values: _TextValues, path: Path, faults: list[Problem]) -> list[Tier]:
