@@ -20,12 +20,14 @@ _TELEPHONE_RATE = 8000
 _LEAST_RATE = 14000  # at which both bands can be seen
 _BELOW_HZ = 2000, 3400
 _ABOVE_HZ = 5000, 7000
+_CLIFF_HZ = (2900, 3400), (4900, 5400)  # on either side of a resampler's slope
 _DECIBELS = 10 / np.log(10)  # in a nat of power
 _LOUD_NATS = 7.0  # below the loudest frame
 _SUSPECT_DECIBELS = 14.0
-_CLIFF_DECIBELS = 25.0
+_SURE_DECIBELS = 36.0  # of a cliff that no dull microphone gives
+_LIKELY_DECIBELS = 27.0  # of one that counts once another is sure
 _LISTENED_SECONDS = 4.0
-_WINDOW = 512
+_WINDOW = 0.032  # seconds
 _WITNESSES = 3  # utterances that are listened to in a recording
 
 
@@ -99,31 +101,37 @@ def _upsampled(measured: Mapping[Utterance, Dullness]) -> list[Utterance]:
         return []
 
     @cache
-    def is_narrow(source: int) -> bool:
+    def cliff(source: int) -> float:
         longest = sorted(sources[source], key=lambda each: -each.supervision.duration)
-        return all(_has_cliff(each, measured[each].loudest) for each in longest[:_WITNESSES])
+        return min(_cliff(each, measured[each].loudest) for each in longest[:_WITNESSES])
 
     dullest_first = sorted(range(len(sources)), key=lambda source: -falls[source])
-    if not any(map(is_narrow, dullest_first[:_WITNESSES])) or is_narrow(dullest_first[-1]):
+    clearest = dullest_first[-1]
+    is_sure = any(cliff(source) > _SURE_DECIBELS for source in dullest_first[:_WITNESSES])
+    if not is_sure or cliff(clearest) > _LIKELY_DECIBELS:
         return []
-    clear = falls[dullest_first[-1]] + _SUSPECT_DECIBELS / 2
-    narrow = (source for source in dullest_first if falls[source] > clear and is_narrow(source))
-    return [utterance for source in narrow for utterance in sources[source]]
+    return [
+        utterance
+        for source in dullest_first
+        if falls[source] > falls[clearest] + _SUSPECT_DECIBELS / 2
+        and cliff(source) > _LIKELY_DECIBELS
+        for utterance in sources[source]
+    ]
 
 
-def _has_cliff(utterance: Utterance, time: float) -> bool:
-    """Whether the spectrum around a time has next to nothing above the telephone's band."""
+def _cliff(utterance: Utterance, time: float) -> float:
+    """The decibels by which the spectrum around a time falls at the telephone band's edge."""
     start = max(time - _LISTENED_SECONDS / 2, 0.0)
     try:
         samples = utterance.samples(start, start + _LISTENED_SECONDS)
     except SylasrError:  # it has only stored features
-        return False
-    if len(samples) < _WINDOW:
-        return False
-    frames = samples[: len(samples) // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
-    power = np.square(np.abs(np.fft.rfft(frames * np.hanning(_WINDOW)))).mean(0)
-    hertz = np.fft.rfftfreq(_WINDOW, 1 / utterance.recording.sampling_rate)
-    below, above = (power[(low < hertz) & (hertz < high)] for low, high in (_BELOW_HZ, _ABOVE_HZ))
-    if not (len(below) and len(above)):
-        return False
-    return bool(np.median(below) > np.median(above) * 10 ** (_CLIFF_DECIBELS / 10))
+        return 0.0
+    rate = utterance.recording.sampling_rate
+    width = round(_WINDOW * rate)
+    if len(samples) < width:
+        return 0.0
+    frames = samples[: len(samples) // width * width].reshape(-1, width)
+    power = np.square(np.abs(np.fft.rfft(frames * np.hanning(width)))).mean(0) + 1e-20
+    hertz = np.fft.rfftfreq(width, 1 / rate)
+    below, above = (np.median(power[(low < hertz) & (hertz < high)]) for low, high in _CLIFF_HZ)
+    return float(_DECIBELS * np.log(below / above))
