@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sylasr._base import Problem, SylasrError, read_lines
 from sylasr._base.limits import TRANSCRIPT_CHARACTERS, WORD_CHARACTERS, within
+from sylasr.phonology import longest_word
 
 if TYPE_CHECKING:
     from lhotse import Recording
@@ -83,6 +84,7 @@ class Tier(NamedTuple):
         joined: The indices of labels whose border with the one before has no time in the file.
             Such labels share their time evenly.
         channel: The one that it was said on, from 0.
+        side: What an STM calls its file and that channel.
     """
 
     name: str
@@ -93,6 +95,7 @@ class Tier(NamedTuple):
     kind: str | None = None
     joined: frozenset[int] = frozenset()
     channel: int | None = None
+    side: Side | None = None
 
 
 def place_of(labels: list[Label], index: int) -> str:
@@ -142,7 +145,7 @@ class Entry:
         if isinstance(text := self.text, SylasrError):
             raise text
         within(len(text), TRANSCRIPT_CHARACTERS, "its transcript", "characters", "Cut it up.")
-        longest = max(map(len, text.split()), default=0)
+        longest = longest_word(text)
         within(longest, WORD_CHARACTERS, "a word of its transcript", "characters", "Add spaces.")
         return text
 
@@ -230,7 +233,7 @@ def walk(folder: Path, _seen: set[Path] | None = None) -> Iterator[Path]:
     seen = set() if _seen is None else _seen
     seen.add(folder.resolve())
     try:
-        paths = sorted(folder.iterdir())
+        paths = sorted(folder.iterdir(), key=lambda path: path.name)
     except OSError as error:
         raise SylasrError(f"cannot list {folder}: {error.strerror}. Check its rights.") from error
     for path in paths:

@@ -5,7 +5,8 @@ from functools import cache, cached_property
 from typing import ClassVar, cast
 
 from sylasr._base import read_text
-from .._language import Cut, Phones, RuleLanguage
+from .._language import Cut, Language, Phones, RuleLanguage
+from .._lexicon import Lexicon
 from .._phone_set import PhoneSet
 from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
@@ -44,13 +45,14 @@ class Korean(RuleLanguage):
         "romanised": "the written spelling in Latin letters",
     }
 
-    def words(self, text: str) -> list[str]:
-        words = [w for w in read_out(text, self.lexicon.find) if not self.lexicon.is_silence(w)]
+    def spoken(self, speech: str) -> list[str]:
+        said = read_out(self.reader.tokens(speech), self.reader.listed)
+        words = [word for word in said if not self.lexicon.is_silence(word)]
         return split_particles(words) if self.morphemes else words
 
     @staticmethod
     def scored_words(text: str) -> list[str]:
-        return [word.casefold() for word in read_out(text)]
+        return [word.casefold() for word in _scorer().words(text)]
 
     @cached_property
     def _respellings(self) -> dict[str, str]:
@@ -120,6 +122,11 @@ class Korean(RuleLanguage):
 
     def unknown_phones(self) -> list[str]:
         return [symbol for symbol in super().unknown_phones() if not BLOCKS.fullmatch(symbol)]
+
+
+@cache
+def _scorer() -> Language:
+    return Korean.learn(Lexicon({}))
 
 
 def _placed_join(coda: Symbols, onset: Symbols, start: str) -> Phones:
