@@ -2,9 +2,12 @@
 
 import io
 import json
+import math
+import struct
 
 import numpy as np
 import soundfile
+from transcripts import eaf
 
 import sylasr
 from sylasr._base._errors import Problems
@@ -38,6 +41,12 @@ def corpus(path):
     folder = path.parent.parent if path.parent.name == "etc" else path.parent
     for utterance in open_corpus(folder, Problems()).utterances(need_text=False):
         utterance.samples()
+
+
+def timed(path):
+    for entry in open_corpus(path.parent, Problems()).entries:
+        assert entry.end is None or entry.start <= entry.end < math.inf
+        str(entry.text).encode()
 
 
 def lexicon(path):
@@ -76,11 +85,43 @@ _TIERS = [
     Tier("words", [Label('a "b"', 0, 0.005)]),
     Tier("tones", [Label("H", 0.002, 0.002)], True),
 ]
+_CHRONOLOGICAL = """"Praat chronological TextGrid text file" 0 9 2
+"IntervalTier" "A - words" 0 9 "IntervalTier" "B" 0 9
+1 0 1 "a" ! a note
+2 0.5 2 "b c" 1 5 6 "d"
+"""
+_BINARY_GRID = b"ooBinaryFile\x08TextGrid" + struct.pack(">ddBi", 0, 1, 1, 1)
+_BINARY_GRID += b"\x0cIntervalTier\0\1A" + struct.pack(">ddidd", 0, 1, 1, 0, 1) + b"\xff\xff\0\1\0a"
+_ELAN = eaf(
+    [
+        ('TIER_ID="tx" PARTICIPANT="A"', [("a", 0, 1, "b c"), ("d", 1, 2, "e")]),
+        ('TIER_ID="mb" PARENT_REF="tx"', [("f", "a", None, "b"), ("g", "a", "f", "c")]),
+    ],
+    [0, None, 10],
+    'MEDIA_URL="a.wav" TIME_ORIGIN="1"',
+)
 _HEARD = {part: [[0.9, 0.1]] for part in ("onset", "nucleus", "coda")}
 PARSERS = {
     "a.wav": (corpus, WAVE),
     **{f"b.{kind}": (corpus, _sound(kind)) for kind in ("flac", "mp3", "ogg")},
     "a.TextGrid": (corpus, textgrid_text(_TIERS, 0, 0.01)),
+    "a.textgrid": (timed, _CHRONOLOGICAL),
+    "a.TEXTGRID": (timed, _BINARY_GRID),
+    "a.eaf": (timed, _ELAN),
+    "a.srt": (
+        timed,
+        "1\n00:00:00,000 --> 00:00:00,005\n<i>A: b</i>\n- B: c\n\n2\n0:01,0 --> 0:02,0\nd",
+    ),
+    "a.vtt": (
+        timed,
+        "WEBVTT\n\nNOTE x\n\nc\n00:00.000 --> 00:00.005 a:b\n<v A>b<00:00.001><c> &amp;</c>",
+    ),
+    "a.cha": (timed, "@Begin\n*A:\t<a b> [x 2] &=c . \x150_5\x15\n%com:\td\n*B:\txxx\n\te@c .\n"),
+    "a.stm": (timed, ";; x\na 1 A 0 0.005 <o,f0> b c\na B B 0.005 0.01 d\n"),
+    "a.json": (timed, '{"segments": [{"start": 0, "end": 0.5, "text": "a", "speaker": "A"}]}'),
+    "a.csv": (timed, 'speaker,start,end,text\nA,0,0.5,"b, c"\nB,0.5,1,d\n'),
+    "a.tsv": (timed, "A\tAnn\t0\t0,5\tb c\n\\\t1\t2\nB\tBob\t0.5\t1\td\n"),
+    "a.txt": (timed, "Speaker 1  0:00\na b\n\nBob (0:02): c [0:03]\n[00:00:04] Ann: d\n"),
     "a.lab": (corpus, "signal a\n#\n0.004 121 a\n0.01 121 b\n"),
     "a.LAB": (corpus, "0 40000 a\n40000 100000 b -1.5\n"),
     "a.phn": (corpus, "0 80 h#\n80 160 ax\n"),

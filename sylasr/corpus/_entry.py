@@ -96,6 +96,7 @@ class Tier(NamedTuple):
     joined: frozenset[int] = frozenset()
     channel: int | None = None
     side: Side | None = None
+    may_linger: bool = False
 
 
 def place_of(labels: list[Label], index: int) -> str:
@@ -121,6 +122,7 @@ class Entry:
         speaker_name: What that file calls the speaker, if it names one. `speaker` is one voice in
             the whole corpus, while two recordings may give one name to different people.
         side: What the corpus calls its file and channel, if it names the channel.
+        may_linger: Whether it is cut short, and not refused, if it ends after its audio.
     """
 
     id: str
@@ -140,6 +142,7 @@ class Entry:
     is_turn: bool = False
     speaker_name: str | None = None
     side: Side | None = None
+    may_linger: bool = False
 
     def checked_text(self) -> str:
         if isinstance(text := self.text, SylasrError):

@@ -251,6 +251,8 @@ def _utterance(entry: Entry, recording: Recording) -> Utterance:
 
 def _supervision(entry: Entry, recording: Recording) -> SupervisionSegment:
     end = recording.duration if entry.end is None else entry.end
+    if entry.may_linger and entry.start < recording.duration:
+        end = min(end, recording.duration)
     require(
         0 <= entry.start < min(end, recording.duration) and end <= recording.duration + OVERRUN,
         f"its times, {entry.start:g} to {end:g} s, do not fit the {recording.duration:g} s of "

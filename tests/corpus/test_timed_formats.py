@@ -67,7 +67,8 @@ WITH_NAMES = [
     (
         "talk.txt",
         rows(
-            "tx@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\t{t}\nft@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\tno"
+            "tx@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\t{t}\n"
+            "ft@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\tno"
         ),
     ),
     ("talk.txt", rows("{n}\t{n}\t{ms}\t{me}\t{t}")),
@@ -226,7 +227,8 @@ def test_elans_stereotypes_and_unaligned_slots(tmp_path):
 
 
 def test_each_linked_file_has_its_own_offset(tmp_path):
-    media = 'MEDIA_URL="talk.mp4" TIME_ORIGIN="9000"/><MEDIA_DESCRIPTOR MEDIA_URL="talk.wav" TIME_ORIGIN="250"'
+    media = 'MEDIA_URL="talk.mp4" TIME_ORIGIN="9000"/>'
+    media += '<MEDIA_DESCRIPTOR MEDIA_URL="talk.wav" TIME_ORIGIN="250"'
     content = eaf([('TIER_ID="Ann"', [("a", 0, 1, ONE)])], [0, 1000], media)
     assert turns(read(tmp_path / "a", "talk.eaf", content)) == [("Ann", 0.25, 1.25, ONE)]
     assert turns(listed(tmp_path / "b", {"talk.mp4": "", "talk.eaf": content})) == [

@@ -171,7 +171,7 @@ def test_timed_words_of_a_long_file_are_grouped_at_pauses(tmp_path):
     corpus = opened(tmp_path, tiers | {"Bob - words": by_word([(TWO, 2, 5)])}, 60)
     assert turns(corpus) == [
         ("Ann", 0.75, 3.25, ONE),
-        ("Bob", 1.75, 5.25, TWO),
+        ("Bob", 2, 5.25, TWO),
         ("Ann", 49.75, 52.25, THREE),
     ]
     first, _, last = corpus.entries
@@ -369,6 +369,22 @@ def test_without_turns_the_whole_audio_is_heard(dialogue, tones, tmp_path, name,
     sylasr.syllabify(dialogue, output=tmp_path / "out", options=sylasr.SyllabifyOptions("hull"))
     assert (tmp_path / "out/talk.TextGrid").is_file()
     assert name in sylasr.validate(dialogue, tones.model).problems[0].cause
+
+
+def test_a_last_cue_may_outlast_the_audio_but_not_start_after_it(dialogue):
+    (dialogue / "talk.TextGrid").unlink()
+    corpus = listed(dialogue, {"talk.srt": SRT})
+    (utterance,) = corpus.utterances(need_text=True)
+    assert utterance.supervision.end == pytest.approx(
+        soundfile.info(dialogue / "talk.wav").duration
+    )
+    assert utterance.supervision.end < 2.4
+    assert [each.name for each in corpus.problems] == ["talk-0002"]
+
+
+def test_overlaps_that_were_written_apart_are_one_speakers(tmp_path):
+    tiers = {"Ann": ANN[:1], "Ann (overlap)": [(TWO, 1.5, 3)]}
+    assert said(opened(tmp_path, tiers)) == {"Ann": [ANN[0], (TWO, 1.5, 3)]}
 
 
 def test_results_as_input(dialogue, tones, tmp_path):

@@ -29,6 +29,7 @@ from ._beside import tag_of
 from ._notices import Notices, some
 
 _EDITED = (".textgrid", ".eaf")
+_ROUGH = (".srt", ".vtt", ".json")  # whose last cue often outlasts the sound
 _TIMIT_SPAN = re.compile(r"^\s*0+\s+\d{4,}\s")
 _NOTE = re.compile(r"\[[^][]*\]|<[^<>]*>|\{[^{}]*\}")
 _GRAM = 6  # letters
@@ -267,11 +268,12 @@ class Transcriber:
             self._notices.add_choice(speech, timed.path)
         if is_whole:
             return [replace(whole, text=text, labels=_merged(speech.labels, plain.labels))]
-        entries = turn_entries(whole, speech)
+        entries = turn_entries(replace(whole, may_linger=suffix_of(timed.path) in _ROUGH), speech)
         if len(entries) > 1:
             return entries
         labels = _merged(entries[0].labels, plain.labels)
-        return [replace(entries[0], labels=labels, phone_string=plain.phone_string)]
+        only = replace(entries[0], labels=labels, phone_string=plain.phone_string)
+        return [replace(only, may_linger=True)]
 
     def _no_speech(self, timed: _Timed) -> SylasrError:
         if timed.faults:

@@ -25,7 +25,7 @@ _STAMP = (
 )
 _HEADINGS = [
     re.compile(rf"{_STAMP}(?:\s*[-–:|])?(?:\s+(?P<text>.*))?"),
-    re.compile(rf"(?P<name>{NAME}):?(?P<gap>\s*[-–|]?\s*){_STAMP}:?(?:\s+(?P<text>.*))?"),
+    re.compile(rf"(?P<name>{NAME}):?(?P<gap>\s*(?:[-–|]\s*)?){_STAMP}:?(?:\s+(?P<text>.*))?"),
 ]
 _INNER_STAMP = re.compile(rf"\[{CLOCK}\]|\(\d+:\d\d:\d\d(?:[.,]\d+)?\)|#\d+:\d\d:\d\d(?:-\d+)?#")
 _SPAN = re.compile(r"\d[.:]\d+s?[^\w.:]{1,6}\d+[.:]\d")

@@ -52,7 +52,7 @@ _NAME_WORD = re.compile(r"[A-Z]?[a-z]+(?=[A-Z][a-z])|[^\W\d_]+")
 _SPEAKER_EDGES = " _-.:()[]"
 _PAUSE = re.compile(r"[#_.…*+-]*|<p:?>|[<\[({]+(sil|silence|pause|sp|no.?speech)[>\])}]+")
 _PAUSE_WORDS = ("silence", "silent", "pause")  # which may be said, in a tier of words
-_ID = re.compile(r"\S*[^\W\d]\S*(?:[._-]\d+|\d{3})[a-z]?|0\d\d+")
+_ID = re.compile(r"\S{0,40}[^\W\d]\S{0,40}(?:[._-]\d+|\d{3})[a-z]?|0\d\d+")
 _GLOSS = re.compile(r"[-=.:][A-Z]{2,}|[A-Z]{2,}[-=.:]\w|[123](?:SG|PL|sg|pl)|^=\w")
 _MOST = 0.8
 _LONGEST_WORD = 2.5  # seconds, as a tier's median

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from .._entry import Label, Tier
+from .._entry import Label, Labels, Tier
 from .._own_tiers import earlier_results, own_tiers
 from ._building import UNNAMED
 from ._roles import Role, holds_single_words, naming, role_by_content, spoken
@@ -16,6 +16,7 @@ _LABEL_KINDS = {Role.WORDS: "word", Role.SYLLABLES: "syllable", Role.PHONES: "ph
 _OWN_KINDS = {"words": "word", "syllables": "syllable", "phones": "phone"}
 _MAY_BE_SPEECH = (Role.SPEECH, Role.WORDS, Role.NAME, Role.DOUBTFUL)
 _UNTRANSCRIBED = "<unk>"
+_OVERLAP = re.compile(r"^overlap(?: \d+)?$| \(overlap(?: \d+)?\)$")
 _MOST = 0.7
 _SAME_TIME = 0.02  # seconds
 _NO_CHANCE = 3  # labels, which two speakers would not start and end together
@@ -78,7 +79,7 @@ def find_speech(tiers: Sequence[Tier], wanted: Sequence[str], own_labels: bool =
     """Choose the `wanted` tiers, or else guess. sylasr's own give labels only with `own_labels`."""
     own_places = {each.place for each in own_tiers(tiers)}
     results = earlier_results(tiers) if own_places else {}
-    users = [tier for place, tier in enumerate(tiers) if place not in own_places]
+    users = _folded([tier for place, tier in enumerate(tiers) if place not in own_places])
     candidates = [voice for tier in users if not tier.points and (voice := _voice(tier))]
     own = [
         voice
@@ -134,6 +135,23 @@ def labels_by_speaker(tiers: Sequence[Tier]) -> dict[str | None, dict[str, list[
     return found
 
 
+def _folded(tiers: list[Tier]) -> list[Tier]:
+    """Put back the turns that were written in a tier of their own, since they overlap others."""
+    folded: list[Tier] = []
+    for tier in tiers:
+        first = folded[-1] if folded and _OVERLAP.search(tier.name) else None
+        if first is None or first.name != _OVERLAP.sub("", tier.name) or first.joined:
+            folded.append(tier)
+            continue
+        assert isinstance(first.labels, Labels)
+        assert isinstance(tier.labels, Labels)
+        labels = Labels(first.labels.path)
+        labels += first.labels + tier.labels
+        labels.lines = first.labels.lines + tier.labels.lines
+        folded[-1] = first._replace(labels=labels)
+    return folded
+
+
 def _voice(tier: Tier) -> Voice | None:
     said = spoken(_joined(tier))
     if not said:
@@ -148,6 +166,7 @@ def _voice(tier: Tier) -> Voice | None:
 
 def _own_voice(tier: Tier, speaker: str | None) -> Voice | None:
     said = [label for label in spoken(tier) if label.symbol != _UNTRANSCRIBED]
+    speaker = _OVERLAP.sub("", speaker or "") or None
     return Voice(tier, said, Role.WORDS, speaker, bool(speaker), True, True) if said else None
 
 
@@ -316,7 +335,7 @@ def _labels_of(
 def _named(voices: list[Voice]) -> list[Voice]:
     """Where tiers name no speaker, or all the same one, their own names tell them apart."""
     channels = {(voice.speaker, voice.tier.channel) for voice in voices}
-    if len(channels) == len(voices):
+    if len(channels) == len(voices) or all(voice.is_own for voice in voices):
         return voices
     named = []
     for voice in voices:

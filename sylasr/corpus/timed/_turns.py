@@ -1,7 +1,7 @@
 """From a recording's chosen tiers to an entry for each turn."""
 
 import re
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -37,7 +37,8 @@ def turn_entries(whole: Entry, speech: Speech) -> list[Entry]:
     for voice in speech.voices:
         tiers = {kind: _TimedLabels(labels) for kind, labels in voice.labels.items()}
         channel = voice.tier.channel
-        for text, start, end in _runs_of_words(voice) if voice.by_word else voice.said:
+        others = [label for each in speech.voices if each is not voice for label in each.said]
+        for text, start, end in _runs_of_words(voice, others) if voice.by_word else voice.said:
             start = 0.0 if -OVERRUN <= start < 0 else start
             labels = {kind: each.between(start, end) for kind, each in tiers.items()}
             entry = replace(
@@ -119,8 +120,13 @@ def joined_turns(texts: Mapping[str, str], wanted: Container[str]) -> dict[str, 
     return joined | {name: " ".join(own[n] for n in sorted(own)) for name, own in turns.items()}
 
 
-def _runs_of_words(voice: Voice) -> Iterator[Label]:
-    """Turns made of words: parted at pauses, and at shorter ones where a turn would be long."""
+def _runs_of_words(voice: Voice, others: list[Label]) -> Iterator[Label]:
+    """Turns made of words: parted at pauses, and at shorter ones where a turn would be long.
+
+    Each keeps a little of the pause around it, as far as the `others` leave that free.
+    """
+    their_ends = [0.0, *sorted(label.end for label in others)]
+    their_starts = [*sorted(label.start for label in others), TO_THE_END]
     words = voice.said
     pauses = [second.start - first.end for first, second in pairwise(words)]
     cuts = [0, *(place for place, pause in enumerate(pauses, 1) if pause >= _PAUSE), len(words)]
@@ -136,8 +142,10 @@ def _runs_of_words(voice: Voice) -> Iterator[Label]:
                 continue
         before = min(pauses[first - 1] / 2, _MARGIN) if first else _MARGIN
         after = min(pauses[last - 1] / 2, _MARGIN) if last < len(words) else _MARGIN
-        start = max(words[first].start - before, 0.0)
-        end = max(word.end for word in words[first:last]) + after
+        start = words[first].start
+        end = max(word.end for word in words[first:last])
+        start = max(start - before, their_ends[max(bisect_right(their_ends, start) - 1, 0)])
+        end = min(end + after, their_starts[bisect_left(their_starts, end)])
         text = " ".join(word.symbol for word in words[first:last])
         yield Label(text, round(start, 6), round(end, 6))
 

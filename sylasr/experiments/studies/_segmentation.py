@@ -40,7 +40,7 @@ def run_segmenters(
     model = open_model(recipe.model, config.device)
     unlogged = Problems()
     unlogged.logged = False  # each system reports them
-    entries = open_corpus(source, unlogged, config.corpus.part).entries
+    entries = open_corpus(source, unlogged, config.corpus.part, tiers=config.corpus.tiers).entries
     entries = [entry for entry in entries if "phone" in entry.labels]
     require(entries, f"{source} has no timed phone labels to score against. See docs/corpora.md.")
     utterances = open_utterances(entries, unlogged, need_text=False)
