@@ -393,6 +393,12 @@ def test_speech_that_looks_like_names_or_times_stays(tmp_path, content):
     ]
 
 
+def test_a_spreadsheets_thousands(tmp_path):
+    content = f"AB\tAnn\t999.5\t1,204.5\t{ONE}\nAB\tAnn\t1,205\t1,207.75\t{TWO}\n"
+    expected = [("Ann", 999.5, 1204.5, ONE), ("Ann", 1205, 1207.75, TWO)]
+    assert turns(read(tmp_path, "talk.txt", content)) == expected
+
+
 def test_times_in_an_unknown_form_are_refused(tmp_path):
     (entry,) = read(tmp_path, "talk.txt", rows("{t} <{s}s / {e}s>")).entries
     assert "in a form that is not known" in str(entry.text)

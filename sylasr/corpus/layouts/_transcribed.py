@@ -102,6 +102,11 @@ class Transcriber:
             self._check_errors(
                 errors, plain.text is not None or any(t.speech.voices for t in timed)
             )
+            if plain.text is None and not timed and files:
+                raise SylasrError(
+                    f"{audio} has no transcript, since {some(path.name for path in files)} has no "
+                    f"words in a form of docs/transcripts.md. Put them in {audio.stem}.txt."
+                )
             return self._chosen(whole, audio, plain, timed)
         except SylasrError as error:
             return [replace(whole, text=error)]

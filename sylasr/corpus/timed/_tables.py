@@ -24,6 +24,7 @@ _MILLISECONDS = re.compile(r"(?<![.\w])(ms|msec|millis\w*)\b")
 _TIME = rf"(?:{CLOCK}|\d+[.,]\d+|0)"
 _SPACED_ROW = re.compile(rf"((?:\S+ +){{0,3}}?)({_TIME}) +(?:- +)?(?!0 )({_TIME})(?: +(.*))?")
 _QUOTED = re.compile(r'"([^"]*(?:""[^"]*)*)"')
+_THOUSANDS = re.compile(r"\d{1,3}([,.\s'])\d{3}(?!\1)[.,]\d+")
 _SPACES = " "
 _SLOWEST = 5.0  # seconds for each letter, past which whole numbers are taken as milliseconds
 _MOST_TITLE_ROWS = 10
@@ -61,7 +62,7 @@ def parse_table(text: str, path: Path, faults: list[Problem]) -> list[Tier] | No
     for separator in ("\t", ";", ",", "|", _SPACES):
         if separator not in text:
             continue
-        rows = list(_rows(text, separator))
+        rows = _without_thousands(list(_rows(text, separator)))
         for place, row in enumerate(rows[:_MOST_TITLE_ROWS]):
             if row.cells == _OWN_HEADINGS:
                 release_input(path)  # a result, which the next run may write again
@@ -123,6 +124,20 @@ def _rows(text: str, separator: str) -> Iterator[_Row]:
             yield _Row(number, cells)
 
 
+def _without_thousands(rows: list[_Row]) -> list[_Row]:
+    """Where one cell is as `1,204.5`, the comma in `1,205` is no decimal one either."""
+    cells = (cell for row in rows for cell in row.cells)
+    grouped = next(filter(None, map(_THOUSANDS.fullmatch, cells)), None)
+    if grouped is None:
+        return rows
+    mark = grouped[1]
+    number = re.compile(rf"\d{{1,3}}{re.escape(mark)}\d{{3}}(?:[.,]\d+)?")
+    return [
+        _Row(line, [cell.replace(mark, "") if number.fullmatch(cell) else cell for cell in cells])
+        for line, cells in rows
+    ]
+
+
 def _cells(line: str, separator: str) -> list[str]:
     if separator == _SPACES:
         match = _SPACED_ROW.fullmatch(line.strip())
@@ -169,8 +184,6 @@ def _headed_columns(header: _Row, rows: list[_Row]) -> _Columns | None:
         texts = {c: name for c, name in texts.items() if _has_words(rows, c)}
         if len(texts) == 1 and ("speaker" in found or "tier" in found):
             texts = dict.fromkeys(texts)
-    if not texts:
-        return None
     unit = headings[found["start"]].replace("ss.msec", "").replace("ss.ms", "")
     return _Columns(
         found["start"],
@@ -221,7 +234,8 @@ def _guessed_columns(rows: list[_Row], separator: str) -> _Columns | None:
     ):
         names = names[1:]  # the row's number
     texts = [c for c in filled if c > end and _has_words(rows, c)]
-    texts = texts or [c for c in filled if c > end][-1:] or names[-1:] or [end + 1]
+    texts = texts or [c for c in filled if c > end][-1:]
+    texts = texts or (names[-1:] if end == width - 1 else []) or [end + 1]
     names = [c for c in names if c not in texts]
     is_short = all(len(row.cell(texts[0]).split()) <= 2 for row in rows)
     if len(texts) > 1 and not names and is_short and (separator == "\t" or len(rows) > 1):
