@@ -20,7 +20,7 @@ def write_labels(
 
     Args:
         transcripts: By id, which names an utterance's files.
-        formats: Those of `align.formats`: `textgrid`, `ctm`, `csv` or `lhotse`.
+        formats: Those of `align.formats`.
         audio: By id, the files that were scored. Labels then end with the audio and not with its
             last frame. Only `lhotse` needs them.
 

@@ -7,13 +7,14 @@ from itertools import pairwise
 
 import lhotse
 import numpy as np
+import pympi
 import pysubs2
 import pytest
 import soundfile
 from results import evenly, in_praat, kaldi, silence, write
 
 import sylasr
-from sylasr.corpus import Label, read_tiers
+from sylasr.corpus import Label, Output, read_tiers
 from sylasr.corpus._writers._spelling import as_written
 
 TALK = """WEBVTT
@@ -249,3 +250,31 @@ def test_each_speaker_has_a_speech_rate(tmp_path):
         ["talk", "Bob", "1.000", "1", "1.000"],
     ]
     assert len(in_praat(tmp_path / "talk.TextGrid")["Ann Lee - syllables"]) == 3
+
+
+@pytest.mark.parametrize("voice", ["", "<v Ann>"])
+@pytest.mark.parametrize("form", ["textgrid", "eaf"])
+def test_an_overlap_does_not_become_a_speaker_in_the_next_run(tmp_path, voice, form):
+    cues = f"WEBVTT\n\n00:01.000 --> 00:04.000\n{voice}mat sit\n\n00:02.000 --> 00:05.000\n{voice}tam isa\n"
+    silence(tmp_path / "in/talk.wav").with_suffix(".vtt").write_text(cues)
+    (result,) = write(tmp_path / "in", tmp_path / "out", [form]).written
+    first = read_tiers(result)
+    (tmp_path / "in/talk.vtt").unlink()
+    result.rename(tmp_path / "in" / result.name)
+    write(tmp_path / "in", tmp_path / "out", [form])
+    assert {each.name: each.labels for each in read_tiers(result)} == {
+        each.name: each.labels for each in first
+    }
+
+
+def test_every_format_takes_labels_that_have_no_audio(tmp_path):
+    tiers = {"words": [Label("mat", 0.1, 0.4)]}
+    annotation = sylasr.Annotation.without_corpus("a", tiers, {"words": [0.9]}, 0.5)
+    Output(tmp_path, None, ["eaf", "srt", "vtt", "json"]).write_formats({"a": annotation})
+    eaf = pympi.Eaf(str(tmp_path / "a.eaf"))
+    assert (eaf.media_descriptors, eaf.get_annotation_data_for_tier("words")) == (
+        [],
+        [(100, 400, "mat")],
+    )
+    assert pysubs2.load(tmp_path / "a.vtt")[0].text == "mat"
+    assert json.loads((tmp_path / "a.json").read_text())["audio"] is None

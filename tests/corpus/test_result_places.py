@@ -17,7 +17,7 @@ def tree(folder, *names, suffix=".txt", text="mat"):
     return folder
 
 
-@pytest.mark.parametrize(("suffix", "text"), [(".txt", "mat"), (".srt", CUES)])
+@pytest.mark.parametrize(("suffix", "text"), [(".txt", "mat"), (".srt", CUES)], ids=["txt", "srt"])
 def test_released_names_stay_and_the_flag_is_named_once(tmp_path, caplog, suffix, text):
     names = "ann/001.wav", "bob/001.wav", "2024/a b/day 1.wav", "top.wav"
     corpus = tree(tmp_path / "in", *names, suffix=suffix, text=text)
@@ -45,6 +45,21 @@ def test_a_name_that_is_not_utf8_is_kept(tmp_path):
     output = write(tree(tmp_path / "in", f"{stem}.wav"), tmp_path / "out", formats, True)
     assert output.problems == []
     assert files_in(tmp_path / "out") == sorted(f"{stem}.{each}" for each in formats.values())
+    assert write(tmp_path / "in", tmp_path / "tables", ["ctm", "csv", "lhotse"]).problems == []
+
+
+def test_a_transcript_as_the_corpus_names_no_folder(tmp_path):
+    write(tree(tmp_path / "in", "a.wav", suffix=".srt", text=CUES) / "a.srt", tmp_path / "out")
+    assert files_in(tmp_path / "out") == ["a.TextGrid"]
+
+
+def test_two_names_of_one_file_do_not_replace_each_other(tmp_path):
+    corpus = tree(tree(tmp_path / "in", "a/x.wav"), "b/x.wav", text="sit")
+    (tmp_path / "out/a").mkdir(parents=True)
+    (tmp_path / "out/b").symlink_to("a")
+    (problem,) = write(corpus, tmp_path / "out", by_recording=True).problems
+    assert "holds another result" in problem.cause
+    assert read_tiers(tmp_path / "out/a/x.TextGrid")[0].labels[0].symbol == "mat"
 
 
 def test_files_that_differ_only_in_suffix_both_get_a_result(tmp_path, caplog):

@@ -53,7 +53,8 @@ def link_media(document: Element, audio: Path | None, source: Path | None, targe
     else:
         link = likeliest
     link.set("MEDIA_URL", f"file://{_url(Path(os.path.abspath(audio)).as_posix())}")  # noqa: PTH100
-    link.set("MIME_TYPE", link.get("MIME_TYPE") or _MIME_TYPES.get(audio.suffix.lower(), "audio/*"))
+    if not link.get("MIME_TYPE", "").startswith(("audio/", "video/")):
+        link.set("MIME_TYPE", _MIME_TYPES.get(audio.suffix.lower(), "audio/*"))
     link.set("RELATIVE_MEDIA_URL", _relative_url(audio, target.parent))
     return origin
 

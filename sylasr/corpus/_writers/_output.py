@@ -48,6 +48,7 @@ class Output:
         self._inputs: set[Path] = set()
         self._revised: set[Path] = set()
         self._seen: set[Path] = set()
+        self._by_inode: dict[tuple[int, int], Path] = {}
         _try_writing(self.folder)
         if corpus is not None:
             self._guard_inputs(corpus)
@@ -103,9 +104,20 @@ class Output:
             _base.release_input(path)
         with replacing(path) as draft:
             draft.write_bytes(data)
-            if path.is_file() and _unpacked(old := path.read_bytes()) != _unpacked(data):
-                self._back_up(path, old)
+            if path.is_file():
+                self._require_no_twin(path)
+                if _unpacked(old := path.read_bytes()) != _unpacked(data):
+                    self._back_up(path, old)
         self._record(path)
+
+    def _require_no_twin(self, path: Path) -> None:
+        """Two names may be one file, through a link or on a disk that ignores letter case."""
+        status = path.stat()
+        twin = self._by_inode.get((status.st_dev, status.st_ino), path)
+        require(
+            twin == path or not status.st_ino,
+            f"{path} is the same file as {twin}, which holds another result. Rename one recording.",
+        )
 
     def _back_up(self, path: Path, old: bytes) -> None:
         names = (path.with_name(f"{path.name}.~{number}~") for number in count(1))
@@ -115,6 +127,8 @@ class Output:
         self.backups.append(backup)
 
     def _record(self, path: Path) -> None:
+        status = path.stat()
+        self._by_inode[status.st_dev, status.st_ino] = path
         if path not in self._seen:
             self._seen.add(path)
             self.written.append(path)

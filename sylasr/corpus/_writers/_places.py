@@ -69,7 +69,11 @@ def utterance_stem(entry: Entry, audio: Path, source: Path) -> Path:
     # Audio that lies directly in the corpus's folder, or has no speaker listed, names none.
     loose = entry.speaker == entry.recording_id
     if entry.recording_id is None:
-        loose = _lies_in(source, audio)
+        # A transcript that is given as the corpus stands for its folder.
+        is_beside = (
+            isinstance(entry.audio, Path) and audio.parent == source.parent and source.is_file()
+        )
+        loose = is_beside or _lies_in(source, audio)
     folder = "" if loose else _as_on_disk(entry.speaker, audio.parent.name)
     return Path(folder, _as_on_disk(entry.id, audio.stem))
 
