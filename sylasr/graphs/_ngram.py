@@ -159,7 +159,9 @@ class NgramModel:
                 return model
             if section := re.fullmatch(r"\\(\d{1,3})-grams:", fields[0].lower()):
                 order = int(section[1])
-            elif (not order and fields[0].lower() == "ngram") or (len(fields) < len(cells) and _has_lost_word(line, order)):
+            elif (not order and fields[0].lower() == "ngram") or (
+                "" in cells and _has_lost_word(line, order)
+            ):
                 continue
             elif not (order and model._add(fields, order, has_phrases)):
                 raise SylasrError(

@@ -80,6 +80,8 @@ class English(Language):
 
     def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
         """Passes over the entries of CMUdict that ordinary punctuation would hit by chance."""
+        if is_piece and len(headword) > 3 and headword.endswith("'"):
+            return False  # "rollin'" and "dogs'" are no clitics
         if not _ODD_HEADWORD.fullmatch(headword) or not self._is_as_in_cmudict(headword):
             return True
         if headword.endswith("."):  # "in." is an inch, but far more often it ends a sentence

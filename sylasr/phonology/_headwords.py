@@ -27,6 +27,8 @@ class Headwords:
         """The headword that is spelt most like `word`, if any differs only in form."""
         if word in self._words:
             return word
+        if not self._words:
+            return None
         alike = self._by_key.get(_key(word))
         if alike is None:
             is_joined = "_" in word.strip("_") and self.has_phrases

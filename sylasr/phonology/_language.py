@@ -93,7 +93,7 @@ class Language:
         """
         stretches = (each for each, is_note in self.reader.stretches(text) if each and not is_note)
         words = (word for speech in stretches for word in self.spoken(speech))
-        return [word for word in words if not self.lexicon.is_noise(word)]
+        return [word for word in words if not self.is_note(word)]
 
     def words_and_notes(self, text: str) -> list[str]:
         """Its `words`, and among them the notes, laughter and cut-off words, as written."""

@@ -106,15 +106,9 @@ class Lexicon:
 
     def is_noise(self, word: str) -> bool:
         """Whether a word is listed as `spn` or `nsn`: as some sound that has no phones."""
-        if word not in self._noises:
-            headword = self.find(word)
-            variants = self.entries[headword] if headword is not None else []
-            self._noises[word] = bool(variants) and all(map(is_noise, variants))
-        return self._noises[word]
-
-    @cached_property
-    def _noises(self) -> dict[str, bool]:
-        return {}
+        headword = self.find(word)
+        variants = [] if headword is None else self.entries[headword]
+        return bool(variants) and all(map(is_noise, variants))
 
     def pronunciations(self) -> Iterator[Pronunciation]:
         return (each for variants in self.entries.values() for each in variants if each.phones)

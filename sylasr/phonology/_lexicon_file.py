@@ -1,4 +1,4 @@
-"""What the fields of a lexicon's lines mean, in the forms of CMUdict, Sphinx, Kaldi, HTK and MFA."""
+"""What a lexicon's fields mean, in the forms of CMUdict, Sphinx, Kaldi, HTK and MFA."""
 
 import gc
 import re

@@ -1,4 +1,4 @@
-"""A lexicon's lines as words and fields, whether spaces, tabs or a spreadsheet's commas part them."""
+"""A lexicon's lines as words and fields, whether spaces, tabs or commas part them."""
 
 import csv
 import re

@@ -14,7 +14,8 @@ _ASIDES = frozenset(_WORDS["asides"])
 _UNHEARD = frozenset(_WORDS["unheard"])
 _PARENTHESES = re.compile(r"\(\([^()]*\)\)|\([^()]*\)|\*[^*\n]{1,40}\*")
 # Laughter as Du Bois writes it, CHAT's events, fragments and unheard words, and Sphinx's fillers.
-_CODE = re.compile(r"@+|&[=+]\S+|xxx|yyy|\+\+\w+\+\+")
+CODES_IN_LETTERS = ("xxx", "yyy")
+_CODE = re.compile("|".join([r"@+|&[=+]\S+|\+\+\w+\+\+", *CODES_IN_LETTERS]))
 # Switchboard puts the unsaid part of a word in brackets.
 _PART_SAID = re.compile(r"[\w']+\[[\w']+\]-|-\[[\w']+\][\w']+")
 _CUT_OFF = re.compile(rf"\S*[^{HYPHENS}\s][{HYPHENS}–—]+")

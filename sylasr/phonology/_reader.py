@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ._notes import Span, is_code, looks_like_note, note_spans
+from ._notes import CODES_IN_LETTERS, Span, is_code, looks_like_note, note_spans
 from ._splitting import split
 from ._text import (
     APOSTROPHE_MARKS,
@@ -45,6 +45,7 @@ class Reader:
         self._lexicon = language.lexicon
         self._headwords = language.lexicon.headwords
         self._readings: dict[str, list[str]] = {}
+        self._notes: dict[str, bool] = {}
 
     def stretches(self, text: str) -> Iterator[tuple[str, bool]]:
         """The text as stretches of speech and single notes, each with whether it is a note."""
@@ -96,19 +97,23 @@ class Reader:
         return span and self._label(token[slice(*span)])
 
     def is_note(self, token: str) -> bool:
-        if self._lexicon.find(token):
-            return self._lexicon.is_noise(token)
-        return (not token.isalpha() and looks_like_note(token)) or is_code(token)
+        if token not in self._notes:
+            is_listed = self._lexicon.find(token) is not None
+            self._notes[token] = (
+                self._lexicon.is_noise(token) if is_listed else looks_like_note(token)
+            )
+        return self._notes[token]
 
     def _around_codes(self, text: str) -> Iterator[tuple[str, bool]]:
         """The same as `stretches`, for the notes that are single tokens."""
         tokens = [token for token in text.split() if token.lower() not in SENTENCE_MARKS]
         done = 0
         for place, token in enumerate(tokens):
-            if token.isalpha() and not is_code(token):
+            if token.isalpha() and token not in CODES_IN_LETTERS:
                 continue
             following = tokens[place + 1] if place + 1 < len(tokens) else ""
-            if note := self._code(token) or self._cut_off(token, following):
+            note = self._code(token) or self._cut_off(token, following)
+            if note and self.is_note(note):
                 yield " ".join(tokens[done:place]), False
                 yield note, True
                 done = place + 1
@@ -178,6 +183,7 @@ class Reader:
         if token not in self._readings:
             if len(self._readings) > _MOST_REMEMBERED:
                 self._readings.clear()
+                self._notes.clear()
             words = self._words_in(token)
             self._readings[token] = [word for word in words if not self._lexicon.is_silence(word)]
         return self._readings[token]
@@ -213,6 +219,8 @@ class Reader:
 
     def _listed_span(self, token: str) -> Span | None:
         """The longest listed word in a token that lacks only marks of the token's ends."""
+        if token.isalpha():
+            return (0, len(token)) if self._lexicon.find(token) else None
         start, end = self._core(token)
         if start == end:
             # In X-SAMPA a whole word may look like punctuation.

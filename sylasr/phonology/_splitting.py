@@ -33,7 +33,7 @@ def split(token: str, headwords: Headwords, is_word: Callable[[str], bool]) -> l
     """
     parting = [_parts_words(each, headwords.letters) for each in token]
     cuts = [0, *(i for i in range(1, len(token)) if _may_cut(token, i, parting)), len(token)]
-    # From each cut to the end: unlisted letters, pieces and marks left out; the next cut; its piece.
+    # From each cut to the end: unlisted letters, pieces and dropped marks; the next cut; a piece.
     best: dict[int, tuple[tuple[int, int, int], int, Piece | None]] = {}
     best[len(token)] = (0, 0, 0), len(token), None
     for place in reversed(range(len(cuts) - 1)):
@@ -122,7 +122,7 @@ def _merged(token: str, pieces: list[Piece]) -> list[Piece]:
 
 
 def _is_in_word(token: str, place: int) -> bool:
-    """Whether the apostrophe beside a cut is a letter or stands between letters, and is no quote."""
+    """Whether the apostrophe beside a cut is no quote, being a letter or between letters."""
     around = token[max(place - 2, 0) : place + 2]
     is_letter = token[place - 1 : place + 1].isalpha()
     is_between = re.search(r"\w'\w", plain_apostrophes(around))

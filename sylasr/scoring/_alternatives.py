@@ -1,4 +1,4 @@
-"""sclite's notation for what may be said in several ways: `{ a / b / @ }`, and the optional `(uh)`."""
+"""sclite's notation for alternatives, `{ a / b / @ }`, and for optional words, `(uh)`."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 GAP = 3
 SUBSTITUTION = 4
 _LEFT_OUT = 2
+_EMPTY_BRANCH = 2**-10  # so that a tie goes to a branch with words
 _DEEPEST = 20  # braces inside braces
 _SYMBOL = re.compile(r"[{}]|(?<=[\s{])/(?=[\s}])|(?<![^\s{])\([^\s(){}]+\)(?![^\s}])")
 
@@ -145,6 +146,7 @@ def _best(
 
 def _advance(reading: Reading, costs: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, Trace]:
     """Extend the least costs of edits, one for each beginning of the other side, by a reading."""
+    costs = costs if reading else costs + _EMPTY_BRANCH
     traces = []
     for item in reading:
         if isinstance(item, Choice):

@@ -1,4 +1,4 @@
-"""References and hypotheses as the tokens in which errors are counted, whatever their formatting."""
+"""References and hypotheses as the tokens in which errors are counted, whatever their form."""
 
 import re
 from collections import Counter

@@ -55,7 +55,7 @@ def score(
     unit: str = "auto",
     lang: str | None = None,
 ) -> Score:
-    """Count word errors. Case, punctuation, notes and the way that numbers are written do not count.
+    """Count word errors. Case, punctuation, notes and the writing of numbers do not count.
 
     A reference with no hypothesis is wholly deleted. A text is a string, or a list of words. It may
     have sclite's alternatives, `{ a / b / @ }`, and optional words, `(uh)`.

@@ -1,16 +1,19 @@
 """Everything that is wrong with a corpus, found in one pass."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from sylasr._base import PathLike, Problem, Problems, SylasrError, track
+from sylasr._base import PathLike, Problem, Problems, SylasrError, log, track
 from sylasr._base.threads import map_threads, own_threads
 from sylasr.corpus import (
     FBANK_TYPES,
     CorpusLike,
+    Entry,
     NoAudioError,
     Utterance,
     check_times,
@@ -27,25 +30,36 @@ _SHORTEST_CLIP = 0.05
 _QUIETEST_PEAK = 1e-4
 _MOST_CLIPPED = 0.01  # of the samples
 _GROUP = 64
+_MOST_NAMED = 10  # turns in one message
+_FULL_RATE = 16_000  # Hz. The models hear nothing that a higher rate adds
+_NO_WORDS = "its transcript has no words. Write them in."
+
+Fault = tuple[Entry | Utterance, str]
 
 
 @dataclass(frozen=True)
 class Validation:
-    """A corpus's size and problems. `unknown_words` has their counts, the commonest first."""
+    """A corpus's size and problems. `unknown_words` has their counts, the commonest first.
+
+    Each turn is an utterance. `recordings_with_turns` counts the recordings that they are in.
+    """
 
     utterances: int
     speakers: int
     seconds: float
     unknown_words: dict[str, int]
     problems: list[Problem]
+    recordings_with_turns: int = 0
 
     def to_text(self) -> str:
         lines = list(map(str, self.problems))
         if self.unknown_words:
             lines += ["", "Unknown words, by frequency:"]
             lines += (f"{count:7} {word}" for word, count in self.unknown_words.items())
+        count = self.recordings_with_turns
+        turns = f", with the turns of {count} recording(s)," if count else ""
         summary = (
-            f"{self.utterances} utterance(s) by {self.speakers} speaker(s), "
+            f"{self.utterances} utterance(s){turns} by {self.speakers} speaker(s), "
             f"{self.seconds / 60:.1f} minutes: {len(self.problems) or 'no'} problem(s)."
         )
         return "\n".join([*lines, "", summary, ""] if lines else [summary, ""])
@@ -82,33 +96,28 @@ def validate(
         front_end = model.features
         language = model.language.with_lexicon(lexicon, problems)
 
-    utterances: list[Utterance] = []
+    recordings = [
+        (group, open_utterances(group, problems, need_text=False)) for group in _recordings(entries)
+    ]
+    utterances = [each for _, opened in recordings for each in opened]
+    heard = iter(_listen(utterances, front_end))
     unknown: Counter[str] = Counter()
-    for entry in entries:
-        opened = open_utterances([entry], problems, need_text=False)
-        utterances += opened
-        try:
-            words = language.words(entry.checked_text())
-        except SylasrError as error:
-            problems.report(entry.id, error)
-            continue
-        name = opened[0].name if opened else entry.id
-        if lacking := [word for word in words if not language.base_forms(word)]:
-            unknown.update(map(str.casefold, lacking))
-            problems.report(name, no_pronunciation(language, lacking, trained=model is not None))
-        for fault in _length_faults(words, language, opened):
-            problems.report(name, fault)
-    for start in track(range(0, len(utterances), _GROUP), "Listening"):
-        group = utterances[start : start + _GROUP]
-        for each, cause in zip(group, _audio_faults(group, front_end), strict=True):
-            if cause:
-                problems.report(each.name, cause)
+    for group, opened in recordings:
+        faults, lacking = _text_faults(group, opened, language)
+        faults += [(each, cause) for each in opened if (cause := next(heard))]
+        for words in lacking.values():
+            unknown.update(map(str.casefold, words))
+        _report(group, faults, problems)
+        for name, words in lacking.items():
+            problems.report(name, no_pronunciation(language, words, trained=model is not None))
+    _report_sample_rates(utterances, problems)
     return Validation(
         len(entries),
         len({entry.speaker for entry in entries}),
         sum(each.supervision.duration for each in utterances),
         dict(sorted(unknown.items(), key=lambda pair: (-pair[1], pair[0]))),
         sorted(problems, key=lambda problem: problem.name),
+        sum(group[0].is_turn for group, _ in recordings),
     )
 
 
@@ -118,20 +127,116 @@ def _usual_code(texts: list[str]) -> str:
     return next((code for code, count in counts.items() if 2 * count > len(texts)), "en")
 
 
-def _length_faults(words: list[str], language: Language, opened: list[Utterance]) -> list[str]:
-    faults = [] if words else ["its transcript has no words. Write them in."]
-    phones = sum(min(map(len, language.base_forms(word)), default=1) for word in words)
-    for utterance in opened:
-        segment = utterance.supervision
-        if segment.duration < _SHORTEST_PHONE * phones:
-            length = f"{len(words)} word(s) in {segment.duration:.2f} s"
-            faults.append(f"too short for its transcript: {length}. Check they match.")
+def _recordings(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """The entries of each recording together, since their channels are chosen together."""
+    groups: dict[object, list[Entry]] = defaultdict(list)
+    for place, entry in enumerate(entries):
+        is_part = entry.recording_id is not None and isinstance(entry.audio, Path)
+        groups[(entry.recording_id, entry.audio) if is_part else place].append(entry)
+    return list(groups.values())
+
+
+def _name(entry: Entry, utterance: Utterance | None) -> str:
+    """What a message calls an entry. A turn goes by its recording."""
+    if not entry.is_turn:
+        return utterance.name if utterance else entry.id
+    return f"{entry.recording_id} ({entry.timed_file})"
+
+
+def _text_faults(
+    entries: Sequence[Entry], opened: Sequence[Utterance], language: Language
+) -> tuple[list[Fault], dict[str, list[str]]]:
+    """The faults of one recording's texts, and their unknown words by the name to report."""
+    utterances = {each.id: each for each in opened}
+    faults: list[Fault] = []
+    lacking: dict[str, list[str]] = defaultdict(list)
+    has_speech = False
+    for entry in entries:
+        utterance = utterances.get(entry.id)
         try:
-            for labels in utterance.labels.values():
-                check_times(labels, 0.0, utterance.recording.duration)
+            tokens = language.words_and_notes(entry.checked_text())
         except SylasrError as error:
-            faults.append(str(error))
+            faults.append((entry, str(error)))
+            has_speech = True
+            continue
+        words = [token for token in tokens if not language.is_note(token)]
+        has_speech |= bool(words)
+        if unknown := [word for word in words if not language.base_forms(word)]:
+            lacking[_name(entry, utterance)] += unknown
+        # A turn may be only a laugh or a pause.
+        if not (tokens or entry.is_turn):
+            faults.append((utterance or entry, _NO_WORDS))
+        if utterance:
+            faults += ((utterance, cause) for cause in _length_faults(words, language, utterance))
+    if entries[0].is_turn and not has_speech:
+        faults.append((entries[0], _NO_WORDS))
+    return faults, lacking
+
+
+def _report(entries: Sequence[Entry], faults: list[Fault], problems: Problems) -> None:
+    """Report one recording's faults. One that turns share is told once, with their times."""
+    by_id = {entry.id: entry for entry in entries}
+    kinds: dict[str, list[tuple[Entry, str]]] = defaultdict(list)
+    for subject, cause in faults:
+        entry = by_id[subject.id]
+        if entry.is_turn and cause != _NO_WORDS:
+            kinds[re.sub(r"[\d.]+", "", cause)].append((entry, cause))
+        else:
+            problems.report(
+                _name(entry, subject if isinstance(subject, Utterance) else None), cause
+            )
+    for (first, cause), *others in kinds.values():
+        whose = f"{first.speaker_name}'s" if first.speaker_name else "the"
+        times = ", ".join(f"{entry.start:.2f}" for entry, _ in others[:_MOST_NAMED])
+        more = " ..." if len(others) > _MOST_NAMED else ""
+        alike = f" The same goes for {len(others)} more, at {times}{more} s." if others else ""
+        problems.report(_name(first, None), f"{whose} turn at {first.start:.2f} s: {cause}{alike}")
+
+
+def _report_sample_rates(utterances: Sequence[Utterance], problems: Problems) -> None:
+    """Name the speakers whose files differ in rate. Above the band heard, it is no fault."""
+    files: dict[str, dict[int, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
+    for each in utterances:
+        if each.no_audio is None:
+            source = str(each.recording.sources[0].source)
+            files[each.supervision.speaker][each.recording.sampling_rate][source] = None
+    for speaker, by_rate in files.items():
+        if len(by_rate) == 1:
+            continue
+        kinds = (
+            f"{rate} Hz in {len(names)} file(s), such as {next(iter(names))}"
+            for rate, names in sorted(by_rate.items())
+        )
+        mixed = f"the sample rates are mixed: {'; '.join(kinds)}."
+        if min(by_rate) >= _FULL_RATE:
+            log.info("Speaker %s: %s That does no harm.", speaker, mixed)
+        else:
+            remedy = (
+                "The lower rate lacks the high frequencies. Use the originals if you have them."
+            )
+            problems.report(f"speaker {speaker}", f"{mixed} {remedy}")
+
+
+def _length_faults(words: list[str], language: Language, utterance: Utterance) -> list[str]:
+    faults = []
+    phones = sum(min(map(len, language.base_forms(word)), default=1) for word in words)
+    duration = utterance.supervision.duration
+    if duration < _SHORTEST_PHONE * phones:
+        length = f"{len(words)} word(s) in {duration:.2f} s"
+        faults.append(f"too short for its transcript: {length}. Check they match.")
+    try:
+        for labels in utterance.labels.values():
+            check_times(labels, 0.0, utterance.recording.duration)
+    except SylasrError as error:
+        faults.append(str(error))
     return faults
+
+
+def _listen(utterances: list[Utterance], front_end: FeatureOptions | None) -> list[str | None]:
+    """What is wrong with each one's audio, if anything is."""
+    starts = track(range(0, len(utterances), _GROUP), "Listening")
+    groups = (utterances[start : start + _GROUP] for start in starts)
+    return [cause for group in groups for cause in _audio_faults(group, front_end)]
 
 
 def _audio_faults(

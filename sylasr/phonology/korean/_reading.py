@@ -35,6 +35,7 @@ _REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
 ]
 _INITIALS = re.compile(r"(?<![A-Za-z])(?:[A-Z]{1,5}|[a-z])(?![A-Za-z])")
 _SILENT = str.maketrans(dict.fromkeys("'\"“”‘’「」『』《》〈〉<>()[]"))
+_NO_LETTER = re.compile(r"[^\w\s]|_")
 BOUND = "+"
 
 
@@ -64,7 +65,7 @@ def _spelt(text: str, is_listed: Callable[[str], object]) -> str:
         text = re.sub(pattern, replacement, text)
     text = _NUMBER.sub(_number, text)
     text = _INITIALS.sub(initials, text).translate(_SILENT)
-    return "".join(" " if is_mark(each) else each for each in text)
+    return _NO_LETTER.sub(lambda match: " " if is_mark(match[0]) else match[0], text)
 
 
 def _letter_name(match: re.Match[str]) -> str:
