@@ -4,7 +4,7 @@ from ._adaptation import QUICK_SPEAKER_FRAMES, speaker_samples, update_mllt
 from ._alignment import Alignment, read_phones
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
 from ._doubts import BAD_FIT, TOO_SHORT, Doubt, doubtful_stretches, words_without_phones
-from ._fixed_words import FixedWord, fit_inside_words, shared_evenly
+from ._fixed_words import FixedWord, doubts_of_words, fit_inside_words, shared_evenly
 from ._grammars import (
     LIST_GRAPHS,
     PHONE_GRAPHS,
@@ -15,7 +15,7 @@ from ._grammars import (
 )
 from ._recognition import Recogniser
 from ._session import Scored, Session, batched, load_batch, with_retry
-from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, joined
+from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, confidence, joined
 from ._timing import with_times
 from ._transcript_search import search_transcripts
 from ._transcripts import Transcripts, force_align, spoken_words, vocabulary_of

@@ -10,7 +10,9 @@ import numpy as np
 from sylasr.features import Stored
 from sylasr.graphs import FINAL, Graph, frames_to_finish
 from sylasr.phonology import Language, placed
+from sylasr.units import QUIET
 from ._alignment import AlignedWord, Alignment, read_words
+from ._doubts import Doubt, doubtful_stretches
 from ._session import Session
 from ._timing import with_times
 from ._transcripts import Transcripts
@@ -72,6 +74,22 @@ def _stretched(alignment: Alignment, label: FixedWord) -> Alignment:
     """Move its ends from the frames' edges to the label's, which are at most half a frame away."""
     times = np.interp(alignment.times, alignment.times[[0, -1]], [label.start, label.end])
     return replace(alignment, times=times)
+
+
+def doubts_of_words(session: Session, item: Stored, words: Sequence[Alignment]) -> list[Doubt]:
+    """Give the doubts about some results of `fit_inside_words`. What lies between is a pause."""
+    shift = session.store.options.shift_ms / 1000
+    stretches = []
+    reached = 0
+    for word in words:
+        first = max(round(word.times[0] / shift), 0)
+        if first > reached:
+            times = np.array([reached, first]) * shift
+            stretches.append(Alignment([QUIET], np.array([0, first - reached]), times=times))
+        if first >= reached:
+            stretches.append(word)
+            reached = first + int(word.starts[-1])
+    return doubtful_stretches(session, item, stretches) if stretches else []
 
 
 def shared_evenly(language: Language, label: FixedWord) -> Alignment:

@@ -9,7 +9,7 @@ from sylasr.phonology import Language
 from sylasr.search import Session, aligned_tiers, doubtful_stretches, search_transcripts
 from ._options import AlignOptions
 from ._slack import is_cut
-from ._turns import Outcome, Turn, spoken
+from ._turns import Outcome, Turn, in_recording, spoken
 
 
 def align_afresh(
@@ -26,17 +26,11 @@ def align_afresh(
     for item, stretches in search_transcripts(session, language, texts, penalty, options.trust):
         turn = by_id[item.utterance.id]
         tiers, confidences = aligned_tiers(stretches, language, options.stress, options.input)
-        doubts = [
-            doubt._replace(
-                start=turn.start + doubt.start, end=min(turn.start + doubt.end, turn.end)
-            )
-            for doubt in doubtful_stretches(session, item, stretches)
-        ]
         words = [word for each in stretches for word in each.words if not word.is_note]
         outcomes[turn.id] = Outcome(
             annotate(turn.utterance, turn.entry, Path(), tiers).tiers,
             confidences,
-            doubts,
+            in_recording(doubtful_stretches(session, item, stretches), turn),
             words=len(words),
             words_without_phones=sum(not word.variant for word in words),
             words_left_out=len(spoken(turn.tokens, language)) - len(words),

@@ -1,6 +1,5 @@
 """What a person should listen to: the list of doubts, and the few that are problems."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -19,8 +18,7 @@ EMPTY = "turn has no words"
 NO_PRONUNCIATION = "no pronunciation"
 _FAILED_SEVERITY = 2.0
 _LONGEST_BACKCHANNEL = 2  # words
-_FEWEST_WORDS_FOR_A_PROBLEM = 5
-_LEAST_SECONDS_FOR_A_PROBLEM = 2.0
+_LEAST_SECONDS_FOR_A_PROBLEM = 2.0  # of speech with no words
 _MINOR = 0.99  # the highest severity that is no problem
 _CUT_SHARE = 0.3  # of a recording's turns
 _FEWEST_CUT = 2
@@ -88,13 +86,13 @@ def _causes(turn: Turn, outcome: Outcome, language: Language) -> Iterator[str]:
 def _causes_of_turns(
     turns: list[tuple[Entry, list[search.Doubt]]], texts: Texts, outcomes: Mapping[str, Outcome]
 ) -> Iterator[str]:
-    """A short turn that fails or fits badly is only listed, unless most of its speaker's do."""
+    """A short turn that fails or fits badly is only listed, unless there are only such turns."""
     read = [texts.turns[entry.id] for entry, _ in turns if entry.id in texts.turns]
     yield from _unknown_words(read, texts.language)
     is_empty = not any(outcomes[turn.id].tiers for turn in read)
     failed = []
     bad = []
-    by_speaker = defaultdict(list)
+    poor_by_turn = []
     for entry, doubts in turns:
         faults = outcomes[entry.id].faults if entry.id in outcomes else []
         faults = [texts.faults[entry.id]] if entry.id in texts.faults else faults
@@ -105,7 +103,7 @@ def _causes_of_turns(
             failed.append((entry, faults[0]))
         poor = [doubt for doubt in doubts if doubt.is_problem and doubt.cause != NOT_ALIGNED]
         bad += filter(_is_grave, poor)
-        by_speaker[entry.speaker].append((entry, poor))
+        poor_by_turn.append(poor)
     if failed:
         entry, fault = failed[0]
         whose = f"{entry.speaker_name}'s" if entry.speaker_name else "the one"
@@ -113,23 +111,17 @@ def _causes_of_turns(
             f"{len(failed)} of its {len(turns)} turn(s) could not be aligned, such as {whose} at "
             f"{entry.start:.2f} s: {fault}"
         )
-    for theirs in by_speaker.values() if not bad else []:
-        worded = [(len(str(entry.text).split()), poor) for entry, poor in theirs]
-        longer = [poor for words, poor in worded if words > _LONGEST_BACKCHANNEL]
-        judged = longer if len(by_speaker) > 1 or longer else [poor for _, poor in worded]
-        if 2 * sum(map(bool, judged)) > len(judged):
-            bad += (doubt for poor in judged for doubt in poor)
+    is_any_long = any(len(turn.tokens) > _LONGEST_BACKCHANNEL for turn in read)
+    if not is_any_long and 2 * sum(map(bool, poor_by_turn)) > len(turns):
+        bad = [doubt for poor in poor_by_turn for doubt in poor]
     if bad:
         yield _worst_of(bad)
 
 
 def _is_grave(doubt: search.Doubt) -> bool:
-    if doubt.cause == NOT_ALIGNED:
-        return len(doubt.words) > _LONGEST_BACKCHANNEL
-    is_long = doubt.end - doubt.start >= _LEAST_SECONDS_FOR_A_PROBLEM
-    if doubt.words:
-        is_long = is_long and len(doubt.words) > _LONGEST_BACKCHANNEL
-    return doubt.is_problem and (is_long or len(doubt.words) >= _FEWEST_WORDS_FOR_A_PROBLEM)
+    """Whether a doubt about a turn is a problem by itself."""
+    is_long = not doubt.words and doubt.end - doubt.start >= _LEAST_SECONDS_FOR_A_PROBLEM
+    return doubt.is_problem and (is_long or len(doubt.words) > _LONGEST_BACKCHANNEL)
 
 
 def _minor(doubt: search.Doubt) -> search.Doubt:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from sylasr.corpus import DECIMALS, Label
 from sylasr.features import Stored
 from sylasr.phonology import Language
 from sylasr.search import (
-    BAD_FIT,
     TIERS,
     TOO_SHORT,
     UNTRANSCRIBED,
@@ -21,18 +19,16 @@ from sylasr.search import (
     FixedWord,
     Session,
     aligned_tiers,
+    doubts_of_words,
     fit_inside_words,
     shared_evenly,
 )
 from ._fresh import align_afresh
 from ._options import AlignOptions
-from ._turns import NO_PHONES, Outcome, Tiers, Turn, Word, spoken
+from ._turns import NO_PHONES, Outcome, Tiers, Turn, Word, in_recording, spoken
 
 _NEAR = 0.006  # seconds by which a time that was typed with two decimals may miss a boundary
 _SLIVER = 0.001  # seconds
-_POOR_CONFIDENCE = 0.2
-_LEAST_MEAN_CONFIDENCE = 0.4
-_FEWEST_WORDS_FOR_A_PROBLEM = 5
 _TOO_SHORT_SEVERITY = 0.5
 _NO_ROOM = "its words from {:.2f} to {:.2f} s could not be aligned again, and are as they were."
 
@@ -46,6 +42,7 @@ class _Fitted(NamedTuple):
     is_word: bool = False
     has_phones: bool = False
     is_too_short: bool = False
+    searched: Alignment | None = None
 
 
 def is_inside(label: Label, span: Sequence[float] | None) -> bool:
@@ -97,7 +94,7 @@ def revise(
     readable = [(part, items[part.id]) for part in parts.values() if part.id in items]
     afresh = align_afresh(session, language, readable, options) if readable else {}
     outcomes = {}
-    for turn, _ in turns:
+    for turn, item in turns:
         words = fitted[turn.id]
         inside = [each for each in words if is_inside(each.word.label, options.span)]
         outside = [each for each in words if not is_inside(each.word.label, options.span)]
@@ -111,7 +108,9 @@ def revise(
         else:
             faults = [_NO_ROOM.format(part.start, part.end)]
             pieces = [replace(_as_corrected(turn, words, (0, 0)), faults=faults)]
-        outcomes[turn.id] = _joined(pieces)
+        unmoved = outside if part and part.id in afresh else words
+        doubts = doubts_of_words(session, item, [w.searched for w in unmoved if w.searched])
+        outcomes[turn.id] = _joined(pieces, in_recording(doubts, turn))
     return outcomes
 
 
@@ -148,7 +147,8 @@ def _fit(
         del tiers["words"]
         placed = _placed(tiers, alignment.times[[0, -1]].tolist(), word.label)
         confidence = round(float(np.mean(confidences)), 3)
-        return _Fitted(word, placed, confidence, is_word, True, is_too_short)
+        searched = None if is_too_short else alignment
+        return _Fitted(word, placed, confidence, is_word, True, is_too_short, searched)
 
     results = {}
     for turn, item in turns:
@@ -181,7 +181,7 @@ def _with_new_phones(words: list[_Fitted]) -> Outcome:
     return Outcome(
         tiers | {"words": [each.word.label for each in words]},
         [each.confidence for each in words],
-        [*too_short, *_poor_fits(words)],
+        too_short,
         words=sum(each.is_word for each in words),
         words_without_phones=sum(each.is_word and not each.has_phones for each in words),
     )
@@ -198,7 +198,6 @@ def _as_corrected(turn: Turn, words: list[_Fitted], region: tuple[float, float])
     return Outcome(
         tiers | {"words": [each.word.label for each in words]},
         [w.confidence if w.word.confidence is None else w.word.confidence for w in words],
-        list(_poor_fits(words)),
         words=len(labels),
         words_without_phones=without,
     )
@@ -228,22 +227,7 @@ def _clipped(outcome: Outcome, part: Turn) -> Outcome:
     return replace(outcome, tiers=tiers)
 
 
-def _poor_fits(fitted: list[_Fitted]) -> Iterator[Doubt]:
-    """The runs of words whose sound is unlike their phones, or all of them if most are."""
-    words = [each for each in fitted if each.has_phones and not each.is_too_short]
-    runs = groupby(words, lambda each: each.confidence < _POOR_CONFIDENCE)
-    poor = [list(run) for is_poor, run in runs if is_poor]
-    is_many = len(words) >= _FEWEST_WORDS_FOR_A_PROBLEM
-    if is_many and np.mean([each.confidence for each in words]) < _LEAST_MEAN_CONFIDENCE:
-        poor = [words]
-    for run in poor:
-        labels = [each.word.label for each in run]
-        severity = len(run) / _FEWEST_WORDS_FOR_A_PROBLEM
-        symbols = tuple(label.symbol for label in labels)
-        yield Doubt(labels[0].start, labels[-1].end, BAD_FIT, severity, symbols)
-
-
-def _joined(pieces: list[Outcome]) -> Outcome:
+def _joined(pieces: list[Outcome], doubts: list[Doubt]) -> Outcome:
     tiers: Tiers = {}
     for piece in pieces:
         for kind, labels in piece.tiers.items():
@@ -254,7 +238,7 @@ def _joined(pieces: list[Outcome]) -> Outcome:
     return Outcome(
         tiers,
         [confidence for _, confidence in sorted(scored, key=lambda pair: pair[0][1:])],
-        [doubt for piece in pieces for doubt in piece.doubts],
+        doubts + [doubt for piece in pieces for doubt in piece.doubts],
         [fault for piece in pieces for fault in piece.faults],
         sum(piece.words for piece in pieces),
         sum(piece.words_without_phones for piece in pieces),

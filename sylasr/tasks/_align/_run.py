@@ -1,5 +1,6 @@
 """The course of a run: read, align a batch at a time, write, and sum up."""
 
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 
 from sylasr._base import PathLike, Problems, track
@@ -76,9 +77,7 @@ def align(
         texts = texts._replace(turns=turns)
     results = Results(opened, by_recording, texts, options, files, records)
     waiting = results.waiting
-    # A speaker's features are normalised by all of their speech, done or not.
-    speakers = {turn.speaker for name in waiting for turn in results.turns[name]}
-    heard = [turn for turn in texts.turns.values() if turn.speaker in speakers]
+    heard = _with_context([turn for name in waiting for turn in results.turns[name]], texts.turns)
     parts = filter(None, (loose_part(turn, options) for turn in heard))
     if heard:
         session = open_session([turn.utterance for turn in (*heard, *parts)])
@@ -89,6 +88,25 @@ def align(
         for name in batch:
             results.add(name, outcomes)
     return results.finish()
+
+
+def _with_context(wanted: list[Turn], turns: Mapping[str, Turn]) -> list[Turn]:
+    """The turns that a session needs to give these the results that a whole run would.
+
+    Features are normalised by all of a speaker's speech, and doubts allow for others' turns.
+    """
+    recordings = {turn.utterance.recording.id for turn in wanted}
+    speakers = {t.speaker for t in turns.values() if t.utterance.recording.id in recordings}
+    return sorted((t for t in turns.values() if t.speaker in speakers), key=_mixing_order)
+
+
+def _mixing_order(turn: Turn) -> int:
+    """Shuffles the turns that name no speaker, and leaves the others in their order.
+
+    The model adapts to every nth turn, which in a dialogue could be one voice's alone.
+    """
+    is_unnamed = turn.entry.is_turn and turn.entry.speaker_name is None
+    return zlib.crc32(ascii(turn.tokens).encode()) if is_unnamed else 0
 
 
 def _batches(turns: Mapping[str, Sequence[Turn]]) -> Iterator[list[str]]:

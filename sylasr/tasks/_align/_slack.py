@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import pairwise
+from typing import NamedTuple
 
 from sylasr.corpus import Label, Utterance
 from sylasr.phonology import Language
-from sylasr.search import Alignment, Session, search_transcripts
+from sylasr.search import Alignment, Session, confidence, search_transcripts
 from sylasr.units import UNKNOWN
 from ._options import AlignOptions
 from ._records import Records
@@ -22,6 +23,7 @@ from ._turns import Turn
 Span = tuple[float, float]
 _MARGIN = 0.3  # seconds of pause that a turn keeps around its words
 _TOUCHING = 0.1  # seconds between two speakers' words, below which they may truly overlap
+_SHORTEST = 0.03  # seconds of a turn
 _AT_THE_EDGE = 0.02  # seconds
 _POOR_CONFIDENCE = 0.5
 
@@ -61,12 +63,10 @@ def retimed(
         texts = {
             w.id: [token for turn in chain for token in turn.tokens] for w, chain in own.items()
         }
-        spans[name] = {}
-        for item, stretches in search_transcripts(
-            session, language, texts, options.mismatch_penalty
-        ):
-            start = item.utterance.supervision.start
-            spans[name] |= _spans(own[item.utterance], stretches, start, options.slack)
+        found = {}
+        for item, aligned in search_transcripts(session, language, texts, options.mismatch_penalty):
+            found |= _heard(own[item.utterance], aligned, item.utterance.supervision.start)
+        spans[name] = _spans(list(own.values()), found, options.slack)
         records.keep("times", name, keys[name], spans[name])
     moved = {
         name: _from_audio(turns[name].between(*span))
@@ -84,17 +84,18 @@ def _from_audio(turn: Turn) -> Turn:
 def _chains(turns: list[Turn], slack: float) -> Iterator[list[Turn]]:
     """Runs of turns on one channel that follow one another within reach of the slack.
 
-    One that overlaps the turn before it by more than rough times explain starts another run.
+    A turn that lies within another speaker's, or overlaps more than rough times explain, starts
+    another run.
     """
     chains: list[list[Turn]] = []
     for turn in sorted(turns, key=lambda each: (each.start, each.end)):
-        yield from (chain for chain in chains if turn.start - chain[-1].end > 2 * slack)
-        chains = [chain for chain in chains if turn.start - chain[-1].end <= 2 * slack]
+        yield from (chain for chain in chains if turn.start - _end(chain) > 2 * slack)
+        chains = [chain for chain in chains if turn.start - _end(chain) <= 2 * slack]
         for chain in chains:
             last = chain[-1]
-            reach = 2 * slack if last.speaker == turn.speaker else slack
-            follows = last.end - turn.start <= reach and turn.end > last.end
-            if follows and last.utterance.channels == turn.utterance.channels:
+            follows = turn.end > last.end or turn.speaker == last.speaker
+            is_near = last.end - turn.start <= 2 * slack
+            if follows and is_near and last.utterance.channels == turn.utterance.channels:
                 chain.append(turn)
                 break
         else:
@@ -102,67 +103,101 @@ def _chains(turns: list[Turn], slack: float) -> Iterator[list[Turn]]:
     yield from chains
 
 
+def _end(chain: list[Turn]) -> float:
+    return max(turn.end for turn in chain[-2:])
+
+
 def _as_one(chain: list[Turn], slack: float) -> Utterance:
     first = chain[0]
     recording = first.utterance.recording
     voices = " ".join([recording.id, *sorted({turn.speaker for turn in chain})])
     start = max(first.start - slack, 0.0)
-    end = min(chain[-1].end + slack, recording.duration)
+    end = min(_end(chain) + slack, recording.duration)
     return _from_audio(first.between(start, end, speaker=voices)).utterance
 
 
-def _spans(
-    chain: list[Turn], stretches: Sequence[Alignment], offset: float, slack: float
-) -> dict[str, Span]:
-    """Part a run's time among its turns. One whose words were not found keeps its own times."""
-    heard, others = _heard(chain, stretches, offset)
-    limits = {}
-    for turn in chain:
-        if turn.id in heard:
-            first, last = heard[turn.id]
-            # Speech that no text has is the turn's own only if it lies well inside its times.
-            foreign = [(a, b) for a, b in others if a < turn.start or b > turn.end]
-            earliest = max((b for _, b in foreign if b <= first), default=0.0)
-            latest = min((a for a, _ in foreign if a >= last), default=math.inf)
-            start = max(min(first - _MARGIN, turn.start), turn.start - slack, earliest)
-            end = min(max(last + _MARGIN, turn.end), turn.end + slack, latest)
-            limits[turn.id] = [start, min(end, turn.utterance.recording.duration)]
-    for before, after in pairwise(turn for turn in chain if turn.id in heard):
-        last = heard[before.id][1]
-        first = heard[after.id][0]
-        overlap = max(before.end - after.start, 0.0)
-        if before.speaker == after.speaker or first - last > _TOUCHING:
-            overlap = 0.0
-        border = min(max((last + first) / 2, after.start - slack), before.end + slack)
-        limits[before.id][1] = min(limits[before.id][1], border + overlap)
-        limits[after.id][0] = max(limits[after.id][0], border - overlap)
-    rounded = {name: (_up(start), -_up(-end)) for name, (start, end) in limits.items()}
-    return {name: (start, end) for name, (start, end) in rounded.items() if end - start > _TOUCHING}
+class _Heard(NamedTuple):
+    """Where a turn's words were found, and how far it may reach without another's speech.
+
+    Attributes:
+        starts_well, ends_well: Whether its first and its last word fit their sound.
+    """
+
+    first: float
+    last: float
+    starts_well: bool = False
+    ends_well: bool = False
+    earliest: float = 0.0
+    latest: float = math.inf
 
 
-def _up(seconds: float) -> float:
-    return math.ceil(round(seconds * 1000, 6)) / 1000
-
-
-def _heard(
-    chain: list[Turn], stretches: Sequence[Alignment], offset: float
-) -> tuple[dict[str, Span], list[Span]]:
-    """The seconds of each turn's words by its id, and those of the speech that is in no text."""
+def _heard(chain: list[Turn], stretches: Sequence[Alignment], offset: float) -> dict[str, _Heard]:
+    """Find a run's turns in its alignment, by their ids. One with no word in it is left out."""
     words = []
     others = []
     for alignment in stretches:
         times = (offset + alignment.times).tolist()
-        words += [Label(w.text, times[w.first], times[w.end]) for w in alignment.words]
+        for word in alignment.words:
+            fits = confidence(alignment, word.first, word.end) >= _POOR_CONFIDENCE
+            words.append((Label(word.text, times[word.first], times[word.end]), fits))
         in_words = {word.first for word in alignment.words}
         places = (i for i, phone in enumerate(alignment.phones) if phone == UNKNOWN)
         others += [(times[i], times[i + 1]) for i in places if i not in in_words]
     owners = [turn.id for turn in chain for _ in turn.tokens]
-    if len(words) < len(owners):
+    if len(words) != len(owners):
         tokens = [token for turn in chain for token in turn.tokens]
-        blocks = SequenceMatcher(None, tokens, [w.symbol for w in words]).get_matching_blocks()
+        found = [label.symbol for label, _ in words]
+        blocks = SequenceMatcher(None, tokens, found).get_matching_blocks()
         owners = [owner for i, _, size in blocks for owner in owners[i : i + size]]
         words = [word for _, i, size in blocks for word in words[i : i + size]]
-    heard: dict[str, Span] = {}
-    for owner, (_, start, end) in zip(owners, words, strict=True):
-        heard[owner] = heard.get(owner, (start,))[0], end
-    return heard, others
+    firsts = dict(zip(owners[::-1], words[::-1], strict=True))
+    lasts = dict(zip(owners, words, strict=True))
+    heard = {}
+    for turn in (each for each in chain if each.id in firsts):
+        first, starts_well = firsts[turn.id]
+        last, ends_well = lasts[turn.id]
+        # Speech that no text has is the turn's own only if it lies inside the turn's times.
+        foreign = [(start, end) for start, end in others if start < turn.start or end > turn.end]
+        earliest = max((end for _, end in foreign if end <= first.start), default=0.0)
+        latest = min((start for start, _ in foreign if start >= last.end), default=math.inf)
+        heard[turn.id] = _Heard(first.start, last.end, starts_well, ends_well, earliest, latest)
+    return heard
+
+
+def _spans(chains: list[list[Turn]], found: Mapping[str, _Heard], slack: float) -> dict[str, Span]:
+    """Part a recording's time among its turns. One whose words were not found stays in place."""
+    turns = sorted((turn for chain in chains for turn in chain), key=lambda t: (t.start, t.end))
+    heard = {turn.id: found.get(turn.id, _Heard(turn.start, turn.end)) for turn in turns}
+    starts = {}
+    ends = {}
+    by_speaker = defaultdict(list)
+    for turn in turns:
+        own = heard[turn.id]
+        start = min(own.first - _MARGIN, turn.start)
+        end = max(own.last + _MARGIN, turn.end)
+        starts[turn.id] = max(start, turn.start - slack, own.earliest)
+        ends[turn.id] = min(end, turn.end + slack, own.latest, turn.utterance.recording.duration)
+        by_speaker[turn.speaker].append(turn)
+    for run in (*chains, *by_speaker.values()):
+        for before, after in pairwise(run):
+            overlap = max(before.end - after.start, 0.0)
+            if overlap > 2 * slack:
+                continue
+            left = heard[before.id]
+            right = heard[after.id]
+            # Where two speakers truly overlap, the words at their border cannot both fit.
+            is_clean = right.first - left.last > _TOUCHING or (left.ends_well and right.starts_well)
+            if is_clean or before.speaker == after.speaker:
+                overlap = 0.0
+            border = min(
+                max((left.last + right.first) / 2, after.start - slack), before.end + slack
+            )
+            ends[before.id] = min(ends[before.id], border + overlap)
+            starts[after.id] = max(starts[after.id], border - overlap)
+    spans = {name: (_up(starts[name]), -_up(-ends[name])) for name in starts}
+    return {name: (start, end) for name, (start, end) in spans.items() if end - start > _SHORTEST}
+
+
+def _up(seconds: float) -> float:
+    """Round up to a millisecond."""
+    return math.ceil(round(seconds * 1000, 6)) / 1000

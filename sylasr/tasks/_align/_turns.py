@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sylasr._base import Problem, Problems
-from sylasr.corpus import Annotation, Entry, Label, Utterance, annotate
+from sylasr.corpus import DECIMALS, Annotation, Entry, Label, Utterance, annotate
 from sylasr.phonology import Language
 from sylasr.search import Doubt
 
@@ -122,6 +122,15 @@ class HeldProblems(Problems):
 def spoken(tokens: Iterable[str], language: Language) -> list[str]:
     """The words among words and notes."""
     return [token for token in tokens if not language.is_note(token)]
+
+
+def in_recording(doubts: Iterable[Doubt], turn: Turn) -> list[Doubt]:
+    """Doubts whose times count from a turn's start, with those of its recording."""
+
+    def moved(time: float) -> float:
+        return round(turn.start + min(float(time), turn.seconds), DECIMALS)
+
+    return [doubt._replace(start=moved(doubt.start), end=moved(doubt.end)) for doubt in doubts]
 
 
 def middle(label: Label) -> float:
