@@ -156,9 +156,11 @@ def _turns(
             for name, label in placed
         )
         if words or is_new or any(share.values()):
+            written = entry.text if isinstance(entry.text, str) else ""
             entry = _covering(replace(entry, timed_file=path), words, is_new)
             scored = [Word(label, (), _confidence(label, scores)) for label in words]
-            turns.append((entry, Corrected(scored, dict(share), _times(entry), is_new)))
+            corrected = Corrected(scored, dict(share), _times(entry), is_new, written)
+            turns.append((entry, corrected))
     loose = made if timed.has_turns else everyone
     return _checked(_with_room(turns, loose, options.slack), path, options)
 

@@ -1,7 +1,9 @@
 """From entries to turns: their audio, and their texts as words that can be pronounced."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from sylasr import phonology
@@ -14,6 +16,9 @@ from ._turns import NO_PHONES, Corrected, HeldProblems, Turn, spoken
 NO_WORDS = "its transcript has no words. Write them in, or use `sylasr syllabify`."
 _GUESSED = "Guessed how to say %d word(s): %s. Correct any with --lexicon."
 _MOST_NAMED = 20
+_OTHERS_PAUSES = ("SIL", "<p:>", "{SL}")
+_STOPS = ".,;:!?…"
+_MARKS = re.compile(rf"^[\"“«¿¡]+|[\"”»{_STOPS}]+$")
 
 
 class Texts(NamedTuple):
@@ -53,6 +58,9 @@ def read_texts(
     for utterance in utterances:
         try:
             tokens, corrected = reader.read(utterance, corrections and corrections[utterance.id])
+            if corrected and not corrected.is_new:
+                segment = replace(utterance.supervision, text=reader.punctuated(corrected))
+                utterance = replace(utterance, supervision=segment)
             if tokens or corrected:
                 turns[utterance.id] = Turn(entries[utterance.id], utterance, tokens, corrected)
             else:
@@ -91,11 +99,26 @@ class _Reader:
             phonology.require_same_script(self._language, spoken(tokens, self._language))
         return tokens, corrected
 
+    def punctuated(self, corrected: Corrected) -> str:
+        """Its words as a text, with the case and the marks that they had before, for subtitles."""
+        labels = [word.label.symbol for word in corrected.words if word.tokens]
+        if self._written_as == "phones":
+            return " # ".join(labels)
+        tokens = [token.casefold() for word in corrected.words for token in word.tokens]
+        if tokens == [token.casefold() for token in self._tokens(corrected.written)]:
+            return corrected.written
+        written = corrected.written.split()
+        bare = [[_MARKS.sub("", each).casefold() for each in side] for side in (written, labels)]
+        pieces = []
+        for change, first, end, start, stop in SequenceMatcher(None, *bare).get_opcodes():
+            pieces += written[first:end] if change == "equal" else labels[start:stop]
+            if change == "replace" and pieces[-1][-1].isalnum():
+                pieces[-1] += written[end - 1][len(written[end - 1].rstrip(_STOPS)) :]
+        return " ".join(pieces)
+
     def _of_label(self, label: str) -> tuple[str, ...]:
-        if label.lower() in (*SILENCE_LABELS, UNTRANSCRIBED, NO_PHONES):
-            is_listed = label.isalpha() and label != NO_PHONES and self._language.base_forms(label)
-            if not is_listed or label in ("sil", "sp"):
-                return ()
+        if label in (*SILENCE_LABELS, UNTRANSCRIBED, NO_PHONES) or label in _OTHERS_PAUSES:
+            return ()
         if self._written_as == "phones":
             label = label.strip("/")  # around the phones of a word that was not said
         return tuple(self._tokens(label))

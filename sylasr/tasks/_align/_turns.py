@@ -36,12 +36,14 @@ class Corrected:
         tiers: The other tiers, by kind.
         room: The seconds within which its words may move, if they are aligned again.
         is_new: Whether the file has no words for it, so that its text is aligned in their place.
+        written: Its text from before the words were corrected, which may have punctuation.
     """
 
     words: list[Word]
     tiers: Tiers
     room: tuple[float, float]
     is_new: bool = False
+    written: str = ""
 
 
 @dataclass(frozen=True)
