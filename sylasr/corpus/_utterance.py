@@ -363,4 +363,6 @@ def manifest_files(utterances: Sequence[Utterance], part: str) -> Iterator[tuple
     manifests = {"recordings": recordings, "supervisions": supervisions, "cuts": cuts}
     for kind, items in manifests.items():
         text = "".join(json.dumps(item.to_dict(), ensure_ascii=False) + "\n" for item in items)
-        yield f"{kind}_{part}.jsonl.gz", gzip.compress(text.encode(), mtime=0)
+        # A path that is not UTF-8 becomes JSON's escapes, which Python reads back as it was.
+        data = text.encode(errors="backslashreplace")
+        yield f"{kind}_{part}.jsonl.gz", gzip.compress(data, mtime=0)
