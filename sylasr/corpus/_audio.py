@@ -30,6 +30,7 @@ _ROUGH_LENGTH = 0.25  # seconds by which an MP3's header may be out
 _MOST_PHASES = 1000
 _NEVER_LIBSNDFILE = (*NAMED_FORMATS, ".ogv")  # it might find sound in them, but not the right times
 _MOST_MP3_SEEKS = 2
+_LONGEST_TURN = 60  # seconds. Longer reads are few
 _MP3_RUN_UP = 1.0  # seconds. A frame may keep its bits in those before it
 _MP3_BLOCK = 1152 * 1024  # samples
 _ffmpeg_faults: dict[tuple, list[str]] = {}  # of each file that FFmpeg has decoded, by identity
@@ -101,14 +102,20 @@ def needs_decoder(path: Path) -> bool:
 
 
 class _WholeMp3(Decoder):
-    """libsndfile's samples, from the start to the end."""
+    """libsndfile's samples, from the start to the end or to any damage."""
 
     def chunks(self) -> Iterator[Chunk]:
         with _open(self.path) as sound:
             self.tracks = 1
             self.rate = sound.samplerate
             for first in range(0, sound.frames, _MP3_BLOCK):
-                yield Chunk(None, _after_run_up(sound, first, _MP3_BLOCK))
+                try:
+                    samples = _after_run_up(sound, first, _MP3_BLOCK)
+                except soundfile.SoundFileError:
+                    return
+                yield Chunk(None, samples)
+                if len(samples) < _MP3_BLOCK:
+                    return
 
 
 def _after_run_up(sound: soundfile.SoundFile, first: int, count: int) -> np.ndarray:
@@ -120,8 +127,23 @@ def _after_run_up(sound: soundfile.SoundFile, first: int, count: int) -> np.ndar
 
 @lru_cache(2**12)
 def _seeks(*identity: object) -> Iterator[int]:
-    """Counts the times that a file has been read from a place after its start."""
+    """Counts the times that a file has been sought in for a turn."""
     return itertools.count(1)
+
+
+def _mp3_stretch(
+    sound: soundfile.SoundFile, path: Path | bytes, first: int, count: int
+) -> np.ndarray:
+    """A seek runs through all the frames before its place, so a file of turns is decoded once."""
+    is_turn = first and count < _LONGEST_TURN * sound.samplerate
+    fits = sound.frames < AUDIO_HOURS * 3600 * sound.samplerate
+    if is_turn and fits and isinstance(path, Path):
+        identity = _identity(path)
+        if next(_seeks(*identity)) > _MOST_MP3_SEEKS:
+            whole = decoded(identity, partial(_WholeMp3, path))
+            if whole.frames >= min(first + count, sound.frames):
+                return whole.stretch(first, count)
+    return _after_run_up(sound, first, count)
 
 
 def _stretch(
@@ -131,10 +153,7 @@ def _stretch(
     if isinstance(sound, Media):
         return sound.stretch(first, count)
     if sound.format == "MP3":
-        # Each seek runs through all the frames before its place, which is too slow for turns.
-        if first and isinstance(path, Path) and next(_seeks(*_identity(path))) > _MOST_MP3_SEEKS:
-            return decoded(_identity(path), partial(_WholeMp3, path)).stretch(first, count)
-        return _after_run_up(sound, first, count)
+        return _mp3_stretch(sound, path, first, count)
     try:
         if first:
             sound.seek(first)

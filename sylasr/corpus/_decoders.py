@@ -28,10 +28,13 @@ _FORMATS = (
 _ALLOWED = {"protocol_whitelist": "file", "format_whitelist": _FORMATS}
 NAMED_FORMATS = {".g722": "g722", ".gsm": "gsm"}  # they have no header to be known by
 _MICROSECONDS = 1_000_000
+# Seconds added to every timestamp. With none, ffmpeg may move each MPEG stream's start to 0.
+_OFFSET = 1
 _ROUGH_LENGTH = 0.5  # seconds by which a header's length may be out
 _STREAM = re.compile(r"^  +Stream #0:\d+\S*: Audio: (.*)$", re.MULTILINE)
 _FRAME = re.compile(rb"\bn:\d+ pts:(\S+) .* channels:(\d+) .* rate:(\d+) nb_samples:(\d+) ")
 _COMPLAINT = re.compile(rb"^(\[[^]]*\] )*\[(error|fatal|warning\] .*([Cc]orrupt|invalid packet))")
+_OF_PICTURES = re.compile(rb"\[(h26\d|hevc|mpeg\dvideo|mpeg4|vc1|vp\d|NULL) @")
 
 
 class DecodingError(RuntimeError):
@@ -172,7 +175,7 @@ class _Program(Decoder):
             report.seek(0)
             channels = 0
             for line in report:
-                self.damaged |= bool(_COMPLAINT.match(line))
+                self.damaged |= bool(_COMPLAINT.match(line) and not _OF_PICTURES.match(line))
                 # A line that begins with the level is the file's own text, such as its title.
                 if line.startswith(b"[info]  ") or not (frame := _FRAME.search(line)):
                     continue
@@ -181,7 +184,7 @@ class _Program(Decoder):
                 count = round(int(frame[4]) * self.rate / int(frame[3]))
                 data = sound.read(2 * channels * count)
                 samples = np.frombuffer(data, "<i2", len(data) // (2 * channels) * channels)
-                time = None if frame[1] == b"NOPTS" else int(frame[1]) / _MICROSECONDS
+                time = None if frame[1] == b"NOPTS" else int(frame[1]) / _MICROSECONDS - _OFFSET
                 yield Chunk(time, samples.reshape(-1, channels))
             unread = len(sound.read(2 * channels * self.rate))
             self.damaged |= unread > 2 * channels * self.rate * _ROUGH_LENGTH
@@ -200,7 +203,7 @@ class _Program(Decoder):
         self.tracks = len(sounds)
         self.track = _main_track(["(default)" in each for each in sounds])
         if first := re.search(r"^\[Parsed_showinfo.* n: *0 pts: *(-?\d+)", report, re.MULTILINE):
-            self.picture_start = int(first[1]) / _MICROSECONDS
+            self.picture_start = int(first[1]) / _MICROSECONDS - _OFFSET
 
     def _run(self, output: list[str], stdout: IO[bytes], stderr: IO[bytes]) -> int:
         command = ["ffmpeg", "-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"]
@@ -209,7 +212,7 @@ class _Program(Decoder):
         if self._named_format:
             command += ["-f", self._named_format]
         return subprocess.call(
-            [*command, "-copyts", "-i", self._address, *output],
+            [*command, "-copyts", "-itsoffset", str(_OFFSET), "-i", self._address, *output],
             stdin=subprocess.DEVNULL,
             stdout=stdout,
             stderr=stderr,

@@ -53,8 +53,8 @@ def _gain_for_own_voice(quiet: np.ndarray, loud: np.ndarray) -> float:
         return 0.0
     loud_peak = np.sort(loud)[-_LEAST_VOICE_FRAMES]
     loud_speech = loud >= loud_peak / _SPEECH_RANGE
-    leak = np.percentile(quiet[loud_speech] / loud[loud_speech], 25)
-    echo = leak * scipy.ndimage.maximum_filter1d(loud, 2 * _ECHO_FRAMES + 1)
+    quiet_near, loud_near = scipy.ndimage.maximum_filter1d([quiet, loud], 2 * _ECHO_FRAMES + 1)
+    echo = loud_near * np.percentile((quiet_near / loud_near)[loud_speech], 25)
     own = quiet[(quiet > _ABOVE_ECHO * echo) & (quiet > _ABOVE_NOISE * np.percentile(quiet, 10))]
     if len(own) < _LEAST_VOICE_FRAMES:
         return 0.0

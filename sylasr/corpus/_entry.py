@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -25,7 +26,8 @@ HEADERLESS = (".pcm", ".raw")
 _COMPRESSED = (".flac", ".opus", ".ogg", ".mp3")
 SOUND_SUFFIXES = (".wav", *_COMPRESSED, ".sph", ".aif", ".aiff", ".au", ".nist", *HEADERLESS)
 _OTHER_SOUNDS = """.wave .bwf .w64 .rf64 .aifc .caf .snd .wv .ape .alac .tta .shn .voc .oga .spx
-    .m4a .m4b .aac .mka .weba .wma .mp2 .mpga .ac3 .eac3 .dts .amr .awb .3ga .gsm .dss .ds2 .ra"""
+    .m4a .m4b .aac .mka .weba .wma .mp2 .mpga .ac3 .eac3 .dts .amr .awb .3ga .gsm .dss .ds2 .ra
+    .g722"""
 _VIDEOS = """.mp4 .m4v .mov .qt .mkv .webm .avi .wmv .asf .mpg .mpeg .mts .m2ts .ts .vob .flv .f4v
     .ogv .3gp .3g2 .mxf .dv .rm .rmvb"""
 # Of files with one stem, the first in this order is heard.
@@ -186,7 +188,9 @@ def read_table(
     """
     table: dict[str, str] = {}
     for number, line in read_lines(path, compose):
-        key, value = [*line.split(None, 1), ""][:2]
+        if "\t" in line:  # a spreadsheet puts some cells in quotes
+            line = "\t".join(map(unquoted, line.split("\t")))
+        key, value = [*line.split(None, 1), "", ""][:2]
         key = unicodedata.normalize("NFC", key)
         if key in table:
             place = f"{path}, line {number}"
@@ -196,6 +200,10 @@ def read_table(
             repeats[key] = error
         table[key] = value
     return table
+
+
+def unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")*"', cell) else cell
 
 
 def plain_name(path: Path) -> str:

@@ -16,6 +16,7 @@ _MOST_CHUNKS = 1000
 _UNKNOWN_SIZE = 2**31 - 2**16  # a writer that cannot seek back puts this or more
 _UNKNOWN_WIDE_SIZE = 2**62
 _RF64_HEADER = 2**20
+_TRANSPORT_PACKETS = (188, 0), (192, 4)  # in MPEG-TS and MTS: their bytes, and the place of a G
 _FLAC_TAIL = 2**20
 _SPHERE_HEADER = 1024
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -102,6 +103,12 @@ def examine(file: BinaryIO) -> Repair:
             return _wide_chunks(data, _WIDE_CHUNKS[magic])
         if magic == b"RF64" and data[12:16] == b"ds64":
             return _rf64(data)
+        if data[:19] == b"Creative Voice File":
+            is_cut = len(data) - 30 < int.from_bytes(data[27:30], "little")
+            return Repair(fault=_CUT if is_cut else "")
+        for packet, sync in _TRANSPORT_PACKETS:
+            if data[sync : 8 * packet : packet] == b"G" * 8:
+                return Repair(fault=_DAMAGED if len(data) % packet else "")
         if (data[:4], data[8:12]) == (b"RIFF", b"AVI "):
             is_cut = len(data) - 8 < int.from_bytes(data[4:8], "little") < _UNKNOWN_SIZE
             return Repair(fault=_CUT if is_cut else "")
@@ -284,7 +291,9 @@ def _mp3(data: mmap.mmap, start: int) -> Repair:
     mono = first[3] >> 6 == 3
     side = (17 if mono else 32) if first[1] & 24 == 24 else (9 if mono else 17)
     tag = start + 4 + side
-    if data[tag : tag + 4] not in (b"Xing", b"Info") or not sum(data[tag + 7 : tag + 8]) & 1:
+    # The decoder believes a tag only in a frame that is otherwise empty.
+    is_tag = data[tag : tag + 4] in (b"Xing", b"Info") and not any(data[start + 6 : tag])
+    if not is_tag or not sum(data[tag + 7 : tag + 8]) & 1:
         head = bytes([255, first[1] | 1, 0x90 | first[2] & 12, first[3]])
         new = head + bytes(side) + b"Xing\0\0\0\1" + count.to_bytes(4, "big")
         return Repair(start, start, new.ljust(_mp3_size(head), b"\0"), fault)

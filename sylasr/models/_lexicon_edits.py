@@ -31,6 +31,7 @@ class Edits:
         carried: The user's entries that the new model can say.
         unfit: Their words that need other phones.
         doubtful: Words that differ from the new lexicon's, perhaps by no edit of theirs.
+        hidden: Whether the new lexicon is the old one, with edits that cannot be told apart.
         backup, content: The name under which the old file is kept, if it is, and its bytes.
     """
 
@@ -39,6 +40,7 @@ class Edits:
     doubtful: list[str] = field(default_factory=list)
     backup: str | None = None
     content: bytes = b""
+    hidden: bool = False
 
     def applied_to(self, language: Language) -> Language:
         if not self.carried:
@@ -92,8 +94,10 @@ def find_edits(folder: Path, description: Path, language: Language, new_text: by
     checksums = record.get("checksums", {})
     is_as_saved = checksums.get(LEXICON) == zlib.crc32(content)
     trained = _as_trained(folder, checksums.get(AS_TRAINED))
-    if content == trained or (trained is None and content == new_text):
+    if content == trained:
         return Edits()
+    if trained is None and content == new_text:
+        return Edits(hidden=_seems_edited(path, record))
     backup = _backup_name(folder, content)
     unread = Problems()
     unread.logged = False
@@ -146,18 +150,25 @@ def _differing(entries: Entries, others: Entries) -> list[str]:
     return [word for word in entries if word not in others or entries[word] != others[word]]
 
 
+def _seems_edited(path: Path, record: dict) -> bool:
+    """Whether a lexicon with no `AS_TRAINED` shows an edit, by its size or its date."""
+    if LEXICON in record.get("checksums", {}):  # it was removed, or its edits were `hidden`
+        return True
+    status = path.stat()
+    others = filter(Path.is_file, map(path.with_name, _SAVED_WITH_IT))
+    is_newer = all(status.st_mtime_ns > each.stat().st_mtime_ns for each in others)
+    return is_newer or status.st_size != record.get("file_sizes", {}).get(LEXICON, 0)
+
+
 def _guess_edits(
     path: Path, record: dict, old: Entries, new: Entries
 ) -> tuple[list[str], list[str]]:
     """The words that seem to be the user's, and the others that differ from the `new` ones.
 
-    This is for a model with no `AS_TRAINED`. Its file shows an edit only by its size or its date.
+    This is for a model with no `AS_TRAINED`.
     """
     differing = _differing(old, new)
-    status = path.stat()
-    others = filter(Path.is_file, map(path.with_name, _SAVED_WITH_IT))
-    is_newer = all(status.st_mtime_ns > each.stat().st_mtime_ns for each in others)
-    if status.st_size == record.get("file_sizes", {}).get(LEXICON, 0) and not is_newer:
+    if not _seems_edited(path, record):
         return [], differing
     changed = [word for word in differing if word in new]
     if len(changed) <= _MOST_CORRECTIONS:

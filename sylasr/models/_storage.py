@@ -169,6 +169,8 @@ def _lexicon_files(
 ) -> tuple[dict[str, bytes], dict[str, int]]:
     """The lexicon, its copy without the user's words and any backup; and the texts' checksums."""
     text = trained_text
+    if edits.hidden:
+        return {LEXICON: text}, {LEXICON: zlib.crc32(text)}
     if edits.carried:
         text = language.lexicon.to_text().encode()
         entries = language.lexicon.entries

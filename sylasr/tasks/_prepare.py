@@ -4,6 +4,7 @@ import subprocess
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from sylasr._base import PathLike, Problem, Problems, SylasrError, file_name, replacing, require
 from sylasr.corpus import (
@@ -68,7 +69,7 @@ def prepare(
 def _in_files(
     utterances: list[Utterance], folder: Path, part: str, problems: Problems
 ) -> Iterator[Utterance]:
-    copies: dict = {}
+    copies: dict[str, Any] = {}
     for utterance in utterances:
         # Audio that was refused must not vanish from the manifests without a word.
         if utterance.no_audio and not isinstance(utterance.no_audio, NoAudioError):

@@ -4,7 +4,7 @@ import hashlib
 import re
 from pathlib import Path
 
-from sylasr._base import SylasrError, read_lines, require
+from sylasr._base import Problem, SylasrError, read_lines, require, skip_line
 from .._entry import Entry, Listing, find_audio
 
 _SOUNDS = "usr/share/asterisk/sounds"
@@ -22,15 +22,19 @@ def is_asterisk(source: Path) -> bool:
 def read_asterisk(source: Path) -> Listing:
     """List the sentences as `train`, a quarter of the words as `dev`, and the rest as `test`."""
     tables = sorted(source.glob(_TRANSCRIPTS))
-    voices = [each for each in sorted((source / _SOUNDS).iterdir()) if any(each.glob("*.wav"))]
+    folders = sorted((source / _SOUNDS).iterdir())
+    voices = [each for kind in ("*.wav", "*.g722") for each in folders if any(each.glob(kind))]
     require(
         tables and voices,
         f"{source} lacks the {'audio' if tables else 'transcripts'}. Unpack both "
         "asterisk-core-sounds-en and asterisk-core-sounds-en-wav into it.",
     )
     parts: dict[str, list[Entry]] = {"train": [], "dev": [], "test": []}
-    for _, line in read_lines(tables[0]):
-        name, _, text = (each.strip() for each in line.partition(":"))
+    strays: list[Problem] = []
+    for number, line in read_lines(tables[0]):
+        name, colon, text = (each.strip() for each in line.partition(":"))
+        if not colon and isinstance(find_audio(voices[0] / line.split()[0]), Path):
+            skip_line(tables[0], number, "it is not: name: words. Add the colon.", strays)
         text = " ".join(_REMARK.sub(" ", text).translate(_KEYS).split())
         audio = find_audio(voices[0] / name)
         # The table also lists tones, and prompts that the package lacks.
@@ -42,4 +46,4 @@ def read_asterisk(source: Path) -> Listing:
             digest = hashlib.sha256(text.strip(".!?").lower().encode()).digest()
             part = "test" if digest[0] % _DEV_ONE_IN else "dev"
         parts[part].append(Entry(name.replace("/", "_"), voices[0].name, audio, text))
-    return Listing(parts)
+    return Listing(parts, strays)

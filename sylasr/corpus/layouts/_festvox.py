@@ -8,7 +8,7 @@ from .._entry import WHOLE, Entry, Listing, find_audio
 from .._labels import parse_timed
 
 _PROMPTS = "etc/txt.done.data"
-_LINE = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')
+_LINE = re.compile(r'\(\s*(\S+)\s+["“](.*)["”]\s*\)')
 
 
 def is_festvox(source: Path) -> bool:

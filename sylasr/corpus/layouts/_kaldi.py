@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from sylasr._base import Problem, SylasrError
-from .._entry import WHOLE, CommandError, Entry, Listing, Side, find_file, read_table
+from .._entry import WHOLE, CommandError, Entry, Listing, Side, find_file, read_table, unquoted
 
 _SIDES = "reco2file_and_channel"
 
@@ -99,5 +99,7 @@ def _audio(location: str, recording: str, source: Path) -> Path:
     if location.endswith("|"):
         raise CommandError(table, location[:-1])
     # Kaldi runs from the recipe's folder, usually two above the data folder.
-    places = [base / location for base in (Path(), source, *source.resolve().parents[:2])]
+    bases = Path(), source, *source.resolve().parents[:2]
+    spellings = dict.fromkeys([location, unquoted(location).replace("\\", "/")])  # as on Windows
+    places = [base / spelling for spelling in spellings for base in bases]
     return next((path for path in places if os.path.exists(path)), places[0])  # noqa: PTH110

@@ -3,7 +3,16 @@
 from pathlib import Path
 
 from sylasr._base import Problem, SylasrError
-from .._entry import AUDIO_SUFFIXES, WHOLE, Entry, Listing, plain_name, read_table, walk
+from .._entry import (
+    AUDIO_SUFFIXES,
+    SOUND_SUFFIXES,
+    WHOLE,
+    Entry,
+    Listing,
+    plain_name,
+    read_table,
+    walk,
+)
 
 _SUFFIX = ".trans.txt"
 
@@ -21,7 +30,10 @@ def read_librispeech(source: Path) -> Listing:
         for name, text in read_table(path).items()
     }
     parts: dict[str, list[Entry]] = {}
+    sounds = {path.with_suffix("") for path in files if path.suffix.lower() in SOUND_SUFFIXES}
     for path in (each for each in files if each.suffix.lower() in AUDIO_SUFFIXES):
+        if path.suffix.lower() not in SOUND_SUFFIXES and path.with_suffix("") in sounds:
+            continue  # a video whose sound has been taken out and lies beside it
         missing = SylasrError(f"{path} is in no {_SUFFIX} file beside it. Add its words there.")
         text, _ = texts.pop(path.with_suffix(""), (missing, path))
         entry = Entry(path.stem, path.absolute().parent.parent.name, path, text)

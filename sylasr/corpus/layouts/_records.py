@@ -27,8 +27,14 @@ def finite(value: Any) -> float:
     return float(value)
 
 
+def whole(value: Any) -> int:
+    """An integer, which a table of data may have written as `16000.0`."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return int(value if is_whole else typed(value, Integral))
+
+
 def channel_list(value: Any) -> list[int]:
-    return [int(typed(each, Integral)) for each in (value if isinstance(value, list) else [value])]
+    return [whole(each) for each in (value if isinstance(value, list) else [value])]
 
 
 def no_text(origin: Origin) -> SylasrError:
@@ -58,7 +64,7 @@ def read_recording(record: Record, origin: Origin) -> Any:
             return SylasrError(f"{cause}. Save the audio as a file.")
     typed(record["id"], str)
     finite(record["duration"])
-    rate = int(typed(record["sampling_rate"], Integral))
+    rate = whole(record["sampling_rate"])
     return Recording.from_dict(record | {"channel_ids": None, "sampling_rate": rate})
 
 
