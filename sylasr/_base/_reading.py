@@ -93,7 +93,10 @@ def _decode(data: bytes, path: PathLike) -> str:
     if b"\0" in data:
         # UTF-16 with no mark: the right order gives the more spaces and line ends.
         texts = {codec: data.decode(codec, "replace") for codec in ("utf-16-be", "utf-16-le")}
-        return data.decode(max(texts, key=lambda codec: _plainness(texts[codec])))
+        best = max(texts, key=lambda codec: _plainness(texts[codec]))
+        # With lines as bytes and none as UTF-16, it is other text that has a stray zero.
+        is_stray = b" " in data and data.endswith(b"\n") and not _plainness(texts[best])[0]
+        return data.decode("utf-8" if is_stray else best)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

@@ -124,6 +124,7 @@ class _Parser:
         decimals = {each: _value(each) for each in self.odd_symbols if DECIMAL.fullmatch(each)}
         self.probabilities = {each: value for each, value in decimals.items() if 0 < value <= 1}
         self.odd_symbols |= self._pauses
+        self._has_one_phone_each = all(len(fields) == 1 for _, _, fields in rows)
         self.remarks: dict[str, list[int]] = {}
         self._weights = {digit for digit in "01" if digit in self._uses and self._is_weight(digit)}
         sounds = {each: n for each, n in self._uses.items() if _letters(each)}
@@ -211,7 +212,13 @@ class _Parser:
         if len(phones) == 1:
             is_wrapped = len(first) > 2 and first[0] + first[-1] in ("//", "[]")
             is_ipa = _letters(first) >= _LONG and _IPA_LETTER.search(first)
-            is_like_word = is_rare_and_long and word.isalpha() and abs(len(word) - len(first)) <= 2
+            # A model of whole words names each after its word, so another spelling is phonetic.
+            is_respelt = self._has_one_phone_each and first.casefold() != word.casefold()
+            is_like_word = (
+                (is_rare_and_long or (is_respelt and first.isalpha() and _letters(first) >= _LONG))
+                and _letters(word) == len(word)
+                and abs(len(word) - len(first)) <= 2
+            )
             if is_wrapped or is_ipa or is_like_word:
                 return f"the one phone {first!r}. Put spaces between its phones."
         if is_rare_and_long and first.isalpha() and len(phones) > _LONG:
@@ -227,4 +234,4 @@ class _Parser:
     def _is_header(self, word: str, phones: list[str]) -> bool:
         """Whether a first row names its columns, in a language that the reader does not know."""
         is_name = len(phones) == 1 and phones[0].isalpha() and not _IPA_LETTER.search(phones[0])
-        return is_name and word[:1].lower() != phones[0][:1].lower()
+        return is_name and not self._has_one_phone_each and word[0].lower() != phones[0][0].lower()

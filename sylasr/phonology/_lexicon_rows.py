@@ -206,7 +206,12 @@ class _HardLines:
 
     def _cells(self, text: str) -> list[str]:
         """A line's word, and then what stands between its tabs."""
-        text = text.strip(" ") if self._has_cells else text.strip()
+        # A line of a table may be indented, unless that leaves it no word before its phones.
+        first, tab, _ = text.strip().partition("\t")
+        may_lack_word = self._has_cells or (
+            self._is_table and (not tab or DECIMAL.fullmatch(first))
+        )
+        text = text.strip(" ").rstrip() if may_lack_word else text.strip()
         if "\t" in text:
             first, *others = map(_unquoted, text.split("\t"))
             return [first, *filter(None, others)]

@@ -89,6 +89,19 @@ def test_what_is_no_phone_is_named_and_left_out(tmp_path, line, fault):
     assert written(Lexicon.read(path, Problems())) == SOL
 
 
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("sol\ts o l\n\tm a r\nla\tl a", "line 2: it has no word"),
+        ("queso keso\ncielo sielo", "line 1: 'queso' has the one phone"),
+        ("sol\0 s o l\nmar m a r\n\n", "not text"),
+    ],
+)
+def test_whole_files_that_are_amiss(tmp_path, text, fault):
+    with pytest.raises(SylasrError, match=fault):
+        Lexicon.read(write(tmp_path, text))
+
+
 def test_noises_are_notes_and_never_phones(tmp_path):
     text = "!SIL SIL\n<UNK> SPN\n[cough] nsn\nmumble spn\nsol s o l\n"
     trained = make_language("und", write(tmp_path, text))
