@@ -156,7 +156,8 @@ def test_a_faulty_turn_costs_only_itself(tmp_path, name, content, place):
 def test_praats_four_forms_read_alike(tmp_path):
     need(shutil.which("praat_nogui"), "Praat", "SYLASR_REQUIRE_PEERS")
     forms = ["text", "short text", "chronological text", "binary"]
-    script = 'Create TextGrid: 0, 3, "Ann 톤", "톤"\nInsert boundary: 1, 1.25\nInsert point: 2, 2, "H*"\n'
+    script = 'Create TextGrid: 0, 3, "Ann 톤", "톤"\n'
+    script += 'Insert boundary: 1, 1.25\nInsert point: 2, 2, "H*"\n'
     script += 'Set interval text: 1, 2, "a ""b"" ! [1] é 𝔸" + newline$ + "2"\n'
     script += "".join(f'Save as {form} file: "{form}.TextGrid"\n' for form in forms)
     (tmp_path / "make.praat").write_text(script, encoding="utf-8")
