@@ -141,7 +141,8 @@ def align_command(args: Namespace) -> list[Problem]:
     align = _placed(sylasr.align, config, output=args.output, options=config.align)
     done = align(args.corpus, args.model, lexicon=args.lexicon, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
-    log.info("Aligned %d utterance(s) into %s.", len(done.annotations), args.output)
+    require(done.counts.results, "no result could be written. Mend the problems above.")
+    log.info("%s", done.summary(args.output))
     return done.problems
 
 
@@ -150,7 +151,7 @@ def syllabify_command(args: Namespace) -> list[Problem]:
     syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
     done = syllabify(args.corpus, args.model, drawing=args.draw, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
-    log.info("Syllabified %d utterance(s) into %s.", len(done.annotations), args.output)
+    log.info("%s", done.summary(args.output))
     return done.problems
 
 
@@ -171,7 +172,7 @@ def plot_command(args: Namespace) -> list[Problem]:
 def score_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring import score_table
 
-    score = partial(sylasr.score, args.reference, **_chosen(args))
+    score = partial(sylasr.score, args.reference, lang=args.lang, **_chosen(args))
     scored = score(args.hypotheses, unit=args.unit)
     other = score(args.against, unit=scored.unit) if args.against else None
     print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
@@ -186,7 +187,7 @@ def score_command(args: Namespace) -> list[Problem]:
 
 
 def g2p_command(args: Namespace) -> list[Problem]:
-    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
+    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input").split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
     done = sylasr.g2p(words, args.lang, form=args.form or "phones", lexicon=args.lexicon)
     require(done.rows, "no word could be pronounced. Give one on each line of standard input.")
