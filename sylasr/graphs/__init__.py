@@ -20,7 +20,6 @@ from ._compile import compile, following, matched, scaled
 from ._ctc import ctc, ctc_graph, spelling
 from ._drawing import check_drawing, save_drawing
 from ._grammar import (
-    excerpt_graph,
     free_loop,
     induce_classes,
     ngram_graph,

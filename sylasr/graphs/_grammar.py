@@ -21,17 +21,6 @@ def transcript_graph(labels: Sequence[int]) -> Graph:
     return builder.graph(acceptor=True)
 
 
-def excerpt_graph(labels: Sequence[int], any_start: bool) -> Graph:
-    """A start of the string or, with `any_start`, any run of it. The outputs are places from 1."""
-    builder = GraphBuilder()
-    builder.final(0)
-    for place, label in enumerate(labels):
-        builder.final(builder.state())
-        for source in {place, 0} if any_start else [place]:
-            builder.arc(source, place + 1, label, place + 1)
-    return builder.graph()
-
-
 def free_loop(size: int) -> Graph:
     """Any string of the labels 1 to `size`, all equally likely."""
     builder = GraphBuilder()

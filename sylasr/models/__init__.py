@@ -1,6 +1,6 @@
 """HMMs and emission models as torch modules, and their folder on disk. Private."""
 
-from ._compiler import CompactGraph, GraphCompiler, Mismatch, TranscriptCache, with_transitions
+from ._compiler import CompactGraph, GraphCompiler, TranscriptCache, with_transitions
 from ._discrete import DiscreteEmissions
 from ._emissions import Emissions, Occupancy, Statistics
 from ._gaussian import (
@@ -13,6 +13,7 @@ from ._gaussian import (
 )
 from ._hmm import HmmSet
 from ._language_models import one_spelling, word_model, written_syllable_model
+from ._mismatch import SHORTEST_PASSAGE, Mismatch
 from ._model import WORD_WEIGHT, Model
 from ._network import Network, NetworkFactory, NeuralOptions, network_factory, open_encoder
 from ._storage import (

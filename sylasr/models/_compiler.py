@@ -15,7 +15,8 @@ from sylasr import graphs
 from sylasr.engines import Engine
 from sylasr.graphs import FINAL, HMM_ARC, Graph, Piece
 from sylasr.phonology import INITIAL, ONSET, POSITIONS, Language, Phones, Placed, Word
-from sylasr.units import FIRST_PHONE, GARBAGE, SILENCE, UNKNOWN, Units
+from sylasr.units import FIRST_PHONE, GARBAGE, PAUSE, QUIET, SILENCE, UNKNOWN, Units
+from ._mismatch import Extras, Mismatch, hurried, loose_grammar
 
 _LARGE_LEXICON = 20_000
 _ENOUGH_WORDS = 1000
@@ -66,17 +67,6 @@ def spellings(vocabulary: Sequence[str], language: Language, units: Units) -> li
     return list(likeliest.values())
 
 
-class Mismatch(NamedTuple):
-    """Lets garbage stand for a word or come between words, in nats.
-
-    Garbage fits speech worse than wrong words do, so without a `bonus` for each frame, words
-    would stretch over speech that the transcript lacks.
-    """
-
-    penalty: float
-    bonus: float
-
-
 class GraphCompiler:
     """Builds H o C o L o G. Its graphs lack the transition weights until `with_transitions`.
 
@@ -105,22 +95,22 @@ class GraphCompiler:
         self._word_counts = word_counts or {}
         self._mismatch = mismatch
         self._word_labels = {word: label for label, word in enumerate(self.vocabulary, 1)}
-
-    @cached_property
-    def notes(self) -> frozenset[int]:
-        """The labels of the vocabulary's notes."""
-        is_note = self.language.is_note
-        return frozenset(label for word, label in self._word_labels.items() if is_note(word))
+        self._extras = Extras(len(self.vocabulary) + 1, len(self.vocabulary) + 2)
 
     @cached_property
     def spellings(self) -> list[Spelling]:
         """The pieces of L. A transcript's graph names them, from 1, in its attribute `piece`."""
         pieces = spellings(self.vocabulary, self.language, self.units)
-        if self._mismatch is not None:
-            known = {0} | {each.piece.word for each in pieces}
-            for word in range(len(self.vocabulary) + 1):
-                chance = math.exp(-self._mismatch.penalty) if word in known else 1.0
+        if self._mismatch is None:
+            return pieces
+        penalty = self._mismatch.penalty
+        word_penalty = self._mismatch.word_penalty or penalty
+        costs = {each.piece.word: word_penalty for each in pieces} | {0: penalty}
+        for word in range(len(self.vocabulary) + 1):
+            if chance := math.exp(-costs.get(word, 0.0)):
                 pieces.append(Spelling(Piece(word, (GARBAGE,), chance), (UNKNOWN,)))
+        pieces.append(Spelling(Piece(self._extras.note, (GARBAGE,)), (UNKNOWN,)))
+        pieces.append(Spelling(Piece(self._extras.passing, (PAUSE,)), (QUIET,)))
         return pieces
 
     def with_chances(self, probabilities: Iterable[float]) -> "GraphCompiler":
@@ -135,7 +125,10 @@ class GraphCompiler:
 
     @cached_property
     def _hmms(self) -> Graph:
-        return graphs.hmm_graph(self.units.hmms)[0]
+        hmms = graphs.hmm_graph(self.units.hmms)[0]
+        if self._mismatch is None or self._mismatch.hurry == math.inf:
+            return hmms
+        return hurried(hmms, self.units, self._mismatch.hurry)
 
     @cached_property
     def _lexicon(self) -> Graph:
@@ -164,9 +157,16 @@ class GraphCompiler:
         grammar = graphs.transcript_graph([self._word_labels[word] for word in words])
         return graphs.remove_epsilon(self.compose(self._lexicon, grammar))
 
-    def excerpt(self, words: Sequence[str], any_start: bool) -> Graph:
-        """Like `transcript`, for part of one. The outputs are the words' places, from 1."""
-        grammar = graphs.excerpt_graph([self._word_labels[word] for word in words], any_start)
+    def loose_transcript(
+        self, tokens: Sequence[str], any_start: bool = False, any_end: bool = False
+    ) -> Graph:
+        """Like `transcript`, for a compiler with a `Mismatch`. See `loose_grammar`.
+
+        A token that the vocabulary lacks is a note.
+        """
+        assert self._mismatch is not None
+        labels = [self._word_labels.get(token, self._extras.note) for token in tokens]
+        grammar = loose_grammar(labels, self._extras, self._mismatch, any_start, any_end)
         return self.expand(self.compose(self._lexicon, grammar))
 
     def phone_string(self, phones: Sequence[Placed]) -> Graph:

@@ -15,11 +15,12 @@ from sylasr.features import FeatureOptions
 from sylasr.graphs import Graph, NgramModel
 from sylasr.phonology import Language
 from sylasr.units import Units
-from ._compiler import GraphCompiler, Mismatch
+from ._compiler import GraphCompiler
 from ._discrete import DiscreteEmissions
 from ._emissions import Emissions
 from ._gaussian import GaussianMixtures
 from ._hmm import HmmSet
+from ._mismatch import Mismatch
 from ._network import Network
 
 TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`

@@ -3,7 +3,7 @@
 from ._adaptation import update_mllt
 from ._alignment import Alignment, read_phones
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
-from ._doubts import Doubt, doubtful_stretches, words_without_phones
+from ._doubts import BAD_FIT, TOO_SHORT, Doubt, doubtful_stretches
 from ._grammars import (
     LIST_GRAPHS,
     PHONE_GRAPHS,

@@ -15,13 +15,29 @@ _UNKNOWN = partial(np.zeros, 0)
 
 
 class AlignedWord(NamedTuple):
-    """A word as it was said. `first:end` are its places among the phones."""
+    """A word as it was said, or a note.
+
+    Attributes:
+        variant: Its syllables. Empty if garbage stands for it.
+        first, end: Its places among the phones.
+        place: Among the tokens that were searched for, if the graph is a loose transcript's.
+        is_unknown: Whether it is a word that has no pronunciation.
+    """
 
     text: str
     variant: Word
     first: int
     end: int
+    place: int = 0
     is_note: bool = False
+    is_unknown: bool = False
+
+
+class LeftOut(NamedTuple):
+    """Words that the sound has no room for, and the time in seconds where they belong."""
+
+    time: float
+    words: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,8 @@ class Alignment:
         times: (phones + 1,) seconds in the utterance, finer than frames.
         margins: (frames,) how far the path beats garbage, as a share of the usual margin.
         unreleased: The places of the stops that labels mark so.
+        left_out: The runs of its transcript that are not among its words.
+        too_short: Whether it has no time for its words' phones.
     """
 
     phones: list[Placed]
@@ -46,6 +64,8 @@ class Alignment:
     times: np.ndarray = field(default_factory=_UNKNOWN)
     margins: np.ndarray = field(default_factory=_UNKNOWN)
     unreleased: frozenset[int] = frozenset()
+    left_out: tuple[LeftOut, ...] = ()
+    too_short: bool = False
 
     @property
     def symbols(self) -> list[str]:
@@ -79,7 +99,6 @@ def read_words(compiler: GraphCompiler, hmms: HmmSet, graph: Graph, path: np.nda
     entered = hmms.structure.outputs[graph.attributes[HMM_ARC][path[:-1]]]
     phones: list[Placed] = []
     words: list[AlignedWord] = []
-    notes = compiler.notes
     for frame in np.flatnonzero((pieces > 0) | ((entered > 0) & (entered <= PAUSE))):
         if not pieces[frame]:
             phones.append(QUIET)
@@ -90,9 +109,10 @@ def read_words(compiler: GraphCompiler, hmms: HmmSet, graph: Graph, path: np.nda
         if piece.follows is not None:
             words[-1] = words[-1]._replace(end=first)
         phones += said
-        if piece.word:
+        if 0 < piece.word <= len(compiler.vocabulary):
             text = compiler.vocabulary[piece.word - 1]
-            words.append(AlignedWord(text, variant, first, len(phones), piece.word in notes))
+            place = int(graph.outputs[path[frame]]) - 1
+            words.append(AlignedWord(text, variant, first, len(phones), place))
     return replace(read_phones(hmms, graph, path), phones=phones, words=words)
 
 

@@ -9,11 +9,11 @@ from sylasr import phonology
 from sylasr.corpus import Label
 from sylasr.phonology import CLOSING, CODA, INITIAL, NUCLEUS, ONSET, OPENING, Language, Placed
 from sylasr.units import QUIET, UNKNOWN
-from ._alignment import AlignedWord, Alignment
+from ._alignment import Alignment
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"
-_EVEN_MARGIN = 0.3  # gives a confidence of 0.5
+EVEN_MARGIN = 0.3  # gives a confidence of 0.5
 _MARGIN_SCALE = 0.08  # the step from there to 0.73
 
 
@@ -33,9 +33,7 @@ def aligned_tiers(
             if written_as == "phones" and phones[first] != UNKNOWN:
                 text = " ".join(symbols[first:end])
             tiers["words"].append(Label(text, times[first], times[end]))
-            margin = alignment.margins[alignment.starts[first] : alignment.starts[end]].mean()
-            sure = (1 + math.tanh((margin - _EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
-            confidences.append(0.0 if phones[first] == UNKNOWN else round(sure, 3))
+            confidences.append(round(confidence(alignment, first, end), 3))
         spoken = (i for i, phone in enumerate(phones) if phone != QUIET)
         tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
         tiers["syllables"] += (joined(symbols, times, span) for span in syllable_spans(phones))
@@ -44,11 +42,12 @@ def aligned_tiers(
     return tiers, confidences
 
 
-def word_confidences(alignment: Alignment) -> Iterator[tuple[AlignedWord, float]]:
-    for word in alignment.words:
-        margin = alignment.margins[alignment.starts[word.first] : alignment.starts[word.end]].mean()
-        sure = (1 + math.tanh((margin - _EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
-        yield word, sure if word.variant else 0.0
+def confidence(alignment: Alignment, first: int, end: int) -> float:
+    """From 0 to 1, how well the phones `first:end` fit. Garbage has 0."""
+    if alignment.phones[first] == UNKNOWN:
+        return 0.0
+    margin = alignment.margins[alignment.starts[first] : alignment.starts[end]].mean()
+    return (1 + math.tanh((margin - EVEN_MARGIN) / _MARGIN_SCALE / 2)) / 2
 
 
 def _with_stress(alignment: Alignment, language: Language) -> list[str]:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -12,18 +12,28 @@ from numpy.typing import ArrayLike
 from sylasr._base.threads import map_threads, own_threads
 from sylasr.features import Stored
 from sylasr.graphs import FINAL, Graph
+from sylasr.models import Emissions
 from ._alignment import Alignment
 from ._session import Session
 
 # Frames overlap, so their likelihoods are far too sure. This is the usual correction.
 _ACOUSTIC_SCALE = 0.1
 _BEAM = 100.0
+_USUAL_MARGINS: WeakKeyDictionary[Session, dict[Emissions, float]] = WeakKeyDictionary()
+
+
+def usual_margin(session: Session, emissions: Emissions) -> float:
+    """`Model.usual_margin`, which is slow, once for a session."""
+    known = _USUAL_MARGINS.setdefault(session, {})
+    if emissions not in known:
+        known[emissions] = session.model.usual_margin(emissions)
+    return known[emissions]
 
 
 @own_threads()
 def with_times(session: Session, alignments: Mapping[Stored, Alignment]) -> dict[Stored, Alignment]:
     """Give alignments their times and margins. The session needs the extra `fine`."""
-    timed = _mean_times(session, alignments)
+    timed = mean_times(session, alignments)
     pieces = defaultdict(list)
     for item in alignments:
         pieces[item.utterance].append(item)
@@ -41,13 +51,10 @@ def with_times(session: Session, alignments: Mapping[Stored, Alignment]) -> dict
 
 
 @torch.no_grad()
-def _mean_times(
-    session: Session, alignments: Mapping[Stored, Alignment]
-) -> dict[Stored, Alignment]:
+def mean_times(session: Session, alignments: Mapping[Stored, Alignment]) -> dict[Stored, Alignment]:
     """Take each boundary's mean over all ways to pass through the path's states. That is steadier
     than its place in the best one, and finer than a frame."""
     garbage = session.model.units.garbage_column
-    usual_margin = cache(session.model.usual_margin)
     shift = session.store.options.shift_ms / 1000
     used = {i: np.union1d(a.columns, [garbage]).astype(np.int64) for i, a in alignments.items()}
     timed = {}
@@ -63,7 +70,7 @@ def _mean_times(
             places = np.searchsorted(edges[row], alignments[item].starts)
             times = (item.first + ends[places] * item.frames / ends[-1]) * shift
             margins = over_garbage(scores[row], labels[row], np.searchsorted(used[item], garbage))
-            margins = margins / usual_margin(session.emissions_for(item.speaker))
+            margins = margins / usual_margin(session, session.emissions_for(item.speaker))
             timed[item] = replace(alignments[item], times=times, margins=margins)
     return timed
 

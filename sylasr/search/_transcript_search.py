@@ -2,45 +2,37 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-import torch
 
 from sylasr._base import track
-from sylasr.engines import Pruning
 from sylasr.features import Stored
-from sylasr.graphs import Graph
-from sylasr.models import CompactGraph, GraphCompiler, Mismatch, with_transitions
+from sylasr.graphs import frames_to_finish
+from sylasr.models import SHORTEST_PASSAGE, GraphCompiler, Mismatch
 from sylasr.phonology import Language
 from sylasr.units import QUIET, UNKNOWN
 from ._alignment import Alignment, read_words
+from ._anchors import BEAM, Anchors, most_words
+from ._completion import completed, gaps
 from ._session import Session
-from ._timing import over_garbage, with_times
-from ._transcripts import Transcripts, vocabulary_of
+from ._timing import mean_times, usual_margin, with_times
+from ._transcripts import Transcripts
 
 _FEWEST_WORDS_A_SECOND = 1
 _MOST_WORDS_A_SECOND = 5
 _GARBAGE_BONUS = 0.35  # as a share of the usual margin
-_STRICT = Mismatch(600.0, 0.0)
+_HURRY = 10.0  # nats for each state that a phone leaves out
+# The worse a stretch's other words fit, the less it means that garbage beat a word. A row has their
+# least median margin, the cost of hurrying, and the penalty for a word as a multiple of the usual.
+_SECOND_LOOKS = (0.72, 20.0, 1.0), (0.55, 12.0, 1.5), (-math.inf, _HURRY, 2.1)
+_PASSED_WORD = 0.3  # as a share of the penalty
+_STRICT_PENALTY = 600.0
 _FAINT_DB = 25
-BEAM = 1000.0  # wide enough to pass over a dozen words that were not said
-_QUICK = Pruning(300.0, 1500)
-_LOST = Pruning(BEAM, 20_000)
-_WINDOW_SECONDS = 30
-_UNSURE_SECONDS = 2
-_SHORTEST_SECONDS = 4
-_MOST_WORD_SECONDS = 50_000  # words times seconds, for one search
-_WINDOW_WORDS = 110
-_LOST_WORDS = 1200
-# Words on each side of a cut, and their least margin. Noisy speech fits less well, so needs more.
-_ANCHORS = (3, 0.55), (8, 0.25)
-_LEADING_MARGIN = 0.3
-_SHORTEST_ANCHOR_SECONDS = 1.2
-_SLOWEST_WORD_SECONDS = 1.0
+_QUICKEST_WORD_SECONDS = 0.15  # on average, over a passage
+_QUICKEST_PHONE_SECONDS = 0.025  # on average, over a stretch
 
 
 def search_transcripts(
@@ -52,204 +44,224 @@ def search_transcripts(
 ) -> Iterator[tuple[Stored, list[Alignment]]]:
     """Give each utterance that could be aligned, with its timed stretches in order.
 
+    The stretches cover it. Each word of its text is among their `words` or their `left_out`.
+
     Args:
         texts: Words and notes by id. The session's other items are left alone.
-        trust: Whether every word that has a pronunciation must get its phones.
+        penalty: Nats that it costs to take a word as not said, or speech as not written.
+        trust: Whether every word that has a pronunciation must get its phones. A stretch that has
+            no time for them is aligned as usual, and marked as `too_short`.
     """
-    store = session.store
-    usual = _STRICT if trust else Mismatch(penalty, 0.0)
-    shared = session.compiler(vocabulary_of(texts), language, usual)
-    anchors = Anchors(session, shared)
-    items = track([item for item in store.items if item.utterance.id in texts], "Cutting")
-    stretches = {item: anchors.stretches(item, texts[item.utterance.id]) for item in items}
-    said = {part: words for parts in stretches.values() for part, words in parts.items()}
+    items = [item for item in session.store.items if item.utterance.id in texts]
+    tokens = {token for item in items for token in texts[item.utterance.id]}
+    notes = set(filter(language.is_note, tokens))
+    search = _Search(session, language, tokens - notes, penalty)
+    anchors = Anchors(session, search.compiler)
+    stretches = {
+        item: anchors.stretches(item, texts[item.utterance.id]) for item in track(items, "Cutting")
+    }
+    said = {part: text for parts in stretches.values() for part, text in parts.items()}
+    only_notes = {item.utterance for item in items if notes.issuperset(texts[item.utterance.id])}
+    spoken = {part: text for part, text in said.items() if part.utterance not in only_notes}
+    aligned = search.align(spoken, trust)
 
-    def search(parts: list[Stored], mismatch: Mismatch, beam: float) -> dict[Stored, Alignment]:
-        chosen = {part: said[part] for part in parts}
-        compiler = shared
-        if mismatch != usual:
-            compiler = session.compiler(vocabulary_of(chosen), language, mismatch)
-        # Adapting to words that were forced on the speech would make them seem to fit.
-        return Transcripts.of_words(session, chosen, compiler).align(beam, mismatch != _STRICT)
-
-    by_pace = defaultdict(list)
-    for part, words in said.items():
-        by_pace[_pace(len(words), part.frames * store.options.shift_ms / 1000)].append(part)
-    aligned = search(by_pace["ordinary"], usual, BEAM)
-    # In heavy noise garbage fits as well as words do, and the transcript is the better guide.
-    aligned |= search([p for p, each in aligned.items() if _mostly_unsaid(each)], _STRICT, math.inf)
-    bonus = _GARBAGE_BONUS * session.model.usual_margin(session.emissions_for(None))
-    aligned |= search(by_pace["sparse"], Mismatch(penalty, bonus), math.inf)
-    # A beam would lose the path that passes over a long passage which was never said.
-    aligned |= search(by_pace["crowded"], usual, math.inf)
-
+    heard = only_notes | {part.utterance for part in aligned}
+    stretches = {item: parts for item, parts in stretches.items() if item.utterance in heard}
+    for part in said:
+        if part.utterance in heard and part not in aligned:
+            aligned[part] = _all_garbage(part.frames, session.model.units.garbage_column)
     for item, parts in stretches.items():
-        audible = store.loudness(item).audible(_FAINT_DB)
-        for part in parts.keys() & aligned.keys():
-            aligned[part] = _without_faint_garbage(aligned[part], audible[part.first :])
+        audible = session.store.loudness(item).audible(_FAINT_DB)
+        for part, text in parts.items():
+            aligned[part] = _without_faint_garbage(
+                aligned[part], audible[part.first :], text, notes
+            )
     timed = with_times(session, aligned)
     for item, parts in stretches.items():
-        done = [timed[part] for part in parts if part in timed]
-        if any(alignment.words for alignment in done):
-            yield item, done
+        yield item, completed([(timed[part], text) for part, text in parts.items()], notes)
 
 
-def _pace(words: int, seconds: float) -> str:
-    if words > 10 + _MOST_WORDS_A_SECOND * seconds:
-        return "crowded"
-    return "sparse" if words < _FEWEST_WORDS_A_SECOND * seconds - 5 else "ordinary"
+class _Search:
+    """Aligns stretches, and searches again, with more freedom, those that lose words to garbage.
 
-
-def _mostly_unsaid(alignment: Alignment) -> bool:
-    """Whether garbage stood for many words and took their time, as no word that is extra does."""
-    starts = alignment.starts
-    replaced = sum(starts[w.end] - starts[w.first] > 5 for w in alignment.words if not w.variant)
-    return replaced > max(1, len(alignment.words) / 5) or 0 < replaced == len(alignment.words)
-
-
-def _without_faint_garbage(alignment: Alignment, audible: np.ndarray) -> Alignment:
-    """A breath, or a silence unlike training's, is a pause and not untranscribed speech."""
-    phones = list(alignment.phones)
-    in_words = {word.first for word in alignment.words}
-    for i, (start, end) in enumerate(pairwise(alignment.starts)):
-        if phones[i] == UNKNOWN and i not in in_words and not audible[start:end].any():
-            phones[i] = QUIET
-    return replace(alignment, phones=phones)
-
-
-class _Cut(NamedTuple):
-    """A frame, and the count of words before it."""
-
-    frame: int
-    word: int
-
-
-class Anchors:
-    """Aligns a window at a time, and cuts where the words on both sides fit well.
-
-    Time and memory are linear in the recording's length. Where a window has no such place, the
-    next may start far ahead in the transcript, so a passage that either side lacks is passed over.
+    Most stretches lose none, and so never pay for the larger graphs.
     """
 
-    @torch.no_grad()
-    def __init__(self, session: Session, compiler: GraphCompiler) -> None:
-        emissions = session.emissions_for(None)
+    def __init__(
+        self, session: Session, language: Language, words: set[str], penalty: float
+    ) -> None:
         self._session = session
-        self._compiler = compiler
-        self._score = session.scorer(emissions)
-        self._transitions = session.model.hmms()
-        self._usual = session.model.usual_margin(emissions)
-        self._last: tuple[object, Graph, np.ndarray] | None = None
-        self._second = round(1000 / session.store.options.shift_ms)
+        self._language = language
+        self._words = words
+        self._unknown = set(language.unknown(words))
+        self._usual = Mismatch(penalty)
+        self._shift = session.store.options.shift_ms / 1000
+        self.compiler = session.compiler(sorted(words), language, self._usual)
+        self._texts: Mapping[Stored, list[str]] = {}
+        self._places: dict[Stored, list[int]] = {}  # of the tokens that are still searched for
 
-    def stretches(self, item: Stored, words: list[str]) -> dict[Stored, list[str]]:
-        """Cut an item, and give each stretch's words in order."""
-        window = _WINDOW_SECONDS * self._second
-        cuts = [_Cut(0, 0)]
-        cursor = 0
-        while (word := cuts[-1].word) < len(words):
-            on_track = cursor == cuts[-1].frame
-            if item.frames - cursor <= (window if on_track else 0):
-                break
-            heard = item.stretch(cursor, min(cursor + window, item.frames))
-            new = self._cuts(heard, words[word:][:_WINDOW_WORDS], lost=False) if on_track else []
-            new = new or self._cuts(heard, words[word:][:_LOST_WORDS], lost=True)
-            if new := [_Cut(cursor + each.frame, word + each.word) for each in new]:
-                cuts += [*self._around_gap(item, cuts[-1], new[0], words), *new]
-            cursor = cuts[-1].frame if new else cursor + 2 * window // 3
-        end = _Cut(item.frames, len(words))
-        cuts += [*self._around_gap(item, cuts[-1], end, words), end]
-        spans = ((item.stretch(a, b), words[i:j]) for (a, i), (b, j) in pairwise(cuts))
-        return dict(part for span in spans for part in self._shared_out(*span))
+    def align(self, texts: Mapping[Stored, list[str]], trust: bool) -> dict[Stored, Alignment]:
+        """Give alignments whose words have their places in `texts`, and may be fewer."""
+        self._texts = texts
+        self._places = {part: self._within_reach(part) for part in texts}
+        usual = self._usual
+        by_pace = defaultdict(list)
+        for part in texts:
+            by_pace[self._pace(part)].append(part)
+        aligned = self._search(by_pace["ordinary"], usual, BEAM, adapt=True)
+        margin = usual_margin(self._session, self._session.emissions_for(None))
+        bonus = _GARBAGE_BONUS * margin
+        aligned |= self._search(by_pace["sparse"], usual._replace(bonus=bonus), adapt=True)
 
-    def _around_gap(self, item: Stored, before: _Cut, after: _Cut, words: list[str]) -> list[_Cut]:
-        """Cuts that leave the middle of a long, sparse stretch with no words, for garbage alone.
+        lost = {part: count for part, each in aligned.items() if (count := self._lost(each))}
+        hurried = usual._replace(hurry=_HURRY)
+        # Unless words plainly outnumber the time, passing one over must not be free.
+        wary = hurried._replace(passed_word=_PASSED_WORD * usual.penalty)
+        self._drop_passages([part for part in lost if lost[part] > 1], wary)
+        self._drop_passages(by_pace["crowded"], hurried)
+        aligned |= self._search(by_pace["crowded"], usual, adapt=True)
+        aligned |= self._search([part for part in lost if self._has_dropped(part)], usual)
 
-        The few words on either side of such a gap lie near their own ends of it.
-        """
-        start, first = before
-        end, last = after
-        window = _WINDOW_SECONDS * self._second
-        if end - start < 4 * window or last - first > 2 * _WINDOW_WORDS:
-            return []
-        inside = 0
-        if first and last < len(words):
-            inside = self._leading_words(item.stretch(start, start + window), words[first:last])
-        elif first:
-            inside = last - first
-        edges = range(start + window, end - 2 * window + 1, window)
-        return [_Cut(frame, first + inside) for frame in (*edges, end - window)]
+        again = {part: each for part, each in aligned.items() if self._lost(each)}
+        looks = defaultdict(list)
+        for part, alignment in mean_times(self._session, again).items():
+            is_sparse = self._pace(part) == "sparse"
+            looks[self._second_look(alignment)._replace(bonus=bonus * is_sparse)].append(part)
+        for mismatch, parts in looks.items():
+            aligned |= self._search(parts, mismatch)
+        # In heavy noise garbage fits as well as words do, and the transcript is the better guide.
+        noisy = [part for part in again if self._mostly_replaced(aligned[part])]
+        noisy = [part for part in noisy if self._pace(part) != "sparse"]
+        aligned |= self._search(noisy, Mismatch(_STRICT_PENALTY, hurry=_HURRY))
+        for part in aligned.keys() & {*lost, *by_pace["crowded"]}:
+            aligned[part] = replace(aligned[part], too_short=self._is_too_short(part))
+        return aligned | self._forced(aligned) if trust else aligned
 
-    def _leading_words(self, item: Stored, words: list[str]) -> int:
-        """How many of the words fit well, one after another, from the start of a window."""
-        if not words or (aligned := self._align(item, words, lost=False)) is None:
-            return 0
-        alignment, _ = aligned
-        ends = [alignment.starts[word.end] for word in alignment.words]
-        # The pause before a word counts against it, so words strewn over other speech fail.
-        running = np.cumsum([0, *(alignment.margins - _LEADING_MARGIN)])
-        return int(running[[0, *ends]].argmax())
+    def _second_look(self, alignment: Alignment) -> Mismatch:
+        """Choose how to search again a stretch that has lost words. It needs its margins."""
+        spans = (alignment.starts[[w.first, w.end]] for w in alignment.words if w.variant)
+        margins = [alignment.margins[start:end].mean() for start, end in spans]
+        fit = np.median(margins) if margins else 0.0
+        _, hurry, times = next(row for row in _SECOND_LOOKS if fit >= row[0])
+        word_penalty = min(times * self._usual.penalty, _STRICT_PENALTY)
+        return self._usual._replace(word_penalty=word_penalty, hurry=hurry)
 
-    def _shared_out(self, item: Stored, words: list[str]) -> Iterator[tuple[Stored, list[str]]]:
-        """A stretch with no cut is searched whole if it can be, and otherwise in even parts."""
-        seconds = item.frames / self._second
-        parts = 1 + int((seconds * len(words) / _MOST_WORD_SECONDS) ** 0.5)
-        for part in range(parts):
-            start, end = (each * item.frames // parts for each in (part, part + 1))
-            said = words[part * len(words) // parts : (part + 1) * len(words) // parts]
-            yield item.stretch(start, end), said
+    def _is_too_short(self, part: Stored) -> bool:
+        words = (token for token in self._texts[part] if token in self._words)
+        phones = sum(min(map(len, self._language.base_forms(word)), default=0) for word in words)
+        return phones * _QUICKEST_PHONE_SECONDS > part.frames * self._shift
 
-    def _cuts(self, item: Stored, words: list[str], lost: bool) -> list[_Cut]:
-        aligned = self._align(item, words, lost)
-        return self._choose(*aligned) if aligned else []
+    def _has_dropped(self, part: Stored) -> bool:
+        return len(self._places[part]) < len(self._texts[part])
 
-    @torch.no_grad()
-    def _align(
-        self, item: Stored, words: list[str], lost: bool
-    ) -> tuple[Alignment, list[int]] | None:
-        """Align a window with some of the words, and give their places among them."""
-        model = self._session.model
-        if self._last is None or self._last[0] != (words, lost):
-            graph, columns = CompactGraph.of(self._compiler.excerpt(words, any_start=lost))
-            self._last = (words, lost), with_transitions(graph, self._transitions), columns
-        _, graph, columns = self._last
-        scores = self._score([item], [columns], halved=True).scores
-        pruning = _LOST if lost else _QUICK
-        (path,) = self._session.engine.best_paths([graph], scores, [item.frames], pruning)
-        if not path.labels:
-            return None
-        alignment = read_words(self._compiler, model.hmms, graph, path.arcs)
-        garbage = np.searchsorted(columns, model.units.garbage_column)
-        margins = over_garbage(scores[0], path.labels, garbage) / self._usual
-        return replace(alignment, margins=margins), [label - 1 for label in path.aux_labels]
+    def _tokens(self, part: Stored) -> list[str]:
+        return [self._texts[part][place] for place in self._places[part]]
 
-    def _choose(self, alignment: Alignment, places: list[int]) -> list[_Cut]:
-        starts = alignment.starts[[word.first for word in alignment.words]]
-        ends = alignment.starts[[word.end for word in alignment.words]]
-        running = np.cumsum([0, *alignment.margins])
-        gains = running[ends] - running[starts]
-        last = len(alignment.margins) - _UNSURE_SECONDS * self._second
+    def _word_places(self, part: Stored) -> list[int]:
+        return [place for place, token in enumerate(self._texts[part]) if token in self._words]
 
-        def fits(span: slice, least: float) -> bool:
-            """Words that were picked to fit other speech have garbage among them."""
-            frames = (ends[span] - starts[span]).sum()
-            words = alignment.words[span]
-            return bool(
-                ends[span][-1] <= last
-                and UNKNOWN not in alignment.phones[words[0].first : words[-1].end]
-                and gains[span].sum() > least * frames
-                and frames > _SHORTEST_ANCHOR_SECONDS * self._second
-                and np.ptp(ends[span]) < _SLOWEST_WORD_SECONDS * self._second * len(words)
-            )
+    def _within_reach(self, part: Stored) -> list[int]:
+        """The places of its tokens, without the middle of a text that is far too long."""
+        words = self._word_places(part)
+        most = most_words(part.frames * self._shift)
+        middle = range(words[most], words[-most]) if len(words) > 2 * most else range(0)
+        return [place for place in range(len(self._texts[part])) if place not in middle]
 
-        sure: list[int] = []
-        for half, least in _ANCHORS:
-            middles = range(half, len(places) - half + 1)
-            sure = sure or [i for i in middles if fits(slice(i - half, i + half), least)]
-        cuts: list[_Cut] = []
-        # A cut in a pause leaves both neighbours' contexts as they were.
-        for i in [i for i in sure if starts[i] - ends[i - 1] >= self._second / 10] or sure[-1:]:
-            frame = int(ends[i - 1] + starts[i]) // 2
-            if frame - (cuts[-1].frame if cuts else 0) >= _SHORTEST_SECONDS * self._second:
-                cuts.append(_Cut(frame, places[i]))
-        return cuts
+    def _pace(self, part: Stored) -> str:
+        words = len(self._word_places(part))
+        seconds = part.frames * self._shift
+        if words > min(10 + _MOST_WORDS_A_SECOND * seconds, part.frames):
+            return "crowded"
+        return "sparse" if words < _FEWEST_WORDS_A_SECOND * seconds - 5 else "ordinary"
+
+    def _lost(self, alignment: Alignment) -> int:
+        """How many words have a pronunciation, and yet no phones."""
+        return sum(not (word.variant or word.is_unknown) for word in alignment.words)
+
+    def _mostly_replaced(self, alignment: Alignment) -> bool:
+        """Whether garbage stood for many words and took their time, as no extra word does."""
+        starts = alignment.starts
+        words = [word for word in alignment.words if not word.is_unknown]
+        replaced = sum(starts[w.end] - starts[w.first] > 5 for w in words if not w.variant)
+        return replaced > max(1, len(words) / 5) or 0 < replaced == len(words)
+
+    def _drop_passages(self, parts: list[Stored], mismatch: Mismatch) -> None:
+        """Search no more for the runs of words that the sound has no time for."""
+        mismatch = mismatch._replace(passage=mismatch.penalty)
+        for part, alignment in self._search(parts, mismatch).items():
+            durations = np.diff(alignment.starts) * self._shift
+            garbage = np.cumsum([0, *durations * [each == UNKNOWN for each in alignment.phones]])
+            words = np.array(self._word_places(part))
+            ends = [(-1, 0), *((word.place, word.end) for word in alignment.words)]
+            starts = [(word.place, word.first) for word in alignment.words]
+            starts.append((len(self._texts[part]), len(alignment.phones)))
+            dropped: set[int] = set()
+            for (before, end), (after, first) in zip(ends, starts, strict=True):
+                count = np.searchsorted(words, after) - np.searchsorted(words, before, "right")
+                # Words that garbage took the place of may have been said, in noise.
+                has_time = garbage[first] - garbage[end] >= count * _QUICKEST_WORD_SECONDS
+                is_passage = count >= SHORTEST_PASSAGE or (count and len(words) > part.frames)
+                if is_passage and not has_time:
+                    dropped.update(range(before + 1, after))
+            self._places[part] = [place for place in self._places[part] if place not in dropped]
+
+    def _forced(self, aligned: Mapping[Stored, Alignment]) -> dict[Stored, Alignment]:
+        """Align again the stretches in which a word lacks its phones."""
+        lacking = [part for part in aligned if self._lost(aligned[part]) or self._has_dropped(part)]
+        for part in lacking:
+            self._places[part] = list(range(len(self._texts[part])))
+        mismatch = self._usual._replace(word_penalty=math.inf, hurry=_HURRY)
+        compiler = self._compiler_for(lacking, mismatch)
+
+        def has_time(part: Stored) -> bool:
+            if len(self._word_places(part)) > 2 * most_words(part.frames * self._shift):
+                return False
+            graph = compiler.loose_transcript(self._texts[part])
+            return bool(frames_to_finish(graph)[0] <= part.frames)
+
+        marked = {part: replace(aligned[part], too_short=True) for part in lacking}
+        return marked | self._search(list(filter(has_time, lacking)), mismatch)
+
+    def _compiler_for(self, parts: Iterable[Stored], mismatch: Mismatch) -> GraphCompiler:
+        if mismatch == self._usual:
+            return self.compiler
+        words = {token for part in parts for token in self._tokens(part)} & self._words
+        return self._session.compiler(sorted(words), self._language, mismatch)
+
+    def _search(
+        self, parts: list[Stored], mismatch: Mismatch, beam: float = math.inf, adapt: bool = False
+    ) -> dict[Stored, Alignment]:
+        """Adapting to words that were forced on the speech would make them seem to fit."""
+        if not parts:
+            return {}
+        compiler = self._compiler_for(parts, mismatch)
+        tokens = {part: self._tokens(part) for part in parts}
+        read = partial(read_words, compiler)
+        transcripts = Transcripts(self._session, tokens, compiler.loose_transcript, read)
+        aligned = transcripts.align(beam, adapt)
+        for part, alignment in aligned.items():
+            places = self._places[part]
+            words = [
+                word._replace(place=places[word.place], is_unknown=word.text in self._unknown)
+                for word in alignment.words
+            ]
+            aligned[part] = replace(alignment, words=words)
+        return aligned
+
+
+def _all_garbage(frames: int, column: int) -> Alignment:
+    return Alignment([UNKNOWN], np.array([0, frames]), columns=np.full(frames, column))
+
+
+def _without_faint_garbage(
+    alignment: Alignment, audible: np.ndarray, tokens: list[str], notes: set[str]
+) -> Alignment:
+    """A breath, or a silence unlike training's, is a pause unless a note stands for it."""
+    phones = list(alignment.phones)
+    starts = alignment.starts
+    for gap in gaps(alignment, len(tokens)):
+        if notes.isdisjoint(tokens[gap.tokens]):
+            for i in range(gap.first, gap.end):
+                if not audible[starts[i] : starts[i + 1]].any():
+                    phones[i] = QUIET
+    return replace(alignment, phones=phones)
