@@ -1,9 +1,11 @@
 """One model listening to one set of speech: adaptation, alignment and decoding. Private."""
 
-from ._adaptation import update_mllt
+from ._adaptation import QUICK_SPEAKER_FRAMES, speaker_samples, update_mllt
 from ._alignment import Alignment, read_phones, read_words
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
+from ._decoys import advantage
 from ._doubts import BAD_FIT, TOO_SHORT, Doubt, doubtful_stretches
+from ._fixed_words import FixedWord, doubts_of_words, fit_inside_words, shared_evenly
 from ._grammars import (
     LIST_GRAPHS,
     PHONE_GRAPHS,
@@ -14,7 +16,7 @@ from ._grammars import (
 )
 from ._recognition import Recogniser
 from ._session import Scored, Session, batched, load_batch, with_retry
-from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, joined
+from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, confidence, joined
 from ._timing import with_times
 from ._transcript_search import search_transcripts
 from ._transcripts import Transcripts, force_align, spoken_words, vocabulary_of

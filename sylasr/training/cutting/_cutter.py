@@ -121,6 +121,8 @@ class Cutter:
                 break
             found = [(i, piece) for i in items for piece in pieces.get(i.utterance, [])]
             seconds = sum(piece.end - piece.start for _, piece in found)
+            if seconds < _SEED_SECONDS[0]:  # it would learn so few by heart, right or wrong
+                break
             some = found[:: 1 + int(seconds / _RETRAINING_SECONDS)]
             retrain(session, {piece.of(item, shift): piece.words for item, piece in some})
         return pieces

@@ -11,7 +11,7 @@ from sylasr.engines import Pruning
 from sylasr.features import Stored
 from sylasr.models import CompactGraph, Mismatch, with_transitions
 from sylasr.phonology import Language
-from sylasr.search import Alignment, Session, Transcripts, read_words
+from sylasr.search import Alignment, Session, advantage, read_words
 from sylasr.units import UNKNOWN
 
 _WINDOW_SECONDS = 90
@@ -23,11 +23,10 @@ _LONGEST_SECONDS = 12.0
 _SHORTEST_SECONDS = 2.0  # on each side of a cut that is made only for length
 _KEPT_PAUSE = 0.5  # seconds at each end of a piece
 _LONG_GARBAGE = 1.0  # seconds
-# A frame's gain by the written order of words over the reverse, as a share of the usual margin.
-_LEAST_GAIN = 0.05
-_LEAST_USUAL_GAIN = 0.16
+_LEAST_ADVANTAGE = 0.05
+_LEAST_USUAL_ADVANTAGE = 0.16  # over a piece and its neighbours
 _NEIGHBOURS = 5
-_FEWEST_WORDS = 3
+_FEWEST_WORDS = 3  # whose order can be judged
 
 
 class Piece(NamedTuple):
@@ -49,6 +48,14 @@ class _Heard(NamedTuple):
     text: str | None
     start: float
     end: float
+    columns: np.ndarray = np.zeros(0, int)
+
+
+class _Phrase(NamedTuple):
+    """A piece, and for each of its words the (frames,) columns that it read."""
+
+    piece: Piece
+    columns: list[np.ndarray]
 
 
 def find_pieces(
@@ -56,15 +63,17 @@ def find_pieces(
 ) -> list[Piece]:
     """Give the pieces of a long item whose words fit their sound."""
     shift = session.store.options.shift_ms / 1000
-    ends = (_Heard(None, *[frame * shift] * 2) for frame in (item.first, item.first + item.frames))
-    heard = [next(ends), *_follow(session, language, item, words), next(ends)]
-    pieces = []
+    start = item.first * shift
+    end = start + item.frames * shift
+    followed = _follow(session, language, item, words)
+    heard = [_Heard(None, start, start), *followed, _Heard(None, end, end)]
+    phrases: list[_Phrase] = []
     for usable, run in groupby(range(len(heard)), lambda place: heard[place].text is not None):
         places = list(run)
         if usable:
             span = heard[places[0] - 1].end, heard[places[-1] + 1].start
-            pieces += _at_pauses(*span, [heard[place] for place in places])
-    return _fitting(session, language, item, pieces)
+            phrases += _at_pauses(*span, [heard[place] for place in places])
+    return _fitting(session, item, phrases)
 
 
 @torch.no_grad()
@@ -87,7 +96,7 @@ def _follow(
     frame = done = 0
     while frame < item.frames and done < len(words):
         stretch = item.stretch(frame, min(frame + window, item.frames))
-        excerpt = compiler.excerpt(words[done : done + ahead], any_start=False)
+        excerpt = compiler.loose_transcript(words[done : done + ahead], any_end=True)
         graph, columns = CompactGraph.of(excerpt)
         graph = with_transitions(graph, transitions)
         scores = score([stretch], [columns]).scores
@@ -98,7 +107,8 @@ def _follow(
         is_last = frame + window >= item.frames
         kept = stretch.frames if is_last else _between_words(alignment, _KEPT_SHARE * window)
         for text, start, end in _spans(alignment, language, kept, _LONG_GARBAGE / shift):
-            yield _Heard(text, (stretch.first + start) * shift, (stretch.first + end) * shift)
+            times = (stretch.first + start) * shift, (stretch.first + end) * shift
+            yield _Heard(text, *times, alignment.columns[start:end])
         frame += kept
         done += sum(alignment.starts[word.end] <= kept for word in alignment.words)
 
@@ -128,7 +138,7 @@ def _spans(
             yield None, start, min(end, frames)
 
 
-def _at_pauses(start: float, end: float, words: list[_Heard]) -> Iterator[Piece]:
+def _at_pauses(start: float, end: float, words: list[_Heard]) -> Iterator[_Phrase]:
     """Cut a span at its longest pause, and the halves in turn, until all are short."""
     waiting = [(start, end, words)]
     while waiting:
@@ -136,8 +146,9 @@ def _at_pauses(start: float, end: float, words: list[_Heard]) -> Iterator[Piece]
         first = words[0].start
         last = words[-1].end
         if last - first <= _LONGEST_SECONDS or len(words) == 1:
-            texts = [each.text for each in words if each.text]
-            yield Piece(max(start, first - _KEPT_PAUSE), min(end, last + _KEPT_PAUSE), texts)
+            span = max(start, first - _KEPT_PAUSE), min(end, last + _KEPT_PAUSE)
+            piece = Piece(*span, [each.text for each in words if each.text])
+            yield _Phrase(piece, [each.columns for each in words])
             continue
         ends = np.array([each.end for each in words[:-1]])
         pauses = np.array([each.start for each in words[1:]]) - ends
@@ -149,43 +160,19 @@ def _at_pauses(start: float, end: float, words: list[_Heard]) -> Iterator[Piece]
         waiting += [(cut, end, words[place + 1 :]), (start, cut, words[: place + 1])]
 
 
-def _fitting(
-    session: Session, language: Language, item: Stored, pieces: list[Piece]
-) -> list[Piece]:
-    """Keep the pieces whose words fit clearly better in their order than in reverse.
-
-    Any words can be bent to beat garbage, so that is no test of a rough model's work.
-    """
+def _fitting(session: Session, item: Stored, phrases: list[_Phrase]) -> list[Piece]:
+    """Keep the pieces whose words fit clearly better in their order than in others."""
     shift = session.store.options.shift_ms / 1000
-    stretches = [piece.of(item, shift) for piece in pieces]
-    texts = {stretch: piece.words for stretch, piece in zip(stretches, pieces, strict=True)}
-    forward = _best_scores(session, language, texts)
-    backward = _best_scores(session, language, {key: words[::-1] for key, words in texts.items()})
-    usual = session.model.usual_margin(session.emissions_for(None))
-    gains = np.full(len(pieces), np.nan)  # where there are too few words to tell
-    for place, stretch in enumerate(stretches):
-        if stretch in forward and stretch in backward and len(set(texts[stretch])) >= _FEWEST_WORDS:
-            speaking = max(session.store.loudness(stretch).speaking().sum(), 1)
-            gains[place] = (forward[stretch] - backward[stretch]) / usual / speaking
-    (judged,) = np.nonzero(~np.isnan(gains))
+    advantages = {
+        place: advantage(session, piece.of(item, shift), columns)
+        for place, (piece, columns) in enumerate(phrases)
+        if len(set(piece.words)) >= _FEWEST_WORDS
+    }
     kept = []
-    for place, stretch in enumerate(stretches):
+    for place, (piece, _) in enumerate(phrases):
         # One wrong piece may fit by chance, but not a run of them.
-        nearest = judged[np.abs(judged - place).argsort(kind="stable")[:_NEIGHBOURS]]
-        among_good = not len(nearest) or np.median(gains[nearest]) >= _LEAST_USUAL_GAIN
-        if stretch in forward and among_good and not gains[place] < _LEAST_GAIN:
-            kept.append(pieces[place])
+        nearest = sorted(advantages, key=lambda other: abs(other - place))[:_NEIGHBOURS]
+        usual = np.median([advantages[other] for other in nearest]) if nearest else np.inf
+        if usual >= _LEAST_USUAL_ADVANTAGE and advantages.get(place, usual) >= _LEAST_ADVANTAGE:
+            kept.append(piece)
     return kept
-
-
-@torch.no_grad()
-def _best_scores(
-    session: Session, language: Language, texts: dict[Stored, list[str]]
-) -> dict[Stored, float]:
-    vocabulary = sorted({word for words in texts.values() for word in words})
-    data = Transcripts.of_words(session, texts, session.compiler(vocabulary, language))
-    scores = {}
-    for batch, graphs in data.scored(data.items, "Checking", session.emissions_for(None)):
-        paths = session.engine.best_paths(graphs, batch.scores, batch.lengths, Pruning())
-        scores |= {item: path.score for item, path in zip(batch.items, paths, strict=True)}
-    return scores
