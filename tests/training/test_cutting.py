@@ -19,6 +19,13 @@ RATE = 8000
 QUICK = sylasr.TrainOptions(max_gaussians=1)
 
 
+def with_louder_vowels(samples, labels):
+    for phone, start, end in labels:
+        if phone in ("a", "i"):
+            samples[round(start * RATE) : round(end * RATE)] *= 2.5
+    return samples
+
+
 def write_story(folder, seconds, unwritten=(0, 0)):
     """One recording of tones and its transcript. Returns each written word with its middle."""
     rng = random.Random(seconds)
@@ -26,6 +33,7 @@ def write_story(folder, seconds, unwritten=(0, 0)):
     while time < seconds:
         words = rng.choices(sorted(WORDS), k=rng.randint(2, 7))
         samples, labels = say(words, rng, RATE)
+        samples = with_louder_vowels(samples, labels)
         if not unwritten[0] <= time < unwritten[1]:
             timed += [(word, time + labels[2 + 3 * n][1]) for n, word in enumerate(words)]
         else:
@@ -62,7 +70,7 @@ def test_pieces_hold_what_was_said_in_them(tones, tmp_path, guided):
     pieces, problems = cut(tmp_path / "in", tmp_path / "lexicon.txt", guide)
     assert not problems
     assert rightly_placed(pieces, timed) > 0.9 * len(timed)
-    assert max(each.duration for each in pieces) <= 13
+    assert max(each.duration for each in pieces) <= 11
     assert not [each for each in pieces if each.start < 128 < each.end]
 
 
@@ -81,7 +89,8 @@ def test_a_transcript_that_outlasts_its_audio_is_reported(tones, tmp_path):
     timed = write_story(tmp_path / "in", 70)
     extra = random.Random(0).choices(sorted(WORDS), k=60)
     (tmp_path / "in/story.txt").write_text(" ".join([*(word for word, _ in timed), *extra]))
-    pieces, (problem,) = cut(tmp_path / "in", tmp_path / "lexicon.txt")
+    guide = sylasr.load_model(tones.model)
+    pieces, (problem,) = cut(tmp_path / "in", tmp_path / "lexicon.txt", guide)
     assert 55 <= int(re.match(r"(\d+) of its", problem.cause)[1]) <= 80
     assert rightly_placed(pieces, timed) > 0.8 * len(timed)
 
@@ -90,7 +99,7 @@ def test_one_long_recording_trains_a_recogniser(tones, tmp_path, engine):
     write_story(tmp_path / "in", 70)
     options = sylasr.TrainOptions(max_gaussians=1, held_out=0.2, speeds=[1.02])
     lexicon = tmp_path / "lexicon.txt"
-    trained = sylasr.train(tmp_path / "in", lexicon=lexicon, options=options, engine=engine.name)
+    trained = sylasr.train(tmp_path / "in", lexicon=lexicon, options=options, engine=engine)
     assert not trained.problems
     assert "held-out round 1" in trained.curves
     heard = sylasr.decode(tones.test, trained.model).hypotheses

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -166,7 +167,8 @@ class Cutter:
         lost = len(words) - _count(pieces)
         unknown = self.language.unknown(self._words[whole])
         if lost > len(words) / 2 and _seconds([whole]) <= _UNCUT_SECONDS and not unknown:
-            log.warning("%s could not be cut, so it is trained on whole. Check it.", whole.name)
+            cause = "its words were not found in its sound, so it is trained on uncut."
+            self.problems.report(whole.id, f"{cause} Check that the recording says them.")
             return [whole]
         if unknown:
             effect = ", so the speech of those is left out"
@@ -226,7 +228,7 @@ def _longest_gap(whole: Utterance, pieces: list[Piece]) -> tuple[float, float]:
 
 
 def _as_utterance(whole: Utterance, piece: Piece, language: Language) -> Utterance:
-    """Make a piece an utterance, with the time labels that lie in it."""
+    """Make a piece an utterance, with the corpus's time labels or else its own words' times."""
     old = whole.supervision
     start = old.start + round(piece.start, 3)
     end = min(old.start + round(piece.end, 3), old.end)
@@ -238,6 +240,13 @@ def _as_utterance(whole: Utterance, piece: Piece, language: Language) -> Utteran
         ]
         for tier, each in whole.labels.items()
     }
+    if not labels:
+        edges = [start, *(old.start + time for span in piece.spans for time in span), end]
+        symbols = [*(symbol for word in piece.words for symbol in ("sil", word)), "sil"]
+        timed = (
+            Label(symbol, *span) for symbol, span in zip(symbols, pairwise(edges), strict=True)
+        )
+        labels = {"word": [label for label in timed if label.end > label.start]}
     text = " ".join(language.joined(piece.words))
     segment = replace(old, id=f"{old.id}@{start:.2f}s", start=start, duration=end - start)
     segment = replace(segment, text=text, alignment=None)

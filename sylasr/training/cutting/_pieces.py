@@ -19,7 +19,7 @@ _KEPT_SHARE = 0.5  # of a window. Nothing after it holds the rest in place
 _WORDS_AHEAD = 2.0  # times those that a window holds on average
 _PENALTY = 30.0  # nats, for a word that was not said or speech that is not written
 _GARBAGE_BONUS = 0.15  # as a share of the usual margin
-_LONGEST_SECONDS = 12.0
+_LONGEST_SECONDS = 10.0
 _SHORTEST_SECONDS = 2.0  # on each side of a cut that is made only for length
 _KEPT_PAUSE = 0.5  # seconds at each end of a piece
 _LONG_GARBAGE = 1.0  # seconds
@@ -30,11 +30,12 @@ _FEWEST_WORDS = 3  # whose order can be judged
 
 
 class Piece(NamedTuple):
-    """Words, and their span in seconds from the start of the long utterance."""
+    """Words, their span and each one's, in seconds from the start of the long utterance."""
 
     start: float
     end: float
     words: list[str]
+    spans: list[tuple[float, float]]
 
     def of(self, item: Stored, shift: float) -> Stored:
         """Give its stretch of an item whose frames are `shift` seconds apart."""
@@ -147,7 +148,8 @@ def _at_pauses(start: float, end: float, words: list[_Heard]) -> Iterator[_Phras
         last = words[-1].end
         if last - first <= _LONGEST_SECONDS or len(words) == 1:
             span = max(start, first - _KEPT_PAUSE), min(end, last + _KEPT_PAUSE)
-            piece = Piece(*span, [each.text for each in words if each.text])
+            texts = [each.text for each in words if each.text]
+            piece = Piece(*span, texts, [(each.start, each.end) for each in words])
             yield _Phrase(piece, [each.columns for each in words])
             continue
         ends = np.array([each.end for each in words[:-1]])
