@@ -136,8 +136,8 @@ def _plain_type(document: Element, name: str) -> str:
     types = {each.get("LINGUISTIC_TYPE_ID", ""): each for each in listed}
     name = free_name(name, {key for key, each in types.items() if each.get("CONSTRAINTS")})
     if name not in types:
-        attributes = {"LINGUISTIC_TYPE_ID": name, "TIME_ALIGNABLE": "true"}
-        _insert(document, Element("LINGUISTIC_TYPE", GRAPHIC_REFERENCES="false", **attributes))
+        fields = {"GRAPHIC_REFERENCES": "false", "LINGUISTIC_TYPE_ID": name}
+        _insert(document, Element("LINGUISTIC_TYPE", fields, TIME_ALIGNABLE="true"))
     return name
 
 
