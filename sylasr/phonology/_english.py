@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
+from typing import ClassVar
 
 from sylasr._base import read_text
 from ._language import Language
-from ._lexicon import CMUDICT
+from ._lexicon import CMUDICT, Lexicon
 from ._phone_set import DATA, read_classes
 from ._rules import Symbols
-from ._text import without_punctuation
+from ._text import HYPHENS, folded, plain_apostrophes
 
 _WORDS = read_classes("english_readings.txt")
 _ORDINALS, _SIGNS, _ABBREVIATIONS, _CURRENCIES, _MEASURES = (
@@ -24,21 +26,36 @@ _NUMBER = re.compile(
 _TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)(?!\d)( ?[AaPp]\.?[Mm]\b)?")
 _ROMAN = {name: str(n) for n, name in enumerate(_WORDS["roman"], 2)}
 _OCLOCK = "o'clock"
-_WITH_SIGN = re.compile(r"(?<!\S)\S*[\d&+%@_=]\S*")
+NUMBER_WORDS = frozenset([*_WORDS["small"], *_WORDS["tens"], *_WORDS["scales"]])
+_SHORT_WORDS = frozenset(_WORDS["short"])
+_ODD_HEADWORD = re.compile(r"[a-z]+\.|[a-z]\.s|'s|o'", re.IGNORECASE)
 _ROADS = {"St": "Street", "Dr": "Drive"}
 _FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
-_REWRITES: list[tuple[str, Callable[[re.Match[str]], str] | str]] = [
+Rewrites = list[tuple[str, Callable[[re.Match[str]], str] | str]]
+_FIGURES: Rewrites = [
     (r"(?<![\d/])(1/[234]|3/4)(?![\d/])", lambda m: _FRACTIONS[m[0]]),
     (r"\b(\d{3}-)+\d{4}\b", lambda m: _digits(m[0].replace("-", ""))),
     (r"(?:\bNo\. ?|#)(?=\d)", "number "),
     (r"([$£€][\d.,]+)(k|m|bn)\b", lambda m: f"{m[1]} {_MEASURES['$' + m[2]]}"),
     (r"(?<=\d) ?(kg|km|cm|mm|mph|ml|lb)\b", lambda m: " " + _MEASURES[m[1]].replace("_", " ")),
+]
+_SHORT_FORMS: Rewrites = [
     (r"(?<=[a-z] )(?:[IVX]{2,5})\b", lambda m: _ROMAN.get(m[0], m[0])),
     # After a name these are a street and a drive.
     (r"\b([A-Z][a-z]+ )(St|Dr)\.(?= [a-z]|$)", lambda m: m[1] + _ROADS[m[2]]),
     (r"\bSt\b\.?(?= +[A-Z])", "Saint"),
     (r"\b(\w+)\.", lambda m: _ABBREVIATIONS.get(m[1].lower(), m[0])),
 ]
+
+
+def _in_full() -> dict[str, list[str]]:
+    pairs = [*_ABBREVIATIONS.items(), *_ROADS.items(), *_MEASURES.items()]
+    pairs += [tuple(each.split("=")) for each in _WORDS["in_full"]]
+    pairs += [(name, (*_WORDS["small"], "twenty")[int(number)]) for name, number in _ROMAN.items()]
+    forms: dict[str, list[str]] = {}
+    for short, long in pairs:
+        forms.setdefault(short.lower(), []).append(long.lower().replace("_", " "))
+    return forms
 
 
 class English(Language):
@@ -48,6 +65,8 @@ class English(Language):
     name = "English"
     default_lexicon = CMUDICT
     variant_rules = read_text(DATA / "variants_en.txt")
+    in_full = _in_full()
+    _rewrites: ClassVar[Rewrites] = _FIGURES + _SHORT_FORMS
 
     @property
     def _has_number_words(self) -> bool:
@@ -57,14 +76,32 @@ class English(Language):
     def read_out(self, text: str) -> str:
         if not self._has_number_words:
             return text
-        pieces = []
-        done = 0
-        for match in _WITH_SIGN.finditer(text):
-            # A listed word with a digit or a sign in it, such as AT&T, keeps its own entry.
-            if self.lexicon.find(without_punctuation(match[0])):
-                pieces += [_read_out(text[done : match.start()]), match[0]]
-                done = match.end()
-        return " ".join([*pieces, _read_out(text[done:])])
+        return _read_out(plain_apostrophes(text).replace("ʼ", "'"), self._rewrites)
+
+    def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
+        """Passes over the entries of CMUdict that ordinary punctuation would hit by chance."""
+        if is_piece and len(headword) > 3 and headword.endswith("'"):
+            return False  # "rollin'" and "dogs'" are no clitics
+        if not _ODD_HEADWORD.fullmatch(headword) or not self._is_as_in_cmudict(headword):
+            return True
+        if headword.endswith("."):  # "in." is an inch, but far more often it ends a sentence
+            return not (self.lexicon.find(headword[:-1]) or headword[:-1].lower() in _ABBREVIATIONS)
+        # "'s" is the letter's name, "o'" begins many names, and "p.s" is the plural of P.
+        return not is_piece and not written.endswith(".S")
+
+    def _is_as_in_cmudict(self, headword: str) -> bool:
+        ours = {" ".join(each.phones) for each in self.lexicon.entries[headword]}
+        stressless = {re.sub(r"\d", "", each).upper() for each in ours}
+        return stressless == _odd_entries().get(headword.lower()) and self._has_number_words
+
+    def is_whole_word(self, stem: str) -> bool | None:
+        is_fragment = _is_short_fragment(stem) and self._has_number_words
+        return not is_fragment and super().is_whole_word(stem)
+
+    @staticmethod
+    def scored_words(text: str) -> list[str]:
+        """Hyphens and the dots of initials part words here, whether or not CMUdict has them."""
+        return [folded(word) for word in _scorer().words(text)]
 
     def derive(self, word: str) -> Symbols:
         if not self._has_number_words:
@@ -88,14 +125,55 @@ class English(Language):
         return variants[-1 if word.lower() == "a" else 0].phones if variants else ()
 
 
+class _ScoredEnglish(English):
+    """English with no lexicon, so that neither case nor CMUdict's choice of compounds counts."""
+
+    _rewrites = _FIGURES  # `in_full` serves for abbreviations
+    _has_number_words = True
+
+    def is_whole_word(self, stem: str) -> bool:
+        parts = re.split(f"[{HYPHENS}]", folded(stem))
+        return not _is_short_fragment(stem) and cmudict_words().issuperset(parts)
+
+
+@cache
+def _scorer() -> Language:
+    return _ScoredEnglish.learn(Lexicon({}))
+
+
+def _is_short_fragment(stem: str) -> bool:
+    """CMUdict lists nearly every string of up to three letters, as a name or as initials."""
+    return len(stem) <= 3 and stem.isalpha() and stem.lower() not in _SHORT_WORDS
+
+
+@cache
+def cmudict_words() -> frozenset[str]:
+    """Its headwords, read in a fraction of the time that their phones would take."""
+    return frozenset(line.partition(" ")[0] for line in read_text(CMUDICT).split("\n"))
+
+
+@cache
+def _odd_entries() -> dict[str, set[str]]:
+    """CMUdict's pronunciations of its odd headwords, without stress."""
+    entries: dict[str, set[str]] = {}
+    text = read_text(CMUDICT)
+    # Looking for their ends is several times quicker than trying every line.
+    for match in re.finditer(r"[.']s?(?:\(\d\))? ", text):
+        line = text[text.rfind("\n", 0, match.start()) + 1 : text.index("\n", match.end())]
+        word, phones = re.split(r"(?:\(\d\))? ", line, maxsplit=1)
+        if _ODD_HEADWORD.fullmatch(word):
+            entries.setdefault(word, set()).add(re.sub(r"\d| #.*", "", phones))
+    return entries
+
+
 def _time(match: re.Match[str]) -> str:
     half = f" {match[3].strip()[0].lower()}.m. " if match[3] else ""
     return f"{match[1]} {_pair(match[2]) if int(match[2]) else '' if half else _OCLOCK}{half}"
 
 
-def _read_out(text: str) -> str:
+def _read_out(text: str, rewrites: Rewrites) -> str:
     text = _TIME.sub(_time, text)
-    for pattern, replacement in _REWRITES:
+    for pattern, replacement in rewrites:
         text = re.sub(pattern, replacement, text)
     text = _NUMBER.sub(lambda match: f" {_number(match)} ", text)
     text = "".join(f" {_SIGNS[each]} " if each in _SIGNS else each for each in text)

@@ -13,11 +13,12 @@ from sylasr.corpus import (
     CorpusLike,
     corpus_name,
     is_in_memory,
+    joined_turns,
     read_references,
     read_transcripts,
     speaker_in,
 )
-from sylasr.phonology import Language, language_of
+from sylasr.phonology import LANGUAGES, Language, language_of
 from sylasr.scoring import ErrorCounts, bootstrap_interval, count_all, scored_tokens, sign_test
 
 Text = str | Sequence[str]
@@ -53,10 +54,12 @@ def score(
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     unit: str = "auto",
+    lang: str | None = None,
 ) -> Score:
-    """Count word errors. Case, and punctuation around a word, do not count.
+    """Count word errors. Case, punctuation, notes and the writing of numbers do not count.
 
-    A reference with no hypothesis is wholly deleted. A text is a string, or a list of words.
+    A reference with no hypothesis is wholly deleted. A text is a string, or a list of words. It may
+    have sclite's alternatives, `{ a / b / @ }`, and optional words, `(uh)`.
 
     Args:
         reference: A corpus, texts by id, or a file with lines of `id word ...` or of
@@ -67,19 +70,14 @@ def score(
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
         unit: `word`, or `syllable` for written syllables with spaces ignored. `auto` is `syllable`
-            where the hypotheses are single syllables. Where the references' script shows their
-            language, digits are read out in it.
+            where the hypotheses are single syllables.
+        lang: The language in which digits are read out, or `und` for none. By default the one that
+            the references' script or words show.
     """
     require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
+    require(lang in (None, *LANGUAGES), f"the language must be one of {', '.join(LANGUAGES)}")
     problems = Problems()
     reference, hypotheses = _numbered(reference, hypotheses)
-    if isinstance(reference, Mapping):
-        source = "the reference"
-        texts = _as_strings(reference, source)
-        speakers = {key: speaker_in(key) for key in texts}
-    else:
-        source = corpus_name(reference)
-        texts, speakers = read_references(reference, part, problems, tiers)
     if isinstance(hypotheses, str | os.PathLike):
         name = str(hypotheses)
         guesses = read_transcripts(Path(hypotheses))
@@ -89,6 +87,14 @@ def score(
     else:
         name = "the hypotheses"
         guesses = _as_strings(hypotheses, name)
+    if isinstance(reference, Mapping):
+        source = "the reference"
+        texts = _as_strings(reference, source)
+        speakers = {key: speaker_in(key) for key in texts}
+    else:
+        source = corpus_name(reference)
+        texts, speakers = read_references(reference, part, problems, tiers, guesses)
+    guesses = joined_turns(guesses, speakers)
     has_words = any(map(Language.scored_words, texts.values()))
     require(has_words, f"{source} holds no words to score against.")
     require(
@@ -107,7 +113,7 @@ def score(
         language = language_of(" ".join(heard))
         single = language.writes_syllables and language.written_syllables(heard) == heard
         unit = "syllable" if single else "word"
-    by_utterance = count_all(*scored_tokens(texts, guesses, unit))
+    by_utterance = count_all(*scored_tokens(texts, guesses, unit, LANGUAGES.get(lang or "")))
     by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
     for key, counts in by_utterance.items():
         by_speaker[speakers[key]] += counts
