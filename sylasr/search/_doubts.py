@@ -5,6 +5,7 @@ when enough of it is shown to be wrong: words with no time, speech with no words
 no better than decoys.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -54,8 +55,9 @@ _WORST_MINOR = 0.99
 # Where that is high, more is expected of right words: these are for a low one and a high one.
 _USUAL_FITS = 0.65, 1.05
 _SUSPECT_MARGINS = 0.4, 0.6  # below which words are tested against decoys
-_EVEN_ADVANTAGES = 0.32, 0.45  # at which they are as likely wrong as right
-_ADVANTAGE_SCALE = 0.15  # the step from there to being surely wrong
+_EVEN_SUPPORTS = 0.29, 0.52  # at which they are as likely wrong as right
+_SUPPORT_SCALE = 0.1  # the step from there to being surely wrong
+_LOST_WORDS_COST = 0.3  # of support, times the share of a run's words that lack phones
 _FEWEST_TESTED = 3  # words
 _MOST_TESTED = 12
 _IN_OVERLAP = 0.25  # the weight of a bad fit under another's turn
@@ -149,7 +151,7 @@ def doubtful_stretches(
     doubts = list(_left_over(signs))
     usual_fit = np.percentile([sign.margin for sign in signs if sign.heard] or 0, 75)
     suspect = float(np.interp(usual_fit, _USUAL_FITS, _SUSPECT_MARGINS))
-    even = float(np.interp(usual_fit, _USUAL_FITS, _EVEN_ADVANTAGES))
+    even = float(np.interp(usual_fit, _USUAL_FITS, _EVEN_SUPPORTS))
     for run in _runs([sign.seconds * (suspect - sign.margin) for sign in signs], _MISFIT_BRIDGE):
         _weigh(session, item, signs[run], even)
     if _is_all_wrong(item, stretches, signs):
@@ -248,18 +250,25 @@ def _left_over(signs: list[_Sign]) -> Iterator[Doubt]:
 
 
 def _weigh(session: Session, item: Stored, signs: list[_Sign], even: float) -> None:
-    """Set how surely each of a run of suspect signs is wrong. `even` is the advantage for 0."""
+    """Set how surely each of a run of suspect signs is wrong.
+
+    A group of words has the support of its margin over garbage and of its advantage over decoys.
+    With `even` support it is as likely wrong as right.
+    """
     heard = [(sign, sign.heard) for sign in signs if sign.heard]
     for sign, _ in heard:
         sign.wrong = 0.0
-    groups = -(-len(heard) // _MOST_TESTED) if len(heard) >= _FEWEST_TESTED else 0
+    lost_share = 1 - len(heard) / max(len(_words(signs)), 1)
+    groups = math.ceil(len(heard) / _MOST_TESTED) if len(heard) >= _FEWEST_TESTED else 0
     for group in range(groups):
         tested = heard[group * len(heard) // groups : (group + 1) * len(heard) // groups]
         paths = [path for _, path in tested]
         stretch = item.stretch(paths[0].start, paths[-1].start + len(paths[-1].columns))
         found = advantage(session, stretch, [path.columns for path in paths])
+        margins, seconds = zip(*((sign.margin, sign.seconds) for sign, _ in tested), strict=True)
+        support = (found + np.average(margins, weights=seconds)) / 2 - _LOST_WORDS_COST * lost_share
         for sign, _ in tested:
-            sign.wrong = float(np.clip((even - found) / _ADVANTAGE_SCALE, -1, 1))
+            sign.wrong = float(np.clip((even - support) / _SUPPORT_SCALE, -1, 1))
     if sum(max(sign.wrong_seconds, 0) for sign in signs) >= _PROBLEM_SECONDS and _is_turn(item):
         _excuse_other_voices(session, item, signs)
 
