@@ -152,8 +152,9 @@ def _parse_htk(text: str, path: Path) -> list[Label] | None:
     lines = list(numbered_lines(text.split("\n///")[0]))
     for number, line in lines:
         match = _HTK_LINE.fullmatch(line)
-        # One line of two numbers and then words is a sentence with its span.
-        if match and (len(lines) > 1 or not match[4] or re.fullmatch(_NUMBER, match[4].split()[0])):
+        more = (match[4] or "").split() if match else []
+        # Further words with no score before them are those of a sentence.
+        if match and (len(more) < min(len(lines), 2) or re.fullmatch(_NUMBER, more[0])):
             labels.add(Label(match[3], *(int(match[i]) / _HTK_TICKS for i in (1, 2))), number)
         elif line not in (".", "#!MLF!#") and not re.fullmatch(r'".*\.(lab|rec)"', line):
             others.append(number)

@@ -93,6 +93,7 @@ WITH_NAMES = [
     ),
 ]
 WITHOUT_NAMES = [
+    ("talk.lab", rows("{ms}\t{me}\t{t}")),
     ("talk.srt", rows("{i}\n{S} --> {E}\n- {t}\n", comma=True).replace("went ", "went\n- ")),
     ("talk.txt", rows("{s}\t{e}\t{t}\n\\\t100,5\t4000,0", "0,5\t0,5\ta mark\n", True)),
     ("talk.lab", rows("{s} {e} {t}")),
@@ -383,6 +384,7 @@ def test_names_and_times_are_not_read_aloud(tmp_path, content):
         "John 3:16 says so\nMark 4:20 does not",
         "1, 2, 3, go",
         "1 2 3",
+        "A: m",
         "ka: ta\nma: na",
         "It rose from 1.5 2.5 times",
         "Prices were 1.50, 2.75, and more",

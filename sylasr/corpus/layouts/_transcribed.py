@@ -1,7 +1,6 @@
 """A recording's entries, from the best of the text files beside it."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,12 +26,11 @@ from ..timed._speech import Speech, find_speech
 from ..timed._turns import is_one_utterance, turn_entries
 from ._beside import tag_of
 from ._notices import Notices, some
+from ._versions import have_same_words, share_found
 
 _EDITED = (".textgrid", ".eaf")
 _ROUGH = (".srt", ".vtt", ".json")  # whose last cue often outlasts the sound
 _TIMIT_SPAN = re.compile(r"^\s*0+\s+\d{4,}\s")
-_NOTE = re.compile(r"\[[^][]*\]|<[^<>]*>|\{[^{}]*\}")
-_GRAM = 6  # letters
 _SAVED_TOGETHER = 2.0  # seconds between files that were copied or unpacked at one time
 
 _SAME_WORDS = "Of transcripts with the same words, one is read: {}."
@@ -113,7 +111,7 @@ class Transcriber:
 
     def _timed(self, path: Path, audio: Path, tiers: list[Tier], faults: list[Problem]) -> _Timed:
         tag = tag_of(path, audio)
-        is_named = tag in map(str.casefold, self._wanted)
+        is_named = tag in [name.casefold() for name in self._wanted]
         speech = find_speech(tiers, () if is_named else self._wanted, self._own_labels)
         self.tier_names.update(
             dict.fromkeys([*(tier.name for tier in tiers), *filter(None, [tag])])
@@ -210,7 +208,9 @@ class Transcriber:
     def _best(self, spoken: list[_Timed], audio: Path) -> _Timed:
         """The first, unless it holds results and a transcript has been changed since."""
         best, *others = spoken
-        differing = [each for each in others if not _same(each.speech.text(), best.speech.text())]
+        differing = [
+            each for each in others if not have_same_words(each.speech.text(), best.speech.text())
+        ]
         for other in differing:
             tags = tag_of(best.path, audio), tag_of(other.path, audio)
             if all(tags) and tags[0] != tags[1] and not best.speech.is_asked_for:
@@ -232,7 +232,7 @@ class Transcriber:
         if plain.text is None or plain.path is None or not plain.text.strip():
             return False
         speech = timed.speech
-        same = _same(plain.text, speech.text())
+        same = have_same_words(plain.text, speech.text())
         lead = _saved(timed.path) - _saved(plain.path)
         is_result = all(voice.is_own for voice in speech.voices)
         if speech.is_asked_for:
@@ -242,7 +242,7 @@ class Transcriber:
         elif is_one_utterance(speech) or is_untimed(timed.tiers):
             prefers_plain = True
         else:
-            is_a_version = _share_found(plain.text, speech.text()) >= 0.5
+            is_a_version = share_found(plain.text, speech.text()) >= 0.5
             prefers_plain = not same and (not is_a_version or lead < -_SAVED_TOGETHER)
         if not prefers_plain:
             self._note(timed.path, plain.path, same, speech.is_asked_for)
@@ -314,24 +314,3 @@ def _with_file(entry: Entry, path: Path) -> Entry:
 
 def _saved(path: Path) -> float:
     return path.stat().st_mtime
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", _NOTE.sub(" ", text).casefold())
-
-
-def _same(first: str, second: str) -> bool:
-    """Whether two texts have the same words. Overlapping turns can be put in either order."""
-    words = _words(first)
-    others = _words(second)
-    return "".join(words) == "".join(others) or sorted(words) == sorted(others)
-
-
-def _share_found(text: str, other: str) -> float:
-    """How much of a text another has too, by runs of letters, since not all scripts use spaces."""
-
-    def runs(letters: str) -> Counter[str]:
-        return Counter(letters[i : i + _GRAM] for i in range(max(len(letters) - _GRAM + 1, 1)))
-
-    own = runs("".join(_words(text)))
-    return (own & runs("".join(_words(other)))).total() / own.total()

@@ -152,7 +152,7 @@ def _aligned_spans(
     ordered = _in_chains(whole, keys, {name for name, time in slots.items() if time is None})
     # Even places are starts, and odd ones are ends.
     times = [slots[each.get(key)] for each in ordered for key in keys]
-    joined = set()
+    joined: set[int] = set()
     for unknown, group in groupby(range(len(times)), key=lambda place: times[place] is None):
         places = list(group)
         if not unknown:

@@ -28,7 +28,7 @@ _HEADINGS = [
     re.compile(rf"(?P<name>{NAME}):?(?P<gap>\s*(?:[-–|]\s*)?){_STAMP}:?(?:\s+(?P<text>.*))?"),
 ]
 _INNER_STAMP = re.compile(rf"\[{CLOCK}\]|\(\d+:\d\d:\d\d(?:[.,]\d+)?\)|#\d+:\d\d:\d\d(?:-\d+)?#")
-_SPAN = re.compile(r"\d[.:]\d+s?[^\w.:]{1,6}\d+[.:]\d")
+_SPAN = re.compile(r"\d[.:]\d+s?[^\w.:]{1,6}\d+[.:]\d|^\d+\s+\d{3,}\s+[^\W\d]")
 _MOST_TITLE_LINES = 10
 
 

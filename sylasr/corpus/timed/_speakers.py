@@ -51,7 +51,8 @@ def sure_speakers(lines: Sequence[str]) -> set[str]:
     """The same for text that seldom has names, where a lone `Warning: ...` is speech."""
     names = speakers_among(lines)
     prefixes = [name for name, _ in map(split_name, lines) if name and name in names]
-    return set() if len(prefixes) == 1 and not is_label(prefixes[0]) else names
+    # A lone `A:` may be a long vowel.
+    return set() if len(prefixes) == 1 and not _ROLE.fullmatch(prefixes[0]) else names
 
 
 def without_name(line: str, names: set[str]) -> tuple[str | None, str]:
