@@ -67,7 +67,8 @@ WITH_NAMES = [
     (
         "talk.txt",
         rows(
-            "tx@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\t{t}\nft@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\tno"
+            "tx@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\t{t}\n"
+            "ft@{n}\t\t{S}\t{s}\t{ms}\t{E}\t{e}\t{me}\t{d}\tno"
         ),
     ),
     ("talk.txt", rows("{n}\t{n}\t{ms}\t{me}\t{t}")),
@@ -92,6 +93,7 @@ WITH_NAMES = [
     ),
 ]
 WITHOUT_NAMES = [
+    ("talk.lab", rows("{ms}\t{me}\t{t}")),
     ("talk.srt", rows("{i}\n{S} --> {E}\n- {t}\n", comma=True).replace("went ", "went\n- ")),
     ("talk.txt", rows("{s}\t{e}\t{t}\n\\\t100,5\t4000,0", "0,5\t0,5\ta mark\n", True)),
     ("talk.lab", rows("{s} {e} {t}")),
@@ -155,7 +157,8 @@ def test_a_faulty_turn_costs_only_itself(tmp_path, name, content, place):
 def test_praats_four_forms_read_alike(tmp_path):
     need(shutil.which("praat_nogui"), "Praat", "SYLASR_REQUIRE_PEERS")
     forms = ["text", "short text", "chronological text", "binary"]
-    script = 'Create TextGrid: 0, 3, "Ann 톤", "톤"\nInsert boundary: 1, 1.25\nInsert point: 2, 2, "H*"\n'
+    script = 'Create TextGrid: 0, 3, "Ann 톤", "톤"\n'
+    script += 'Insert boundary: 1, 1.25\nInsert point: 2, 2, "H*"\n'
     script += 'Set interval text: 1, 2, "a ""b"" ! [1] é 𝔸" + newline$ + "2"\n'
     script += "".join(f'Save as {form} file: "{form}.TextGrid"\n' for form in forms)
     (tmp_path / "make.praat").write_text(script, encoding="utf-8")
@@ -226,7 +229,8 @@ def test_elans_stereotypes_and_unaligned_slots(tmp_path):
 
 
 def test_each_linked_file_has_its_own_offset(tmp_path):
-    media = 'MEDIA_URL="talk.mp4" TIME_ORIGIN="9000"/><MEDIA_DESCRIPTOR MEDIA_URL="talk.wav" TIME_ORIGIN="250"'
+    media = 'MEDIA_URL="talk.mp4" TIME_ORIGIN="9000"/>'
+    media += '<MEDIA_DESCRIPTOR MEDIA_URL="talk.wav" TIME_ORIGIN="250"'
     content = eaf([('TIER_ID="Ann"', [("a", 0, 1, ONE)])], [0, 1000], media)
     assert turns(read(tmp_path / "a", "talk.eaf", content)) == [("Ann", 0.25, 1.25, ONE)]
     assert turns(listed(tmp_path / "b", {"talk.mp4": "", "talk.eaf": content})) == [
@@ -380,6 +384,7 @@ def test_names_and_times_are_not_read_aloud(tmp_path, content):
         "John 3:16 says so\nMark 4:20 does not",
         "1, 2, 3, go",
         "1 2 3",
+        "A: m",
         "ka: ta\nma: na",
         "It rose from 1.5 2.5 times",
         "Prices were 1.50, 2.75, and more",
@@ -389,6 +394,12 @@ def test_speech_that_looks_like_names_or_times_stays(tmp_path, content):
     assert turns(read(tmp_path, "talk.txt", content)) == [
         (None, 0, None, " ".join(content.split()))
     ]
+
+
+def test_a_spreadsheets_thousands(tmp_path):
+    content = f"AB\tAnn\t999.5\t1,204.5\t{ONE}\nAB\tAnn\t1,205\t1,207.75\t{TWO}\n"
+    expected = [("Ann", 999.5, 1204.5, ONE), ("Ann", 1205, 1207.75, TWO)]
+    assert turns(read(tmp_path, "talk.txt", content)) == expected
 
 
 def test_times_in_an_unknown_form_are_refused(tmp_path):
