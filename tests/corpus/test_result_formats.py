@@ -255,7 +255,8 @@ def test_each_speaker_has_a_speech_rate(tmp_path):
 @pytest.mark.parametrize("voice", ["", "<v Ann>"])
 @pytest.mark.parametrize("form", ["textgrid", "eaf"])
 def test_an_overlap_does_not_become_a_speaker_in_the_next_run(tmp_path, voice, form):
-    cues = f"WEBVTT\n\n00:01.000 --> 00:04.000\n{voice}mat sit\n\n00:02.000 --> 00:05.000\n{voice}tam isa\n"
+    turns = ("00:01.000 --> 00:04.000", "mat sit"), ("00:02.000 --> 00:05.000", "tam isa")
+    cues = "WEBVTT\n" + "".join(f"\n{times}\n{voice}{text}\n" for times, text in turns)
     silence(tmp_path / "in/talk.wav").with_suffix(".vtt").write_text(cues)
     (result,) = write(tmp_path / "in", tmp_path / "out", [form]).written
     first = read_tiers(result)
