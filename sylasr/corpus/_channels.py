@@ -87,7 +87,7 @@ def clearest_channels(
 
 
 def _enough(frames: np.ndarray) -> bool:
-    return np.count_nonzero(frames) >= _FEWEST_FRAMES
+    return bool(np.count_nonzero(frames) >= _FEWEST_FRAMES)
 
 
 def _peaks(powers: np.ndarray) -> np.ndarray:

@@ -105,7 +105,7 @@ def find_edits(folder: Path, description: Path, language: Language, new_text: by
         old = _entries(path, unread)
         if trained is not None:
             theirs = _differing(old, Lexicon.read_saved(folder / AS_TRAINED).entries)
-            doubtful = []
+            doubtful: list[str] = []
         else:
             theirs, doubtful = _guess_edits(path, record, old, language.lexicon.entries)
     except SylasrError as error:
