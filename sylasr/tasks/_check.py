@@ -1,5 +1,6 @@
 """Mislabelled syllables, found by the template over binary phonological features."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -57,6 +58,7 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
     syllables = []
     strange = []
     for path, tiers in _labelled(paths, problems):
+        name = os.fsencode(path).decode(errors="backslashreplace")  # the list is in UTF-8
         labels = [p for p in tiers["phone"] if p.symbol.lower() not in _NO_PHONES]
         middles = [(label.start + label.end) / 2 for label in labels]
         for text, start, end in tiers["syllable"]:
@@ -66,15 +68,15 @@ def check_syllables(textgrids: PathLike, model: Model | PathLike | None = None) 
             symbols = [language.phone_set.base(label.symbol) for label in inside]
             phones = tuple(filter(None, map(language.phone_set.find, symbols)))
             if phones and len(phones) == len(symbols):
-                syllables.append((str(path), start, end, phones))
+                syllables.append((name, start, end, phones))
                 continue
             fault = f"the phones {' '.join(symbols)}, not all of them the model's"
             fault = fault if symbols else "no phones"
             strange.append((path, f"the syllable at {start:.3f} s has {fault}. Correct it."))
     mismatch = f"most syllables of {source} have phones that the model lacks. Give -m their model."
     require(len(strange) <= len(syllables), mismatch)
-    for name, cause in strange:
-        problems.report(name, cause)
+    for path, cause in strange:
+        problems.report(path, cause)
     require(syllables, f"{source} has no labelled syllable to check.")
     scores = _scores(Template(language), Counter(phones for *_, phones in syllables))
     rows = [
