@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +64,43 @@ def fit_inside_words(
         if part.frames >= frames_needed(label.words)
     }
     transcripts = Transcripts(session, said, graph_of, partial(read_words, compiler))
-    timed = with_times(session, transcripts.fitting(said).align())
+    alone = transcripts.fitting(said).align()
+    rows = [[part for part, _ in own] for own in parts.values()]
+    timed = with_times(session, alone | _in_context(session, rows, alone))
     return {
         item: [_stretched(timed[part], label) if part in timed else None for part, label in own]
         for item, own in parts.items()
+    }
+
+
+def _in_context(
+    session: Session, rows: list[list[Stored]], alone: Mapping[Stored, Alignment]
+) -> dict[Stored, Alignment]:
+    """Search again the words whose first or last HMM depends on a word that touches them.
+
+    Args:
+        rows: Each utterance's words in order.
+        alone: Their alignments as if between pauses, which have chosen their pronunciations.
+    """
+    units = session.model.units
+    phones = {part: each.phones for part, each in alone.items() if QUIET not in each.phones}
+    said = {}
+    for row in rows:
+        lefts = {b: phones.get(a, []) for a, b in pairwise(row) if a.first + a.frames >= b.first}
+        rights = {a: phones.get(b, []) for a, b in pairwise(row) if b in lefts}
+        for part in filter(phones.__contains__, row):
+            left = lefts.get(part, [])
+            spelt = units.spell([*left, *phones[part], *rights.get(part, [])])
+            own = spelt[len(left) :][: len(phones[part])]
+            has_one_each = [units.hmms[label - 1].phones for label in own] == [
+                (symbol,) for symbol in alone[part].symbols
+            ]
+            if has_one_each and own != units.spell(phones[part]):
+                said[part] = own
+    found = Transcripts(session, said, session.compiler().unit_string).align(adapt=False)
+    return {
+        part: replace(each, phones=alone[part].phones, words=alone[part].words)
+        for part, each in found.items()
     }
 
 

@@ -1,6 +1,7 @@
 """Results as they are finished: their files, their records, their problems and their counts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ from sylasr.corpus import Annotation, Corpus, Output, gathered, output_groups
 from sylasr.search import TIERS
 from ._corrections import EDITED
 from ._options import AlignOptions
-from ._records import Records, file_hashes
+from ._records import Records, digest, file_hashes
 from ._result import Aligning, Counts, Doubt
 from ._review import REVIEW, review, review_text, seem_shifted
+from ._slack import without_neighbours
 from ._texts import Texts
 from ._turns import Outcome, Turn
 
@@ -87,7 +89,12 @@ class Results:
     def add(self, name: str, outcomes: Mapping[str, Outcome]) -> None:
         """Write a result and tell its problems. `outcomes` has its turns' if it was waiting."""
         turns = self.turns[name]
-        outcomes = self._earlier.get(name) or {turn.id: outcomes[turn.id] for turn in turns}
+        if name in self._earlier:
+            outcomes = self._earlier[name]
+        else:
+            outcomes = {turn.id: outcomes[turn.id] for turn in turns}
+            if self._options.slack and not self._options.revises:
+                outcomes = without_neighbours(outcomes)
         aligned = [(turn, outcomes[turn.id]) for turn in turns if outcomes[turn.id].tiers]
         entries = self._groups[name]
         file = turns[0].utterance.recording.sources[0].source if turns else ""
@@ -152,12 +159,22 @@ class Results:
         if files and self._annotations:
             files.write_tables(self._annotations)
             files.add_words("dictionary_of_guesses.txt", guessed)
-            # An old list would tell of doubts that are gone.
-            if doubts or (files.folder / REVIEW).exists():
-                files.write(REVIEW, review_text(doubts, files.folder))
-                done = replace(done, review=files.folder / REVIEW)
-            done = replace(done, written=files.written, backups=files.backups)
+            path = self._write_review(files, doubts)
+            done = replace(done, review=path, written=files.written, backups=files.backups)
         return replace(done, problems=list(self._corpus.problems))
+
+    def _write_review(self, files: Output, doubts: list[Doubt]) -> Path | None:
+        """Replace an old list. It gets a backup if it was edited, or was of other recordings."""
+        path = files.folder / REVIEW
+        key = digest(list(self._groups))
+        if self._records.recall("review", "", key) == file_hashes([path]):
+            with suppress(OSError):
+                path.unlink()
+        if not (doubts or path.exists()):
+            return None
+        files.write(REVIEW, review_text(doubts, files.folder))
+        self._records.keep("review", "", key, file_hashes([path]))
+        return path
 
     def _counts(self) -> Counts:
         pairs = [pair for own in self._counted.values() for pair in own]

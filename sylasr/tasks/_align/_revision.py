@@ -29,6 +29,8 @@ from ._turns import NO_PHONES, Outcome, Tiers, Turn, Word, in_recording, spoken
 
 _NEAR = 0.006  # seconds by which a time that was typed with two decimals may miss a boundary
 _SLIVER = 0.001  # seconds
+# Of a word that is too short for a search: if it still got its phones, and if it did not.
+_HURRIED_SEVERITY = 0.05
 _TOO_SHORT_SEVERITY = 0.5
 _NO_ROOM = "its words from {:.2f} to {:.2f} s could not be aligned again, and are as they were."
 
@@ -173,10 +175,12 @@ def _placed(tiers: Tiers, ends: list[float], word: Label) -> Tiers:
 
 def _with_new_phones(words: list[_Fitted]) -> Outcome:
     tiers = {kind: [label for w in words for label in w.tiers.get(kind, [])] for kind in TIERS}
+    severities = {True: _HURRIED_SEVERITY, False: _TOO_SHORT_SEVERITY}
     too_short = [
-        Doubt(*each.word.label[1:], TOO_SHORT, _TOO_SHORT_SEVERITY, (each.word.label.symbol,))
+        Doubt(start, end, TOO_SHORT, severities[each.has_phones], (symbol,))
         for each in words
         if each.is_too_short
+        for symbol, start, end in [each.word.label]
     ]
     return Outcome(
         tiers | {"words": [each.word.label for each in words]},

@@ -12,13 +12,15 @@ from difflib import SequenceMatcher
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from sylasr.corpus import Label, Utterance
 from sylasr.phonology import Language
-from sylasr.search import Alignment, Session, confidence, search_transcripts
+from sylasr.search import UNTRANSCRIBED, Alignment, Session, confidence, search_transcripts
 from sylasr.units import UNKNOWN
 from ._options import AlignOptions
 from ._records import Records
-from ._turns import Turn
+from ._turns import Outcome, Turn
 
 Span = tuple[float, float]
 _MARGIN = 0.3  # seconds of pause that a turn keeps around its words
@@ -74,6 +76,29 @@ def retimed(
         for name, span in own.items()
     }
     return {**turns, **moved}
+
+
+def without_neighbours(outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
+    """Take from one recording's turns the untranscribed speech that is another turn's words."""
+    words = [label for each in outcomes.values() for label in each.tiers.get("words", [])]
+    placed = np.array([w[1:] for w in words if w.symbol != UNTRANSCRIBED]).reshape(-1, 2)
+
+    def is_anothers(start: float, end: float) -> bool:
+        shared = np.minimum(placed[:, 1], end) - np.maximum(placed[:, 0], start)
+        return bool(shared.clip(0).sum() > (end - start) / 2)
+
+    def cleared(outcome: Outcome) -> Outcome:
+        own = outcome.tiers.get("words", [])
+        spans = {w[1:] for w in own if w.symbol == UNTRANSCRIBED and is_anothers(w.start, w.end)}
+        scored = zip(own, outcome.confidences, strict=True)
+        return replace(
+            outcome,
+            tiers={k: [x for x in tier if x[1:] not in spans] for k, tier in outcome.tiers.items()},
+            confidences=[sure for word, sure in scored if word[1:] not in spans],
+            doubts=[d for d in outcome.doubts if d.words or not is_anothers(d.start, d.end)],
+        )
+
+    return {name: cleared(outcome) for name, outcome in outcomes.items()}
 
 
 def _from_audio(turn: Turn) -> Turn:
