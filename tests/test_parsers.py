@@ -34,7 +34,7 @@ def mangle(data, rng):
 @pytest.mark.parametrize("name", PARSERS)
 def test_mangled_input_gives_a_result_or_a_clear_error(name, tmp_path, caplog):
     parse(name, sample(name), tmp_path)
-    assert caplog.text.count("\n") == (name == "wav.scp")
+    assert sum(each.levelname != "INFO" for each in caplog.records) == (name == "wav.scp")
     rng = random.Random(0)
     for _ in range(200):
         with contextlib.suppress(SylasrError):

@@ -170,12 +170,12 @@ def test_timed_words_of_a_long_file_are_grouped_at_pauses(tmp_path):
     }
     corpus = opened(tmp_path, tiers | {"Bob - words": by_word([(TWO, 2, 5)])}, 60)
     assert turns(corpus) == [
-        ("Ann", 0.75, 3.25, ONE),
+        ("Ann", 0.75, 3, ONE),
         ("Bob", 2, 5.25, TWO),
         ("Ann", 49.75, 52.25, THREE),
     ]
     first, _, last = corpus.entries
-    assert first.labels == {"word": [("", 0.75, 1), *by_word([(ONE, 1, 3)]), ("", 3, 3.25)]}
+    assert first.labels == {"word": [("", 0.75, 1), *by_word([(ONE, 1, 3)])]}
     assert last.labels["phone"] == [("", 49.75, 50), ("j", 50, 50.1), ("", 50.1, 52.25)]
 
 
@@ -398,6 +398,17 @@ def test_results_as_input(dialogue, tones, tmp_path):
     assert [each.symbol for each in bob.labels["phone"] if each.symbol] == ["t", "a", "m"]
     checked = sylasr.check_syllables(dialogue, tones.model).syllables
     assert sorted(each.phones for each in checked) == ["m a t", "s i t", "t a m"]
+
+
+def test_results_keep_names_that_a_textgrid_has_no_place_for(dialogue, tones, tmp_path):
+    before = turns(listed(dialogue, {}))
+    (dialogue / "talk.TextGrid").unlink()
+    rows = [f"{name[0]}\t{name}\t{start}\t{end}\t{text}\n" for name, start, end, text in before]
+    (dialogue / "talk.tsv").write_text("".join(rows))
+    sylasr.align(dialogue, tones.model, output=tmp_path / "out")
+    (dialogue / "talk.tsv").unlink()
+    shutil.copy(tmp_path / "out/talk.TextGrid", dialogue)
+    assert [each.speaker_name for each in listed(dialogue, {}).entries] == ["Ann", "Bob"]
 
 
 def test_corrected_results_beside_an_older_txt(dialogue, tones, tmp_path, caplog):

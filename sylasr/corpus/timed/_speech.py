@@ -95,6 +95,7 @@ def find_speech(tiers: Sequence[Tier], wanted: Sequence[str], own_labels: bool =
         # Words that were corrected in the results count for more than the ones that led to them.
         if own and all(voice.by_word or voice.role is Role.DOUBTFUL for voice in chosen):
             chosen = own
+    chosen = _with_names_of_results(chosen, own)
     is_alone = len({voice.speaker for voice in chosen}) <= 1
     voices = []
     for voice in chosen:
@@ -168,6 +169,21 @@ def _own_voice(tier: Tier, speaker: str | None) -> Voice | None:
     said = [label for label in spoken(tier) if label.symbol != _UNTRANSCRIBED]
     speaker = _OVERLAP.sub("", speaker or "") or None
     return Voice(tier, said, Role.WORDS, speaker, bool(speaker), True, True) if said else None
+
+
+def _with_names_of_results(chosen: list[Voice], own: list[Voice]) -> list[Voice]:
+    """Give back the speakers' names that a TextGrid has only in its results, as ELAN's are."""
+    taken = {voice.speaker for voice in chosen}
+    free = [each for each in own if each.speaker and each.speaker not in taken]
+    named = []
+    for voice in chosen:
+        theirs = [each.speaker for each in free if _lies_within(each, [voice])]
+        if len(theirs) > 1:  # a listener's words too lie within the turns
+            theirs = [each.speaker for each in free if _lies_within(voice, [each])]
+        is_lost = len(theirs) == 1 and all(each.speaker != voice.speaker for each in own)
+        named.append(replace(voice, speaker=theirs[0]) if is_lost else voice)
+    names = [voice.speaker for voice in named]
+    return named if len(set(names)) == len(names) else chosen
 
 
 def _joined(tier: Tier) -> Tier:
