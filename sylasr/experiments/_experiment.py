@@ -116,7 +116,9 @@ class Experiment:
         tested = list(chain(*self.tests.values()))
         if self._config.corpus.held_out is not None:
             return tested
-        if found := apart_from(development_speech(self.data.sources), tested):
+        if found := apart_from(
+            development_speech(self.data.sources, self._config.corpus.tiers), tested
+        ):
             return found
         problems = Problems()
         problems.logged = False
@@ -151,6 +153,7 @@ class Experiment:
         spare = self._spare if options.seeks_held_out else []
         device = choose_device(config.device)
         job = TrainingJob(
+            tiers=self._config.corpus.tiers,
             lang=config.corpus.lang,
             lexicon=self.data.lexicon,
             features=config.features,
@@ -169,7 +172,9 @@ class Experiment:
             save_model(trained.model, output, {CURVES: json.dumps(trained.curves).encode()})
 
         inputs = [self.train_inputs, job.identity()]
-        inputs.append(fingerprint(split_speech(self.train, options, spare)[1]))  # for its curves
+        # Its curves depend on the held-out speech, which a share takes from those inputs.
+        held = [] if options.held_out else split_speech(self.train, options, spare, job.tiers)[1]
+        inputs.append(fingerprint(held))
         self._hashes[name] = self.stages.run(f"train_{name}", inputs, output, work)
         return self._hashes[name]
 

@@ -1,11 +1,12 @@
 """From corpora to a model."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from sylasr._base import PathLike, Problems, log, require
 from sylasr._base.processes import choose_device, process_group
-from sylasr.corpus import CorpusLike, Utterance, is_in_memory, open_corpus
+from sylasr.corpus import CorpusLike, Utterance, is_in_memory, open_corpus, require_tiers
 from sylasr.engines import get_engine
 from sylasr.features import FeatureOptions, cache_folder, suited_options
 from sylasr.models import NetworkFactory, NeuralOptions
@@ -61,12 +62,16 @@ def train(
         options=options or TrainOptions(),
         neural=neural or (network and NeuralOptions()),
         factory=network,
+        tiers=tiers,
         engine=get_engine(engine, choose_device(device)),
         device=choose_device(device),
     )
     with process_group(distributed):
         problems = Problems()
-        opened = [open_corpus(source, problems, part, "train", tiers=tiers) for source in sources]
+        own_labels = job.options.start == "labels"
+        reading = partial(open_corpus, tiers=tiers, has_every_tier=False, own_labels=own_labels)
+        opened = [reading(source, problems, part, "train") for source in sources]
+        require_tiers(tiers, opened)
         utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]
         if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
             job.lexicon = opened[0].lexicon
@@ -74,7 +79,7 @@ def train(
         if not job.options.adapt:
             job.features = suited_options(utterances, features)
         _require_audio(job, utterances)
-        spare = development_speech(sources) if job.options.seeks_held_out else []
+        spare = development_speech(sources, tiers) if job.options.seeks_held_out else []
         return job.run(utterances, cache_folder(cache_dir), problems, spare)
 
 

@@ -35,7 +35,9 @@ def _quiet() -> Problems:
     return problems
 
 
-def development_speech(corpora: Sequence[object]) -> list[Utterance]:
+def development_speech(
+    corpora: Sequence[object], tiers: Sequence[str] | None = None
+) -> list[Utterance]:
     """Find the training corpora's `dev` or `valid` parts.
 
     Such a part is inside a corpus that has parts, or beside one whose name has `train` in it.
@@ -44,9 +46,9 @@ def development_speech(corpora: Sequence[object]) -> list[Utterance]:
     for path in (Path(each) for each in corpora if isinstance(each, str | PathLike)):
         try:
             if place := _beside(path):
-                found += _read(place, must_be_part=False)
+                found += _read(place, tiers, must_be_part=False)
             elif path.is_dir():
-                found += _read(path, must_be_part=True)
+                found += _read(path, tiers, must_be_part=True)
         except (SylasrError, OSError) as error:
             log.warning("No held-out speech was taken for %s: %s", path, error)
     return found
@@ -64,10 +66,10 @@ def _beside(path: Path) -> Path | None:
     return None
 
 
-def _read(path: Path, must_be_part: bool) -> list[Utterance]:
+def _read(path: Path, tiers: Sequence[str] | None, must_be_part: bool) -> list[Utterance]:
     """Read a corpus's development part or, unless it `must_be_part`, an undivided corpus."""
     problems = _quiet()
-    parts = open_corpus(path, problems, shared_ids=True).parts
+    parts = open_corpus(path, problems, shared_ids=True, tiers=tiers, has_every_tier=False).parts
     name = next(filter(_DEVELOPMENT.search, sorted(parts)), None)
     if name is None and must_be_part:
         return []
@@ -84,11 +86,14 @@ def _read(path: Path, must_be_part: bool) -> list[Utterance]:
 
 
 def split_speech(
-    utterances: Sequence[Utterance], options: TrainOptions, spare: Sequence[Utterance] = ()
+    utterances: Sequence[Utterance],
+    options: TrainOptions,
+    spare: Sequence[Utterance] = (),
+    tiers: Sequence[str] | None = None,
 ) -> tuple[list[Utterance], list[Utterance]]:
     """Give the utterances to train on, and those to hold out, which share no audio with them.
 
-    `spare` is sampled where the options choose nothing.
+    `spare` is sampled where the options choose nothing. `tiers` are those of a held-out corpus.
     """
     training = list(utterances)
     if options.held_out:
@@ -98,7 +103,7 @@ def split_speech(
     elif options.held_out_corpus == "none":
         held = []
     elif options.held_out_corpus:
-        held = _read(Path(options.held_out_corpus), must_be_part=False)
+        held = _read(Path(options.held_out_corpus), tiers, must_be_part=False)
     else:
         held = list(spare)
     unheard = apart_from(held, training)

@@ -60,6 +60,7 @@ class TrainingJob:
     gives the same result.
 
     Attributes:
+        tiers: Those that hold speech, in a held-out corpus.
         texts: The words of this process's items that have not failed.
         session: Of the model so far, once there is one.
         aligner: Of `options.align_with`, which has its own features.
@@ -75,6 +76,7 @@ class TrainingJob:
     options: TrainOptions
     neural: NeuralOptions | None
     factory: NetworkFactory | None = None
+    tiers: Sequence[str] | None = None
     engine: Engine
     device: torch.device
     session: Session | None = field(default=None, init=False)
@@ -137,7 +139,7 @@ class TrainingJob:
             self.neural.check_device(self.device)
         if any(map(is_long, utterances)):
             utterances = self._cut(utterances, cache)
-        utterances, held = split_speech(utterances, self.options, spare)
+        utterances, held = split_speech(utterances, self.options, spare, self.tiers)
         with open_board(self.options.tensorboard) as show:
             used = self._open(utterances, cache)
             self.held_out = self._open_held_out(held)
