@@ -187,7 +187,7 @@ def score_command(args: Namespace) -> list[Problem]:
 
 
 def g2p_command(args: Namespace) -> list[Problem]:
-    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input").split("\n")
+    lines = _base.decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
     done = sylasr.g2p(words, args.lang, form=args.form or "phones", lexicon=args.lexicon)
     require(done.rows, "no word could be pronounced. Give one on each line of standard input.")

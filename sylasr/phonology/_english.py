@@ -50,8 +50,10 @@ _SHORT_FORMS: Rewrites = [
 
 def _in_full() -> dict[str, list[str]]:
     pairs = [*_ABBREVIATIONS.items(), *_ROADS.items(), *_MEASURES.items()]
-    pairs += [tuple(each.split("=")) for each in _WORDS["in_full"]]
-    pairs += [(name, (*_WORDS["small"], "twenty")[int(number)]) for name, number in _ROMAN.items()]
+    pairs += [each.partition("=")[::2] for each in _WORDS["in_full"]]
+    # V and X are far more often letters.
+    numbers = (*_WORDS["small"], "twenty")
+    pairs += [(name, numbers[int(value)]) for name, value in _ROMAN.items() if len(name) > 1]
     forms: dict[str, list[str]] = {}
     for short, long in pairs:
         forms.setdefault(short.lower(), []).append(long.lower().replace("_", " "))

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from ._notes import is_bracketed
 from ._text import folded, plain, turkic_lower
@@ -17,6 +17,9 @@ def _key(word: str) -> str:
     return folded(word).replace("ı", "i")
 
 
+_recent_key = lru_cache(maxsize=2**14)(_key)  # splitting asks for the same pieces again and again
+
+
 class Headwords:
     """An index of a lexicon's words, of which each part is built when it is first needed."""
 
@@ -29,7 +32,7 @@ class Headwords:
             return word
         if not self._words:
             return None
-        alike = self._by_key.get(_key(word))
+        alike = self._by_key.get(_recent_key(word))
         if alike is None:
             is_joined = "_" in word.strip("_") and self.has_phrases
             return self.find(word.replace("_", " ")) if is_joined else None
@@ -39,7 +42,7 @@ class Headwords:
 
     def any_begins(self, prefix: str) -> bool:
         """Whether some headword may begin so."""
-        key = _key(prefix)
+        key = _recent_key(prefix)
         place = bisect_left(self._sorted_keys, key)
         return place < len(self._sorted_keys) and self._sorted_keys[place].startswith(key)
 

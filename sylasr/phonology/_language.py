@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, cast
 
 from sylasr._base import PathLike, Problems, SylasrError, read_text, require
 from ._lexicon import Lexicon
+from ._notes import CODES_IN_LETTERS
 from ._phone_set import DATA, PhoneSet
 from ._pronunciation import Entries, Pronunciation
 from ._reader import Reader
@@ -19,6 +20,7 @@ from ._text import folded, plain_apostrophes
 from ._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
+_PLAIN_WORDS = re.compile(r"(?:[A-Za-z ]|\b'\b)*")  # which need no reading
 _LONGEST_GUESS = 60  # letters
 _FEWEST_ENTRIES = 200  # for a lexicon to teach its spelling
 
@@ -139,7 +141,10 @@ class Language:
     @staticmethod
     def scored_words(text: str) -> list[str]:
         """The words in which errors are counted, without notes, case or punctuation."""
-        return [folded(word) for word in _without_lexicon().words(text)]
+        words = text.split()
+        if not _PLAIN_WORDS.fullmatch(text) or not set(CODES_IN_LETTERS).isdisjoint(words):
+            words = _without_lexicon().words(text)
+        return folded(" ".join(words)).split()
 
     @staticmethod
     def romanise(text: str) -> str:
@@ -200,10 +205,13 @@ class Language:
         if not words:
             return self
         added: Entries = {}
-        # Of words that differ only in case, one alone replaces the headword.
+        # Of words that differ only in case, one alone replaces the headword. Where most are not in
+        # capitals, those that are stand apart, as "US" does from "us".
+        has_acronyms = 2 * sum(map(str.isupper, words)) <= sum(map(str.isalpha, words))
         for word, variants in words.items():
             headword = self.headword(word)
             is_taken = headword in added or headword in words
+            is_taken |= has_acronyms and word.isupper() and headword.islower() and len(word) > 1
             added[word if is_taken else headword] = variants
         learned = {key: each for key, each in self.variation.learned.items() if key not in added}
         lexicon = Lexicon(ChainMap(added, cast(dict, self.lexicon.entries)))

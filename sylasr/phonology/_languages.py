@@ -14,9 +14,11 @@ from .korean._language import Korean
 LANGUAGES: dict[str, type[Language]] = {each.code: each for each in (English, Korean, Language)}
 _MOST_NAMED = 10  # words in one message
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
-_READ_ALIKE = re.compile(r"(?:[^\W\d_]|[\s'’,.;:!?\"“”])*")  # in every language
+_READ_BY_LANGUAGE = re.compile(r"[\d$£€%&@+°=ʼ]|[-‐‑–—](?!\w)")
+_PUNCTUATION_AS_SPACES = str.maketrans(dict.fromkeys('.,;:!?"“”()', " "))
 _NOTES = re.compile(r"\[[^][]*\]|<[^<>]*>")
 _LEAST_ENGLISH = 0.8  # of the different words. In Spanish or German, CMUdict has about half
+_NEARLY_ENGLISH = 0.7  # enough where a side has English numbers in words
 _CORPUS_WEIGHT = 4  # in words, of what the other texts say of one
 _FEW_WORDS = 20
 
@@ -74,14 +76,10 @@ def languages_of_texts(
     The hypotheses help to tell only where the references say too little.
     """
     texts = {key: f"{text} {hypotheses.get(key, '')}" for key, text in references.items()}
-    words = {key: set(_LETTERS.findall(folded(text))) for key, text in texts.items()}
-    doubtful = [
-        key
-        for key, text in texts.items()
-        if not (_READ_ALIKE.fullmatch(text) and words[key].isdisjoint(English.in_full))
-    ]
+    doubtful = [key for key, text in texts.items() if _may_need_english(text)]
     if not doubtful:
         return {}
+    words = {key: set(_LETTERS.findall(folded(text))) for key, text in texts.items()}
     own = {key: set(_LETTERS.findall(folded(_NOTES.sub(" ", t)))) for key, t in references.items()}
     evidence = own if len(set().union(*own.values())) >= _FEW_WORDS else words
     latin = {word for each in evidence.values() for word in each if word[0] < "ɐ"}
@@ -91,10 +89,16 @@ def languages_of_texts(
         listed = len(evidence[key] & cmudict_words())
         share = (listed + _CORPUS_WEIGHT * overall) / (len(evidence[key]) + _CORPUS_WEIGHT)
         is_latin = all(word[0] < "ɐ" for word in own[key])
-        says_numbers = overall >= _LEAST_ENGLISH and not words[key].isdisjoint(NUMBER_WORDS)
+        says_numbers = overall >= _NEARLY_ENGLISH and not words[key].isdisjoint(NUMBER_WORDS)
         return share >= _LEAST_ENGLISH or (says_numbers and is_latin)
 
     return dict.fromkeys(filter(is_english, doubtful), English)
+
+
+def _may_need_english(text: str) -> bool:
+    """Whether it has digits, signs, a final hyphen, or what may be an abbreviation."""
+    words = text.lower().translate(_PUNCTUATION_AS_SPACES).split()
+    return bool(_READ_BY_LANGUAGE.search(text)) or not English.in_full.keys().isdisjoint(words)
 
 
 def no_pronunciation(

@@ -10,7 +10,17 @@ from itertools import chain
 
 from sylasr._base import PathLike, Problems, SylasrError, from_field, log, require, skip_line
 from sylasr._base.limits import PHONES_IN_A_WORD, within
-from ._lexicon_rows import ARPABET, COLUMN, DECIMAL, NUMBER, Line, Row, read_rows
+from ._lexicon_rows import (
+    ARPABET,
+    COLUMN,
+    DECIMAL,
+    NUMBER,
+    SAVED_WEIGHT,
+    TONE,
+    Line,
+    Row,
+    read_rows,
+)
 from ._notes import is_bracketed
 from ._pronunciation import Entries, Pronunciation, spoken
 from ._text import ZERO_WIDTH_SPACE
@@ -65,7 +75,7 @@ def parse_lexicon(lines: Sequence[Line], path: PathLike, problems: Problems | No
         if len(variant.phones) > PHONES_IN_A_WORD:
             place = f"{path}, line {number},"
             within(len(variant.phones), PHONES_IN_A_WORD, place, "phones", "Give each word a line.")
-        variants = entries.setdefault(word if word.isalpha() else _headword(word), [])
+        variants = entries.setdefault(word if word.isalpha() else _headword(word, fields), [])
         if not (variants and parser.has_pauses and variant in variants):
             variants.append(variant)
     for number, fault in sorted(faults):
@@ -77,9 +87,10 @@ def parse_lexicon(lines: Sequence[Line], path: PathLike, problems: Problems | No
     return entries
 
 
-def _headword(word: str) -> str:
+def _headword(word: str, fields: list[str]) -> str:
     word = VARIANT.sub("", word).strip() if word.endswith(")") else word
-    if "\\" in word:
+    # In a model's own lexicon, a backslash is part of the word.
+    if "\\" in word and not SAVED_WEIGHT.match(f" {fields[0]} "):
         word = unicodedata.normalize("NFC", _HTK_ESCAPE.sub(_unescaped, word))
     return from_field(word).replace(ZERO_WIDTH_SPACE, "")
 
@@ -223,11 +234,11 @@ class _Parser:
                 return f"the one phone {first!r}. Put spaces between its phones."
         if is_rare_and_long and first.isalpha() and len(phones) > _LONG:
             return f"{first!r} as a phone. If it is part of a phrase, put a tab before the phones."
-        is_count = first.isdecimal() and len(first) > 1 and self._are_phones_short
+        is_count = first.isdecimal() and not TONE.fullmatch(first) and self._are_phones_short
         for place, phone in enumerate(phones):
             is_figure = DECIMAL.fullmatch(phone) or (is_count and not place)
             is_mark = any(mark in (phone[0], phone[-1]) and mark not in word for mark in ",/")
-            if is_figure or is_mark or phone == ";" or re.fullmatch(r'\[.*\]|".*"', phone):
+            if is_figure or is_mark or phone == ";" or re.fullmatch(r'\[.+|".*"', phone):
                 return f"{phone!r}, which is no phone. {_FORM}"
         return None
 

@@ -13,6 +13,7 @@ Report = Callable[[int, str], None]  # takes a faulty line's number and its faul
 DECIMAL = re.compile(r"-?(\d*[.,]\d+|\d+\.|\d+(?=[eE][-+]\d))([eE][-+]?\d+)?")
 NUMBER = re.compile(rf"{DECIMAL.pattern}|\d+")
 ARPABET = re.compile(r"[A-Z]{1,2}[012]?")
+TONE = re.compile(r"\d|[1-5]{2,3}")
 COLUMN = "\t"  # a field that stands after a number which had a column to itself
 
 _COLUMN_NAMES = {
@@ -25,7 +26,7 @@ _FEW_LINES = 20  # too few to show which phones there are
 _NO_BREAK_SPACES = "\xa0\u2007\u202f"
 _FIRST_FIELD = re.compile(rf'"[^"]+"(?=\s)|(?:\S|[{_NO_BREAK_SPACES}](?=\S))+')
 _COMMENT = re.compile(r"\s(?:#\s|#(?=[^\W\d]{2})|;;;|//\s)")
-_SAVED_WEIGHT = re.compile(r" (1\.0|0\.\d+) ")
+SAVED_WEIGHT = re.compile(r" (1\.0|0\.\d+) ")
 _DECIMAL_COMMA = re.compile(r"\S+\s+\d,\d")
 
 
@@ -154,12 +155,16 @@ class _HardLines:
         self._has_cells = has_cells
         self._count = len(lines) + len(easy)
         self._phones = set(chain.from_iterable(map(itemgetter(2), easy)))
+        self._has_counts = False
         for _, text in lines:
             if text[0] != "#" and (cells := self._cells(_COMMENT.split(text)[0])[1:]):
-                self._phones.update(cells[-1].split())
+                last = cells[-1]
+                self._phones.update(last.split())
+                self._has_counts |= bool(NUMBER.fullmatch(last)) and not TONE.fullmatch(last)
         tails = [text.split(" # ", 1)[1].split() for _, text in lines if " # " in text]
         phones = [tail for tail in tails if self._are_phones([p for p in tail if p != "#"])]
-        self._is_hash_a_phone = len(phones) == len(tails) and any(len(each) > 1 for each in phones)
+        has_sure_one = any(len(each) > 1 or self._phones.issuperset(each) for each in phones)
+        self._is_hash_a_phone = len(phones) == len(tails) and has_sure_one
 
     def rows(self) -> list[Row]:
         rows = []
@@ -169,7 +174,7 @@ class _HardLines:
             word, *cells = self._cells(
                 text[: comment.start()] if comment and not is_phone else text
             )
-            word, cells = self._headword(word, cells)
+            word, cells = self._headword(word, cells, self._is_table and "\t" in text)
             fields = self._fields(cells)
             if text[0] == "#" and not (fields and self._are_phones(fields, or_numbers=True)):
                 continue
@@ -220,17 +225,18 @@ class _HardLines:
         field = _FIRST_FIELD.match(text)
         end = field.end() if field else 0
         # In a model's own lexicon, quotes are part of the word.
-        word = text[:end] if _SAVED_WEIGHT.match(text, end) else _unquoted(text[:end])
+        word = text[:end] if SAVED_WEIGHT.match(text, end) else _unquoted(text[:end])
         return [word, *filter(None, [_unquoted(text[end:])])]
 
-    def _headword(self, cell: str, cells: list[str]) -> tuple[str, list[str]]:
+    def _headword(self, cell: str, cells: list[str], is_column: bool) -> tuple[str, list[str]]:
         """The word or phrase in a first cell, and the other cells with what is left of it."""
         word, *rest = cell.split() or [""]
         if not rest:
             return word, cells
         is_glued = " " not in cell
         has_column = bool(DECIMAL.fullmatch(rest[0]) or re.fullmatch(r"\[.*\]", rest[0]))
-        is_like_phones = not (self._is_table and not is_glued) and self._are_phones(rest)
+        is_known = self._phones.issuperset(rest) or all(map(ARPABET.fullmatch, rest))
+        is_like_phones = not is_column and (is_known or not is_glued) and self._are_phones(rest)
         if not cells or has_column or is_like_phones:
             return word, [" ".join([*rest, *cells[:1]]), *cells[1:]]
         return ("\xa0" if is_glued else " ").join([word, *rest]), cells
@@ -244,8 +250,8 @@ class _HardLines:
             numbers.append(cells.pop(0))
         fields = " ".join(cells).split()
         if len(cells) > 1 and len(fields) > len(cells):
-            if all(map(NUMBER.fullmatch, cells[1:])):  # such as a frequency
-                fields = cells[0].split()
+            if all(map(NUMBER.fullmatch, cells[1:])):  # a frequency, or else a tone
+                fields = cells[0].split() if self._has_counts else fields
             elif self._is_table or not self._are_phones(fields, or_numbers=True):
                 return None
         elif len(cells) > 1:

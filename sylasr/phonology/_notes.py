@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from ._phone_set import read_classes
 from ._text import HYPHENS, is_mark
 
-_CLOSERS = dict(["[]", "{}", "<>", "［］", "｛｝", "＜＞", "【】", "〔〕"])
+_CLOSERS = dict(zip("[{<［｛＜【〔", "]}>］｝＞】〕", strict=True))
 _BRACKET = re.compile(f"[{re.escape(''.join([*_CLOSERS, *_CLOSERS.values()]))}]|\n[ \t]*\n")
 _WORDS = read_classes("events.txt")
 _EVENTS = frozenset(_WORDS["events"])
 _ASIDES = frozenset(_WORDS["asides"])
 _UNHEARD = frozenset(_WORDS["unheard"])
 _PARENTHESES = re.compile(r"\(\([^()]*\)\)|\([^()]*\)|\*[^*\n]{1,40}\*")
-# Laughter as Du Bois writes it, CHAT's events, fragments and unheard words, and Sphinx's fillers.
+# Laughter as Du Bois writes it, CHAT's events, fragments and unheard words, and fillers.
 CODES_IN_LETTERS = ("xxx", "yyy")
-_CODE = re.compile("|".join([r"@+|&[=+]\S+|\+\+\w+\+\+", *CODES_IN_LETTERS]))
+_CODE = re.compile("|".join([r"@+|&[=+]\S+|\+\+\w+\+\+|(?i:%hesitation)", *CODES_IN_LETTERS]))
 # Switchboard puts the unsaid part of a word in brackets.
 _PART_SAID = re.compile(r"[\w']+\[[\w']+\]-|-\[[\w']+\][\w']+")
 _CUT_OFF = re.compile(rf"\S*[^{HYPHENS}\s][{HYPHENS}–—]+")

@@ -11,7 +11,9 @@ GAP = 3
 SUBSTITUTION = 4
 _LEFT_OUT = 2
 _EMPTY_BRANCH = 2**-10  # so that a tie goes to a branch with words
+_LONGEST_NOTE = 1000  # characters, as far as an optional word looks back for a bracket
 _DEEPEST = 20  # braces inside braces
+_BRACES_WITH_SLASH = re.compile(r"\{([^{}/]*/[^{}]*)\}")
 _SYMBOL = re.compile(r"[{}]|(?<=[\s{])/(?=[\s}])|(?<![^\s{])\([^\s(){}]+\)(?![^\s}])")
 
 
@@ -35,12 +37,19 @@ Reading = list[list[str] | Choice | Optional]
 def parse(text: str, read: Callable[[str], list[str]]) -> Reading:
     """A text's runs of words and its choices. `read` gives the words of a stretch of plain text.
 
-    Braces with no ` / ` between them are left to `read`, as a note.
+    Braces with no slash between them are left to `read`, as a note.
     """
-    symbols = list(_notation(text))
+    if "{" not in text and "(" not in text:
+        return [read(text)]
+
+    def spaced(braces: re.Match[str]) -> str:
+        is_choice = " / " not in braces[0] and read(f"(({braces[1]}))")  # and not {laugh/cough}
+        return braces[0].replace("/", " / ") if is_choice else braces[0]
+
+    text = _BRACES_WITH_SLASH.sub(spaced, text)
     stack: list[list[Reading]] = [[[]]]
     done = 0
-    for symbol in symbols:
+    for symbol in _notation(text):
         _add_run(stack[-1][-1], text[done : symbol.start()], read, len(stack) > 1)
         done = symbol.end()
         if symbol[0] == "{":
@@ -77,7 +86,8 @@ def _notation(text: str) -> Iterator[re.Match[str]]:
 
 
 def _is_in_brackets(text: str, place: int) -> bool:
-    return any(text.rfind(a, 0, place) > text.rfind(b, 0, place) for a, b in ("[]", "<>"))
+    before = text[max(place - _LONGEST_NOTE, 0) : place]
+    return any(before.rfind(opener) > before.rfind(closer) for opener, closer in ("[]", "<>"))
 
 
 def _add_run(

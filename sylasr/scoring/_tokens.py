@@ -1,7 +1,6 @@
 """References and hypotheses as the tokens in which errors are counted, whatever their form."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
@@ -19,7 +18,8 @@ from sylasr.phonology import (
 from ._alternatives import Reading, parse, resolved, runs
 
 Tokens = dict[str, list[str]]
-_COMPOUND = re.compile(r"\w+(?:(?:[-.]|' | ')\w+)+")
+_JOIN = re.compile(r"[-‐‑.]\w|['’ʼ] | ['’ʼ]")
+_COMPOUND = re.compile(r"\b\w+(?:(?:[-.]|' | ')\w+)+")
 _LEAST_FINER = 1.5  # times as many tokens, by which a side shows that the other has no spaces
 _UNREAD = (
     "Only one side of %d utterance(s) has digits, as in %s. They were compared as written, since "
@@ -86,20 +86,25 @@ def _rewrite(readings: Iterable[Reading], rewritten: Callable[[str], Sequence[st
 
 def _spell_alike(said: Reading, heard: Reading, texts: str, language: type[Language]) -> None:
     """Where the two sides write one thing in two ways, give both the longer way."""
-    counts = Counter(_words([said]))
-    other_counts = Counter(_words([heard]))
-    both = f" {' '.join(_words([said]))} | {' '.join(_words([heard]))} "
+    words = _words([said])
+    other_words = _words([heard])
+    both = f" {' '.join(words)} | {' '.join(other_words)} "
+
+    def differs(word: str) -> bool:
+        return words.count(word) != other_words.count(word)
+
     longer: dict[str, list[str]] = {}
-    for word in (counts - other_counts) | (other_counts - counts):
-        forms = [form for form in language.in_full.get(word, ()) if f" {form} " in both]
-        if forms:
+    for word in filter(differs, language.in_full.keys() & {*words, *other_words}):
+        if forms := [form for form in language.in_full[word] if f" {form} " in both]:
             longer[word] = forms[0].split()
-        elif word.replace("ı", "i") != word and ("I" in texts or "İ" in texts):
-            longer[word] = [word.replace("ı", "i")]  # the capital I is of both letters
+    if "ı" in both and "I" in texts:  # the capital of both ı and i
+        dotless = filter(differs, {word for word in both.split() if "ı" in word})
+        longer |= {word: [word.replace("ı", "i")] for word in dotless}
     # "e-mail" and "email", "U.S." and "US", "l' ami" and "l'ami".
-    for compound in _COMPOUND.findall(folded(texts)):
+    compounds = _COMPOUND.findall(folded(texts)) if _JOIN.search(texts) else []
+    for compound in dict.fromkeys(compounds):
         joined = re.sub(r"[-. ]", "", compound)
-        if counts[joined] != other_counts[joined]:
+        if differs(joined):
             longer[joined] = language.scored_words(compound)
     if longer:
         _rewrite([said, heard], lambda word: longer.get(word, [word]))
@@ -107,6 +112,8 @@ def _spell_alike(said: Reading, heard: Reading, texts: str, language: type[Langu
 
 def _space_alike(said: Iterable[Reading], heard: Iterable[Reading]) -> None:
     """If one side parts the words of an unspaced script and the other does not, split that too."""
+    if not UNSPACED.search("".join(_words(said))):
+        return
     sides = [(list(filter(UNSPACED.search, _words(side))), side) for side in (said, heard)]
     (coarse, unsplit), (fine, _) = sorted(sides, key=lambda side: len(side[0]))
     if coarse and len(fine) >= _LEAST_FINER * len(coarse):

@@ -87,11 +87,11 @@ def test_english(english, text, expected):
 
 
 def test_a_users_dotted_words_and_cases_are_kept(english, tmp_path):
-    lines = "Dr. D R AY1 V\nPolish P OW1 L IH0 SH\npolish P AA1 L IH0 SH\n4x4 F AO1 R\n"
+    lines = "Dr. D R AY1 V\nPolish P OW1 L IH0 SH\npolish P AA1 L IH0 SH\n4x4 F AO1 R\nUS Y UW1\n"
     (tmp_path / "mine").write_text(lines)
     language = english.with_lexicon(tmp_path / "mine")
-    said = language.write(language.words("Dr. Polish polish “4x4”,"), "phones")
-    assert said == "D R AY1 V P OW1 L IH0 SH P AA1 L IH0 SH F AO1 R"
+    said = language.write(language.words("Dr. Polish polish “4x4”, US us"), "phones")
+    assert said == "D R AY1 V P OW1 L IH0 SH P AA1 L IH0 SH F AO1 R Y UW1 AH1 S"
 
 
 def test_korean_has_notes():

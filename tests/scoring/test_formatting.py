@@ -27,6 +27,7 @@ def counted(reference, hypothesis, **options):
         ("Qu’il vienne", "qu' il vienne", 3),
         ("研究生命起源。", "研究 生命 起源", 3),
         ("3명 [소음] 왔다", "세명 왔다", 2),
+        ("{um/uh} so {laugh/cough}", "uh so", 2),
         ("the { colour / color } of { it / @ }", "the color of", 3),
     ],
 )
@@ -36,6 +37,7 @@ def test_formatting_is_no_error_on_either_side(one, other, words):
 
 def test_errors_still_count():
     assert counted("We paid $35.", "we paid forty five dollars") == (5, 1)
+    assert counted("V X", "FIVE TEN", lang="en") == (2, 2)
     assert counted("we're in the drive", "were in the doctor") == (4, 2)
 
 
