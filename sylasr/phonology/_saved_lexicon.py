@@ -10,6 +10,7 @@ from ._pronunciation import Entries, Noise, Pronunciation, is_noise, spoken
 
 _NOISE = "sil # spn"  # which is silence to a reader that knows no noises
 _USUAL_LINE = re.compile(r"^([^\s#;]\S*) ((?:1\.0|0\.0*[1-9]\d*) [^\s\d#][^#\n]*)$", re.MULTILINE)
+_HASH_LINE = re.compile(r"^(##?) (1\.0|0\.0*[1-9]\d*) (\S.*)$", re.MULTILINE)
 _ANY_LINE = re.compile(
     r"(?!;;;\S* |##? )(\S+)[ \t](1\.0|0\.0*[1-9]\d*|\d(?:\.\d+)?e-\d+) (?!\d*\.\d+( \S+){3})(\S.*)"
 )
@@ -71,6 +72,11 @@ def saved_entries(text: str, path: PathLike) -> Mapping[str, list[Pronunciation]
         kind = Noise if phones == _NOISE else Pronunciation
         variant = kind(spoken(phones.split(" # ")[0].split()), float(probability))
         entries.setdefault(from_field(VARIANT.sub("", word)), []).append(variant)
+    # Older models have the word # before a space. Its phones tell it from a comment.
+    for word, probability, phones in _HASH_LINE.findall(text):
+        known = {phone for forms in entries.values() for each in forms for phone in each.phones}
+        if known.issuperset(said := spoken(phones.split())):
+            entries.setdefault(word, []).append(Pronunciation(said, float(probability)))
     for word, variants in parse_lexicon(added, path, None).items() if added else ():
         noises = [Noise(()) if is_noise(each) else each for each in variants]
         entries.setdefault(word, []).extend(noises)

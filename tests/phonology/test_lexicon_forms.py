@@ -129,6 +129,11 @@ def test_a_saved_lexicon_reads_back_exactly(tmp_path):
         assert dict(Lexicon.read_saved(path).entries) == entries
 
 
+def test_an_older_models_hash_is_a_word_and_a_comment_is_none(tmp_path):
+    path = write(tmp_path, "sol 1.0 s o l\n# 1.0 l o s\n# 1.0 is the default\n")
+    assert written(Lexicon.read_saved(path)) == {"sol": ["s o l"], "#": ["l o s"]}
+
+
 def test_damaged_lexicons_are_read_or_refused(tmp_path):
     rng = random.Random(1)
     pieces = [*'\t\t  \n\n,;"#/[]\\\xa0.10', "sol", "a", "0.5", "sp", "_S", "word", "ipa", "(2)"]
