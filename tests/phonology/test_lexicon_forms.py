@@ -56,12 +56,14 @@ def test_forms_that_mean_the_same(tmp_path, text):
         ("a\ta\na la\ta l a", {"a": ["a"], "a la": ["a l a"]}),
         ('"a la" a l a', {"a la": ["a l a"]}),
         ("Le\xa0Mans l @ m A", {"Le\xa0Mans": ["l @ m A"]}),
+        ("a\xa0l\ta l\nb\xa0x a l", {"a\xa0l": ["a l"], "b\xa0x": ["a l"]}),
         ("sol;0,5;s o l", {"sol": ["0.5 s o l"]}),
         ("sol 0,5 s o l", {"sol": ["0.5 s o l"]}),
         ("mesa m e # s a", {"mesa": ["m e # s a"]}),
         ("\\'em e m\ncaf\\303\\251 k a", {"'em": ["e m"], "café": ["k a"]}),
         ('"QUOTE k w\n#HASH k\n, k', {'"QUOTE': ["k w"], "#HASH": ["k"], ",": ["k"]}),
         ("ma m a 1\nme m e 35\nyb 1 b", {"ma": ["m a 1"], "me": ["m e 35"], "yb": ["1 b"]}),
+        ("ma\tm a\t55\nme\t35 m e", {"ma": ["m a 55"], "me": ["35 m e"]}),
         ("spa sp a\nasp a sp", {"spa": ["sp a"], "asp": ["a sp"]}),
         ("zero zero\nseven seven", {"zero": ["zero"], "seven": ["seven"]}),
     ],
@@ -125,6 +127,11 @@ def test_a_saved_lexicon_reads_back_exactly(tmp_path):
         }
         path = write(tmp_path, Lexicon(entries).to_text())
         assert dict(Lexicon.read_saved(path).entries) == entries
+
+
+def test_an_older_models_hash_is_a_word_and_a_comment_is_none(tmp_path):
+    path = write(tmp_path, "sol 1.0 s o l\n# 1.0 l o s\n# 1.0 is the default\n")
+    assert written(Lexicon.read_saved(path)) == {"sol": ["s o l"], "#": ["l o s"]}
 
 
 def test_damaged_lexicons_are_read_or_refused(tmp_path):
