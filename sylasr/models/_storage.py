@@ -139,7 +139,10 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
     learned = {w: [Pronunciation(*f) for f in v.items()] for w, v in variation.learned.items()}
     texts = {
         "lm.arpa": model.language_model().to_arpa(),
-        "word_counts.txt": "".join(f"{word} {n}\n" for word, n in model.word_counts.items()),
+        "word_counts.txt": "".join(
+            f"{_base.as_field(word, any_space=True)} {count}\n"
+            for word, count in model.word_counts.items()
+        ),
         "syllables.arpa": model.syllable_model().to_arpa() if model.syllable_model else "",
         "variants.txt": Lexicon(learned).to_text(),
         "variant_rules.txt": variation.rules.text if variation.rules else "",
@@ -387,7 +390,7 @@ def _assemble(
         units=units,
         language_model=ngrams("lm.arpa"),
         syllable_model=ngrams("syllables.arpa") if language.writes_syllables else None,
-        word_counts={word: int(count) for word, count in counts},
+        word_counts={_base.from_field(word): int(count) for word, count in counts},
         projection=tensors.pop("projection").numpy() if "projection" in tensors else None,
         telephone=description["heard_telephone"],
         components=components,
