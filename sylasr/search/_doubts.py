@@ -17,6 +17,7 @@ from sylasr.features import Stored
 from sylasr.units import UNKNOWN
 from ._alignment import Alignment
 from ._decoys import advantage
+from ._overlap import OtherTurns
 from ._session import Session
 from ._tiers import EVEN_MARGIN, confidence
 
@@ -53,7 +54,7 @@ _PROBLEM_SECONDS = 1.15  # of what is shown to be wrong
 _WORST_MINOR = 0.99
 # An utterance's usual fit is the upper quartile of its words' margins, since many may be wrong.
 # Where that is high, more is expected of right words: these are for a low one and a high one.
-_USUAL_FITS = 0.65, 1.05
+_USUAL_FITS = 0.75, 1.05
 _SUSPECT_MARGINS = 0.4, 0.6  # below which words are tested against decoys
 _EVEN_SUPPORTS = 0.29, 0.52  # at which they are as likely wrong as right
 _SUPPORT_SCALE = 0.1  # the step from there to being surely wrong
@@ -274,26 +275,17 @@ def _weigh(session: Session, item: Stored, signs: list[_Sign], even: float) -> N
 
 
 def _excuse_other_voices(session: Session, item: Stored, signs: list[_Sign]) -> None:
-    own = item.utterance.supervision
-    others = [
-        each.utterance
-        for each in session.store.items
-        if each.utterance.recording.id == own.recording_id and each.utterance.id != own.id
-    ]
+    others = OtherTurns(session, item)
+    last = item.utterance.supervision.duration - _WORD_SECONDS
     for sign in signs:
         if sign.wrong <= 0 or sign.cause == NOT_SAID:
             continue
-        start = own.start + sign.start
-        end = own.start + sign.end
-        shared = sum(
-            max(min(end, other.supervision.end) - max(start, other.supervision.start), 0)
-            for other in others
-            # A voice on another channel is heard in the pauses, but not over the words.
-            if not sign.words or set(other.channels) & set(item.utterance.channels)
-        )
-        share = min(shared / (end - start), 1)
-        sign.wrong *= 1 - share * (1 - _IN_OVERLAP if sign.words else 1)
-        if not sign.words and (sign.start < _WORD_SECONDS or end > own.end - _WORD_SECONDS):
+        if sign.words:
+            sign.wrong *= 1 - others.share(sign.start, sign.end) * (1 - _IN_OVERLAP)
+            continue
+        # A voice on another channel is heard in the pauses, though not over the words.
+        sign.wrong *= 1 - others.share(sign.start, sign.end, any_channel=True)
+        if sign.start < _WORD_SECONDS or sign.end > last:
             sign.wrong *= _AT_A_TURNS_EDGE
 
 

@@ -17,6 +17,7 @@ from sylasr.units import QUIET, UNKNOWN
 from ._alignment import Alignment, read_words
 from ._anchors import BEAM, Anchors, most_words
 from ._completion import completed, gaps
+from ._overlap import OtherTurns
 from ._session import Session
 from ._timing import mean_times, usual_margin, with_times
 from ._transcripts import Transcripts
@@ -28,6 +29,7 @@ _HURRY = 10.0  # nats for each state that a phone leaves out
 # The worse a stretch's other words fit, the less it means that garbage beat a word. A row has their
 # least median margin, the cost of hurrying, and the penalty for a word as a multiple of the usual.
 _SECOND_LOOKS = (0.72, 20.0, 1.0), (0.55, 12.0, 1.5), (-math.inf, _HURRY, 2.1)
+_UNDER_ANOTHER_VOICE = 4.0  # that multiple, where garbage has a second speaker to explain
 _PASSED_WORD = 0.3  # as a share of the penalty
 _STRICT_PENALTY = 600.0
 _FAINT_DB = 25
@@ -126,7 +128,8 @@ class _Search:
         looks = defaultdict(list)
         for part, alignment in mean_times(self._session, again).items():
             is_sparse = self._pace(part) == "sparse"
-            looks[self._second_look(alignment)._replace(bonus=bonus * is_sparse)].append(part)
+            look = self._second_look(part, alignment)
+            looks[look._replace(bonus=bonus if is_sparse else 0.0)].append(part)
         for mismatch, parts in looks.items():
             aligned |= self._search(parts, mismatch)
         # In heavy noise garbage fits as well as words do, and the transcript is the better guide.
@@ -137,12 +140,17 @@ class _Search:
             aligned[part] = replace(aligned[part], too_short=self._is_too_short(part))
         return aligned | self._forced(aligned) if trust else aligned
 
-    def _second_look(self, alignment: Alignment) -> Mismatch:
-        """Choose how to search again a stretch that has lost words. It needs its margins."""
+    def _second_look(self, part: Stored, alignment: Alignment) -> Mismatch:
+        """Choose how to search again a stretch that has lost words. It needs its times."""
         spans = (alignment.starts[[w.first, w.end]] for w in alignment.words if w.variant)
         margins = [alignment.margins[start:end].mean() for start, end in spans]
         fit = np.median(margins) if margins else 0.0
         _, hurry, times = next(row for row in _SECOND_LOOKS if fit >= row[0])
+        others = OtherTurns(self._session, part)
+        lost = (word for word in alignment.words if not (word.variant or word.is_unknown))
+        if any(others.share(*alignment.times[[word.first, word.end]]) for word in lost):
+            hurry = _HURRY
+            times = _UNDER_ANOTHER_VOICE
         word_penalty = min(times * self._usual.penalty, _STRICT_PENALTY)
         return self._usual._replace(word_penalty=word_penalty, hurry=hurry)
 

@@ -73,6 +73,19 @@ def tone_words(words, seconds):
     return 0.3 * np.sin(2 * np.pi * steps.cumsum()) * (steps > 0) + noise
 
 
+def quickened(samples, speed):
+    """Overlap and add frames of 30 ms, each taken where it best continues the last."""
+    size = 480
+    result = np.zeros(int(len(samples) / speed) + size)
+    taken = 0
+    for place in range(0, int((len(samples) - 3 * size) / speed), size // 2):
+        near = int(place * speed)
+        sequel = samples[taken + size // 2 :][:size]
+        taken = near + np.correlate(samples[near:][: size + 200], sequel).argmax()
+        result[place : place + size] += samples[taken:][:size] * np.hanning(size)
+    return result
+
+
 def edges(labels):
     return np.array([(label.start, label.end) for label in labels])
 
@@ -183,8 +196,7 @@ def test_a_wrong_sentence_is_a_problem_and_noise_is_none(listen, english):
 def test_fast_words_keep_their_phones_and_an_unsaid_one_does_not(listen, english, corpora):
     paths = sorted((corpora("timit-sample") / "dr2-marc0").glob("*.wav"))
     samples = np.concatenate([soundfile.read(path)[0] for path in paths])
-    # Of every 32 ms, 20 are kept.
-    fast = samples[np.arange(len(samples)) % 512 < 320]
+    fast = quickened(samples, 1.6)
     texts = [path.with_suffix(".txt").read_text().split(maxsplit=2)[2] for path in paths]
     words = english.language.words(" ".join(texts))
     assert listen(english, fast, 16000)([*words[:30], "chocolate", *words[30:]]).bare == [
