@@ -201,8 +201,8 @@ class Anchors:
             sure = sure or [i for i in middles if fits(slice(i - half, i + half), least)]
         # The frames of the pause before each of those words.
         durations = np.diff(alignment.starts)
-        before = {i: words[i].first - 1 for i in sure}
-        pauses = {i: durations[p] if alignment.phones[p] == QUIET else 0 for i, p in before.items()}
+        priors = {i: words[i].first - 1 for i in sure}
+        pauses = {i: durations[p] if alignment.phones[p] == QUIET else 0 for i, p in priors.items()}
         cuts: list[_Cut] = []
         # A cut in a pause leaves both neighbours' contexts as they were.
         for i in [i for i in sure if pauses[i] >= self._second / 10] or sure[-1:]:

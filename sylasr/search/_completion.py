@@ -13,7 +13,7 @@ from ._alignment import AlignedWord, Alignment, LeftOut
 # Seconds for a token with no sound: in a pause, and where its neighbours must make room.
 _IN_A_PAUSE = 0.01
 _BETWEEN_WORDS = 0.002
-_MOST_TAKEN = 0.005  # from a neighbour, for words that were not said
+_MOST_TAKEN = 0.015  # from a neighbour, for words that were not said
 
 
 class Gap(NamedTuple):

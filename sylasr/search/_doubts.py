@@ -64,6 +64,7 @@ _MOST_TESTED = 12
 _IN_OVERLAP = 0.25  # the weight of a bad fit under another's turn
 _AT_A_TURNS_EDGE = 0.4  # that of speech before or after a turn's words
 _LEAST_MEAN_CONFIDENCE = 0.4
+_SENTENCE_SECONDS = 10.0  # at most
 _SHORTEST_STEADY_SECONDS = 1.0
 
 
@@ -149,15 +150,13 @@ def doubtful_stretches(
     signs = list(_signs(session, item, stretches))
     if whole := _doubt_of_the_whole(session, item, stretches, signs):
         return [whole]
+    every_sign = list(signs)
     doubts = list(_left_over(signs))
     usual_fit = np.percentile([sign.margin for sign in signs if sign.heard] or 0, 75)
     suspect = float(np.interp(usual_fit, _USUAL_FITS, _SUSPECT_MARGINS))
     even = float(np.interp(usual_fit, _USUAL_FITS, _EVEN_SUPPORTS))
     for run in _runs([sign.seconds * (suspect - sign.margin) for sign in signs], _MISFIT_BRIDGE):
         _weigh(session, item, signs[run], even)
-    if _is_all_wrong(item, stretches, signs):
-        doubts.append(_doubt(signs, 1 + sum(max(sign.misfit, 0) for sign in signs), BAD_FIT))
-        return sorted(doubts)
 
     misfits = np.array([sign.misfit for sign in signs])
     for run in _runs([sign.wrong_seconds for sign in signs], _PROBLEM_SECONDS):
@@ -165,6 +164,8 @@ def doubtful_stretches(
         if severity >= 1:
             doubts.append(_doubt(signs[run], severity))
             misfits[run] = -np.inf
+    if _is_anothers(every_sign) if doubts else _is_all_wrong(item, stretches, signs):
+        return [_doubt(every_sign, 1 + sum(max(sign.misfit, 0) for sign in every_sign), BAD_FIT)]
     for run in _runs(misfits.tolist(), _MISFIT_BRIDGE):
         if (misfit := float(misfits[run].sum())) >= _LEAST_MISFIT:
             # What is likely wrong comes before what is only hard to hear.
@@ -293,10 +294,18 @@ def _is_turn(item: Stored) -> bool:
     return item.utterance.supervision.duration < item.utterance.recording.duration - _WORD_SECONDS
 
 
+def _is_anothers(signs: list[_Sign]) -> bool:
+    """Whether a short utterance's text and sound share so little that finer causes mislead."""
+    right = [sign for sign in signs if sign.wrong < 0]
+    sounded = sum(sign.seconds for sign in signs if sign.cause != NOT_SAID)
+    is_little_text = 2 * len(right) < len(_words(signs))
+    is_little_sound = 2 * sum(sign.seconds for sign in right) < sounded
+    return is_little_text and is_little_sound and sounded < _SENTENCE_SECONDS
+
+
 def _is_all_wrong(item: Stored, stretches: Sequence[Alignment], signs: list[_Sign]) -> bool:
-    """Whether a recording that may be too short for other evidence fits badly throughout."""
-    seconds = sum(sign.seconds for sign in signs)
-    if not _words(signs) or _is_turn(item) or seconds > 2 * _PROBLEM_SECONDS:
+    """Whether a recording with too little evidence in any one place fits badly throughout."""
+    if not _words(signs) or _is_turn(item):
         return False
     confidences = [
         confidence(alignment, word.first, word.end)
@@ -304,8 +313,8 @@ def _is_all_wrong(item: Stored, stretches: Sequence[Alignment], signs: list[_Sig
         for word in alignment.words
         if not (word.is_note or word.is_unknown)
     ]
-    fits_badly = np.mean(confidences or 0) < _LEAST_MEAN_CONFIDENCE
-    return bool(fits_badly and sum(sign.wrong_seconds for sign in signs) >= 0)
+    is_only_noisy = sum(sign.wrong_seconds for sign in signs if sign.misfit > 0) < 0
+    return bool(np.mean(confidences or 0) < _LEAST_MEAN_CONFIDENCE and not is_only_noisy)
 
 
 def _runs(values: Sequence[float], bridge: float) -> Iterator[slice]:

@@ -29,6 +29,7 @@ _HURRY = 10.0  # nats for each state that a phone leaves out
 # The worse a stretch's other words fit, the less it means that garbage beat a word. A row has their
 # least median margin, the cost of hurrying, and the penalty for a word as a multiple of the usual.
 _SECOND_LOOKS = (0.72, 20.0, 1.0), (0.55, 12.0, 1.5), (-math.inf, _HURRY, 2.1)
+_FAST_PHONE_SECONDS = 0.07  # on average, below which the first row is too strict
 _UNDER_ANOTHER_VOICE = 4.0  # that multiple, where garbage has a second speaker to explain
 _PASSED_WORD = 0.3  # as a share of the penalty
 _STRICT_PENALTY = 600.0
@@ -119,7 +120,7 @@ class _Search:
         hurried = usual._replace(hurry=_HURRY)
         # Unless words plainly outnumber the time, passing one over must not be free.
         wary = hurried._replace(passed_word=_PASSED_WORD * usual.penalty)
-        self._drop_passages([part for part in lost if lost[part] > 1], wary)
+        self._drop_passages([part for part in by_pace["ordinary"] if lost.get(part, 0) > 1], wary)
         self._drop_passages(by_pace["crowded"], hurried)
         aligned |= self._search(by_pace["crowded"], usual, adapt=True)
         aligned |= self._search([part for part in lost if self._has_dropped(part)], usual)
@@ -142,10 +143,12 @@ class _Search:
 
     def _second_look(self, part: Stored, alignment: Alignment) -> Mismatch:
         """Choose how to search again a stretch that has lost words. It needs its times."""
-        spans = (alignment.starts[[w.first, w.end]] for w in alignment.words if w.variant)
-        margins = [alignment.margins[start:end].mean() for start, end in spans]
-        fit = np.median(margins) if margins else 0.0
-        _, hurry, times = next(row for row in _SECOND_LOOKS if fit >= row[0])
+        said = [word for word in alignment.words if word.variant]
+        spans = [alignment.starts[[word.first, word.end]] for word in said]
+        fit = np.median([alignment.margins[start:end].mean() for start, end in spans] or 0)
+        seconds = self._shift * sum(end - start for start, end in spans)
+        is_fast = seconds < _FAST_PHONE_SECONDS * sum(word.end - word.first for word in said)
+        _, hurry, times = next(row for row in _SECOND_LOOKS[int(is_fast) :] if fit >= row[0])
         others = OtherTurns(self._session, part)
         lost = (word for word in alignment.words if not (word.variant or word.is_unknown))
         if any(others.share(*alignment.times[[word.first, word.end]]) for word in lost):

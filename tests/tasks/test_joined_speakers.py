@@ -18,7 +18,7 @@ def true_words(path):
 
 
 def converse(folder, root, pair):
-    """Write the sentences alone, and as turns in mono and stereo. Give each turn's start by path."""
+    """Write the sentences alone, and as turns in mono and stereo. Give their starts by path."""
     theirs = [sorted((root / speaker).glob("*.wav")) for speaker in pair]
     channels = np.zeros((120 * RATE, 2))
     tiers = [Tier(name, []) for name in ("Ann", "Bob")]
