@@ -17,6 +17,7 @@ from sylasr.features import Stored
 from sylasr.units import UNKNOWN
 from ._alignment import Alignment
 from ._decoys import advantage
+from ._overlap import OtherTurns
 from ._session import Session
 from ._tiers import EVEN_MARGIN, confidence
 
@@ -53,7 +54,7 @@ _PROBLEM_SECONDS = 1.15  # of what is shown to be wrong
 _WORST_MINOR = 0.99
 # An utterance's usual fit is the upper quartile of its words' margins, since many may be wrong.
 # Where that is high, more is expected of right words: these are for a low one and a high one.
-_USUAL_FITS = 0.65, 1.05
+_USUAL_FITS = 0.75, 1.05
 _SUSPECT_MARGINS = 0.4, 0.6  # below which words are tested against decoys
 _EVEN_SUPPORTS = 0.29, 0.52  # at which they are as likely wrong as right
 _SUPPORT_SCALE = 0.1  # the step from there to being surely wrong
@@ -63,6 +64,7 @@ _MOST_TESTED = 12
 _IN_OVERLAP = 0.25  # the weight of a bad fit under another's turn
 _AT_A_TURNS_EDGE = 0.4  # that of speech before or after a turn's words
 _LEAST_MEAN_CONFIDENCE = 0.4
+_SENTENCE_SECONDS = 10.0  # at most
 _SHORTEST_STEADY_SECONDS = 1.0
 
 
@@ -148,15 +150,13 @@ def doubtful_stretches(
     signs = list(_signs(session, item, stretches))
     if whole := _doubt_of_the_whole(session, item, stretches, signs):
         return [whole]
+    every_sign = list(signs)
     doubts = list(_left_over(signs))
     usual_fit = np.percentile([sign.margin for sign in signs if sign.heard] or 0, 75)
     suspect = float(np.interp(usual_fit, _USUAL_FITS, _SUSPECT_MARGINS))
     even = float(np.interp(usual_fit, _USUAL_FITS, _EVEN_SUPPORTS))
     for run in _runs([sign.seconds * (suspect - sign.margin) for sign in signs], _MISFIT_BRIDGE):
         _weigh(session, item, signs[run], even)
-    if _is_all_wrong(item, stretches, signs):
-        doubts.append(_doubt(signs, 1 + sum(max(sign.misfit, 0) for sign in signs), BAD_FIT))
-        return sorted(doubts)
 
     misfits = np.array([sign.misfit for sign in signs])
     for run in _runs([sign.wrong_seconds for sign in signs], _PROBLEM_SECONDS):
@@ -164,6 +164,8 @@ def doubtful_stretches(
         if severity >= 1:
             doubts.append(_doubt(signs[run], severity))
             misfits[run] = -np.inf
+    if _is_anothers(every_sign) if doubts else _is_all_wrong(item, stretches, signs):
+        return [_doubt(every_sign, 1 + sum(max(sign.misfit, 0) for sign in every_sign), BAD_FIT)]
     for run in _runs(misfits.tolist(), _MISFIT_BRIDGE):
         if (misfit := float(misfits[run].sum())) >= _LEAST_MISFIT:
             # What is likely wrong comes before what is only hard to hear.
@@ -274,26 +276,17 @@ def _weigh(session: Session, item: Stored, signs: list[_Sign], even: float) -> N
 
 
 def _excuse_other_voices(session: Session, item: Stored, signs: list[_Sign]) -> None:
-    own = item.utterance.supervision
-    others = [
-        each.utterance
-        for each in session.store.items
-        if each.utterance.recording.id == own.recording_id and each.utterance.id != own.id
-    ]
+    others = OtherTurns(session, item)
+    last = item.utterance.supervision.duration - _WORD_SECONDS
     for sign in signs:
         if sign.wrong <= 0 or sign.cause == NOT_SAID:
             continue
-        start = own.start + sign.start
-        end = own.start + sign.end
-        shared = sum(
-            max(min(end, other.supervision.end) - max(start, other.supervision.start), 0)
-            for other in others
-            # A voice on another channel is heard in the pauses, but not over the words.
-            if not sign.words or set(other.channels) & set(item.utterance.channels)
-        )
-        share = min(shared / (end - start), 1)
-        sign.wrong *= 1 - share * (1 - _IN_OVERLAP if sign.words else 1)
-        if not sign.words and (sign.start < _WORD_SECONDS or end > own.end - _WORD_SECONDS):
+        if sign.words:
+            sign.wrong *= 1 - others.share(sign.start, sign.end) * (1 - _IN_OVERLAP)
+            continue
+        # A voice on another channel is heard in the pauses, though not over the words.
+        sign.wrong *= 1 - others.share(sign.start, sign.end, any_channel=True)
+        if sign.start < _WORD_SECONDS or sign.end > last:
             sign.wrong *= _AT_A_TURNS_EDGE
 
 
@@ -301,10 +294,18 @@ def _is_turn(item: Stored) -> bool:
     return item.utterance.supervision.duration < item.utterance.recording.duration - _WORD_SECONDS
 
 
+def _is_anothers(signs: list[_Sign]) -> bool:
+    """Whether a short utterance's text and sound share so little that finer causes mislead."""
+    right = [sign for sign in signs if sign.wrong < 0]
+    sounded = sum(sign.seconds for sign in signs if sign.cause != NOT_SAID)
+    is_little_text = 2 * len(right) < len(_words(signs))
+    is_little_sound = 2 * sum(sign.seconds for sign in right) < sounded
+    return is_little_text and is_little_sound and sounded < _SENTENCE_SECONDS
+
+
 def _is_all_wrong(item: Stored, stretches: Sequence[Alignment], signs: list[_Sign]) -> bool:
-    """Whether a recording that may be too short for other evidence fits badly throughout."""
-    seconds = sum(sign.seconds for sign in signs)
-    if not _words(signs) or _is_turn(item) or seconds > 2 * _PROBLEM_SECONDS:
+    """Whether a recording with too little evidence in any one place fits badly throughout."""
+    if not _words(signs) or _is_turn(item):
         return False
     confidences = [
         confidence(alignment, word.first, word.end)
@@ -312,8 +313,8 @@ def _is_all_wrong(item: Stored, stretches: Sequence[Alignment], signs: list[_Sig
         for word in alignment.words
         if not (word.is_note or word.is_unknown)
     ]
-    fits_badly = np.mean(confidences or 0) < _LEAST_MEAN_CONFIDENCE
-    return bool(fits_badly and sum(sign.wrong_seconds for sign in signs) >= 0)
+    is_only_noisy = sum(sign.wrong_seconds for sign in signs if sign.misfit > 0) < 0
+    return bool(np.mean(confidences or 0) < _LEAST_MEAN_CONFIDENCE and not is_only_noisy)
 
 
 def _runs(values: Sequence[float], bridge: float) -> Iterator[slice]:
