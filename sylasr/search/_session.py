@@ -40,6 +40,7 @@ class Session:
 
     Attributes:
         transforms: For each speaker that has one, a (size, size + 1) fMLLR transform.
+        sampled: The speakers whose first pass is given only a sample, and so searches all of it.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Session:
         self.engine = engine
         self.problems = problems
         self.transforms: dict[str, np.ndarray] = {}
+        self.sampled: set[str] = set()
         self._silence: np.ndarray | None = None
         self._kept: dict[Stored, tuple[np.ndarray, tuple]] = {}
         self._kept_bytes = 0
@@ -171,7 +173,10 @@ class Session:
         new = [item for item in items if item.speaker not in self.transforms]
         if not (self.adapts and new):
             return {}
-        results = search(list(chain(*speaker_samples(new, frames).values())))
+        samples = speaker_samples((i for i in new if i.speaker not in self.sampled), frames)
+        results = search(
+            [*chain(*samples.values()), *(i for i in new if i.speaker in self.sampled)]
+        )
         self.adapt({i: Occupancy.hard(columns_of(each)) for i, each in results.items()}, rounds)
         return {i: each for i, each in results.items() if i.speaker not in self.transforms}
 

@@ -34,8 +34,8 @@ def talk(folder, turns=6, speakers=("Ann", "Bob")):
             Label(word, start + phones[1 + 3 * i][1], start + phones[3 + 3 * i][2])
             for i, word in enumerate(words)
         ]
-        truth.append((speakers[number % len(speakers)], start, start + len(samples) / RATE, timed))
         pieces.append(samples)
+        truth.append((speakers[number % len(speakers)], start, sum(map(len, pieces)) / RATE, timed))
     folder.mkdir(parents=True, exist_ok=True)
     soundfile.write(folder / "talk.wav", np.concatenate(pieces), RATE)
     return truth
@@ -303,7 +303,7 @@ def test_a_broken_run_ends_as_an_unbroken_one(cli, tmp_path, monkeypatch, small_
     (tmp_path / "in").mkdir()
     for path in sorted((DEMO / "test/synthetic-john").iterdir())[:12]:
         shutil.copy(path, tmp_path / "in")
-    min(tmp_path.glob("in/*.txt")).write_text("a completely different sentence was written here")
+    min(tmp_path.glob("in/*.txt")).write_text("it runs far past the end " * 9)
     arguments = "align", tmp_path / "in", "align.formats=[textgrid,csv]", "-o"
     whole = cli(*arguments, tmp_path / "whole")
     write = Output.write_own_files

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sylasr.features import Stored
 from sylasr.phonology import Language
 from sylasr.search import QUICK_SPEAKER_FRAMES, Session, speaker_samples
 from ._fresh import align_afresh
@@ -50,11 +49,9 @@ class Hearing:
             return turns
         self._alone.update(turn.id for turn in turns if turn.seconds > _LONG_SECONDS)
         short = {self._items[turn.id]: turn for turn in turns if turn.id not in self._alone}
-        sample: list[Stored] = next(iter(speaker_samples(short, QUICK_SPEAKER_FRAMES).values()), [])
-        # With any more, the search would adapt to only every second one.
-        while len(sample) > 1 and sum(item.frames for item in sample) >= QUICK_SPEAKER_FRAMES:
-            sample.pop()
-        return [short[item] for item in sample]
+        samples = speaker_samples(short, QUICK_SPEAKER_FRAMES)
+        self._session.sampled.update(samples)
+        return [short[item] for sample in samples.values() for item in sample]
 
     def outcomes(self, turns: Sequence[Turn]) -> dict[str, Outcome]:
         """Give each turn's by its id. One that could not be aligned has only faults."""
@@ -65,9 +62,7 @@ class Hearing:
         self._search([turn for turn in together if turn.id not in self._done])
         for turn in readable:
             if turn.id in self._alone:
-                shared, self._session.transforms = self._session.transforms, {}
-                self._search([turn])
-                self._session.transforms = shared
+                self._search_alone(turn)
         while self._session.problems:
             problem = self._session.problems.pop()
             self._faults[problem.name].insert(0, problem.cause)
@@ -78,6 +73,15 @@ class Hearing:
             search = revise if self._options.revises else align_afresh
             self._done |= dict.fromkeys((turn.id for turn in turns), Outcome())
             self._done |= search(self._session, self._language, readable, self._options)
+
+    def _search_alone(self, turn: Turn) -> None:
+        """Adapt to one turn as if to a new speaker."""
+        session = self._session
+        shared = session.transforms, session.sampled
+        session.transforms = {}
+        session.sampled = set()
+        self._search([turn])
+        session.transforms, session.sampled = shared
 
     def _with_faults(self, turn: Turn) -> Outcome:
         outcome = self._done.pop(turn.id, Outcome())
