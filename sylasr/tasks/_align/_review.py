@@ -143,7 +143,8 @@ def _unknown_words(turns: Sequence[Turn], language: Language) -> Iterator[str]:
 
 def seem_shifted(entries: Sequence[Entry], outcomes: Mapping[str, Outcome]) -> bool:
     """Whether many of a recording's turns start or end in the midst of speech."""
-    cut = [outcomes[e.id].is_cut for e in entries if e.id in outcomes and e.end is not None]
+    timed = [outcomes[e.id] for e in entries if e.id in outcomes and e.end is not None]
+    cut = [each.is_cut for each in timed if each.words + each.words_left_out > _LONGEST_BACKCHANNEL]
     return sum(cut) >= max(_FEWEST_CUT, _CUT_SHARE * len(cut))
 
 
