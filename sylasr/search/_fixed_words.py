@@ -10,7 +10,7 @@ import numpy as np
 
 from sylasr.features import Stored
 from sylasr.graphs import FINAL, Graph, frames_to_finish
-from sylasr.phonology import Language, placed
+from sylasr.phonology import Language, Placed, placed
 from sylasr.units import QUIET
 from ._alignment import AlignedWord, Alignment, read_words
 from ._doubts import Doubt, doubtful_stretches
@@ -128,7 +128,7 @@ def doubts_of_words(session: Session, item: Stored, words: Sequence[Alignment]) 
 
 def shared_evenly(language: Language, label: FixedWord) -> Alignment:
     """Give a label its words' likeliest phones, all of one length and with no confidence."""
-    phones = []
+    phones: list[Placed] = []
     words = []
     for word in label.words:
         variants = language.variants(word)

@@ -81,7 +81,7 @@ def read_corrections(
     is reported, and its entries have no corrections.
     """
     entries = []
-    corrections = {}
+    corrections: dict[str, Corrected] = {}
     paths = []
     ids = {entry.id for entry in corpus.entries}
     for name, group in output_groups(corpus, by_recording).items():

@@ -35,7 +35,7 @@ def review(
 ) -> Review:
     """Judge one result. However many turns it has, they make three problems at most."""
     doubts = []
-    problems = []
+    problems: list[Problem] = []
     turns = []
     for entry in entries:
         turn = texts.turns.get(entry.id)
@@ -91,7 +91,7 @@ def _causes_of_turns(
     yield from _unknown_words(read, texts.language)
     is_empty = not any(outcomes[turn.id].tiers for turn in read)
     failed = []
-    bad = []
+    bad: list[search.Doubt] = []
     poor_by_turn = []
     for entry, doubts in turns:
         faults = outcomes[entry.id].faults if entry.id in outcomes else []

@@ -65,7 +65,7 @@ def retimed(
         texts = {
             w.id: [token for turn in chain for token in turn.tokens] for w, chain in own.items()
         }
-        found = {}
+        found: dict[str, _Heard] = {}
         for item, aligned in search_transcripts(session, language, texts, options.mismatch_penalty):
             found |= _heard(own[item.utterance], aligned, item.utterance.supervision.start)
         spans[name] = _spans(list(own.values()), found, options.slack)

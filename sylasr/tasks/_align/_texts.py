@@ -57,7 +57,7 @@ def read_texts(
     turns = {}
     for utterance in utterances:
         try:
-            tokens, corrected = reader.read(utterance, corrections and corrections[utterance.id])
+            tokens, corrected = reader.read(utterance, (corrections or {}).get(utterance.id))
             if corrected and not corrected.is_new:
                 segment = replace(utterance.supervision, text=reader.punctuated(corrected))
                 utterance = replace(utterance, supervision=segment)
@@ -108,9 +108,10 @@ class _Reader:
         if tokens == [token.casefold() for token in self._tokens(corrected.written)]:
             return corrected.written
         written = corrected.written.split()
-        bare = [[_MARKS.sub("", each).casefold() for each in side] for side in (written, labels)]
+        old = [_MARKS.sub("", each).casefold() for each in written]
+        new = [_MARKS.sub("", each).casefold() for each in labels]
         pieces = []
-        for change, first, end, start, stop in SequenceMatcher(None, *bare).get_opcodes():
+        for change, first, end, start, stop in SequenceMatcher(None, old, new).get_opcodes():
             pieces += written[first:end] if change == "equal" else labels[start:stop]
             if change == "replace" and pieces[-1][-1].isalnum():
                 pieces[-1] += written[end - 1][len(written[end - 1].rstrip(_STOPS)) :]

@@ -107,7 +107,7 @@ class Outcome:
         tiers = {kind: [Label(*row) for row in rows] for kind, rows in fields["tiers"].items()}
         doubts = [Doubt(*row) for row in fields["doubts"]]
         doubts = [doubt._replace(words=tuple(doubt.words)) for doubt in doubts]
-        return cls(**fields | {"tiers": tiers, "doubts": doubts})
+        return replace(cls(**fields), tiers=tiers, doubts=doubts)
 
     def annotation(self, turn: Turn, source: Path) -> Annotation:
         empty = annotate(turn.utterance, turn.entry, source, {})
