@@ -5,10 +5,13 @@ import re
 import runpy
 import shlex
 import sys
+from functools import cache
 
 import pytest
 from praatio import textgrid
 from speech import ROOT
+
+from sylasr.tasks._align import _run
 
 PAGE = (ROOT / "docs/interview.md").read_text()
 
@@ -20,6 +23,7 @@ def tiers_of(path):
 
 def test_the_interview(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_run, "open_model", cache(_run.open_model))  # a second for each command
     (script,) = re.findall(r"^    python (.*)", PAGE, re.MULTILINE)
     monkeypatch.setattr(sys, "argv", shlex.split(script))
     runpy.run_path(str(ROOT / sys.argv[0]))

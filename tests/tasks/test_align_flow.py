@@ -3,6 +3,7 @@
 import csv
 import random
 import shutil
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from sylasr.corpus import Output
 from sylasr.tasks._align import _hearing, _run
 
 RATE = 8000
+OPEN_ONCE = cache(_run.open_model)  # the English model takes a second to read
 
 
 def talk(folder, turns=6, speakers=("Ann", "Bob")):
@@ -297,6 +299,7 @@ def test_trust_and_the_counts(tones, tmp_path, trust, without):
 
 @pytest.mark.parametrize("small_seconds", [300, 1])
 def test_a_broken_run_ends_as_an_unbroken_one(cli, tmp_path, monkeypatch, small_seconds):
+    monkeypatch.setattr(_run, "open_model", OPEN_ONCE)
     monkeypatch.setattr(_run, "_FIRST_SECONDS", 4)
     monkeypatch.setattr(_hearing, "_SMALL_SECONDS", small_seconds)
     monkeypatch.setattr(_hearing, "QUICK_SPEAKER_FRAMES", 600)
