@@ -172,10 +172,9 @@ def plot_command(args: Namespace) -> list[Problem]:
 def score_command(args: Namespace) -> list[Problem]:
     from sylasr.scoring import score_table
 
-    chosen = _chosen(args) | {"lang": args.lang}
-    score = partial(sylasr.score, args.reference, **chosen)
-    scored = score(args.hypotheses, unit=args.unit)
-    other = score(args.against, unit=scored.unit) if args.against else None
+    score = partial(sylasr.score, args.reference, lang=args.lang, **_chosen(args))
+    scored = score(hypotheses=args.hypotheses, unit=args.unit)
+    other = score(hypotheses=args.against, unit=scored.unit) if args.against else None
     print(score_table(scored.total, scored.by_speaker, scored.unit, scored.interval), flush=True)
     if not other:
         return scored.problems
