@@ -12,7 +12,15 @@ from ._revision import revise
 from ._turns import Outcome, Turn, seconds_of
 
 _SMALL_SECONDS = 300  # of a speaker whose turns are all aligned at once
-_LONG_SECONDS = 60  # of a turn that has speech enough to be adapted to alone
+_LONG_SECONDS = 40  # of a turn that has speech enough to be adapted to alone
+
+
+def with_own_voice(turn: Turn) -> Turn:
+    """Make a long turn a speaker of its own, since a folder of stories is seldom of one voice."""
+    if turn.seconds <= _LONG_SECONDS:
+        return turn
+    segment = replace(turn.utterance.supervision, speaker=f"{turn.speaker} {turn.id}")
+    return replace(turn, utterance=replace(turn.utterance, supervision=segment))
 
 
 class Hearing:
@@ -34,7 +42,6 @@ class Hearing:
         self._items = {item.utterance.id: item for item in session.store.items}
         self._done: dict[str, Outcome] = {}
         self._faults: dict[str, list[str]] = defaultdict(list)
-        self._alone: set[str] = set()
         by_speaker = defaultdict(list)
         for turn in turns:
             if turn.id in self._items:
@@ -45,24 +52,19 @@ class Hearing:
         """Choose the turns of one speaker that are searched first."""
         if not self._session.adapts:
             return []
-        if seconds_of(turns) <= _SMALL_SECONDS:
+        if len(turns) == 1 or seconds_of(turns) <= _SMALL_SECONDS:
             return turns
-        self._alone.update(turn.id for turn in turns if turn.seconds > _LONG_SECONDS)
-        short = {self._items[turn.id]: turn for turn in turns if turn.id not in self._alone}
-        samples = speaker_samples(short, QUICK_SPEAKER_FRAMES)
+        by_item = {self._items[turn.id]: turn for turn in turns}
+        samples = speaker_samples(by_item, QUICK_SPEAKER_FRAMES)
         self._session.sampled.update(samples)
-        return [short[item] for sample in samples.values() for item in sample]
+        return [by_item[item] for sample in samples.values() for item in sample]
 
     def outcomes(self, turns: Sequence[Turn]) -> dict[str, Outcome]:
         """Give each turn's by its id. One that could not be aligned has only faults."""
         readable = [turn for turn in turns if turn.id in self._items]
-        together = [turn for turn in readable if turn.id not in self._alone]
-        speakers = dict.fromkeys(self._items[turn.id].speaker for turn in together)
+        speakers = dict.fromkeys(self._items[turn.id].speaker for turn in readable)
         self._search([turn for speaker in speakers for turn in self._openings.pop(speaker, [])])
-        self._search([turn for turn in together if turn.id not in self._done])
-        for turn in readable:
-            if turn.id in self._alone:
-                self._search_alone(turn)
+        self._search([turn for turn in readable if turn.id not in self._done])
         while self._session.problems:
             problem = self._session.problems.pop()
             self._faults[problem.name].insert(0, problem.cause)
@@ -73,15 +75,6 @@ class Hearing:
             search = revise if self._options.revises else align_afresh
             self._done |= dict.fromkeys((turn.id for turn in turns), Outcome())
             self._done |= search(self._session, self._language, readable, self._options)
-
-    def _search_alone(self, turn: Turn) -> None:
-        """Adapt to one turn as if to a new speaker."""
-        session = self._session
-        shared = session.transforms, session.sampled
-        session.transforms = {}
-        session.sampled = set()
-        self._search([turn])
-        session.transforms, session.sampled = shared
 
     def _with_faults(self, turn: Turn) -> Outcome:
         outcome = self._done.pop(turn.id, Outcome())

@@ -11,7 +11,7 @@ from sylasr.models import Model, open_model
 from sylasr.search import Session
 from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
-from ._hearing import Hearing
+from ._hearing import Hearing, with_own_voice
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
@@ -78,6 +78,7 @@ def align(
     results = Results(opened, by_recording, texts, options, files, records)
     waiting = results.waiting
     heard = _with_context([turn for name in waiting for turn in results.turns[name]], texts.turns)
+    heard = list(map(with_own_voice, heard))
     parts = filter(None, (loose_part(turn, options) for turn in heard))
     if heard:
         session = open_session([turn.utterance for turn in (*heard, *parts)])
