@@ -5,22 +5,22 @@ import unicodedata
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import ClassVar, NamedTuple, cast
 
 from sylasr._base import PathLike, Problems, SylasrError, read_text, require
 from ._lexicon import Lexicon
-from ._notes import CODES_IN_LETTERS
 from ._phone_set import DATA, PhoneSet
 from ._pronunciation import Entries, Pronunciation
 from ._reader import Reader
 from ._rules import Rules, Symbols, read_rules
 from ._syllables import Placed, Syllabifier, Word, demisyllables, placed
-from ._text import folded, plain_apostrophes
+from ._text import HYPHENS, folded, plain_apostrophes
 from ._variants import Forms, Variation
 
 Phones = tuple[Placed, ...]
-_PLAIN_WORDS = re.compile(r"(?:[A-Za-z ]|\b'\b)*")  # which need no reading
+# A note may have several tokens, and only the next one shows whether a word was cut off.
+_NEEDS_CONTEXT = re.compile(rf"[]}}>)*］｝＞】〕]|[{HYPHENS}–—](?![^\W_])")
 _LONGEST_GUESS = 60  # letters
 _FEWEST_ENTRIES = 200  # for a lexicon to teach its spelling
 
@@ -141,10 +141,9 @@ class Language:
     @staticmethod
     def scored_words(text: str) -> list[str]:
         """The words in which errors are counted, without notes, case or punctuation."""
-        words = text.split()
-        if not _PLAIN_WORDS.fullmatch(text) or not set(CODES_IN_LETTERS).isdisjoint(words):
-            words = _without_lexicon().words(text)
-        return folded(" ".join(words)).split()
+        if _NEEDS_CONTEXT.search(text):
+            return _scored(text)
+        return [word for words in map(_scored_token, text.split()) for word in words]
 
     @staticmethod
     def romanise(text: str) -> str:
@@ -271,6 +270,13 @@ class _Unlisted(Language):
 @cache
 def _without_lexicon() -> Language:
     return _Unlisted.learn(Lexicon({}))
+
+
+def _scored(text: str) -> list[str]:
+    return folded(" ".join(_without_lexicon().words(text))).split()
+
+
+_scored_token = lru_cache(maxsize=200_000)(_scored)
 
 
 class RuleLanguage(Language):

@@ -1,7 +1,8 @@
 """Word and phone error rates, counted as sclite counts them."""
 
+import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +26,8 @@ class ErrorCounts:
     sentence_errors: int = 0
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
-        return ErrorCounts(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+        # `astuple` would copy each number, and take longer than counting the errors does.
+        return ErrorCounts(*map(operator.add, vars(self).values(), vars(other).values()))
 
     @property
     def tokens(self) -> int:
