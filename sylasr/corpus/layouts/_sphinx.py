@@ -19,7 +19,12 @@ def is_sphinx(source: Path) -> bool:
 
 
 def is_trn(path: Path) -> bool:
-    return all(_TRN_LINE.fullmatch(line) for _, line in read_lines(path))
+    """Whether its lines end in ids. If only some do, they may end in such as `(uh)` instead."""
+    matches = [_TRN_LINE.fullmatch(line) for _, line in read_lines(path)]
+    ids = {match[2] for match in matches if match}
+    numbered = sum(any(map(str.isdecimal, each)) for each in ids)
+    is_named_so = path.suffix.lower() == ".trn" and 2 * len(ids) >= len(matches)
+    return all(matches) or is_named_so or 2 * numbered > len(matches)
 
 
 def read_trn(path: Path, problems: list[Problem] | None = None) -> dict[str, str]:

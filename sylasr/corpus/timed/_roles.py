@@ -31,11 +31,13 @@ _WORDS_IN_NAMES = {
         tone tobi intonation prosody stress break accent vot burst closure landmark misc doubt""",
     Role.ANALYSIS: """translation transl traduction traducción traduccion tradução übersetzung
         перевод gloss glosse gls glossing morph morpheme morphology grammatical lemma pos graid
-        refind isnref syntax""",
+        refind isnref syntax vertaling traduzione terjemahan meaning""",
     Role.SYLLABLES: "syllable syll mas",
     Role.PHONES: "phone phoneme segment mau",
     Role.DOUBTFUL: """english french spanish german portuguese russian chinese mandarin japanese
         indonesian malay arabic hindi swahili italian dutch korean turkish pisin bislama nepali
+        deutsch englisch français francais anglais español espanol castellano inglés ingles
+        português italiano nederlands русский tagalog vietnamese persian hebrew
         free literal trans phonetic phonemic ipa kan paragraph target item stimulus label vowel
         consonant code coding language prompt""",
     Role.WORDS: "word ort token mot wort palabra",
@@ -48,12 +50,18 @@ _ROLES = {word: role for role, words in _WORDS_IN_NAMES.items() for word in word
 _MARKERS = re.compile(
     "ft[en]?|f[ner]|g[enl]|mb|ps|nt|lit|t[lr]|ph|cf|eng?|es|spa|fra|deu?|rus?|pt|zh|mor|gra|com"
 )
+_ALSO_NAMES = ("ref", "pos", "mas", "tobi", "tone")
+_BACKCHANNEL = re.compile(
+    r"m+hm+|mm+|h+m+|mh+|u+h ?huh|a+ ?ha+|[ao]+h+|huh|y(eah?|es|ep|up|ah)|ok(ay)?|right|sure|wow|no|"
+    r"really|exactly|true|i see|ja|genau|oui|ouais|s[ií]|sim|да|угу|うん|はい|嗯|네|응"
+)
+_VERDICTS = {"yes", "no", "ok", "true"}  # with which an annotator may fill a tier
 _NAME_WORD = re.compile(r"[A-Z]?[a-z]+(?=[A-Z][a-z])|[^\W\d_]+")
 _SPEAKER_EDGES = " _-.:()[]"
 _PAUSE = re.compile(r"[#_.…*+-]*|<p:?>|[<\[({]+(sil|silence|pause|sp|no.?speech)[>\])}]+")
 _PAUSE_WORDS = ("silence", "silent", "pause")  # which may be said, in a tier of words
 _ID = re.compile(r"\S{0,40}[^\W\d]\S{0,40}(?:[._-]\d+|\d{3})[a-z]?|0\d\d+")
-_GLOSS = re.compile(r"[-=.:][A-Z]{2,}|[A-Z]{2,}[-=.:]\w|[123](?:SG|PL|sg|pl)|^=\w")
+_GLOSS = re.compile(r"[-=.:][A-Z]{2}|[A-Z]{2}[-=.:]\w|[123](?:SG|PL|sg|pl)|^=\w")
 _MOST = 0.8
 _LONGEST_WORD = 2.5  # seconds, as a tier's median
 _USUAL_WORD = 0.7
@@ -127,6 +135,34 @@ def _role_in(name: str) -> Role:
     return min(map(_role_of, words), key=lambda role: role.value, default=Role.NAME)
 
 
+def may_be_a_marker(name: str) -> bool:
+    """Whether a name such as `ENG` or `Ann_FT` may say what its tier holds, as well as whose."""
+    return any(_MARKERS.fullmatch(word.lower()) for word in _NAME_WORD.findall(name))
+
+
+def is_also_a_name(name: str, labels: list[Label]) -> bool:
+    """Whether a tier such as `Ref` or `Tobi` holds talk, which its usual sense would not."""
+    if name.strip().lower() not in _ALSO_NAMES:
+        return False
+    words = [re.findall(r"[^\W\d_]{2,}", label.symbol) for label in labels]
+    are_sentences = 2 * sum(len(each) > 1 for each in words) >= len(labels)
+    has_numbers = 2 * sum(bool(re.search(r"\d", each.symbol)) for each in labels) > len(labels)
+    return (are_sentences and not has_numbers) or are_backchannels(labels)
+
+
+def are_backchannels(labels: list[Label]) -> bool:
+    """Whether most labels are what a listener says, such as `mhm` or `oh, right`."""
+
+    def is_one(text: str) -> bool:
+        words = re.findall(r"\w+", text.lower())
+        parts = words and all(map(_BACKCHANNEL.fullmatch, words))
+        return bool(parts or _BACKCHANNEL.fullmatch(" ".join(words)))
+
+    if _VERDICTS.issuperset(label.symbol.lower() for label in labels):
+        return False
+    return 2 * sum(is_one(label.symbol) for label in labels) > len(labels)
+
+
 def is_silence(text: str) -> bool:
     return text.lower() in SILENCE_LABELS or bool(_PAUSE.fullmatch(text.lower()))
 
@@ -155,6 +191,7 @@ def role_by_content(labels: list[Label], named: Role) -> Role:
     are_numbers = all(text[-1].isdecimal() for text in texts) and len(tokens) == len(texts)
     are_numbers &= len({text.rstrip("0123456789") for text in texts}) == 1
     are_glosses = 4 * sum(bool(_GLOSS.search(token)) for token in tokens) >= len(tokens)
+    are_glosses &= not " ".join(texts).isupper()  # as UH-HUH is, in a transcript in capitals
     are_phones = len(texts) > 2 and max(map(len, tokens)) <= 4 and _usual(labels) < _USUAL_PHONE
     return Role.DOUBTFUL if are_numbers or are_glosses or are_phones else named
 

@@ -11,6 +11,7 @@ _ROLE = re.compile(
     r"moderator|narrator|unknown speaker)[ _#-]?(\d+|[a-z])?|[a-z]{1,3}[ _]?\d+",
     re.IGNORECASE,
 )
+_TITLE = re.compile(r"(?i:chapter|part|step|verse|section|lesson|act|scene|book|rule|number) \S+")
 _PARTICLES = {"de", "van", "von", "der", "da", "del", "la", "al", "bin"}
 
 
@@ -26,6 +27,8 @@ def is_label(name: str) -> bool:
 
 
 def could_be_name(name: str) -> bool:
+    if _TITLE.fullmatch(name):  # which a reader says aloud
+        return False
     words = name.split()
     if name.lower() == name.upper():  # a script without capitals
         return len(words) <= 2

@@ -9,7 +9,16 @@ from itertools import accumulate
 from .._entry import Label, Labels, Tier
 from .._own_tiers import earlier_results, own_tiers
 from ._building import UNNAMED
-from ._roles import Role, holds_single_words, naming, role_by_content, spoken
+from ._roles import (
+    Role,
+    are_backchannels,
+    holds_single_words,
+    is_also_a_name,
+    may_be_a_marker,
+    naming,
+    role_by_content,
+    spoken,
+)
 from ._speakers import sure_speakers, without_name
 
 _LABEL_KINDS = {Role.WORDS: "word", Role.SYLLABLES: "syllable", Role.PHONES: "phone"}
@@ -19,6 +28,7 @@ _UNTRANSCRIBED = "<unk>"
 _OVERLAP = re.compile(r"^overlap(?: \d+)?$| \(overlap(?: \d+)?\)$")
 _MOST = 0.7
 _SAME_TIME = 0.02  # seconds
+_NEARLY_SAME_TIME = 0.12  # of a label's length, for boundaries that were set again by hand
 _NO_CHANCE = 3  # labels, which two speakers would not start and end together
 
 
@@ -44,7 +54,11 @@ class Voice:
     labels: dict[str, list[Label]] = field(default_factory=dict)
 
     def tokens(self) -> list[str]:
-        return re.findall(r"\w+", " ".join(label.symbol for label in self.said).casefold())
+        return _tokens(" ".join(label.symbol for label in self.said))
+
+
+def _tokens(text: str) -> list[str]:
+    return re.findall(r"\w+", text.casefold())
 
 
 @dataclass(frozen=True)
@@ -116,7 +130,7 @@ def find_speech(tiers: Sequence[Tier], wanted: Sequence[str], own_labels: bool =
         [each for voice in _named(voices) for each in _by_prefix(voice)],
         whole,
         [each.tier.name for each in others] + marks,
-        [] if asked else [each.tier.name for each in others if _may_be_a_speaker(each)],
+        [] if asked else [each.tier.name for each in others if _may_be_a_speaker(each, voices)],
         [] if asked else _unheard(others, voices),
         {name for tier in tiers for name in _names_of(tier)},
         any(asked & _names_of(voice.tier) for voice in voices),
@@ -159,7 +173,9 @@ def _voice(tier: Tier) -> Voice | None:
         return None
     named, speaker, is_stated = naming(tier)
     role = named
-    if tier.name != tier.speaker:
+    if is_also_a_name(tier.name, said):
+        role = Role.DOUBTFUL
+    elif tier.name != tier.speaker:
         role = role_by_content(spoken(tier) if tier.joined else said, named)
     by_word = not tier.joined and holds_single_words(said, role)
     return Voice(tier, said, role, speaker, is_stated, by_word)
@@ -241,6 +257,7 @@ def _guessed(candidates: list[Voice], tiers: Sequence[Tier]) -> list[Voice]:
             is_divided,
             voice.role is not Role.SPEECH,
             len(_ancestry(voice.tier.name, parents)),
+            voice.role is Role.NAME and may_be_a_marker(voice.tier.name),
             all(" " not in label.symbol for label in voice.said),
         )
 
@@ -266,6 +283,11 @@ def _is_outranked(voice: Voice, titled: list[Voice]) -> bool:
 
 
 def _are_two_people(first: Voice, second: Voice) -> bool:
+    tiers = first.tier, second.tier
+    # In subtitles and the like, the turns that name no speaker are speech as the others are.
+    has_no_tiers = any(tier.name == tier.speaker and not tier.kind for tier in tiers)
+    if has_no_tiers and any(tier.name == UNNAMED for tier in tiers):
+        return True
     return first.is_stated and second.is_stated and first.speaker != second.speaker
 
 
@@ -273,28 +295,57 @@ def _depends_on(
     voice: Voice, hosts: list[Voice], is_doubtful: bool, parents: dict[str, str | None]
 ) -> bool:
     """Whether a tier describes the speech of others, and holds none of its own."""
+    root = _ancestry(voice.tier.name, parents)[-1]
+    kin = [each for each in hosts if _ancestry(each.tier.name, parents)[-1] == root]
     if not _lies_within(voice, hosts):
+        # A text may have been translated further than it has been transcribed.
+        is_child = voice.role is Role.DOUBTFUL and bool(voice.tier.parent)
+        return is_child and any(host.role is Role.SPEECH for host in kin)
+    if kin and voice.tier.kind:
+        return True
+    if _is_listener(voice, hosts):
         return False
-    roots = {_ancestry(host.tier.name, parents)[-1] for host in hosts}
-    is_related = voice.tier.kind and _ancestry(voice.tier.name, parents)[-1] in roots
-    if is_doubtful or is_related:
+    if is_doubtful:
         return True
     if voice.role is not Role.NAME:
         same = [host for host in hosts if voice.speaker in (None, host.speaker) or not host.speaker]
         return _lies_within(voice, same)
-    # What is left may be a listener who says `yes` while another speaks.
+    # What is left may be someone who only speaks while another does.
+    words = set(voice.tokens())
+    is_echo = _share_said_by(voice, hosts) >= _MOST
+    are_picked = len(words) >= _NO_CHANCE and len(words) >= len(voice.said) / 2
+    if is_echo and are_picked and len(voice.tokens()) == len(voice.said):
+        return True
+    for host in (each for each in hosts if voice.by_word and not each.by_word):
+        if 2 * len(voice.said) >= len(host.tokens()) and _lies_within(voice, [host]):
+            return True
+    if len(voice.said) < _NO_CHANCE and not may_be_a_marker(voice.tier.name):
+        hosts = [host for host in hosts if host.speaker == voice.speaker]
+    # Someone who repeats another's words may follow them closely. A translation has its own.
+    return _share_of_copies(voice, hosts, 0.0 if is_echo else _NEARLY_SAME_TIME) >= _MOST
+
+
+def _is_listener(voice: Voice, hosts: list[Voice]) -> bool:
+    """Whether it holds such as `mhm`, in words and at times that are its own."""
+    return (
+        are_backchannels(voice.said)
+        and all(voice.speaker is None or voice.speaker != host.speaker for host in hosts)
+        and _share_said_by(voice, hosts) < _MOST
+        and _share_of_copies(voice, hosts, _NEARLY_SAME_TIME) < _MOST
+    )
+
+
+def _share_said_by(voice: Voice, hosts: list[Voice]) -> float:
+    """The share of its labels whose words a host has at the same time."""
+    found: set[int] = set()
     for host in hosts:
-        theirs = host.tokens()
-        words = set(voice.tokens())
-        is_finer = voice.by_word and not host.by_word and 2 * len(voice.said) >= len(theirs)
-        are_picked = len(words) >= _NO_CHANCE and len(words) >= len(voice.said) / 2
-        are_picked &= len(voice.tokens()) == len(voice.said) and words <= set(theirs)
-        is_enough = len(voice.said) >= _NO_CHANCE or voice.speaker == host.speaker
-        if (is_finer or are_picked) and _lies_within(voice, [host]):
-            return True
-        if is_enough and _share_of_copies(voice, host) >= _MOST:
-            return True
-    return False
+        starts = [label.start for label in host.said]
+        theirs = [set(), *(set(_tokens(label.symbol)) for label in host.said)]
+        for index, label in enumerate(voice.said):
+            place = bisect_right(starts, (label.start + label.end) / 2)
+            if theirs[place].issuperset(_tokens(label.symbol)):
+                found.add(index)
+    return len(found) / len(voice.said)
 
 
 def _ancestry(name: str, parents: dict[str, str | None]) -> list[str]:
@@ -318,14 +369,14 @@ def _lies_within(voice: Voice, hosts: Iterable[Voice]) -> bool:
     return inside >= _MOST * len(voice.said)
 
 
-def _share_of_copies(voice: Voice, host: Voice) -> float:
-    """The share of its labels that start and end with one of the host's."""
-    starts = [label.start for label in host.said]
+def _share_of_copies(voice: Voice, hosts: list[Voice], slack: float) -> float:
+    """The share of its labels that start and end with a host's, within `slack` of their length."""
+    spans = sorted((label.start, label.end) for host in hosts for label in host.said)
     copies = 0
-    for label in voice.said:
-        place = bisect_left(starts, label.start - _SAME_TIME)
-        for other in host.said[place : place + 1]:
-            copies += max(abs(other.start - label.start), abs(other.end - label.end)) <= _SAME_TIME
+    for _, start, end in voice.said:
+        margin = max(_SAME_TIME, slack * (end - start))
+        near = spans[bisect_left(spans, (start - margin,)) : bisect_left(spans, (start + margin,))]
+        copies += any(abs(other - end) <= margin for _, other in near)
     return copies / len(voice.said)
 
 
@@ -350,6 +401,13 @@ def _labels_of(
 
 def _named(voices: list[Voice]) -> list[Voice]:
     """Where tiers name no speaker, or all the same one, their own names tell them apart."""
+    if len(voices) > 1:  # a speaker may be called Target or Ref
+        voices = [
+            replace(each, speaker=each.speaker or each.tier.name)
+            if each.role is Role.DOUBTFUL and each.tier.name != UNNAMED
+            else each
+            for each in voices
+        ]
     channels = {(voice.speaker, voice.tier.channel) for voice in voices}
     if len(channels) == len(voices) or all(voice.is_own for voice in voices):
         return voices
@@ -382,8 +440,12 @@ def _by_prefix(voice: Voice) -> list[Voice]:
     return [replace(voice, speaker=name, said=labels) for name, labels in said.items()]
 
 
-def _may_be_a_speaker(voice: Voice) -> bool:
-    return voice.role is Role.NAME and not voice.tier.parent and not voice.by_word
+def _may_be_a_speaker(voice: Voice, chosen: list[Voice]) -> bool:
+    if voice.tier.parent or voice.by_word:
+        return False
+    if voice.role is Role.SPEECH:
+        return voice.speaker not in (None, *(each.speaker for each in chosen))
+    return voice.role is Role.NAME
 
 
 def _unheard(others: list[Voice], voices: list[Voice]) -> list[str]:

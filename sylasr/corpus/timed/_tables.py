@@ -10,15 +10,18 @@ from typing import NamedTuple
 from sylasr._base import Problem, release_input
 from .._entry import Tier
 from ._building import CLOCK, TierBuilder, seconds_in
+from ._speakers import is_name
 
 _HEADINGS = {
     "start": r"(start|begin|beg|onset|from)( ?time)?( .*)?|[tx]min|t1",
     "end": r"(end|stop|offset|to)( ?time)?( .*)?|[tx]max|t2",
     "duration": r"(duration|dur|length)( .*)?",
-    "speaker": r"(speaker|participant)( name)?|name|who|talker",
+    "speaker": r"(speaker|participant|spkr?)( name| label)?|name|who|talker",
     "tier": r"tier( name| id)?|speaker (id|code)",
     "text": r"text|transcript(ion)?|annotation( value)?|utterance|sentence|words?|label|content",
 }
+# These give way to another heading of their kind, since they may stand over ids or classes.
+_VAGUE_HEADINGS = ("name", "label", "utterance", "sentence", "annotation")
 _OWN_HEADINGS = ["id", "speaker", "tier", "label", "start", "end", "confidence"]
 _MILLISECONDS = re.compile(r"(?<![.\w])(ms|msec|millis\w*)\b")
 _TIME = rf"(?:{CLOCK}|\d+[.,]\d+|0)"
@@ -169,8 +172,11 @@ def _headed_columns(header: _Row, rows: list[_Row]) -> _Columns | None:
     for column, heading in enumerate(headings):
         roles = (role for role, pattern in _HEADINGS.items() if re.fullmatch(pattern, heading))
         role = next(roles, None)
-        if role:
-            found.setdefault(role, column)
+        if role and (
+            role not in found
+            or (headings[found[role]] in _VAGUE_HEADINGS and _is_better(rows, column, found[role]))
+        ):
+            found[role] = column
         if heading and role in (None, "text"):
             others.append(column)
     end = found.get("end", found.get("duration"))
@@ -195,6 +201,18 @@ def _headed_columns(header: _Row, rows: list[_Row]) -> _Columns | None:
         "end" not in found,
         bool(_MILLISECONDS.search(unit)),
     )
+
+
+def _is_better(rows: Sequence[_Row], column: int, vague: int) -> bool:
+    """Whether a column is filled, and the one under a vague heading has no sentences."""
+    is_filled = any(row.cell(column) for row in rows)
+    return is_filled and 2 * sum(len(row.cell(vague).split()) > 2 for row in rows) < len(rows)
+
+
+def _are_names(rows: Sequence[_Row], column: int, text: int) -> bool:
+    """Whether a column has a few names again and again, beside a text that varies more."""
+    cells = {row.cell(column) for row in rows}
+    return all(map(is_name, cells)) and len(cells) < len({row.cell(text) for row in rows})
 
 
 def _has_words(rows: Sequence[_Row], column: int) -> bool:
@@ -238,7 +256,9 @@ def _guessed_columns(rows: list[_Row], separator: str) -> _Columns | None:
     texts = texts or (names[-1:] if end == width - 1 else []) or [end + 1]
     names = [c for c in names if c not in texts]
     is_short = all(len(row.cell(texts[0]).split()) <= 2 for row in rows)
-    if len(texts) > 1 and not names and is_short and (separator == "\t" or len(rows) > 1):
+    if len(texts) > 1 and not names and separator == "\t" and _are_names(rows, texts[1], texts[0]):
+        names = [texts.pop(1)]
+    elif len(texts) > 1 and not names and is_short and (separator == "\t" or len(rows) > 1):
         names = [texts.pop(0)]
     speaker = names[1] if len(names) > 1 else None
     if separator != "\t":  # what follows the text is more of it, after a comma
