@@ -33,6 +33,8 @@ _ROADS = {"St": "Street", "Dr": "Drive"}
 _FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
 Rewrites = list[tuple[str, Callable[[re.Match[str]], str] | str]]
 _FIGURES: Rewrites = [
+    # FAVE marks a word with +, and conversation analysts join two turns with =.
+    (r"(?<!\S)[+=](?=[A-Za-z]{2})|(?<=[A-Za-z]{2})=(?!\S)", ""),
     (r"(?<![\d/])(1/[234]|3/4)(?![\d/])", lambda m: _FRACTIONS[m[0]]),
     (r"\b(\d{3}-)+\d{4}\b", lambda m: _digits(m[0].replace("-", ""))),
     (r"(?:\bNo\. ?|#)(?=\d)", "number "),

@@ -144,3 +144,15 @@ def test_a_table_whose_lines_end_in_optional_words_is_no_trn(tmp_path):
     (tmp_path / "text").write_text("u1 a (uh)\nu2 b (um)\nu3 c\n")
     total = sylasr.score(tmp_path / "text", {"u1": "a", "u2": "b", "u3": "c"}).total
     assert (total.correct, total.errors) == (5, 0)
+
+
+@pytest.mark.parametrize(("name", "parent"), [("ft@B", "ref@B"), ("Wolof", "tx@B")])
+def test_a_translation_with_another_participant_is_no_speaker(tmp_path, name, parent):
+    translated = [("c", "a" if parent == "ref@B" else "b", None, "on est rentrés")]
+    tiers = [
+        ('TIER_ID="ref@B" PARTICIPANT="Bob"', [("a", 0, 1, "1")]),
+        ('TIER_ID="tx@B" PARENT_REF="ref@B" PARTICIPANT="Bob"', [("b", "a", None, ONE)]),
+        (f'TIER_ID="{name}" PARENT_REF="{parent}" PARTICIPANT="Ann"', translated),
+    ]
+    corpus = listed(tmp_path, {"talk.wav": "", "talk.eaf": eaf(tiers, [0, 1000])})
+    assert turns(corpus) == [("Bob", 0, 1, ONE)]

@@ -121,3 +121,8 @@ def test_any_text_is_read_and_its_notes_are_known_again(english):
         for language in languages:
             reading(language, text)
             assert all(each == each.strip() != "" for each in language.words_and_notes(text))
+
+
+def test_transcribers_signs_on_a_word_are_not_read_out(english):
+    said = english.words("+so well= =and (door closes) two + two = four")
+    assert said == ["so", "well", "and", "two", "plus", "two", "equals", "four"]

@@ -52,8 +52,8 @@ _MARKERS = re.compile(
 )
 _ALSO_NAMES = ("ref", "pos", "mas", "tobi", "tone")
 _BACKCHANNEL = re.compile(
-    r"m+hm+|mm+|h+m+|mh+|u+h ?huh|a+ ?ha+|[ao]+h+|huh|y(eah?|es|ep|up|ah)|ok(ay)?|right|sure|wow|no|"
-    r"really|exactly|true|i see|ja|genau|oui|ouais|s[ií]|sim|да|угу|うん|はい|嗯|네|응"
+    r"m+hm+|mm+|h+m+|mh+|u+h ?huh|a+ ?ha+|[ao]+h+|huh|y(eah?|es|ep|up|ah)|ok(ay)?|right|sure|"
+    r"wow|no|really|exactly|true|i see|ja|genau|oui|ouais|s[ií]|sim|да|угу|うん|はい|嗯|네|응"
 )
 _VERDICTS = {"yes", "no", "ok", "true"}  # with which an annotator may fill a tier
 _NAME_WORD = re.compile(r"[A-Z]?[a-z]+(?=[A-Z][a-z])|[^\W\d_]+")

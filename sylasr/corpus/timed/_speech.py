@@ -263,7 +263,11 @@ def _guessed(candidates: list[Voice], tiers: Sequence[Tier]) -> list[Voice]:
 
     chosen: list[Voice] = []
     for voice in sorted((each for each in candidates if each.role in _MAY_BE_SPEECH), key=rank):
-        hosts = [each for each in chosen if not _are_two_people(voice, each)]
+        hosts = [
+            each
+            for each in chosen
+            if not _are_two_people(voice, each) or _hangs_on(voice, each, parents)
+        ]
         if not _depends_on(voice, hosts, voice in doubtful, parents):
             chosen.append(voice)
     return [each for each in candidates if each in chosen]
@@ -289,6 +293,14 @@ def _are_two_people(first: Voice, second: Voice) -> bool:
     if has_no_tiers and any(tier.name == UNNAMED for tier in tiers):
         return True
     return first.is_stated and second.is_stated and first.speaker != second.speaker
+
+
+def _hangs_on(voice: Voice, host: Voice, parents: dict[str, str | None]) -> bool:
+    """Whether ELAN ties it to the host. A tier that was copied may keep another's participant."""
+    above = _ancestry(voice.tier.name, parents)[1:]
+    if voice.role is Role.DOUBTFUL:
+        return _ancestry(host.tier.name, parents)[-1] in above
+    return host.tier.name in above and _share_of_copies(voice, [host], 0.0) >= _MOST
 
 
 def _depends_on(
