@@ -239,6 +239,46 @@ def test_a_result_corrected_in_place_outlives_the_same_command(align, tmp_path):
     assert "align.keep=words" in done.err
 
 
+def test_correcting_in_praat_spares_exact_times_and_elans_structure(align, tmp_path):
+    tiers = turn_tiers(talk(tmp_path / "in"))
+    document = pympi.Eaf()
+    document.remove_tier("default")
+    document.add_linguistic_type("translation", "Symbolic_Association", False)
+    for name, labels in tiers.items():
+        document.add_tier(name, part=name)
+        document.add_tier(f"ft@{name}", "translation", name)
+        for text, start, end in labels:
+            document.add_annotation(name, round(1000 * start), round(1000 * end), text)
+            document.add_ref_annotation(f"ft@{name}", name, round(1000 * start) + 5, "une phrase")
+    document.to_file(str(tmp_path / "in/talk.eaf"))
+    both = "align.formats=[textgrid,eaf]"
+    align(both)
+    result = tmp_path / "out/talk.TextGrid"
+    tiers = load(result)
+    words = tiers["Ann - words"]
+    words[0] = words[0]._replace(start=words[0].start + 0.0123456)
+    tiers["Bob"][0] = tiers["Bob"][0]._replace(symbol=tiers["Bob"][0].symbol + "!")
+    save(result, tiers | {"notes": [Label("creak", 1, 2)]})
+    assert "ft@Bob are as in" in align(both, "align.keep=words").err
+    assert "warning" not in align(both, "align.keep=words").err
+    assert load(result)["Ann - words"] == words
+    new = pympi.Eaf(str(result.with_suffix(".eaf")))
+    assert sorted(new.get_tier_names()) == sorted([*tiers, "notes"])
+    assert new.get_parameters_for_tier("ft@Ann")["PARENT_REF"] == "Ann"
+    assert new.get_parameters_for_tier("Bob")["PARTICIPANT"] == "Bob"
+    assert min(new.get_annotation_data_for_tier("Bob"))[2] == tiers["Bob"][0].symbol
+    assert [row[2] for row in new.get_annotation_data_for_tier("ft@Bob")] == ["une phrase"] * 3
+
+
+def test_a_corrected_result_that_is_passed_over_is_named(align, tmp_path):
+    save(tmp_path / "in/talk.TextGrid", word_tiers(talk(tmp_path / "in")))
+    align("align.keep=words")
+    result = tmp_path / "out/talk.TextGrid"
+    result.write_text(result.read_text().replace('"mat"', '"Mat"'))
+    assert f"{result} may hold corrections" in align("align.keep=words").err
+    assert "may hold" not in align("align.keep=words", "align.tiers=[words,constituents]").err
+
+
 @pytest.mark.parametrize("shift", [-0.5, 0.5])
 @pytest.mark.parametrize("speakers", [("Ann",), ("Ann", "Bob")])
 def test_slack_finds_the_words_of_shifted_turns(tones, tmp_path, caplog, shift, speakers):

@@ -3,20 +3,22 @@
 pympi's writer is not used. It keeps only what it knows of a file, and stamps the time on it.
 """
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
-from sylasr._base import read_text
+from sylasr._base import SylasrError, log, read_text
 from .._entry import Label, Tier, suffix_of
 from .._labels import read_tiers
-from .._own_tiers import OWN_TYPE
+from .._own_tiers import OWN_TYPE, own_tiers
 from ._annotation import Annotation
 from ._media_links import link_media
 from ._places import free_name
-from ._speaker_tiers import kept_tiers, outdated, speaker_tiers
+from ._speaker_tiers import kept_tiers, outdated, speaker_tiers, without_overlaps
 
 _SCHEMA = "{http://www.w3.org/2001/XMLSchema-instance}noNamespaceSchemaLocation"
 _NEW_FILE = {
@@ -31,6 +33,10 @@ _USUAL_TYPE = "default-lt"
 _SLOT_REFS = ("TIME_SLOT_REF1", "TIME_SLOT_REF2")
 _LAST_ID = "HEADER/PROPERTY[@NAME='lastUsedAnnotationId']"
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_DETACHED = (
+    "%s: the tier(s) %s are as in %s, and depend on no other any more. To keep that structure, "
+    "change your own tiers in ELAN."
+)
 
 
 def elan(annotation: Annotation, path: Path) -> str:
@@ -41,6 +47,10 @@ def elan(annotation: Annotation, path: Path) -> str:
         document = _document(source)
         _remove(document, replaced)
         converted = []
+    elif twin := _twin(annotation):
+        source, tiers = twin
+        document = _document(source)
+        converted = _catch_up(document, tiers, annotation, path)
     else:
         source = None
         document = Element("ANNOTATION_DOCUMENT", _NEW_FILE)
@@ -56,6 +66,66 @@ def elan(annotation: Annotation, path: Path) -> str:
     indent(document, "    ")
     text = _NOT_IN_XML.sub("\ufffd", tostring(document, "unicode"))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
+
+
+def _twin(annotation: Annotation) -> tuple[Path, list[Tier]] | None:
+    """For a TextGrid of results, the ELAN file beside it or its audio, and that file's tiers."""
+    grid = annotation.timed_file
+    if grid is None or suffix_of(grid) != ".textgrid":
+        return None
+    files = (grid, annotation.audio) if annotation.has_file else (grid,)
+    for path in filter(os.path.isfile, (file.with_suffix(".eaf") for file in files)):
+        with suppress(SylasrError):  # the TextGrid has all the labels without it
+            if own_tiers(read_tiers(grid)):
+                return path, read_tiers(path, annotation.audio)
+    return None
+
+
+def _catch_up(
+    document: Element, tiers: list[Tier], annotation: Annotation, path: Path
+) -> list[Tier]:
+    """Remove the tiers that differ from the annotation's TextGrid, and give those to be added.
+
+    A TextGrid has no participants, types or dependent tiers, so the document's are worth keeping.
+    """
+
+    def content(tier: Tier) -> list[tuple[str, int, int]]:
+        return list(_in_milliseconds(tier.labels, 0))
+
+    theirs = {tier.name: tier for tier in kept_tiers(annotation)}
+    replaced = outdated(tiers, annotation)
+    users = {tier.name: tier for place, tier in enumerate(tiers) if place not in replaced}
+    shown = {name: list(without_overlaps(tier)) for name, tier in users.items()}
+    changed = {
+        name
+        for name in users.keys() & theirs.keys()
+        if any(
+            content(each) != content(theirs.get(each.name, Tier("", []))) for each in shown[name]
+        )
+    }
+    while below := {name for name, tier in users.items() if tier.parent in changed} - changed:
+        changed |= below
+    if detached := [name for name in users if name in changed and users[name].parent]:
+        log.warning(_DETACHED, path, ", ".join(detached), annotation.timed_file)
+    stale = changed | (users.keys() - theirs.keys())
+    names = {
+        element: tier.name for element, tier in zip(document.findall("TIER"), tiers, strict=True)
+    }
+    # Children go before their parents, which `_remove` would spare.
+    for _ in range(len(stale)):
+        left = document.findall("TIER")
+        leaves = stale - {element.get("PARENT_REF") for element in left}
+        if not (places := {place for place, each in enumerate(left) if names[each] in leaves}):
+            break
+        _remove(document, places)
+    left = document.findall("TIER")
+    _remove(document, {place for place, each in enumerate(left) if names[each] not in users})
+    held = {each.name for name in users.keys() - stale for each in shown[name]}
+    return [
+        tier._replace(speaker=users.get(name, tier).speaker)
+        for name, tier in theirs.items()
+        if name not in held
+    ]
 
 
 def _document(path: Path) -> Element:

@@ -67,7 +67,9 @@ class Output:
     def write_own_files(self, annotation: Annotation) -> bool:
         """Write a result in the formats that have a file for each. False if any was reported."""
         reported = len(self.problems)
-        for writer in self._own:
+        # Corrections are read from the newer file. That is to be the TextGrid, whose times are
+        # exact, until someone saves the ELAN file.
+        for writer in sorted(self._own, key=lambda each: each.suffix != ".eaf"):
             writer([annotation], self)
         return len(self.problems) == reported
 

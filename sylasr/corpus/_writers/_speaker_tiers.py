@@ -35,7 +35,7 @@ def kept_tiers(annotation: Annotation) -> list[Tier]:
     tiers = read_tiers(annotation.timed_file, annotation.audio) if annotation.timed_file else []
     replaced = outdated(tiers, annotation)
     kept = (tier for place, tier in enumerate(tiers) if place not in replaced)
-    return list(chain.from_iterable(map(_without_overlaps, kept)))
+    return list(chain.from_iterable(map(without_overlaps, kept)))
 
 
 def outdated(tiers: Sequence[Tier], annotation: Annotation) -> set[int]:
@@ -53,7 +53,7 @@ def outdated(tiers: Sequence[Tier], annotation: Annotation) -> set[int]:
     return places
 
 
-def _without_overlaps(tier: Tier) -> Iterator[Tier]:
+def without_overlaps(tier: Tier) -> Iterator[Tier]:
     """A tier of any format as tiers that Praat and ELAN can hold, with no label lost."""
     labels = sorted(tier.labels, key=_span)
     spans = [] if tier.points else [each for each in labels if each.end > each.start]

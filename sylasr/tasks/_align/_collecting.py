@@ -25,6 +25,10 @@ _CHANGED = (
     "%s had been corrected, and is aligned anew. Your version is now %s. To go on from it, put it "
     "beside the audio under its old name, and add align.keep=words."
 )
+_PASSED_OVER = (
+    "%s may hold corrections, but the words were taken from %s. Your version is now %s. To go on "
+    "from it, put it in the place of that file, under its old name."
+)
 _MOST_CHANGES_SAID = 3
 
 
@@ -81,8 +85,9 @@ class Results:
             self._earlier[name] = {
                 i: Outcome.from_json(each) for i, each in record["turns"].items()
             }
-        elif not self._options.revises:
-            untouched = [] if record.get("revised") else record.get("files", [])
+        else:
+            is_undone = record.get("revised") and not self._options.revises
+            untouched = [] if is_undone else record.get("files", [])
             compared = zip(paths, hashes, strict=True)
             self._edited.update(path for path, now in compared if now not in untouched)
 
@@ -135,9 +140,13 @@ class Results:
         for backup in files.backups[backups:]:
             original = backup.with_suffix("")
             is_corrected = original in self._edited and original.suffix in EDITED
-            if is_corrected and self._changes_said < _MOST_CHANGES_SAID:
+            is_read = original == annotation.timed_file
+            if is_corrected and not is_read and self._changes_said < _MOST_CHANGES_SAID:
                 self._changes_said += 1
-                log.warning(_CHANGED, original, backup)
+                if self._options.revises:
+                    log.warning(_PASSED_OVER, original, annotation.timed_file, backup)
+                else:
+                    log.warning(_CHANGED, original, backup)
         record = {
             "files": file_hashes(self._own_files(name)),
             "revised": self._options.revises,
