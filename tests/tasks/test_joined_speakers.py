@@ -78,3 +78,25 @@ def test_turns_align_as_their_sentences_do_alone(corpora, tmp_path):
     assert errors["alone"].mean() < 0.025
     for form in ("mono", "stereo"):
         assert errors[form].mean() == pytest.approx(errors["alone"].mean(), abs=0.002)
+
+
+@pytest.mark.parametrize("lateness", [0, 0.3])
+def test_slack_is_advised_for_late_turns_and_not_for_overlaps(corpora, tmp_path, caplog, lateness):
+    theirs = [sorted((corpora("timit-sample") / speaker).glob("*.wav"))[:3] for speaker in PAIR]
+    audio = np.zeros(20 * RATE)
+    tiers = [Tier(name, []) for name in ("Ann", "Bob")]
+    end = 0
+    for turn, path in enumerate(path for both in zip(*theirs, strict=True) for path in both):
+        words = true_words(path)
+        samples = soundfile.read(path)[0][
+            round(words[0].start * RATE) : round(words[-1].end * RATE)
+        ]
+        start = end + round((-0.5 if turn % 2 else 0.5) * RATE)
+        end = start + len(samples)
+        audio[start:end] += samples
+        text = " ".join(word.symbol for word in words)
+        tiers[turn % 2].labels.append(Label(text, start / RATE + lateness, end / RATE + lateness))
+    soundfile.write(tmp_path / "talk.wav", audio, RATE)
+    (tmp_path / "talk.TextGrid").write_text(textgrid_text(tiers, 0, 20))
+    assert len(sylasr.align(tmp_path).annotations["talk"].turns) == 6
+    assert ("align.slack" in caplog.text) == bool(lateness)

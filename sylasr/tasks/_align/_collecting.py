@@ -12,8 +12,8 @@ from ._corrections import EDITED
 from ._options import AlignOptions
 from ._records import Records, digest, file_hashes
 from ._result import Aligning, Counts, Doubt
-from ._review import REVIEW, review, review_text, seem_shifted
-from ._slack import without_neighbours
+from ._review import REVIEW, review, review_text
+from ._slack import seem_shifted, without_neighbours
 from ._texts import Texts
 from ._turns import Outcome, Turn
 
@@ -113,7 +113,7 @@ class Results:
         self._doubts += doubts
         for problem in problems:
             self._corpus.problems.report(problem.name, problem.cause)
-        if not (self._options.slack or self._options.revises) and seem_shifted(entries, outcomes):
+        if not (self._options.slack or self._options.revises) and seem_shifted(turns, outcomes):
             self._shifted.append(name)
 
     def _annotation(self, aligned: list[tuple[Turn, Outcome]]) -> Annotation:

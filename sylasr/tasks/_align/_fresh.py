@@ -8,7 +8,6 @@ from sylasr.features import Stored
 from sylasr.phonology import Language
 from sylasr.search import Session, aligned_tiers, doubtful_stretches, search_transcripts
 from ._options import AlignOptions
-from ._slack import is_cut
 from ._turns import Outcome, Turn, in_recording, spoken
 
 
@@ -34,6 +33,5 @@ def align_afresh(
             words=len(words),
             words_without_phones=sum(not word.variant for word in words),
             words_left_out=len(spoken(turn.tokens, language)) - len(words),
-            is_cut=is_cut(tiers["words"], confidences, turn.seconds),
         )
     return outcomes

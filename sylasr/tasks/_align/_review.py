@@ -10,18 +10,15 @@ from sylasr.corpus import Entry
 from sylasr.phonology import Language, no_pronunciation
 from ._result import Doubt
 from ._texts import NO_WORDS, Texts
-from ._turns import Outcome, Turn, spoken
+from ._turns import LONGEST_BACKCHANNEL, Outcome, Turn, spoken
 
 REVIEW = "review.csv"
 NOT_ALIGNED = "turn not aligned"
 EMPTY = "turn has no words"
 NO_PRONUNCIATION = "no pronunciation"
 _FAILED_SEVERITY = 2.0
-_LONGEST_BACKCHANNEL = 2  # words
 _LEAST_SECONDS_FOR_A_PROBLEM = 2.0  # of speech with no words
 _MINOR = 0.99  # the highest severity that is no problem
-_CUT_SHARE = 0.3  # of a recording's turns
-_FEWEST_CUT = 2
 _MOST_CELL_CHARACTERS = 1000
 
 
@@ -97,7 +94,7 @@ def _causes_of_turns(
         faults = outcomes[entry.id].faults if entry.id in outcomes else []
         faults = [texts.faults[entry.id]] if entry.id in texts.faults else faults
         is_minor = faults == [NO_WORDS] or (
-            entry.id in outcomes and len(texts.turns[entry.id].tokens) <= _LONGEST_BACKCHANNEL
+            entry.id in outcomes and len(texts.turns[entry.id].tokens) <= LONGEST_BACKCHANNEL
         )
         if faults and (is_empty or not is_minor):
             failed.append((entry, faults[0]))
@@ -111,7 +108,7 @@ def _causes_of_turns(
             f"{len(failed)} of its {len(turns)} turn(s) could not be aligned, such as {whose} at "
             f"{entry.start:.2f} s: {fault}"
         )
-    is_any_long = any(len(turn.tokens) > _LONGEST_BACKCHANNEL for turn in read)
+    is_any_long = any(len(turn.tokens) > LONGEST_BACKCHANNEL for turn in read)
     if not is_any_long and 2 * sum(map(bool, poor_by_turn)) > len(turns):
         bad = [doubt for poor in poor_by_turn for doubt in poor]
     if bad:
@@ -121,7 +118,7 @@ def _causes_of_turns(
 def _is_grave(doubt: search.Doubt) -> bool:
     """Whether a doubt about a turn is a problem by itself."""
     is_long = not doubt.words and doubt.end - doubt.start >= _LEAST_SECONDS_FOR_A_PROBLEM
-    return doubt.is_problem and (is_long or len(doubt.words) > _LONGEST_BACKCHANNEL)
+    return doubt.is_problem and (is_long or len(doubt.words) > LONGEST_BACKCHANNEL)
 
 
 def _minor(doubt: search.Doubt) -> search.Doubt:
@@ -139,13 +136,6 @@ def _unknown_words(turns: Sequence[Turn], language: Language) -> Iterator[str]:
     tokens = dict.fromkeys(token for turn in turns for token in turn.tokens)
     if unknown := language.unknown(spoken(tokens, language)):
         yield no_pronunciation(language, unknown, ", so no phones", trained=True)
-
-
-def seem_shifted(entries: Sequence[Entry], outcomes: Mapping[str, Outcome]) -> bool:
-    """Whether many of a recording's turns start or end in the midst of speech."""
-    timed = [outcomes[e.id] for e in entries if e.id in outcomes and e.end is not None]
-    cut = [each.is_cut for each in timed if each.words + each.words_left_out > _LONGEST_BACKCHANNEL]
-    return sum(cut) >= max(_FEWEST_CUT, _CUT_SHARE * len(cut))
 
 
 def review_text(doubts: Sequence[Doubt], folder: Path) -> str:

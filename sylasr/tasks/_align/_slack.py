@@ -6,7 +6,7 @@ over that. So neighbours are first aligned together, where each one's words hold
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import pairwise
@@ -20,23 +20,45 @@ from sylasr.search import UNTRANSCRIBED, Alignment, Session, confidence, search_
 from sylasr.units import UNKNOWN
 from ._options import AlignOptions
 from ._records import Records
-from ._turns import Outcome, Turn
+from ._turns import LONGEST_BACKCHANNEL, Outcome, Turn
 
 Span = tuple[float, float]
 _MARGIN = 0.3  # seconds of pause that a turn keeps around its words
 _TOUCHING = 0.1  # seconds between two speakers' words, below which they may truly overlap
 _SHORTEST = 0.03  # seconds of a turn
 _AT_THE_EDGE = 0.02  # seconds
+_GRAZING = 0.001  # seconds that two words may share by rounding
 _POOR_CONFIDENCE = 0.5
+_CUT_SHARE = 0.3  # of a recording's turns
+_FEWEST_CUT = 2
 
 
-def is_cut(words: Sequence[Label], confidences: Sequence[float], seconds: float) -> bool:
-    """Whether a turn of so many seconds starts or ends in sound that its words do not fit."""
-    if not words:
-        return False
-    starts_badly = words[0].start < _AT_THE_EDGE and confidences[0] < _POOR_CONFIDENCE
-    ends_badly = words[-1].end > seconds - _AT_THE_EDGE and confidences[-1] < _POOR_CONFIDENCE
-    return bool(starts_badly or ends_badly)
+def seem_shifted(turns: Sequence[Turn], outcomes: Mapping[str, Outcome]) -> bool:
+    """Whether many of a recording's turns start or end in sound that their words do not fit."""
+    timed = [(turn, outcomes[turn.id]) for turn in turns if turn.entry.end is not None]
+    placed = _placed_words(outcome for _, outcome in timed)
+
+    def is_cut(word: Label, sure: float, room: float) -> bool:
+        if room >= _AT_THE_EDGE or sure >= _POOR_CONFIDENCE:
+            return False
+        # A word that is spoken over fits badly, however exact the times are.
+        shared = np.minimum(placed[:, 1], word.end) - np.maximum(placed[:, 0], word.start)
+        return bool((shared > _GRAZING).sum() <= (word.symbol != UNTRANSCRIBED))
+
+    cut = []
+    for turn, outcome in timed:
+        words = outcome.tiers.get("words")
+        if words and outcome.words + outcome.words_left_out > LONGEST_BACKCHANNEL:
+            starts_badly = is_cut(words[0], outcome.confidences[0], words[0].start - turn.start)
+            ends_badly = is_cut(words[-1], outcome.confidences[-1], turn.end - words[-1].end)
+            cut.append(starts_badly or ends_badly)
+    return sum(cut) >= max(_FEWEST_CUT, _CUT_SHARE * len(cut))
+
+
+def _placed_words(outcomes: Iterable[Outcome]) -> np.ndarray:
+    """The (words, 2) starts and ends of all but untranscribed speech."""
+    words = [label for each in outcomes for label in each.tiers.get("words", [])]
+    return np.array([w[1:] for w in words if w.symbol != UNTRANSCRIBED]).reshape(-1, 2)
 
 
 def retimed(
@@ -80,8 +102,7 @@ def retimed(
 
 def without_neighbours(outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
     """Take from one recording's turns the untranscribed speech that is another turn's words."""
-    words = [label for each in outcomes.values() for label in each.tiers.get("words", [])]
-    placed = np.array([w[1:] for w in words if w.symbol != UNTRANSCRIBED]).reshape(-1, 2)
+    placed = _placed_words(outcomes.values())
 
     def is_anothers(start: float, end: float) -> bool:
         shared = np.minimum(placed[:, 1], end) - np.maximum(placed[:, 0], start)

@@ -12,6 +12,7 @@ from sylasr.search import Doubt
 
 Tiers = dict[str, list[Label]]
 NO_PHONES = "spn"
+LONGEST_BACKCHANNEL = 2  # words
 
 
 class Word(NamedTuple):
@@ -90,7 +91,6 @@ class Outcome:
         faults: Why all or part of it could not be aligned.
         words, words_without_phones: Counts of those in its tiers, where notes are no words.
         words_left_out: The count of those that found no place.
-        is_cut: Whether speech seems to run over its start or end.
     """
 
     tiers: Tiers = field(default_factory=dict)
@@ -100,7 +100,6 @@ class Outcome:
     words: int = 0
     words_without_phones: int = 0
     words_left_out: int = 0
-    is_cut: bool = False
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Outcome":
