@@ -35,9 +35,9 @@ _MESSAGES = {
     NOT_TRANSCRIBED: "the speech {span} is not transcribed. Write it in, or put a note such as "
     "[noise] in its place.",
     PAST_THE_END: "its transcript runs past the audio. At {end:.2f} s, {count} word(s) are left "
-    "over: {words}. Check that the audio is whole.",
+    "over: {words}. Check that the audio is whole, and that any times are right.",
     BEFORE_THE_START: "its transcript starts before the audio. At {start:.2f} s, {count} word(s) "
-    "are left over: {words}. Check that the audio is whole.",
+    "are left over: {words}. Check that the audio is whole, and that any times are right.",
     TOO_SHORT: "the time {span} is too short for its transcript of {count} word(s): {words}. "
     "Check that they match.",
     NO_SPEECH: "its words fit badly {span}, where the recording seems to be silent, or a steady "

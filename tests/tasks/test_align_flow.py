@@ -250,6 +250,7 @@ def test_correcting_in_praat_spares_exact_times_and_elans_structure(align, tmp_p
         for text, start, end in labels:
             document.add_annotation(name, round(1000 * start), round(1000 * end), text)
             document.add_ref_annotation(f"ft@{name}", name, round(1000 * start) + 5, "une phrase")
+    document.add_tier("Ann - phones")
     document.to_file(str(tmp_path / "in/talk.eaf"))
     both = "align.formats=[textgrid,eaf]"
     align(both)
@@ -264,6 +265,7 @@ def test_correcting_in_praat_spares_exact_times_and_elans_structure(align, tmp_p
     assert load(result)["Ann - words"] == words
     new = pympi.Eaf(str(result.with_suffix(".eaf")))
     assert sorted(new.get_tier_names()) == sorted([*tiers, "notes"])
+    assert new.get_annotation_data_for_tier("Ann - phones") == []
     assert new.get_parameters_for_tier("ft@Ann")["PARENT_REF"] == "Ann"
     assert new.get_parameters_for_tier("Bob")["PARTICIPANT"] == "Bob"
     assert min(new.get_annotation_data_for_tier("Bob"))[2] == tiers["Bob"][0].symbol

@@ -95,6 +95,10 @@ def _catch_up(
     theirs = {tier.name: tier for tier in kept_tiers(annotation)}
     replaced = outdated(tiers, annotation)
     users = {tier.name: tier for place, tier in enumerate(tiers) if place not in replaced}
+    for name in users.keys() - theirs.keys():
+        # In a TextGrid, sylasr's tier takes a name that both have, and the user's gains a number.
+        if (numbered := f"{name} 2") in theirs and numbered not in users:
+            theirs[name] = theirs.pop(numbered)._replace(name=name)
     shown = {name: list(without_overlaps(tier)) for name, tier in users.items()}
     changed = {
         name
