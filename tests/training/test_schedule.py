@@ -201,6 +201,9 @@ def torchrun(*arguments):
 def test_two_processes_give_one_processs_model(cli, tones, undisturbed, tmp_path):
     torchrun(*command(tones, tmp_path))
     ours, theirs = contents(tmp_path / "model"), contents(undisturbed)
+    for files_of_one in (ours, theirs):
+        files_of_one["model.json"] = description = json.loads(files_of_one["model.json"])
+        del description["checksums"]["weights.safetensors"]  # the weights are compared below
     assert {name for name in ours if ours[name] != theirs[name]} <= {"weights.safetensors"}
     weights = (
         load_file(each / "weights.safetensors") for each in (tmp_path / "model", undisturbed)
