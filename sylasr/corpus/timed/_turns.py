@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from .._entry import OVERRUN, Entry, Label, Labels, token
 from ._building import TO_THE_END
-from ._speech import Speech, Voice
+from ._speech import Speech
+from ._voices import Voice
 
 # All in seconds.
 _SHORT_FILE = 30.0
