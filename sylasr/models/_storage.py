@@ -5,7 +5,6 @@ It may name a network's class, which is imported only by the user's leave.
 
 import copy
 import json
-import math
 import os
 import shutil
 import tempfile
@@ -28,6 +27,7 @@ from sylasr.features import FeatureOptions
 from sylasr.graphs import NgramModel, Topology
 from sylasr.phonology import Language, Lexicon, PhoneSet, Pronunciation, Syllabifier, Variation
 from sylasr.units import INVENTORIES, HmmOptions, Units
+from ._damage import MODULE, WEIGHTS, check_weights, check_whole, checksum_of
 from ._discrete import DiscreteEmissions
 from ._gaussian import GaussianMixtures
 from ._lexicon_edits import AS_TRAINED, LEXICON, Edits, find_edits, packed
@@ -38,13 +38,8 @@ from ._target import Target
 FORMAT_VERSION = 2
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
-_WEIGHTS = "weights.safetensors"
 _MOST_INPUTS = 8192
-# Far past what training gives, for models with no checksum. One flipped bit often passes them.
-_LARGEST = {"log_variances": 50.0, "means": 1e4, "codebook": 1e4, "projection": 1e4, "logits": 1e4}
-_LARGEST_OTHER = 1e12
 _SHORT_SKIP = Topology(2, skips=True)
-_MODULE = "network.module."  # begins the names of its weights
 _LISTS = (LEXICON, "word_counts.txt", "variants.txt")
 _OPTIONAL_FILES = ("syllables.arpa", "variants.txt", "variant_rules.txt")
 
@@ -151,11 +146,11 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
     tensors = {name: each.cpu().contiguous().clone() for name, each in tensors.items()}
     lexicon_files, checksums = _lexicon_files(language, trained_text, edits)
     files |= lexicon_files
-    description["checksums"] = {_WEIGHTS: _checksum(tensors), **checksums}
+    description["checksums"] = {WEIGHTS: checksum_of(tensors), **checksums}
     description["file_sizes"] = {name: len(files[name]) for name in _LISTS if files[name]}
     files |= {DESCRIPTION: _base.record_text("model", _least_format(model), description).encode()}
     files |= extras or {}
-    files[_WEIGHTS] = save(tensors)
+    files[WEIGHTS] = save(tensors)
     with _base.replacing(folder) as draft:
         if folder.exists():  # whatever the user has put beside the old model stays
             shutil.copytree(folder, draft, symlinks=True)
@@ -183,32 +178,6 @@ def _lexicon_files(
     if edits.backup:
         files[edits.backup] = edits.content
     return files, {LEXICON: zlib.crc32(text), AS_TRAINED: zlib.crc32(trained_text)}
-
-
-def _checksum(tensors: dict[str, torch.Tensor]) -> int:
-    """The CRC-32 of the tensors' names, types, shapes and values, however a file orders them."""
-    checksum = 0
-    for name, tensor in sorted(tensors.items()):
-        checksum = zlib.crc32(f"{name} {tensor.dtype} {list(tensor.shape)}".encode(), checksum)
-        if tensor.numel():
-            checksum = zlib.crc32(tensor.flatten().view(torch.uint8).numpy().data, checksum)
-    return checksum
-
-
-def _check_weights(tensors: dict[str, torch.Tensor], checksum: int | None) -> None:
-    if checksum is not None and checksum != _checksum(tensors):
-        raise ValueError(f"{_WEIGHTS} has changed since it was saved")
-    for name, tensor in tensors.items():
-        if not (tensor.is_floating_point() and tensor.numel()):
-            continue
-        largest = math.inf
-        if checksum is None:
-            kind = "" if name.startswith(_MODULE) else name.rpartition(".")[2]
-            largest = _LARGEST.get(kind, _LARGEST_OTHER)
-        if not float(tensor.float().abs().max()) < largest:  # NaN fails too
-            raise ValueError(f"{_WEIGHTS} has impossible values in {name}")
-    if checksum is None and tensors["feature_prior"][1].min() < -1e-3:
-        raise ValueError(f"{_WEIGHTS} has a negative variance")
 
 
 def _least_format(model: Model) -> int:
@@ -304,9 +273,9 @@ def _read(path: Path, factory: NetworkFactory | None, trust_network: bool) -> Mo
             f"to {FORMAT_VERSION}. Upgrade sylasr.",
         )
         for name, size in description.get("file_sizes", {}).items():
-            _check_whole(path / Path(name).name, size)
-        tensors = load(_base.note_input(path / _WEIGHTS).read_bytes())
-        _check_weights(tensors, description.get("checksums", {}).get(_WEIGHTS))
+            check_whole(path / Path(name).name, size)
+        tensors = load(_base.note_input(path / WEIGHTS).read_bytes())
+        check_weights(tensors, description.get("checksums", {}).get(WEIGHTS))
         return _assemble(path, description, tensors, factory, trust_network)
     except SylasrError:
         raise
@@ -315,12 +284,6 @@ def _read(path: Path, factory: NetworkFactory | None, trust_network: bool) -> Mo
             f"the model {path} is damaged or incomplete ({type(error).__name__}: {error}). "
             "Copy or train it again."
         ) from error
-
-
-def _check_whole(path: Path, size: int) -> None:
-    """Users edit these files, so only one that is shorter and ends within a line is refused."""
-    if path.stat().st_size < size and not path.read_bytes().endswith(b"\n"):
-        raise SylasrError(f"{path} was cut short. Copy it again, or end its last line.")
 
 
 def _language(path: Path, description: dict[str, Any]) -> Language:
@@ -400,7 +363,7 @@ def _assemble(
     if stored := description.get("network"):
         model.network = _network(path, stored, tensors, units, factory, trust_network)
         if isinstance(model.network.module, _Withheld):
-            tensors = {name: each for name, each in tensors.items() if not name.startswith(_MODULE)}
+            tensors = {name: each for name, each in tensors.items() if not name.startswith(MODULE)}
     model.load_state_dict(tensors)
     # The kernels do not check their indexes.
     sizes = [tensors[key] for key in ("emissions.sizes", "unadapted.sizes") if key in tensors]
@@ -442,8 +405,8 @@ def _network(
     network = Network(neural, stored["inputs"], units, factory if is_users else None).eval()
     network.source = stored.get("source")
     if target:
-        saved = {name: each.shape for name, each in tensors.items() if name.startswith(_MODULE)}
-        made = network.module.state_dict(prefix=_MODULE)
+        saved = {name: each.shape for name, each in tensors.items() if name.startswith(MODULE)}
+        made = network.module.state_dict(prefix=MODULE)
         lazy = nn.UninitializedParameter, nn.UninitializedBuffer  # they take the saved shapes
         require(
             saved.keys() == made.keys()
