@@ -95,3 +95,18 @@ def test_the_current_folder_is_not_replaced(folder, monkeypatch):
     monkeypatch.chdir(folder)
     with pytest.raises(SylasrError, match="inside it"):
         sylasr.load_model(folder).save(".")
+
+
+def test_a_model_with_a_phrase_for_a_word_opens_again(tones, tmp_path):
+    lexicon = tmp_path / "lexicon.txt"
+    lines = [line.replace(" ", "\t", 1) for line in tones.lexicon.read_text().splitlines()]
+    phones = dict(line.split("\t") for line in lines)
+    texts = (path.read_text().split() for path in sorted(tones.train.rglob("*.txt")))
+    first, second, *_ = next(words for words in texts if len(words) > 1)
+    phrase = f"{first} {second}"
+    lexicon.write_text("\n".join([*lines, f"{phrase}\t{phones[first]} {phones[second]}"]))
+    options = sylasr.TrainOptions(max_gaussians=1)
+    trained = sylasr.train(tones.train, lexicon=lexicon, options=options).model
+    trained.save(tmp_path / "model")
+    assert trained.word_counts[phrase] > 0
+    assert sylasr.load_model(tmp_path / "model").word_counts == trained.word_counts

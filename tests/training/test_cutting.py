@@ -142,3 +142,19 @@ def test_stories_align_with_their_times_hidden(corpora, tmp_path, trained_with_t
     print(np.mean(inside))
     assert len(inside) == sum(map(len, turns.values()))
     assert np.mean(inside) > 0.95
+
+
+def test_the_english_model_cuts_english(corpora, tmp_path):
+    sounds, timed, time = [], [], 0.0
+    for path in sorted(corpora("timit-sample").rglob("*.wrd"))[:30]:
+        samples, rate = soundfile.read(path.with_suffix(".wav"))
+        rows = (line.split() for line in path.read_text().splitlines())
+        timed += [(word, time + (int(a) + int(b)) / 2 / rate) for a, b, word in rows]
+        sounds.append(samples)
+        time += len(samples) / rate
+    (tmp_path / "in").mkdir()
+    soundfile.write(tmp_path / "in/all.wav", np.concatenate(sounds), rate)
+    (tmp_path / "in/all.txt").write_text(" ".join(word for word, _ in timed))
+    pieces, _ = cut(tmp_path / "in", None)
+    assert len(pieces) > 8
+    assert rightly_placed(pieces, timed) > 0.9 * len(timed)
