@@ -14,6 +14,7 @@ from sylasr.graphs._lexicon import lexicon_graph
 from sylasr.models._compiler import spellings
 from sylasr.phonology._languages import make_language
 from sylasr.phonology._rules import read_rules
+from sylasr.phonology._sounds import sounds_of
 from sylasr.phonology._variants import Variation
 from sylasr.phonology.korean._hangul import block, letters, phones
 from sylasr.phonology.korean._spelling import pronounce
@@ -95,6 +96,15 @@ def test_the_command(cli, monkeypatch, flags, expected):
     done = cli("g2p", "--lang", "ko", *flags)
     assert (done.status, done.out) == (1, f"국물\t{expected}\n")
     assert "no pronunciation for '좋아😀'" in done.err
+
+
+def test_each_phone_has_its_own_ipa():
+    inventory = KOREAN.phone_set
+    assert len(set(map(KOREAN.ipa, inventory.phones))) == len(inventory.phones)
+    for manner in ("vowel", "stop", "affricate", "fricative", "nasal"):
+        found = {p for p in inventory.phones if sounds_of(KOREAN.ipa(p))[-1].manner == manner}
+        assert found == set(inventory.members(manner))
+    assert "".join(map(KOREAN.ipa, phones("평창"))) == "pʰjʌŋt͡ɕʰaŋ"
 
 
 def test_particles_are_split_and_joined_again():

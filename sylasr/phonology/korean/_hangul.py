@@ -13,8 +13,9 @@ _CODAS = " ㄱ ㄲ ㄱㅅ ㄴ ㄴㅈ ㄴㅎ ㄷ ㄹ ㄹㄱ ㄹㅁ ㄹㅂ ㄹㅅ 
 CODAS = f"{_CODAS} ㅁ ㅂ ㅂㅅ ㅅ ㅆ ㅇ ㅈ ㅊ ㅋ ㅌ ㅍ ㅎ".split(" ")
 BLOCKS = re.compile("[가-힣]+")
 
-# For each letter: its phone, its romanisation and its name.
+# For each letter: its phone, its romanisation, its name and the phone's IPA.
 LETTERS = read_classes(DATA / "hangul_letters.txt")
+IPA = {phone: ipa for phone, _, _, ipa in LETTERS.values()}
 
 
 def letters(block: str) -> tuple[str, str, str]:

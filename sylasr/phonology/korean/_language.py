@@ -11,7 +11,7 @@ from .._phone_set import PhoneSet
 from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
 from .._variants import Forms
-from ._hangul import BLOCKS, DATA, block, letters, phones, romanise
+from ._hangul import BLOCKS, DATA, IPA, block, letters, phones, romanise
 from ._reading import BOUND, read_out, split_particles
 from ._spelling import INSIDE, SPACE, TENSE, pronounce
 
@@ -53,6 +53,10 @@ class Korean(RuleLanguage):
     @staticmethod
     def scored_words(text: str) -> list[str]:
         return [word.casefold() for word in _scorer().words(text)]
+
+    def ipa(self, phone: str) -> str:
+        """The phone in broad IPA, with a glide as part of its vowel. Empty if it is not Korean."""
+        return IPA.get(phone, "")
 
     @cached_property
     def _respellings(self) -> dict[str, str]:
