@@ -11,14 +11,17 @@ from .._phone_set import PhoneSet
 from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
 from .._variants import Forms
-from ._hangul import BLOCKS, DATA, IPA, block, letters, phones, romanise
-from ._reading import BOUND, read_out, split_particles
-from ._spelling import INSIDE, SPACE, TENSE, pronounce
+from ._hangul import BLOCKS, DATA, INSIDE, IPA, SPACE, TENSE, TENSED, block, letters, phones, romanise
+from ._morphemes import BOUND, may_modify, split_particles
+from ._reading import read_out
+from ._spelling import pronounce, pronounce_marked, readings, with_spoken_names
 
 # The marks that may stand before a word, and before a bound token, with their weights. A syllable
 # of the syllable bigram is a bound token, and spelling does not show which mark it follows.
 _MARKS = {False: {SPACE: 0.5}, True: {INSIDE: 1.0, SPACE: 0.5, TENSE: 0.2}}
 _N_INSERTION = 0.1
+_AFTER_MODIFIER = 1.0  # a verb's -l tenses the next word unless there is a break
+_OTHER_READING = 0.3
 # At a join, the obligatory rules tell only these vowels apart.
 _VOWEL_KINDS = {"ㅣ": "ㅣ", "ㅕ": "ㅕ", **dict.fromkeys("ㅑㅒㅖㅛㅠ", "ㅛ")}
 
@@ -67,10 +70,13 @@ class Korean(RuleLanguage):
         return phones(pronounce(word.removeprefix(BOUND), self._respellings) or "")
 
     def base_forms(self, word: str) -> Forms:
-        return {
-            phones(spelt) if BLOCKS.fullmatch(spelt := "".join(form)) else form: chance
-            for form, chance in super().base_forms(word).items()
-        }
+        if listed := Language.base_forms(self, word):
+            return {
+                phones(spelt) if BLOCKS.fullmatch(spelt := "".join(form)) else form: chance
+                for form, chance in listed.items()
+            }
+        said = readings(word.removeprefix(BOUND), self._respellings)
+        return {phones(each): _OTHER_READING if n else 1.0 for n, each in enumerate(said)}
 
     def usual_phones(self, words: list[str]) -> list[Symbols]:
         if len(words) > 1 and (hangul := pronounce(" ".join(words), self._respellings)):
@@ -99,18 +105,21 @@ class Korean(RuleLanguage):
                 after = rules.context("right", said[start:]) if rules else ()
                 head = word != text, onset, _VOWEL_KINDS.get(vowel, "ㅏ"), after
         if BLOCKS.fullmatch(text[-1]):
-            coda = letters(text[-1])[2]
+            coda = letters(with_spoken_names(text)[-1])[2]
             if _coda_alone(coda) == pronunciation[-1].coda:
                 end -= len(pronunciation[-1].coda)
-                tail = coda, rules.context("left", said[:end]) if rules else ()
+                before = rules.context("left", said[:end]) if rules else ()
+                tail = coda, coda == "ㄹ" and (word != text or may_modify(text)), before
         return Cut(whole[:start], whole[start:end], whole[end:], head, tail)
 
     def join(self, tail: Hashable, head: Hashable) -> dict[Phones, float]:
-        coda, before = cast(tuple[str, Symbols], tail)
+        coda, is_modifier, before = cast(tuple[str, bool, Symbols], tail)
         is_bound, onset, vowel, after = cast(tuple[bool, str, str, Symbols], head)
         ways = [(mark, onset, weight) for mark, weight in _MARKS[is_bound].items()]
         if coda and onset == "ㅇ" and vowel != "ㅏ":
             ways.append((SPACE, "ㄴ", _N_INSERTION))
+        if is_modifier and not is_bound and onset in TENSED:
+            ways.append((SPACE, TENSED[onset], _AFTER_MODIFIER))
         joins: dict[Phones, float] = {}
         for mark, letter, weight in ways:
             start = INITIAL if mark == SPACE and onset != "ㅇ" else ONSET
@@ -149,5 +158,5 @@ def _coda_alone(coda: str) -> Symbols:
 @cache
 def _between(coda: str, mark: str, onset: str, vowel: str) -> Symbols:
     """The consonants of a join. No rule about particular words fits a first vowel of ㅒ."""
-    said = pronounce(block("ㅇ", "ㅒ", coda) + mark + block(onset, vowel), marked=True) or ""
+    said = pronounce_marked(block("ㅇ", "ㅒ", coda) + mark + block(onset, vowel))
     return phones(said.replace(" ", ""))[1:-1]
