@@ -14,7 +14,7 @@ CODAS = f"{_CODAS} ㅁ ㅂ ㅂㅅ ㅅ ㅆ ㅇ ㅈ ㅊ ㅋ ㅌ ㅍ ㅎ".split(" "
 TENSED = dict(zip("ㄱㄷㅂㅅㅈ", "ㄲㄸㅃㅆㅉ", strict=True))
 BLOCKS = re.compile("[가-힣]+")
 # What may stand between two syllables: see data/korean_seams.txt. No rule crosses FIXED.
-INSIDE, ENDING, NOUNS, TENSE, FIXED, SPACE = ".+~!= "
+INSIDE, ENDING, NOUNS, TENSE, FIXED, SPACE = ".+~*= "
 
 # For each letter: its phone, its romanisation, its name and the phone's IPA.
 LETTERS = read_classes(DATA / "hangul_letters.txt")

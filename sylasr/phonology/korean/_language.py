@@ -11,7 +11,19 @@ from .._phone_set import PhoneSet
 from .._rules import Symbols
 from .._syllables import CODA, INITIAL, ONSET, Word, placed
 from .._variants import Forms
-from ._hangul import BLOCKS, DATA, INSIDE, IPA, SPACE, TENSE, TENSED, block, letters, phones, romanise
+from ._hangul import (
+    BLOCKS,
+    DATA,
+    INSIDE,
+    IPA,
+    SPACE,
+    TENSE,
+    TENSED,
+    block,
+    letters,
+    phones,
+    romanise,
+)
 from ._morphemes import BOUND, may_modify, split_particles
 from ._reading import read_out
 from ._spelling import pronounce, pronounce_marked, readings, with_spoken_names
@@ -109,7 +121,8 @@ class Korean(RuleLanguage):
             if _coda_alone(coda) == pronunciation[-1].coda:
                 end -= len(pronunciation[-1].coda)
                 before = rules.context("left", said[:end]) if rules else ()
-                tail = coda, coda == "ㄹ" and (word != text or may_modify(text)), before
+                is_modifier = coda == "ㄹ" and (word != text or may_modify(text))
+                tail = coda, is_modifier, before
         return Cut(whole[:start], whole[start:end], whole[end:], head, tail)
 
     def join(self, tail: Hashable, head: Hashable) -> dict[Phones, float]:

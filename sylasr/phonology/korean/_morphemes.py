@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
-from importlib.util import find_spec
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -14,11 +13,12 @@ Marks = tuple[tuple[int, str], ...]  # each with the place of the block that fol
 
 _ANALYSES = 5
 # Scores are log probabilities. An analysis so far behind the best is still a way to say a word.
-MARGIN = 3.5
-_COMPOUND_MARGIN = 14.0  # a listed compound beats its own parts by far
+_MARGIN = 3.5
 _NASAL_CODAS = "ㄴ", "ㅁ"
 _TENSING_CODAS = *_NASAL_CODAS, "ㄴㅈ", "ㄹㅁ", "ㄹㅂ", "ㄹㅌ"
-_FINAL_L = "\u11af"  # as an ending's form has it, where it shares the stem's block
+# As an ending's form has them, where it shares the stem's block.
+_FINAL_L = "\u11af"
+_FINAL_N = "\u11ab"
 # The beginnings of the Sejong tags.
 _VERBS = "VV", "VA", "VX"
 _PARTICLES = "J", "VCP"
@@ -29,18 +29,22 @@ _SECOND_PARTS = "NNG", "NR", "XSN"
 
 @cache
 def is_installed() -> bool:
-    """Whether there is an analyser. If not, it says so once."""
-    if not (found := find_spec("kiwipiepy") is not None):
-        log.info(
-            "Korean endings and compounds are guessed from the spelling. To have them analysed: "
-            "pip install kiwipiepy"
-        )
-    return found
+    """Loads the analyser if there is one that works. If not, it says so once."""
+    guessed = "Korean endings and compounds are guessed from the spelling"
+    try:
+        _analyser()
+    except SylasrError:
+        log.info(f"{guessed}. To have them analysed: pip install kiwipiepy")
+    except Exception as error:  # an old version, or a damaged model, raises any kind
+        log.warning(f"{guessed}, since kiwipiepy failed: {error}. Try: pip install -U kiwipiepy")
+    else:
+        return True
+    return False
 
 
 @cache
 def _analyser(with_names: bool = False) -> Any:
-    """Its dictionaries of proper names take most of the time to load."""
+    """The analyser. Its dictionaries of proper names take most of the time to load."""
     try:
         from kiwipiepy import Kiwi
     except ImportError as error:
@@ -73,7 +77,7 @@ def may_modify(word: str) -> bool:
 
 @lru_cache(2**16)
 def _may_modify(word: str) -> bool:
-    analyses = _analyses(f"{word} 것", MARGIN)
+    analyses = _analyses(f"{word} 것")
     return any(t.tag == "ETM" and t.end == len(word) for tokens, _ in analyses for t in tokens)
 
 
@@ -84,7 +88,7 @@ def likely_marks(words: tuple[str, ...]) -> list[dict[Marks, float]]:
     A mark at place 0 stands between the word and the one before it.
     """
     text = " ".join(words)
-    analyses = [(dict(_marks(text, tokens)), score) for tokens, score in _analyses(text, MARGIN)]
+    analyses = [(dict(_marks(text, tokens)), score) for tokens, score in _analyses(text)]
     after_stem = [
         place
         for marks, _ in analyses
@@ -105,10 +109,10 @@ def _starts(words: Sequence[str]) -> Iterator[int]:
     return accumulate((len(word) + 1 for word in words), initial=0)
 
 
-def _analyses(text: str, margin: float) -> list[tuple[list[Any], float]]:
+def _analyses(text: str) -> list[tuple[list[Any], float]]:
     found = _analyser().analyze(text, top_n=_ANALYSES)
     best = found[0][1]
-    return [(tokens, score - best) for tokens, score in found if score >= best - margin]
+    return [(tokens, score - best) for tokens, score in found if score >= best - _MARGIN]
 
 
 def _coda(character: str) -> str:
@@ -122,16 +126,22 @@ def _is_lax(character: str) -> bool:
 
 
 def _marks(text: str, tokens: list[Any]) -> Iterator[tuple[int, str]]:
+    """The marks that one analysis gives, each with the place of the block that follows it."""
     inflections = _inflections(text, tokens)
-    for token in tokens:
-        second = token.start + 1
-        if token.start in inflections and token.tag[0] == "E" and token.form[0] in (_FINAL_L, "을"):
-            if second < token.end and _is_lax(text[second]):
-                yield second, TENSE
-        elif token.tag in ("NNG", "NNP") and token.form == text[token.start : token.end]:
-            yield from ((token.start + place, NOUNS) for place in _seams(token.form))
+    for ending in (token for token in tokens if token.tag[0] == "E" and token.len > 1):
+        rest = ending.start + 1
+        if (
+            ending.form[0] in (_FINAL_L, "을")
+            and ending.start in inflections
+            and _is_lax(text[rest])
+        ):
+            yield rest, TENSE
+        elif ending.form[0] == _FINAL_N and " " in text:
+            # 안다 "knows" is lax. Alone, it is more often the headword "to hug", which is tense.
+            yield rest, ENDING
     for first, second in pairwise(tokens):
-        if second.len and second.start >= first.end:
+        # An unwritten copula is often the analyser's way to end a verb that it does not know.
+        if first.len and second.len and second.start >= first.end:
             is_apart = second.start > first.end
             is_misread = second.tag.startswith(_INFLECTIONS) and second.start not in inflections
             mark = _mark_between(first, second, text[second.start], is_apart)
@@ -166,19 +176,9 @@ def _mark_between(first: Any, second: Any, block: str, is_apart: bool) -> str:
         return TENSE if is_tense else ENDING
     if second.tag.startswith(_PARTICLES):
         return ENDING
+    if first.len > 1 and second.tag.startswith(_VERBS) and _is_lax(block):
+        return ENDING if first.tag == "NNG" else ""
     if first.tag.startswith((*_FIRST_PARTS, "ETM")) and second.tag in _SECOND_PARTS:
         # Two lone syllables are more often one Sino-Korean word that the analyser lacks.
         return NOUNS if first.len + second.len > 2 else ""
     return ""
-
-
-@lru_cache(2**16)
-def _seams(noun: str) -> tuple[int, ...]:
-    """Where a noun that the analyser lists whole is made of two, if it is."""
-    if len(noun) > 2:
-        for tokens, _ in _analyses(noun, _COMPOUND_MARGIN):
-            if len(tokens) == 2 and tokens[0].end == tokens[1].start:
-                first, second = tokens
-                if first.tag in _FIRST_PARTS and second.tag in _SECOND_PARTS:
-                    return (second.start,)
-    return ()
