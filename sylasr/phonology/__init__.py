@@ -11,9 +11,11 @@ from ._languages import (
     require_same_script,
 )
 from ._lexicon import SILENCE_UNIT, Lexicon
+from ._likeness import nearest, nearest_parts
 from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation
 from ._rules import Rules, read_rules
+from ._sounds import sounds_of
 from ._syllables import (
     AFFIX,
     CLOSING,
