@@ -55,11 +55,47 @@ class ModularStudy:
     stand_in: dict[str, list[str]] = field(default_factory=dict)
 
 
+@dataclass
+class PooledCorpus:
+    """One of the corpora that train a model together.
+
+    Attributes:
+        path: Inside `corpus.dir`.
+        spelling: The rows of a spelling table.
+        minutes: The most that is taken of it. 0 is all.
+        many_voices: Whether each utterance is taken for a speaker of its own.
+        speeds: At which equal shares of it are played, beside the share that is left as it is.
+        remove: A pattern for marks in its texts that are not spelling.
+    """
+
+    path: str = ""
+    lang: str = "und"
+    spelling: dict[str, str] = field(default_factory=dict)
+    part: str | None = None
+    minutes: float = 0.0
+    many_voices: bool = False
+    speeds: list[float] = field(default_factory=list)
+    remove: str = ""
+
+
+@dataclass
+class Pool:
+    """Corpora in several languages. Each of their phones becomes the nearest of the IPA `sounds`.
+
+    `share` takes only so much of each corpus's minutes, for a quick trial.
+    """
+
+    sounds: list[str] = field(default_factory=list)
+    corpora: dict[str, PooledCorpus] = field(default_factory=dict)
+    share: float = 1.0
+
+
 @dataclass(frozen=True)
 class Recipe:
     """`systems` change keys of `decode`, and `models` those of the other groups.
 
     A recipe with `segmenters`, which change keys of `syllabify`, trains nothing and uses `model`.
+    One with a `pool` only trains.
     """
 
     final: str = ""
@@ -69,6 +105,7 @@ class Recipe:
     segmenters: dict[str, Any] = field(default_factory=dict)
     model: str | None = None
     modular: ModularStudy | None = None
+    pool: Pool | None = None
 
 
 @dataclass(frozen=True)

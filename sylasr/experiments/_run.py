@@ -15,6 +15,7 @@ from ._overrides import changed, load_config, to_yaml
 from .studies._f0 import run_study
 from .studies._modular import run_modular
 from .studies._modular_figures import Figures, Row
+from .studies._pooling import run_pooled
 from .studies._segmentation import run_segmenters
 
 _CLOSED = "closed_vocabulary"
@@ -44,7 +45,7 @@ def run(
 def run_config(config: Config) -> Run:
     recipe = config.recipe
     require(
-        recipe.systems or recipe.segmenters or recipe.modular,
+        recipe.systems or recipe.segmenters or recipe.modular or recipe.pool,
         "choose a recipe, as in: sylasr run recipe=an4 exp_dir=exp/an4",
     )
     require(config.exp_dir, "say where the results go: add exp_dir=DIR")
@@ -54,6 +55,9 @@ def run_config(config: Config) -> Run:
     problems = Problems()
     if recipe.modular:
         rows, hypotheses = run_modular(config, problems)
+    elif recipe.pool:
+        rows = run_pooled(config, recipe.pool, problems)
+        hypotheses = ""
     elif recipe.segmenters:
         rows, hypotheses = run_segmenters(config, problems)
     else:

@@ -1,5 +1,6 @@
 """HMMs and emission models as torch modules, and their folder on disk. Private."""
 
+from ._borrowing import borrowed_model, lenders_of
 from ._compiler import CompactGraph, GraphCompiler, TranscriptCache, with_transitions
 from ._discrete import DiscreteEmissions
 from ._emissions import Emissions, Occupancy, Statistics
@@ -17,6 +18,7 @@ from ._mismatch import SHORTEST_PASSAGE, Mismatch
 from ._model import WORD_WEIGHT, Model
 from ._network import Network, NetworkFactory, NeuralOptions, network_factory, open_encoder
 from ._storage import (
+    MULTILINGUAL,
     check_destination,
     load_model,
     model_folder,

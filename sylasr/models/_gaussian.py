@@ -79,6 +79,14 @@ class GaussianMixtures(Emissions):
         """Give (..., columns) log likelihoods of (..., dimensions) features."""
         return _log_likelihoods(self.coefficients(), features)
 
+    @torch.no_grad()
+    def of_columns(self, columns: torch.Tensor) -> "GaussianMixtures":
+        """Give new mixtures, whose column i is a copy of `columns[i]`."""
+        _, components, dimensions = self.means.shape
+        chosen = GaussianMixtures(len(columns), dimensions, components, self.pitch)
+        chosen.load_state_dict({name: each[columns] for name, each in self.state_dict().items()})
+        return chosen.to(self.means.device)
+
     def scorer(self) -> "GaussianScorer":
         return GaussianScorer(self)
 

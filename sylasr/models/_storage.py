@@ -38,6 +38,7 @@ from ._target import Target
 FORMAT_VERSION = 2
 DESCRIPTION = "model.json"
 ENGLISH = Path(__file__).parent / "english"
+MULTILINGUAL = Path(__file__).parent / "multilingual"
 _MOST_INPUTS = 8192
 _SHORT_SKIP = Topology(2, skips=True)
 _LISTS = (LEXICON, "word_counts.txt", "variants.txt")
@@ -216,10 +217,14 @@ def _used(tensors: dict[str, torch.Tensor], name: str, components: int) -> torch
 
 
 def model_folder(name: PathLike | None) -> Path:
-    """With no name, or `english` where there is no such folder, the one that comes with sylasr."""
-    if name is None or (name == "english" and not Path(name).exists()):
+    """`english` and `multilingual` name those that come with sylasr, where no such folder is.
+
+    With no name it is the English one.
+    """
+    if name is None:
         return ENGLISH
-    return Path(name)
+    shipped = {each.name: each for each in (ENGLISH, MULTILINGUAL)}
+    return shipped[str(name)] if name in shipped and not Path(name).exists() else Path(name)
 
 
 def open_model(model: Model | PathLike | None, device: str | None) -> Model:

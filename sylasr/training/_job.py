@@ -350,10 +350,13 @@ def _augmented(utterances: Sequence[Utterance], kinds: list[str]) -> list[Uttera
     """A speaker on the telephone is a speaker of their own, as far as normalisation goes."""
     changed = []
     turns: Counter[str] = Counter()
+    totals = Counter(each.supervision.speaker for each in utterances)
     for each in utterances:
         speaker = each.supervision.speaker
-        turns[speaker] += 1
-        if (turn := turns[speaker] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
+        # Those who speak only once are counted together, or each would get the first kind.
+        group = speaker if totals[speaker] > 1 else ""
+        turns[group] += 1
+        if (turn := turns[group] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
             segment = replace(each.supervision, speaker=f"{speaker}/{kinds[turn]}")
             each = replace(each, supervision=segment, augmentation=kinds[turn])
         changed.append(each)

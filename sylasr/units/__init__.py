@@ -1,5 +1,6 @@
 """The units that HMMs model. Private."""
 
+from ._borrowed import borrowed_units
 from ._demisyllables import Demisyllables, shape
 from ._inventory import FIRST_PHONE, GARBAGE, PAUSE, QUIET, SILENCE, UNKNOWN, Units
 from ._options import TIED_KINDS, UNIT_SETS, HmmOptions, UnitOptions

@@ -19,6 +19,24 @@ def subject_values(phone_set: PhoneSet) -> list[tuple[str, ...]]:
     return [("", *phone_set.phones), POSITIONS, ("", *phone_set.phones)]
 
 
+def _kinds_of_neighbour(phone_set: PhoneSet, trees: dict[str, list[Tree]]) -> dict[str, int]:
+    """Number the pause and the phones. Those that no question tells apart share a number."""
+    asked = set()
+    waiting = [tree for states in trees.values() for tree in states]
+    while waiting:
+        if isinstance(node := waiting.pop(), list):
+            subject, members, *branches = node
+            waiting += branches
+            if subject != "position":
+                asked.add(frozenset(members))
+    numbers: dict[tuple[bool, ...] | None, int] = {None: SILENT}
+    kinds = {"": SILENT}
+    for phone in phone_set.phones:
+        answers = tuple(phone in members for members in asked)
+        kinds[phone] = numbers.setdefault(answers, len(numbers))
+    return kinds
+
+
 class Triphones(Units):
     """Tied triphones. `description` has a tree for each state of each phone, for any context."""
 
@@ -28,9 +46,11 @@ class Triphones(Units):
         self, phone_set: PhoneSet, options: HmmOptions, description: dict[str, list[Tree]]
     ) -> None:
         super().__init__(phone_set, options, description)
-        self._values = subject_values(phone_set)
-        size = len(self._values[0])
-        neighbours = np.repeat(np.arange(1, size), len(POSITIONS))
+        self._kinds = _kinds_of_neighbour(phone_set, description)
+        examples = tuple({kind: phone for phone, kind in self._kinds.items()}.values())
+        self._values = [examples, POSITIONS, examples]
+        size = len(examples)
+        neighbours = np.repeat([self._kinds[each] for each in phone_set.phones], len(POSITIONS))
         self._contexts = np.concatenate([[SILENT] * FIRST_PHONE, neighbours])
         self._table = np.zeros((size, len(self._contexts), size), np.int32)
         self._table[:, :FIRST_PHONE] = np.arange(FIRST_PHONE)[:, None]
@@ -72,8 +92,7 @@ class Triphones(Units):
     def candidates(self, phones: Sequence[str]) -> np.ndarray:
         """Each phone, between the neighbours that the segmenter heard."""
         vowels = self.phone_set.vowels
-        numbers = {phone: number for number, phone in enumerate(self._values[0])}
-        contexts = np.array([SILENT, *(numbers[phone] for phone in phones), SILENT])
+        contexts = np.array([SILENT, *(self._kinds[phone] for phone in phones), SILENT])
         sides = [ONSET if after in vowels else CODA for after in [*phones[1:], ""]]
         labels = [
             [self._labels[phone, NUCLEUS if phone in vowels else side] for side in sides]

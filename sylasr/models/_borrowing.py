@@ -1,0 +1,66 @@
+"""A model for a language that it has not heard, with each phone's sound from the nearest it has."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import torch
+
+from sylasr._base import require
+from sylasr.phonology import Language, nearest_parts, sounds_of
+from sylasr.units import borrowed_units
+from ._gaussian import GaussianMixtures
+from ._language_models import word_model
+from ._model import Model
+
+_ANY_VOWEL = "ə"
+
+
+def lenders_of(language: Language, source: Language) -> dict[str, tuple[str, ...]]:
+    """For each of a language's phones, those of `source` that sound most like it, in order.
+
+    A consonant whose sound cannot be told from its label has none.
+    """
+    among = {p: ipa for p in source.phone_set.phones if sounds_of(ipa := source.ipa(p))}
+    require(
+        among, "the sounds of the model's phones cannot be told from their labels. Leave out -m."
+    )
+    lenders = {}
+    for phone in language.phone_set.phones:
+        ipa = language.ipa(phone)
+        if not sounds_of(ipa):
+            ipa = _ANY_VOWEL if phone in language.phone_set.vowels else ""
+        lenders[phone] = nearest_parts(ipa, among) if ipa else ()
+    return lenders
+
+
+@torch.no_grad()
+def borrowed_model(source: Model, language: Language, texts: Iterable[list[str]] = ()) -> Model:
+    """Make a model of `language` from the Gaussians and transitions of `source`.
+
+    Args:
+        texts: The words of each sentence, for its language model.
+    """
+    require(
+        isinstance(source.emissions, GaussianMixtures),
+        "only a model with Gaussians can serve another language. Leave out -m.",
+    )
+    lenders = lenders_of(language, source.language)
+    units, copied = borrowed_units(source.units, language.phone_set, lenders)
+    model = Model(
+        features=source.features,
+        feature_prior=source.feature_prior,
+        pronouncer=language,
+        units=units,
+        language_model=partial(word_model, list(texts), 2),
+        syllable_model=None,
+        word_counts={},
+        projection=source.projection,
+        telephone=source.heard_telephone,
+    ).to(source.device)
+    columns = torch.from_numpy(copied).to(source.device)
+    model.emissions = source.gaussians.of_columns(columns)
+    model.unadapted = source.unadapted and source.unadapted.of_columns(columns)
+    # Row 0 of the transitions is the short pause's, and each other is a column's.
+    model.hmms.logits[0] = source.hmms.logits[0]
+    model.hmms.logits[1:] = source.hmms.logits[1:][columns]
+    return model
