@@ -24,7 +24,7 @@ def borrowed_units(
     """
     require(
         isinstance(source, Phones | Triphones),
-        f"a model of {source.kind} units cannot serve other phones. Use one of phones or triphones.",
+        f"a model of {source.kind} units cannot serve other phones. Train one of triphones.",
     )
     copied = list(range(source.first_speech_column))
     # A neighbour is heard by the end of it that touches the phone.

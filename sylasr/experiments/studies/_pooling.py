@@ -1,4 +1,4 @@
-"""One model from corpora in several languages, with all their words respelt in one set of sounds."""
+"""One model from corpora in several languages, with their words respelt in one set of sounds."""
 
 import json
 import re
