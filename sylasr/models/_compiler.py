@@ -14,7 +14,7 @@ import torch
 from sylasr import graphs
 from sylasr.engines import Engine
 from sylasr.graphs import FINAL, HMM_ARC, Graph, Piece
-from sylasr.phonology import INITIAL, ONSET, POSITIONS, Language, Phones, Placed, Word
+from sylasr.phonology import INITIAL, ONSET, POSITIONS, Language, Phones, Placed, Word, toneless
 from sylasr.units import FIRST_PHONE, GARBAGE, PAUSE, QUIET, SILENCE, UNKNOWN, Units
 from ._mismatch import Extras, Mismatch, hurried, loose_grammar
 
@@ -285,8 +285,9 @@ class GraphCompiler:
             # Variation over a whole dictionary would take minutes.
             forms = language.variation.learned.get(language.headword(word))
             forms = forms or language.base_forms(word)
-            for phones, chance in forms.items():
-                counts[language.syllabifier.split(phones)] += count * chance / sum(forms.values())
+            variants = language.syllabified(word, forms)
+            for variant, chance in variants.items():
+                counts[toneless(variant)] += count * chance / sum(variants.values())
         return counts
 
 

@@ -116,8 +116,8 @@ def find_edits(folder: Path, description: Path, language: Language, new_text: by
     phone_set = language.phone_set
     carried = {}
     for word in theirs:
-        forms = [p._replace(phones=tuple(map(phone_set.respelt, p.phones))) for p in old[word]]
-        if {phone_set.base(each) for p in forms for each in p.phones} <= set(phone_set.phones):
+        forms = list(map(language.respelt, old[word]))
+        if {phone for each in forms for phone in phone_set.plain(each.phones)} <= set(phone_set.phones):
             carried[word] = forms
     unfit = [word for word in theirs if word not in carried]
     return Edits(carried, unfit, doubtful, None if is_as_saved and not unfit else backup, content)
@@ -147,7 +147,11 @@ def _entries(path: Path, unread: Problems) -> Entries:
 
 
 def _differing(entries: Entries, others: Entries) -> list[str]:
-    return [word for word in entries if word not in others or entries[word] != others[word]]
+    return [word for word in entries if word not in others or _written(entries[word]) != _written(others[word])]
+
+
+def _written(variants: list[Pronunciation]) -> list[tuple]:
+    return [(each.written, each.probability) for each in variants]
 
 
 def _seems_edited(path: Path, record: dict) -> bool:

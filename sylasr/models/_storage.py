@@ -25,7 +25,7 @@ from sylasr._base import MALFORMED, PathLike, SylasrError, log, read_text, requi
 from sylasr._base.processes import choose_device
 from sylasr.features import FeatureOptions
 from sylasr.graphs import NgramModel, Topology
-from sylasr.phonology import Language, Lexicon, PhoneSet, Pronunciation, Syllabifier, Variation
+from sylasr.phonology import Language, Lexicon, Pronunciation, Variation
 from sylasr.units import INVENTORIES, HmmOptions, Units
 from ._damage import MODULE, WEIGHTS, check_weights, check_whole, checksum_of
 from ._discrete import DiscreteEmissions
@@ -33,6 +33,7 @@ from ._gaussian import GaussianMixtures
 from ._lexicon_edits import AS_TRAINED, LEXICON, Edits, find_edits, packed
 from ._model import TOPOLOGIES, Model
 from ._network import Network, NetworkFactory, NeuralOptions
+from ._stored_syllables import describe_syllables, has_new_syllables, read_syllables
 from ._target import Target
 
 FORMAT_VERSION = 2
@@ -118,8 +119,7 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "morphemes": language.morphemes,
         "heard_telephone": model.heard_telephone,
         "features": asdict(model.features),
-        "phone_set": asdict(language.phone_set),
-        "onsets": sorted(" ".join(onset) for onset in language.syllabifier.onsets),
+        **describe_syllables(language.syllabifier),
         "variation": {"rates": variation.rates, "threshold": variation.threshold},
         "hmm_options": asdict(model.units.options),
         "unit_kind": model.units.kind,
@@ -188,6 +188,7 @@ def _least_format(model: Model) -> int:
         _SHORT_SKIP in shapes
         or model.features.kind == "fbank"
         or model.features.normalise == "none"
+        or has_new_syllables(model.language)
         or (model.network is not None and model.network.options.network is not None)
     )
     return 2 if needs_2 else 1
@@ -292,12 +293,8 @@ def _read(path: Path, factory: NetworkFactory | None, trust_network: bool) -> Mo
 
 
 def _language(path: Path, description: dict[str, Any]) -> Language:
-    stored = description["phone_set"]
-    phone_set = PhoneSet(tuple(stored["phones"]), stored["classes"], stored["stress_marks"])
-    symbols = *phone_set.phones, *phone_set.members(*phone_set.classes), phone_set.stress_marks
-    if not all(isinstance(each, str) for each in symbols):
-        raise ValueError("its phones are not text")
-    onsets = frozenset(tuple(onset.split()) for onset in description["onsets"])
+    syllabifier = read_syllables(description)
+    phone_set = syllabifier.phone_set
     rules = None
     rates = description["variation"]["rates"]
     if rates:
@@ -307,7 +304,7 @@ def _language(path: Path, description: dict[str, Any]) -> Language:
     forms = {word: dict(each) for word, each in learned.items()}
     language = phonology.language_class(description["language"], phone_set, path)(
         Lexicon.read_saved(path / "lexicon.txt"),
-        Syllabifier(phone_set, onsets),
+        syllabifier,
         Variation(rules, rates and tuple(rates), description["variation"]["threshold"], forms),
         description["morphemes"],
     )

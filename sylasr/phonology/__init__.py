@@ -13,9 +13,10 @@ from ._languages import (
 from ._lexicon import SILENCE_UNIT, Lexicon
 from ._likeness import nearest, nearest_parts
 from ._phone_set import PhoneSet, read_classes
-from ._pronunciation import SILENCE_LABELS, Pronunciation
+from ._pronunciation import SILENCE_LABELS, Pronunciation, pronounced
 from ._rules import Rules, read_rules
 from ._sounds import sounds_of
+from ._syllabifier import Syllabifier
 from ._syllables import (
     AFFIX,
     CLOSING,
@@ -27,13 +28,13 @@ from ._syllables import (
     POSITIONS,
     Demisyllable,
     Placed,
-    Syllabifier,
     Syllable,
     Word,
     absorbed_schwas,
     demisyllables,
     phones_of,
     placed,
+    toneless,
 )
 from ._text import UNSPACED, folded, longest_word, tokens
 from ._transcription import read_transcription

@@ -9,12 +9,15 @@ from functools import cache, cached_property, lru_cache, partial
 from typing import ClassVar, NamedTuple, cast
 
 from sylasr._base import PathLike, Problems, SylasrError, read_text, require
+from ._learning import learn_syllabifier, warn_of_missing_vowels, with_onsets
 from ._lexicon import Lexicon
-from ._phone_set import DATA, PhoneSet
-from ._pronunciation import Entries, Pronunciation
+from ._marks import Segment, has_marks
+from ._phone_set import DATA, PhoneSet, named_vowels
+from ._pronunciation import Entries, Pronunciation, pronounced
 from ._reader import Reader
 from ._rules import Rules, Symbols, read_rules
-from ._syllables import Placed, Syllabifier, Word, demisyllables, placed
+from ._syllabifier import Syllabifier, unlisted_segments
+from ._syllables import Placed, Word, demisyllables, phones_of, placed, with_tones_of
 from ._text import HYPHENS, folded, plain_apostrophes
 from ._variants import Forms, Variation
 
@@ -52,6 +55,7 @@ class Language:
     in_full: ClassVar[Mapping[str, Sequence[str]]] = {}  # what an abbreviation may stand for
     forms: ClassVar[Mapping[str, str]] = {  # what `write` can give
         "phones": "the usual phones",
+        "syllables": "the phones with a dot between syllables",
         "demisyllables": "demisyllables in place of phones",
     }
 
@@ -65,14 +69,17 @@ class Language:
         return self.syllabifier.phone_set
 
     @classmethod
-    def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> "Language":
+    def learn(
+        cls,
+        lexicon: Lexicon,
+        vowels: Sequence[str] | None = None,
+        onsets: Sequence[str] | None = None,
+    ) -> "Language":
         """The language with this lexicon, which shows its phones, its vowels and its onsets."""
-        words = [each.phones for each in lexicon.pronunciations()]
-        symbols = {symbol for word in words for symbol in word}
-        phone_set = PhoneSet.infer(symbols, vowels)
-        base = {symbol: phone_set.base(symbol) for symbol in symbols}
-        plain = ([base[symbol] for symbol in word] for word in words)
-        return cls(lexicon, Syllabifier.learn(plain, phone_set))
+        words = [each.written for each in lexicon.pronunciations()]
+        syllabifier = learn_syllabifier(words, vowels, onsets)
+        warn_of_missing_vowels(words, syllabifier)
+        return cls(lexicon, syllabifier)
 
     def require_vowels(self) -> None:
         message = "the model knows no vowels. Train it with units.vowels=[a,e,...]."
@@ -82,7 +89,7 @@ class Language:
         """The symbols of the lexicon that are not in the phone set."""
         symbols = self.lexicon.symbols()
         symbols |= {s for forms in self.variation.learned.values() for each in forms for s in each}
-        return sorted({self.phone_set.base(each) for each in symbols} - set(self.phone_set.phones))
+        return sorted(set(self.phone_set.plain(symbols)) - set(self.phone_set.phones))
 
     @cached_property
     def reader(self) -> Reader:
@@ -157,7 +164,7 @@ class Language:
         """The word's phones and their probabilities, before variation. Empty if it is unknown."""
         forms: Forms = {}
         for phones, probability in self.lexicon.entries.get(self.headword(word), []):
-            if plain := tuple(map(self.phone_set.base, phones)):
+            if plain := self.phone_set.plain(phones):
                 forms[plain] = max(probability, forms.get(plain, 0.0))
         return forms
 
@@ -169,7 +176,31 @@ class Language:
         """The word's syllabified pronunciations and their probabilities. Empty if it is unknown."""
         forms = self.variation.learned.get(self.headword(word))
         forms = forms or self.variation.vary(self.base_forms(word))
-        return {self.syllabifier.split(phones): chance for phones, chance in forms.items()}
+        return self.syllabified(word, forms)
+
+    def syllabified(self, word: str, forms: Forms) -> dict[Word, float]:
+        """Forms of a word in syllables, with the breaks and the tones that its entries mark."""
+        entries = [each for each in self.lexicon.entries.get(self.headword(word), []) if each.phones]
+        if not any(has_marks(each.written, self.phone_set.marking) for each in entries):
+            return {self.syllabifier.split(phones): chance for phones, chance in forms.items()}
+        listed = [(self.syllabifier.split(each.written), each.probability) for each in entries]
+        variants: dict[Word, float] = {}
+        for phones, chance in forms.items():
+            alike = [(said, weight) for said, weight in listed if phones_of(said) == phones]
+            # A form that a rule has made keeps the word's tones.
+            alike = alike or [(with_tones_of(listed[0][0], self.syllabifier.split(phones)), 1.0)]
+            best = max(weight for _, weight in alike)
+            for said, weight in alike:
+                variants[said] = max(chance * weight / best, variants.get(said, 0.0))
+        return variants
+
+    def segments(self, word: str, variant: Word) -> list[Segment]:
+        """The phones of one of a word's `variants`, with their marks as its entry writes them."""
+        marking = self.phone_set.marking
+        for entry in self.lexicon.entries.get(self.headword(word), []):
+            if entry.phones and self.syllabifier.split(entry.written) == variant:
+                return marking.segments(entry.written)
+        return unlisted_segments(variant)
 
     def optional_rules(self, path: PathLike | None) -> Rules | None:
         """The rules in a user's file, or else the language's. The path `none` gives none."""
@@ -186,16 +217,18 @@ class Language:
         return {}
 
     def usual_phones(self, words: list[str]) -> list[Symbols]:
-        """How each word of a phrase is usually said, with the lexicon's stress marks."""
+        """How each word of a phrase is usually said, with the lexicon's marks."""
         entries = (self.lexicon.entries[self.headword(word)] for word in words)
-        return [next(each.phones for each in variants if each.phones) for variants in entries]
+        return [next(each.written for each in variants if each.phones) for variants in entries]
 
     def write(self, words: list[str], form: str) -> str:
         """A phrase's usual pronunciation, in one of the `forms`."""
         said = self.usual_phones(words)
         if form == "phones":
             return " ".join(phone for word in said for phone in word)
-        split = (self.syllabifier.split([*map(self.phone_set.base, word)]) for word in said)
+        if form == "syllables":
+            return " # ".join(" . ".join(self.syllabifier.written(word)) for word in said)
+        split = map(self.syllabifier.split, said)
         halves = (demisyllables(placed(word), self.phone_set.obstruents) for word in split)
         return " ".join(str(half._replace(word_initial=False)) for word in halves for half in word)
 
@@ -221,11 +254,11 @@ class Language:
         if not path:
             return self
         entries = {
-            word: [p._replace(phones=tuple(map(self.phone_set.respelt, p.phones))) for p in forms]
+            word: list(map(self.respelt, forms))
             for word, forms in Lexicon.read(path, problems).entries.items()
         }
         given = Lexicon(entries)
-        known = {each for each in given.symbols() if self.phone_set.find(each)}
+        known = {s for s in given.symbols() if all(map(self.phone_set.find, self.phone_set.plain([s])))}
         extended = self.with_words(dict(given.without_noise_phones(known).entries))
         if lacking := extended.unknown_phones():
             used = ((w, p) for w, forms in entries.items() for each in forms for p in each.phones)
@@ -235,6 +268,12 @@ class Language:
                 f"first in {word!r}."
             )
         return extended
+
+    def respelt(self, variant: Pronunciation) -> Pronunciation:
+        """A pronunciation with each phone in the case that the phone set has."""
+        if not variant.phones:
+            return variant
+        return pronounced([*map(self.phone_set.respelt, variant.written)], variant.probability)
 
     def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
         """A copy that has guessed what it can of the unknown words, and those guesses."""
@@ -288,9 +327,18 @@ class RuleLanguage(Language):
     foreign_symbols: ClassVar[str] = "not among the language's phones"
 
     @classmethod
-    def learn(cls, lexicon: Lexicon, vowels: Sequence[str] | None = None) -> Language:
-        onsets = frozenset(tuple(onset.split()) for onset in cls.onsets)
-        return cls(lexicon, Syllabifier(cls.phones, onsets))
+    def learn(
+        cls,
+        lexicon: Lexicon,
+        vowels: Sequence[str] | None = None,
+        onsets: Sequence[str] | None = None,
+    ) -> Language:
+        phone_set = cls.phones
+        if vowels is not None:
+            named = named_vowels(vowels, phone_set.phones)
+            phone_set = phone_set.with_phones(phone_set.phones, named)
+        own = frozenset(tuple(onset.split()) for onset in cls.onsets)
+        return cls(lexicon, with_onsets(Syllabifier(phone_set, own), onsets))
 
     def by_rule(self, word: str) -> Symbols:
         """The phones of a word that is not listed. Empty if it has no reading."""

@@ -29,6 +29,8 @@ def make_language(
     vowels: Sequence[str] | None = None,
     morphemes: bool = False,
     problems: Problems | None = None,
+    *,
+    onsets: Sequence[str] | None = None,
 ) -> Language:
     """A registered language, with the lexicon in a file. `en` serves any lexicon."""
     require(
@@ -41,7 +43,7 @@ def make_language(
     require(kind.bound or not morphemes, f"train.morphemes is for --lang {able} alone")
     path = lexicon or kind.default_lexicon
     listed = Lexicon.read(path, problems) if path else Lexicon({})
-    learnt = kind.learn(listed.without_noise_phones() if lexicon else listed, vowels)
+    learnt = kind.learn(listed.without_noise_phones() if lexicon else listed, vowels, onsets)
     require(path or learnt.phone_set.phones, f"--lang {code} needs a lexicon. Give --lexicon.")
     if isinstance(learnt, RuleLanguage) and (lacking := learnt.unknown_phones()):
         raise SylasrError(

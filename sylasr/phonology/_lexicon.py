@@ -12,7 +12,7 @@ from ._lexicon_file import parse_lexicon
 from ._lexicon_rows import DECIMAL
 from ._notes import is_bracketed, is_code
 from ._phone_set import DATA
-from ._pronunciation import Noise, Pronunciation, is_noise, spoken
+from ._pronunciation import Noise, Pronunciation, is_noise, pronounced
 from ._saved_lexicon import SavedEntries, saved_entries, saved_text
 
 if TYPE_CHECKING:
@@ -28,10 +28,10 @@ def _pronunciation(word: str, fields: list[str]) -> Pronunciation:
     form = f"a variant of {word!r} must be phones, perhaps after a probability such as '0.5'"
     require(all(isinstance(field, str) for field in fields), form)
     if not DECIMAL.fullmatch(fields[0]):
-        return Pronunciation(spoken(fields))
+        return pronounced(fields)
     probability = float(fields[0].replace(",", "."))
     require(0 < probability <= 1 and fields[1:], form)
-    return Pronunciation(spoken(fields[1:]), probability)
+    return pronounced(fields[1:], probability)
 
 
 def _read(path: PathLike) -> str:
@@ -68,12 +68,12 @@ class Lexicon:
         return [SILENCE_UNIT, *sorted(self.symbols() - {SILENCE_UNIT})]
 
     def as_units(self, kind: str, vowels: Sequence[str] | None = None) -> "UnitLexicon":
-        """The same words and variants, spelt in other units, without ARPAbet's stress marks.
+        """The same words and variants, spelt in other units, without marks of stress or tone.
 
         Args:
             kind: `phone`, `demisyllable` (such as `K+AE-`, `-AE+T` and the affix `(S)`), or
-                `syllable` (such as `K+AE+T+S`). A syllable begins with the longest cluster that
-                also begins a word.
+                `syllable` (such as `K+AE+T+S`). Syllables part at the lexicon's dots, and
+                elsewhere by sonority and by how its words begin.
             vowels: The phones that are vowels, unless they are ARPAbet or plain from their letters.
         """
         from ._unit_lexicon import UnitLexicon

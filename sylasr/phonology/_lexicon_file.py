@@ -22,7 +22,7 @@ from ._lexicon_rows import (
     read_rows,
 )
 from ._notes import is_bracketed
-from ._pronunciation import Entries, Pronunciation, spoken
+from ._pronunciation import Entries, Pronunciation, pronounced, spoken
 from ._text import ZERO_WIDTH_SPACE
 
 VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -30,7 +30,6 @@ VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _FORM = "A line is: word [probability] phone phone ..."
 _MAY_BE_NO_PHONE = re.compile(r'^-?\d|[][/,;"#_.\t]|^[ˈˌ‿]$')
 _PAUSES = ("sp", "sil", "SP", "SIL")
-_NO_SOUNDS = frozenset(".ˈˌ‿")  # syllables' edges, stress and linking, each standing alone
 _POSITIONS = re.compile(r"_S|_B(_I)*_E")
 _DISAMBIGUATION = re.compile(r"#\d+")
 _HTK_ESCAPE = re.compile(r"""^\\(?=['"])|((?:\\[23][0-7]{2}){2,})""")
@@ -148,7 +147,7 @@ class _Parser:
         if len(fields) > 1 and re.fullmatch(r"\[[^][]*\]", fields[0]):  # HTK's output symbol
             fields = fields[1:]
         probability, phones = self._weighted(fields)
-        phones = self._without_marks(number, word, phones)
+        phones = self._without_marks(word, phones)
         require(phones, f"{word!r} has no phones. {_FORM}")
         require(0 <= probability <= 1, f"{word!r} needs a probability from 0 to 1. {_FORM}")
         if not self.odd_symbols.isdisjoint(phones) and (fault := self._fault(word, phones)):
@@ -159,7 +158,7 @@ class _Parser:
         if not probability:
             self._remark(number, "passed over, since its probability is 0.")
             return None
-        return Pronunciation(spoken(phones), probability)
+        return pronounced(phones, probability)
 
     def _remark(self, number: int, remark: str) -> None:
         self.remarks.setdefault(remark, []).append(number)
@@ -195,7 +194,7 @@ class _Parser:
         figures = 4 if has_figures else count if has_decimal else 1
         return _value(fields[0]), fields[figures:]
 
-    def _without_marks(self, number: int, word: str, phones: list[str]) -> list[str]:
+    def _without_marks(self, word: str, phones: list[str]) -> list[str]:
         if len(phones) > 1 and _DISAMBIGUATION.fullmatch(phones[-1]):
             phones = phones[:-1]
         if len(phones) > 1 and phones[-1] in self._pauses:
@@ -207,9 +206,6 @@ class _Parser:
         placed = phones[1:] if phones[:1] == [word] else phones
         if placed and _POSITIONS.fullmatch("".join(each[-2:] for each in placed)):
             phones = [each[:-2] or each for each in placed]
-        if not _NO_SOUNDS.isdisjoint(phones) and not _NO_SOUNDS.issuperset(phones):
-            self._remark(number, "marks of syllables and stress that stand alone are passed over.")
-            phones = [each for each in phones if each not in _NO_SOUNDS]
         return phones
 
     def _fault(self, word: str, phones: list[str]) -> str | None:

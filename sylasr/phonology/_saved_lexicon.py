@@ -51,7 +51,7 @@ def _line(word: str, variant: Pronunciation) -> str:
     gap = "\t" if word.startswith(("#", ";;;")) else " "
     between = "\t" if "#" in variant.phones else " "
     word = f"{word}(1)" if word.endswith(")") and VARIANT.search(word) else word
-    phones = _NOISE if isinstance(variant, Noise) else between.join(variant.phones) or "sil"
+    phones = _NOISE if isinstance(variant, Noise) else between.join(variant.written) or "sil"
     return f"{as_field(word, any_space=True)}{gap}{float(variant.probability)} {phones}\n"
 
 

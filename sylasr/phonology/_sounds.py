@@ -17,7 +17,7 @@ _ADDED_BY_MARK = {
     **dict.fromkeys("ʼ'’ˀ\u0330", "glottalised"),
     **dict.fromkeys("ˠˤ\u0334", "velarised"),
     **dict.fromkeys("\u0329\u030d", "syllabic"),
-    **dict.fromkeys("\u032f\u0311", "nonsyllabic"),
+    **dict.fromkeys("\u032f\u0311^", "nonsyllabic"),
     "ʷ": "rounded",
     "ʲ": "palatalised",
     "˞": "rhotic",

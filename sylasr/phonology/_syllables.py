@@ -1,10 +1,6 @@
 """Phones in syllables and demisyllables."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ._phone_set import PhoneSet
@@ -13,8 +9,6 @@ from ._phone_set import PhoneSet
 ONSET, NUCLEUS, CODA, INITIAL = POSITIONS = "onset", "nucleus", "coda", "initial"
 Placed = tuple[str, str]  # a phone and its position
 
-# In a large dictionary, rarer clusters come from foreign names, and would give "A-ndy".
-_RAREST_ONSET = 3e-4
 _SCHWAS = ("AH0", "AX", "@")
 OPENING, CLOSING, AFFIX = "opening", "closing", "affix"
 
@@ -23,6 +17,7 @@ class Syllable(NamedTuple):
     onset: tuple[str, ...]
     nucleus: str
     coda: tuple[str, ...]
+    tone: str = ""  # its marks, without the phone that they are written on
 
     def placed(self) -> Iterator[Placed]:
         yield from ((phone, ONSET) for phone in self.onset)
@@ -42,53 +37,15 @@ def phones_of(word: Word) -> tuple[str, ...]:
     return tuple(phone for phone, _ in placed(word))
 
 
-@dataclass(frozen=True)
-class Syllabifier:
-    phone_set: PhoneSet
-    onsets: frozenset[tuple[str, ...]]
+def toneless(word: Word) -> Word:
+    return tuple(each._replace(tone="") if each.tone else each for each in word)
 
-    @classmethod
-    def learn(cls, words: Iterable[Sequence[str]], phone_set: PhoneSet) -> "Syllabifier":
-        """Learn the legal onsets, which are the consonant clusters that begin words."""
-        vowels = phone_set.vowels
-        counts = Counter(
-            tuple(takewhile(lambda phone: phone not in vowels, word))
-            for word in words
-            if not vowels.isdisjoint(word)
-        )
-        least = _RAREST_ONSET * counts.total()
-        return cls(phone_set, frozenset(each for each, n in counts.items() if each and n >= least))
 
-    def split(self, phones: Sequence[str]) -> Word:
-        """A word's syllables. With no nucleus, as in "psst", its last phone serves as one."""
-        phones = tuple(phones)
-        nuclei = [i for i in range(len(phones)) if self._is_nucleus(phones, i)] or [len(phones) - 1]
-        cuts = [0]
-        for before, after in pairwise(nuclei):
-            legal = (cut for cut in range(before + 1, after) if phones[cut:after] in self.onsets)
-            # A syllabic consonant takes the obstruent before it, even one that begins no word.
-            cuts.append(next(legal, after if phones[after] in self.phone_set.vowels else after - 1))
-        return tuple(
-            Syllable(phones[start:nucleus], phones[nucleus], phones[nucleus + 1 : end])
-            for start, nucleus, end in zip(cuts, nuclei, [*cuts[1:], len(phones)], strict=True)
-        )
-
-    def _is_nucleus(self, phones: tuple[str, ...], i: int) -> bool:
-        """Whether it is a vowel, or a nasal or liquid that an obstruent cuts off from any."""
-        return phones[i] in self.phone_set.vowels or (
-            phones[i] in self._may_be_syllabic
-            and i > 0
-            and phones[i - 1] in self.phone_set.obstruents
-            and self._vocalic.isdisjoint(phones[i + 1 : i + 2])
-        )
-
-    @cached_property
-    def _may_be_syllabic(self) -> frozenset[str]:
-        return self.phone_set.members("nasal", "liquid")
-
-    @cached_property
-    def _vocalic(self) -> frozenset[str]:
-        return self.phone_set.members("vowel", "glide")
+def with_tones_of(model: Word, word: Word) -> Word:
+    """A word with another's tones, if they have as many syllables."""
+    if len(model) != len(word):
+        return word
+    return tuple(each._replace(tone=other.tone) for each, other in zip(word, model, strict=True))
 
 
 def absorbed_schwas(symbols: Sequence[str], phone_set: PhoneSet) -> list[int]:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from sylasr._base import require
-from ._language import Language
+from ._learning import learn_syllabifier
 from ._lexicon import Lexicon
 from ._pronunciation import Pronunciation
-from ._syllables import Syllabifier, Syllable, Word, demisyllables
+from ._syllabifier import Syllabifier
+from ._syllables import Syllable, Word, demisyllables, toneless
 
 KINDS = ("phone", "demisyllable", "syllable")
 
@@ -34,7 +35,8 @@ class UnitLexicon(Lexicon):
     @classmethod
     def learn(cls, source: Lexicon, kind: str, vowels: Sequence[str] | None) -> "UnitLexicon":
         """Find the vowels and the onsets in the lexicon itself."""
-        return cls(source, kind, Language.learn(source, vowels).syllabifier)
+        words = [each.written for each in source.pronunciations()]
+        return cls(source, kind, learn_syllabifier(words, vowels))
 
     def require_vowels(self) -> None:
         require(
@@ -72,12 +74,11 @@ class UnitLexicon(Lexicon):
         return phones if self.kind == "phone" else ("+".join(phones),)
 
     def _variants(self, pronunciations: Iterable[Pronunciation]) -> dict[Word, float]:
-        """Those that differ only in stress become one."""
+        """Those that differ only in stress or tone become one."""
         variants: dict[Word, float] = {}
-        for phones, probability in pronunciations:
-            plain = [self._syllabifier.phone_set.base(phone) for phone in phones]
-            word = self._syllabifier.split(plain) if plain else ()
-            variants[word] = max(probability, variants.get(word, 0.0))
+        for each in pronunciations:
+            word = toneless(self._syllabifier.split(each.written)) if each.phones else ()
+            variants[word] = max(each.probability, variants.get(word, 0.0))
         return variants
 
     def _spelt(self, variants: dict[Word, float]) -> list[Pronunciation]:

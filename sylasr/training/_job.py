@@ -261,7 +261,7 @@ class TrainingJob:
     def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
         if source is None:
             morphemes = self.options.morphemes
-            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes)
+            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes, onsets=self.units.onsets)
         else:
             language = source.language.with_lexicon(self.lexicon)
         if not self.options.guess:

@@ -14,7 +14,7 @@ from sylasr._base import require
 from sylasr._base.processes import all_count, all_gather
 from sylasr.graphs import END, FINAL, HMM_ARC, PIECE, Graph, GraphBuilder, Ngram, NgramModel
 from sylasr.models import GraphCompiler, HmmSet
-from sylasr.phonology import Word
+from sylasr.phonology import Word, toneless
 from ._options import DENOMINATORS
 from ._sequence_graphs import SequenceGraphs
 
@@ -75,7 +75,7 @@ class TrainingGraphs(SequenceGraphs):
         for word, count in counts.items():
             variants = compiler.language.variants(word)
             for variant, chance in variants.items():
-                said[variant] += count * chance / sum(variants.values())
+                said[toneless(variant)] += count * chance / sum(variants.values())
         kind = kind.removesuffix("_syllables")
         return compiler.loop_phones(
             graphs.syllable_graph(kind, said, compiler.label, weighted=True)

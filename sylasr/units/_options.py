@@ -26,6 +26,8 @@ class UnitOptions:
         min_frames: The fewest training frames for a tied state.
         min_gain: Nats of training likelihood for which two states stay apart.
         max_states: The most tied states.
+        onsets: What may begin a syllable, such as `s t`, in place of what the lexicon shows. If
+            all are clusters, each single consonant may too.
     """
 
     kind: str = "auto"
@@ -35,6 +37,7 @@ class UnitOptions:
     min_frames: int = 100
     min_gain: float = 300.0
     max_states: int = 5000
+    onsets: list[str] | None = None
 
     def __post_init__(self) -> None:
         require(self.kind in (*KINDS, "auto"), f"units.kind must be auto, {', '.join(KINDS)}")

@@ -4,7 +4,8 @@ import torch
 import sylasr
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import Syllabifier, absorbed_schwas, placed
+from sylasr.phonology._syllabifier import Syllabifier
+from sylasr.phonology._syllables import absorbed_schwas, placed
 from sylasr.units._options import UNIT_SETS
 from sylasr.units._unit_sets import UnitSet
 

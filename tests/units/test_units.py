@@ -10,7 +10,8 @@ from sylasr import HmmOptions, Topology, UnitOptions
 from sylasr.graphs._algebra import remove_epsilon
 from sylasr.graphs._grammar import transcript_graph
 from sylasr.phonology._phone_set import PhoneSet
-from sylasr.phonology._syllables import POSITIONS, Syllabifier, placed
+from sylasr.phonology._syllabifier import Syllabifier
+from sylasr.phonology._syllables import POSITIONS, placed
 from sylasr.units._demisyllables import Demisyllables, shape
 from sylasr.units._inventory import QUIET
 from sylasr.units._phones import Phones
