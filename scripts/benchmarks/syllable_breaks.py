@@ -37,8 +37,9 @@ def main() -> None:
     print("lexicon\twords\tvowels given\tnothing given")
     for path in args.lexicons:
         lines = path.read_text(encoding="utf-8").splitlines()[0 if args.develop else 1 :: 2]
-        dotted = (line.split("\t")[1].split(" . ") for line in lines)
-        words = [[syllable.split() for syllable in word] for word in dotted]
+        dotted = (line.split("\t")[1].split(".") for line in lines)
+        split = ([syllable.split() for syllable in word if syllable.strip()] for word in dotted)
+        words = list(filter(None, split))
         given = measure(words, vowels_of(words))
         print(f"{path.stem}\t{len(words)}\t{given:.1%}\t{measure(words, None):.1%}")
 

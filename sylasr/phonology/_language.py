@@ -198,7 +198,7 @@ class Language:
         """The phones of one of a word's `variants`, with their marks as its entry writes them."""
         marking = self.phone_set.marking
         for entry in self.lexicon.entries.get(self.headword(word), []):
-            if entry.phones and self.syllabifier.split(entry.written) == variant:
+            if has_marks(entry.written, marking) and self.syllabifier.split(entry.written) == variant:
                 return marking.segments(entry.written)
         return unlisted_segments(variant)
 

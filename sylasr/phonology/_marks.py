@@ -15,6 +15,7 @@ PHONE, BREAK, STRESS, TONE = "phone", "break", "stress", "tone"
 SURE_TONES = "".join(each for each in TONE_LETTERS if each not in DIGITS) + "ˉˊˇˋ˙"
 _LINK = "‿"
 # X-SAMPA's marks of stress are " and %, but after _ they are diacritics.
+_STRESSES = f'{STRESS_MARKS}"%'
 _BETWEEN_PHONES = re.compile(f'([{SYLLABLE_BREAK}{STRESS_MARKS}{_LINK}]|(?<!_)["%])')
 
 
@@ -60,8 +61,13 @@ class Segment:
         """Its symbols, with or without the marks that begin a stressed syllable."""
         symbols = [*self.before, self.label, *self.after]
         if not stress and self.is_stressed:
-            symbols = [each.lstrip(f'{STRESS_MARKS}"%') for each in symbols]
+            symbols = [each.lstrip(_STRESSES) for each in symbols]
         return " ".join(filter(None, symbols))
+
+    def alone(self, stress: bool, tone: bool) -> str:
+        """Its own symbol, with or without the stress and the tone that are written on it."""
+        bare = self.label.lstrip(_STRESSES) if self.is_stressed else self.label
+        return (self.label.removesuffix(bare) if stress else "") + (bare if tone else self.phone)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from functools import cached_property
 from itertools import pairwise
 
 from ._marks import Segment, has_marks
-from ._phone_set import OFFGLIDE, PhoneSet
-from ._syllables import Syllable, Word
+from ._phone_set import MODIFIER, OFFGLIDE, PhoneSet
+from ._syllables import Syllable, Word, phones_of
 
 Cluster = tuple[str, ...]
 
@@ -61,6 +61,19 @@ class Syllabifier:
             joined = {i for i in nuclei if i and tuple(phones[i - 1 : i + 1]) in self.diphthongs}
             nuclei = self._one_for_each_run(phones, nuclei, joined)
         return nuclei
+
+    def is_clitic(self, word: Word) -> bool:
+        """Whether a word is too slight for a syllable of its own, as Russian в and French l' are.
+
+        In English such words are noises like "sh", which stand alone.
+        """
+        if self.syllabic is None or len(word) != 1 or word[0].tone:
+            return False
+        modifiers = self.phone_set.members(MODIFIER)
+        phones = [phone for phone in phones_of(word) if phone not in modifiers]
+        if word[0].nucleus in self.phone_set.vowels:
+            return False
+        return len(phones) == 1 or (len(phones) == 2 and word[0].nucleus not in self._sonorants)
 
     def is_cut_off(self, phones: Sequence[str], place: int) -> bool:
         """Whether a consonant is more sonorous than its neighbours, and begins no word."""

@@ -10,6 +10,7 @@ from sylasr.corpus import Label
 from sylasr.phonology import CLOSING, CODA, INITIAL, NUCLEUS, ONSET, OPENING, Language, Placed
 from sylasr.units import QUIET, UNKNOWN
 from ._alignment import Alignment
+from ._clitics import with_clitics_joined
 
 TIERS = ("words", "syllables", "phones", "demisyllables", "constituents")
 UNTRANSCRIBED = "<unk>"
@@ -27,16 +28,20 @@ def aligned_tiers(
         phones = alignment.phones
         times = alignment.times.tolist()
         symbols = _with_stress(alignment, language) if stress else alignment.symbols
+        symbols, marked = _with_marks(alignment, language, symbols, stress, written_as)
         spans = {i: (UNTRANSCRIBED, i + 1) for i, phone in enumerate(phones) if phone == UNKNOWN}
         spans |= {word.first: (word.text, word.end) for word in alignment.words}
         for first, (text, end) in sorted(spans.items()):
             if written_as == "phones" and phones[first] != UNKNOWN:
-                text = " ".join(symbols[first:end])
+                text = " ".join(marked[first:end])
             tiers["words"].append(Label(text, times[first], times[end]))
             confidences.append(round(confidence(alignment, first, end), 3))
         spoken = (i for i, phone in enumerate(phones) if phone != QUIET)
         tiers["phones"] += (Label(symbols[i], times[i], times[i + 1]) for i in spoken)
-        tiers["syllables"] += (joined(symbols, times, span) for span in syllable_spans(phones))
+        places, phones = with_clitics_joined(alignment, language)
+        times = [*(times[place] for place in places), times[-1]]
+        marked = [marked[place] for place in places]
+        tiers["syllables"] += (joined(marked, times, span) for span in syllable_spans(phones))
         tiers["constituents"] += constituents(phones, times)
         tiers["demisyllables"] += halves(phones, times, language.phone_set.obstruents)
     return tiers, confidences
@@ -72,6 +77,23 @@ def _with_stress(alignment: Alignment, language: Language) -> list[str]:
             if symbols[i] in vowels:
                 symbols[i] += mark
     return symbols
+
+
+def _with_marks(
+    alignment: Alignment, language: Language, symbols: list[str], stress: bool, written_as: str
+) -> tuple[list[str], list[str]]:
+    """Give each phone's label in its own tier, and in its syllable's, where the tone shows."""
+    alone = list(symbols)
+    marked = list(symbols)
+    for word in alignment.words:
+        segments = language.segments(word.text, word.variant)
+        if len(segments) != word.end - word.first:  # garbage, or a word that a neighbour changed
+            continue
+        for place, segment in enumerate(segments, word.first):
+            if segment.tone or segment.is_stressed:
+                alone[place] = segment.alone(stress, tone=written_as == "phones")
+                marked[place] = segment.written(stress)
+    return alone, marked
 
 
 def syllable_spans(phones: Sequence[Placed]) -> list[range]:

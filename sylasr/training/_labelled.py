@@ -44,6 +44,8 @@ def read_labelled(utterance: Utterance, syllabifier: Syllabifier) -> Alignment:
         if silent or label.symbol == _WORD_END:
             breaks += 1
             continue
+        if not syllabifier.phone_set.base(label.symbol):  # a tone, a stress mark or a dot
+            continue
         if phone is None:
             raise SylasrError(
                 f"{place_of(labels, index)}: {labels[index].symbol!r} is not one of the lexicon's "

@@ -73,9 +73,8 @@ class Records:
 
     def _sound(self, word: str) -> str:
         language = self._language
-        return repr(
-            [language.lexicon.entries.get(language.headword(word)), language.variants(word)]
-        )
+        entries = language.lexicon.entries.get(language.headword(word), [])
+        return repr([entries, [each.written for each in entries], language.variants(word)])
 
     def recall(self, kind: str, name: str, key: str) -> Any:
         """The value that was kept with this key, or None."""
