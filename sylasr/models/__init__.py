@@ -27,3 +27,4 @@ from ._storage import (
     save_model,
 )
 from ._target import TARGET, Target, make_importable, source_hash
+from ._tones import Tones

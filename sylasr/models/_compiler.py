@@ -51,7 +51,7 @@ def spellings(vocabulary: Sequence[str], language: Language, units: Units) -> li
     likeliest: dict[tuple, Spelling] = {}
 
     def add(phones: Phones, variant: Word, piece: Piece) -> None:
-        piece = piece._replace(labels=units.labels(phones))
+        piece = piece._replace(labels=units.word_labels(phones, variant))
         key = piece.word, piece.labels, piece.follows, piece.leaves
         if key not in likeliest or likeliest[key].piece.probability < piece.probability:
             likeliest[key] = Spelling(piece, phones, variant)

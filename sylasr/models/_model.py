@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
@@ -14,7 +15,7 @@ from sylasr.engines import Engine, get_engine
 from sylasr.features import FeatureOptions
 from sylasr.graphs import Graph, NgramModel
 from sylasr.phonology import Language
-from sylasr.units import Units
+from sylasr.units import Toned, Units
 from ._compiler import GraphCompiler
 from ._discrete import DiscreteEmissions
 from ._emissions import Emissions
@@ -22,6 +23,7 @@ from ._gaussian import GaussianMixtures
 from ._hmm import HmmSet
 from ._mismatch import Mismatch
 from ._network import Network
+from ._tones import TonedNetwork, Tones, with_transitions_of
 
 TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`
 WORD_WEIGHT = 14.0  # of a grammar of words against Gaussians
@@ -75,6 +77,7 @@ class Model(nn.Module):
         # A speaker-adaptive model's first pass, before it knows the speaker.
         self.unadapted: GaussianMixtures | None = None
         self.network: Network | None = None
+        self.tones: Tones | None = None
 
     @property
     def dimensions(self) -> int:
@@ -158,6 +161,30 @@ class Model(nn.Module):
         """Make a compiler for its units, and by default for its pronunciations."""
         language = language or self.language
         return GraphCompiler(language, self.units, engine, vocabulary, self.word_counts, mismatch)
+
+    def hearing_tones(self) -> "Model":
+        """Give a copy to search with, in which F0 tells words' tones apart. Itself if it has none."""
+        is_usual = isinstance(self.emissions, GaussianMixtures) and self.emissions.pitch
+        if self.tones is None or not is_usual:
+            return self
+        units = Toned(self.units, self.tones.bearers)
+        toned = Model(
+            features=self.features,
+            feature_prior=self.feature_prior,
+            pronouncer=self.language,
+            units=units,
+            language_model=self.language_model,
+            syllable_model=self.syllable_model,
+            word_counts=self.word_counts,
+            projection=self.projection,
+            telephone=self.heard_telephone,
+        )
+        toned.hmms = with_transitions_of(self.hmms, units)
+        toned.emissions = self.tones.in_gaussians(self.gaussians, units)
+        toned.unadapted = self.unadapted and self.tones.in_gaussians(self.unadapted, units)
+        if self.network is not None:
+            toned.network = cast(Network, TonedNetwork(self.network, self.tones, units))
+        return toned
 
     def usual_margin(self, emissions: Emissions) -> float:
         """Nats by which speech states beat garbage on frames of their own.

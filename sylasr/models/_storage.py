@@ -35,6 +35,7 @@ from ._model import TOPOLOGIES, Model
 from ._network import Network, NetworkFactory, NeuralOptions
 from ._stored_syllables import describe_syllables, has_new_syllables, read_syllables
 from ._target import Target
+from ._tones import Tones
 
 FORMAT_VERSION = 2
 DESCRIPTION = "model.json"
@@ -125,6 +126,8 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "unit_kind": model.units.kind,
         "units": model.units.description,
     }
+    if model.tones is not None:
+        description["tones"] = model.tones.describe()
     if (network := model.network) is not None:
         description["network"] = _describe(network)
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model.feature_prior)}
@@ -360,6 +363,8 @@ def _assemble(
         telephone=description["heard_telephone"],
         components=components,
     )
+    if "tones" in description:
+        model.tones = Tones.read(description["tones"], options.speech.states)
     if "unadapted.logits" in tensors:
         model.unadapted = copy.deepcopy(model.gaussians)
     if stored := description.get("network"):

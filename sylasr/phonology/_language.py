@@ -81,6 +81,12 @@ class Language:
         warn_of_missing_vowels(words, syllabifier)
         return cls(lexicon, syllabifier)
 
+    @cached_property
+    def has_tones(self) -> bool:
+        """Whether its lexicon marks any."""
+        parts = map(self.phone_set.marking.parts, self.lexicon.symbols())
+        return any(part.tone for each in parts for part in each)
+
     def require_vowels(self) -> None:
         message = "the model knows no vowels. Train it with units.vowels=[a,e,...]."
         require(self.phone_set.vowels, message)

@@ -38,6 +38,8 @@ def decode(
     problems = Problems()
     opened = open_corpus(corpus, problems, part, "test", tiers=tiers)
     model = open_model(model, device)
+    if modular is None:
+        model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
     decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular)
     with process_group(distributed):

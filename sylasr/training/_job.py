@@ -157,6 +157,13 @@ class TrainingJob:
         assert self.session is not None
         return self.session.model
 
+    @property
+    def hears_tones(self) -> bool:
+        return self._wants_tones() and self.store.options.pitch
+
+    def _wants_tones(self) -> bool:
+        return self.options.tones and not self.hmms.codebook and self.language.has_tones
+
     def new_model(self, units: Units, language: Language, projection: np.ndarray | None) -> Model:
         """Make an untrained model with the language of the job's text."""
         order = self.options.lm_order
@@ -221,6 +228,8 @@ class TrainingJob:
         if source is None:
             rate = self.features.sample_rate or _sample_rate(utterances)
             features = replace(self.features, sample_rate=rate)
+            if self._wants_tones() and not any(each.no_audio for each in utterances):
+                features = replace(features, pitch=True)
             self.store = FeatureStore(share, features, cache, self.problems, device=self.device)
         else:
             self.session = Session.open(source, share, self.engine, cache, self.problems)
@@ -294,6 +303,7 @@ class TrainingJob:
         model = self.new_model(source.units, self.language, source.projection)
         for name, module in source.named_children():
             setattr(model, name, module)
+        model.tones = source.tones
         model.heard_telephone |= source.heard_telephone
         self.go_on_with(model)
 

@@ -59,6 +59,7 @@ class TrainOptions:
         held_out_corpus: A corpus to measure on instead, or `none`. With neither key, a corpus's
             `dev` or `valid` part serves.
         tensorboard: A folder to write the curves to as they grow, or `none`.
+        tones: Whether the tones that a lexicon marks are heard. That turns `features.pitch` on.
     """
 
     algorithm: str = "baum_welch"
@@ -97,6 +98,7 @@ class TrainOptions:
     held_out: float = 0.0
     held_out_corpus: str | None = None
     tensorboard: str | None = None
+    tones: bool = True
 
     @property
     def holds_out(self) -> bool:

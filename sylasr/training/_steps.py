@@ -18,7 +18,7 @@ from sylasr.features import Stored
 from sylasr.models import DiscreteEmissions, NeuralOptions, open_encoder
 from sylasr.phonology import Language, Variation, phones_of, placed
 from sylasr.search import Alignment, Session, Transcripts, update_mllt
-from sylasr.units import TIED_KINDS, UNIT_SETS, Phones, UnitOptions, Units, UnitSet, needs_releases
+from sylasr.units import TIED_KINDS, UNIT_SETS, Phones, Triphones, UnitOptions, Units, UnitSet, needs_releases
 from ._chunks import Chunk, cut_into_chunks
 from ._em import Occupancies, fit, fit_by_map
 from ._labelled import in_frames, read_labelled
@@ -26,6 +26,7 @@ from ._mmi import train_mmi
 from ._neural import NetworkTrainer
 from ._options import TrainOptions
 from ._start import aligned_columns, start_from_alignments, start_from_corpus
+from ._tones import learn_tones
 from ._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
 
 if TYPE_CHECKING:
@@ -66,6 +67,8 @@ def training_steps(job: TrainingJob) -> list[Step]:
         steps.append(
             Step("MMI", lambda: train_mmi(*_chunks(job), job.options), for_likelihood=False)
         )
+    if job.hears_tones:
+        steps.append(Step("tones", partial(_tones, job), for_likelihood=False))
     if job.neural is None:
         return steps
     open_encoder(job.neural, job.store, torch.device("cpu"))  # fails now, if it is to
@@ -98,6 +101,20 @@ def _adapt(job: TrainingJob) -> list[float]:
     data = _checked(Transcripts.of_words(job.go_on_with(job.model), job.texts))
     data.adapt_speakers(job.options.beam)
     return fit_by_map(data, job.options) if job.options.adapt_iterations else []
+
+
+def _tones(job: TrainingJob) -> list[float]:
+    model = job.model
+    if not isinstance(model.units, Phones | Triphones):
+        log.warning("These units cannot hear tones. For that, choose phones or triphones.")
+        return []
+    session = job.go_on_with(model)
+    model.tones = learn_tones(session, job.align(session, model.language)) or model.tones
+    if model.tones is None:
+        log.info("Too few syllables have tones to learn them from. They are still labelled.")
+    else:
+        log.info("Learnt the F0 of %d tones.", len({tone for tone, _ in model.tones.bearers}))
+    return []
 
 
 def _checked(data: Transcripts) -> Transcripts:

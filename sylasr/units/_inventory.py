@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sylasr.graphs import Graph, GraphBuilder, Hmm, SymbolTable, Topology
-from sylasr.phonology import POSITIONS, PhoneSet, Placed
+from sylasr.phonology import POSITIONS, PhoneSet, Placed, Word
 from ._options import HmmOptions
 
 # The first labels, of phones and of HMMs alike. Garbage is any sound that no word accounts for.
@@ -59,6 +59,10 @@ class Units(ABC):
     def labels(self, phones: Iterable[Placed]) -> tuple[int, ...]:
         """The phone labels of a string. Positions that these units do not tell apart share one."""
         return tuple(self._others.get(each) or self._labels[each] for each in phones)
+
+    def word_labels(self, phones: Sequence[Placed], word: Word) -> tuple[int, ...]:
+        """Like `labels`, for a word's phones. Units that know its tones give other labels."""
+        return self.labels(phones)
 
     @abstractmethod
     def expand(self, network: Graph, compose: Compose) -> Graph:

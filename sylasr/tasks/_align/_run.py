@@ -63,7 +63,7 @@ def align(
         opened, corrections = read_corrections(opened, by_recording, files, tiers or (), options)
     else:
         say_if_redone(opened)
-    loaded = open_model(model, device)
+    loaded = open_model(model, device).hearing_tones()
     searcher = get_engine(engine, loaded.device)
     texts = read_texts(opened, corrections, loaded.language.with_lexicon(lexicon), options.input)
     settings = by_recording, type(searcher).__name__, loaded.device.type
