@@ -157,6 +157,13 @@ class TrainingJob:
         assert self.session is not None
         return self.session.model
 
+    @property
+    def hears_tones(self) -> bool:
+        return self._wants_tones() and self.store.options.pitch
+
+    def _wants_tones(self) -> bool:
+        return self.options.tones and not self.hmms.codebook and self.language.has_tones
+
     def new_model(self, units: Units, language: Language, projection: np.ndarray | None) -> Model:
         """Make an untrained model with the language of the job's text."""
         order = self.options.lm_order
@@ -221,6 +228,8 @@ class TrainingJob:
         if source is None:
             rate = self.features.sample_rate or _sample_rate(utterances)
             features = replace(self.features, sample_rate=rate)
+            if self._wants_tones() and not any(each.no_audio for each in utterances):
+                features = replace(features, pitch=True)
             self.store = FeatureStore(share, features, cache, self.problems, device=self.device)
         else:
             self.session = Session.open(source, share, self.engine, cache, self.problems)
@@ -261,7 +270,7 @@ class TrainingJob:
     def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
         if source is None:
             morphemes = self.options.morphemes
-            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes)
+            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes, onsets=self.units.onsets)
         else:
             language = source.language.with_lexicon(self.lexicon)
         if not self.options.guess:
@@ -294,6 +303,7 @@ class TrainingJob:
         model = self.new_model(source.units, self.language, source.projection)
         for name, module in source.named_children():
             setattr(model, name, module)
+        model.tones = source.tones
         model.heard_telephone |= source.heard_telephone
         self.go_on_with(model)
 
@@ -350,10 +360,13 @@ def _augmented(utterances: Sequence[Utterance], kinds: list[str]) -> list[Uttera
     """A speaker on the telephone is a speaker of their own, as far as normalisation goes."""
     changed = []
     turns: Counter[str] = Counter()
+    totals = Counter(each.supervision.speaker for each in utterances)
     for each in utterances:
         speaker = each.supervision.speaker
-        turns[speaker] += 1
-        if (turn := turns[speaker] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
+        # Those who speak only once are counted together, or each would get the first kind.
+        group = speaker if totals[speaker] > 1 else ""
+        turns[group] += 1
+        if (turn := turns[group] % _AUGMENTED_ONE_IN - 1) in range(len(kinds)):
             segment = replace(each.supervision, speaker=f"{speaker}/{kinds[turn]}")
             each = replace(each, supervision=segment, augmentation=kinds[turn])
         changed.append(each)
