@@ -1,8 +1,11 @@
 import hashlib
 import io
+import logging
+import subprocess
 import sys
 import unicodedata
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from brute_force import relation
@@ -16,7 +19,8 @@ from sylasr.phonology._languages import make_language
 from sylasr.phonology._rules import read_rules
 from sylasr.phonology._sounds import sounds_of
 from sylasr.phonology._variants import Variation
-from sylasr.phonology.korean._hangul import block, letters, phones
+from sylasr.phonology.korean import _morphemes
+from sylasr.phonology.korean._hangul import TENSED, block, letters, phones
 from sylasr.phonology.korean._spelling import pronounce
 from sylasr.units._phones import Phones
 
@@ -33,12 +37,99 @@ RULES = {
     "vowels": "희망>히망 가져>가저",
     "across words": "밥_먹어>밤_머거 꽃_위>꼬_뒤 할_수>할_쑤 옷_입다>온_닙따 밥_한>바_판",
 }
+# Most are the examples of the Standard Pronunciation, under the article's number.
+SEAMS = {
+    "15 a new root": "밭_아래>바_다래 젖어미>저더미 헛웃음>허두슴 값어치>가버치 맛있다>마싣따",
+    "16 names of letters": "디귿이>디그시 지읒을>지으슬 치읓에>치으세 키읔이>키으기 티읕이>티으시 "
+    "피읖에>피으베 히읗이>히으시 히읗>히읃 히읗과>히읃꽈 히읗하고>히으타고",
+    "20 n before l": "의견란>의견난 결단력>결딴녁 공권력>공꿘녁 광한루>광할루 관료들>괄료들",
+    "24 verb stems": "껴안다>껴안따 삼고>삼꼬 더듬지>더듬찌 닮고>담꼬 남습니다>남씀니다 "
+    "신발을_신고>신바를_신꼬 눈을_감지>누늘_감찌 꾹_참고>꾹_참꼬",
+    "24 no verb stems": "안기다>안기다 넘기다>넘기다 굶기다>굼기다 신고>신고 감기>감기 "
+    "감자>감자 참고_자료>참고_자료 삶과>삼과 사람도>사람도 간다>간다",
+    "25 clusters": "넓게>널께 핥다>할따 훑소>훌쏘 여덟도>여덜도",
+    "26 Sino-Korean": "말살>말쌀 몰상식>몰쌍식 불순한>불쑨한 달성>달썽 허허실실>허허실실",
+    "27 a verb's l": "할_것을>할_꺼슬 갈_데가>갈_떼가 만날_사람>만날_싸람 잘_수>잘_쑤 할걸>할껄 "
+    "할지라도>할찌라도 밥을_주다>바블_주다 잘_자>잘_자 페인트를_거의>페인트를_거의",
+    "28 compounds": "문고리>문꼬리 눈동자>눈똥자 산새>산쌔 길가>길까 물동이>물똥이 술잔>술짠 "
+    "그믐달>그믐딸 아침밥>아침빱 등불>등뿔 강줄기>강쭐기 발바닥이>발빠다기",
+    "28 lax seams": "불고기>불고기 돌다리>돌다리 반달>반달 행동이>행동이 중금속>중금속",
+    "29 inserted n": "솜이불>솜니불 막일>망닐 맨입>맨닙 내복약>내봉냑 한여름>한녀름 담요>담뇨 "
+    "색연필>생년필 식용유>시굥뉴 설익다>설릭따 서울역>서울력 집안일>지반닐 옛이야기>옌니야기",
+    "29 no n": "송별연>송벼련 등용문>등용문 첫인상>처딘상 목요일>모교일 책일까>채길까",
+    "30 joining s": "샛길>새낄 햇살>해쌀 콧날>콘날 베갯잇>베갠닏 쫄깃쫄깃>쫄긷쫄긷",
+}
+
+
+@pytest.fixture(params=[True, False], ids=["analysed", "spelling_alone"])
+def analyser(request, monkeypatch):
+    """Runs a test with the analyser of morphemes, and as if it were not installed."""
+    if request.param:
+        assert _morphemes.is_installed()
+    else:
+        monkeypatch.setattr(_morphemes, "is_installed", lambda: False)
+
+
+def assert_said(examples):
+    expected = dict(each.replace("_", " ").split(">") for each in examples.split())
+    assert {word: pronounce(word) for word in expected} == expected
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_obligatory_rules(rule):
-    expected = dict(each.replace("_", " ").split(">") for each in RULES[rule].split())
-    assert {word: pronounce(word) for word in expected} == expected
+def test_obligatory_rules(rule, analyser):
+    assert_said(RULES[rule])
+
+
+@pytest.mark.parametrize("article", SEAMS)
+def test_seams(article, analyser):
+    assert_said(SEAMS[article])
+
+
+def test_morphemes_settle_what_spelling_cannot():
+    assert_said("운동화_신고_나갔다>운동화_신꼬_나갇따 경찰에_신고_했다>경차레_신고_핻따")
+    assert_said("나무를_심지_마>나무를_심찌_마 초의_심지>초의_심지 나는_잘_안다>나는_자_란다")
+    assert_said("견딜_사람>견딜_싸람 나눌수>나눌쑤 아실겁니다>아실껌니다")
+    assert_said("컴퓨터통신용어>컴퓨터통신뇽어")
+
+
+def test_a_word_in_doubt_has_both_readings(analyser):
+    for word, usual, other in [("신고", "신고", "신꼬"), ("효과가", "효과가", "효꽈가")]:
+        forms = KOREAN.base_forms(word)
+        assert list(forms) == [phones(usual), phones(other)]
+        assert forms[phones(usual)] > forms[phones(other)]
+    assert list(KOREAN.base_forms("학교에")) == [phones("학꾜에")]
+
+
+def test_a_lone_letter_is_named_before_its_particle(analyser):
+    found = sylasr.g2p(["ㄷ이", "ㅋ을", "ㅎ은"], "ko", form="hangul").rows
+    assert [said for _, said in found] == ["디그시", "키으글", "히으슨"]
+
+
+def test_the_analyser_is_loaded_only_for_a_word_in_doubt():
+    program = """if True:
+        import sys
+        from sylasr.phonology import make_language
+        korean = make_language("ko")
+        korean.write(korean.words("학교에 가요"), "phones")
+        assert "kiwipiepy" not in sys.modules
+        korean.write(["신고"], "phones")
+        assert "kiwipiepy" in sys.modules
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize(
+    ("package", "remedy"),
+    [(None, "pip install kiwipiepy"), (SimpleNamespace(Kiwi=lambda: None), "pip install -U")],
+    ids=["missing", "too_old"],
+)
+def test_an_analyser_that_cannot_load_is_done_without(package, remedy, monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "kiwipiepy", package)
+    monkeypatch.setattr(_morphemes, "_analyser", _morphemes._analyser.__wrapped__)
+    monkeypatch.setattr(_morphemes, "is_installed", _morphemes.is_installed.__wrapped__)
+    with caplog.at_level(logging.INFO, "sylasr"):
+        assert pronounce("문고리") == "문꼬리"
+    assert remedy in caplog.text
 
 
 def test_every_pair_of_coda_and_onset_can_be_said():
@@ -119,6 +210,9 @@ def test_particles_are_split_and_joined_again():
     [
         ("밥 먹어", ["밤머거", "밥머거"], ["바머거"]),
         ("꽃 위", ["꼬뒤", "꼳위"], ["꼬취"]),
+        ("디귿 +이", ["디그시"], ["디그지"]),
+        ("만날 사람", ["만날싸람", "만날사람"], []),
+        ("하늘 사람", ["하늘사람"], ["하늘싸람"]),
         ("닭 +이", ["달기"], ["달이"]),
         ("+같 +이 +읽 +는", ["가치잉는"], ["가티잉는"]),
     ],
@@ -161,12 +255,36 @@ def ways_to_say(tokens, language, engine):
     return {tuple(units.placements[n - 4][0] for n in labels) for labels, *_ in strings}
 
 
-def test_the_standard_dictionary(corpora):
+def gaps(word, said):
+    """At each gap: the written coda and onset, and the spoken onset."""
+    for first, second, spoken in zip(word, word[1:], said[1:], strict=False):
+        yield letters(first)[2], letters(second)[0], letters(spoken)[0]
+
+
+def is_tense_after_a_sonorant(word, said):
+    sonorants = "ㄴ", "ㄹ", "ㅁ", "ㅇ"
+    return any(c in sonorants and TENSED.get(o) == spoken for c, o, spoken in gaps(word, said))
+
+
+def gains_an_n(word, said):
+    """Liaison would leave no coda before the n, unless two were written."""
+    for (coda, onset, spoken), before in zip(gaps(word, said), said, strict=False):
+        if len(coda) == 1 and onset == "ㅇ" and spoken in "ㄴㄹ" and letters(before)[2]:
+            return True
+    return False
+
+
+def test_the_standard_dictionary(corpora, analyser):
     """On the half that is kept for reporting."""
     lines = (corpora("korean-pronunciations") / "stdict-sample.tsv").read_text().splitlines()[1:]
     rows = [line.split("\t")[:2] for line in lines]
     half = {word: said for word, said in rows if hashlib.sha256(word.encode()).digest()[0] % 2}
     found = dict(sylasr.g2p(half, "ko", form="hangul").rows)
-    right = sum(found.get(word) == said for word, said in half.items())
-    print(f"{right} of {len(half)}")
-    assert right / len(half) > 0.93
+    for kind, words, least in [
+        ("all", list(half), 0.95),
+        ("tense after a sonorant", [w for w in half if is_tense_after_a_sonorant(w, half[w])], 0.6),
+        ("inserted n", [w for w in half if gains_an_n(w, half[w])], 0.6),
+    ]:
+        share = sum(found.get(word) == half[word] for word in words) / len(words)
+        print(f"{kind}: {share:.1%} of {len(words)}")
+        assert share > least, kind
