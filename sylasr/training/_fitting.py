@@ -6,25 +6,25 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import torch
 
+from sylasr._base.processes import all_reduce
 from sylasr.features import Stored
 from sylasr.models import GaussianMixtures, Occupancy
-from sylasr.search import Session, batched, load_batch, search_transcripts
+from sylasr.search import Session, batched, load_batch
 from sylasr.units import Units
 
-_PASSES = 2
-_PENALTY = 200.0  # nats. A phone that is not yet learnt must not be taken for garbage
 _SHIFT_FRAMES = 10.0  # that a phone's state keeps of where it was
 _GAUSSIAN_FRAMES = 20.0  # the same of one Gaussian
 _VARIANCE_FLOOR = 0.01
 _GARBAGE_STEP = 8
 
 
-def fit_to_speech(session: Session, texts: Mapping[str, list[str]]) -> None:
-    """Change the Gaussians of the session's model. The texts need not quite match the speech.
+def fit_to_speech(
+    session: Session, search: Callable[[], Mapping[Stored, np.ndarray]], passes: int
+) -> None:
+    """Change the Gaussians of the session's model, and its speakers' transforms.
 
     Args:
-        session: Opened with the extra `fine`.
-        texts: Words and notes by id.
+        search: Gives the (frames,) columns of items' best paths, by the model as it then is.
     """
     model = session.model
     loads = {model.gaussians: session.load}
@@ -32,27 +32,23 @@ def fit_to_speech(session: Session, texts: Mapping[str, list[str]]) -> None:
         loads[model.unadapted] = session.load_unadapted
     starts = {mixtures: copy.deepcopy(mixtures) for mixtures in loads}
     groups = _phone_states(model.units)
-    for _ in range(_PASSES):
-        occupancies = _heard(session, texts)
+    garbage = model.units.garbage_column
+    for _ in range(passes):
+        occupancies = {item: _occupancy(columns, garbage) for item, columns in search().items()}
         if session.adapts:
             session.adapt(occupancies)
         for mixtures, load in loads.items():
             _move(mixtures, starts[mixtures], groups, occupancies, load)
 
 
-def _heard(session: Session, texts: Mapping[str, list[str]]) -> dict[Stored, Occupancy]:
-    """Give the frames of the phones and pauses that are found, and some of all for garbage."""
-    garbage = session.model.units.garbage_column
-    occupancies = {}
-    for item, stretches in search_transcripts(session, session.model.language, texts, _PENALTY):
-        columns = np.concatenate([each.columns for each in stretches])
-        frames = np.flatnonzero(columns != garbage)
-        # Garbage is the yardstick of confidence, so it must learn what the others do.
-        some = np.arange(0, len(columns), _GARBAGE_STEP)
-        read = np.r_[columns[frames], np.full(len(some), garbage)]
-        order = np.argsort(np.r_[frames, some], kind="stable")
-        occupancies[item] = Occupancy.hard(read[order], np.r_[frames, some][order])
-    return occupancies
+def _occupancy(columns: np.ndarray, garbage: int) -> Occupancy:
+    """Garbage is the yardstick of confidence, so it gets a sample of all frames, not its own."""
+    own = np.flatnonzero(columns != garbage)
+    sample = np.arange(0, len(columns), _GARBAGE_STEP)
+    frames = np.r_[own, sample]
+    read = np.r_[columns[own], np.full(len(sample), garbage)]
+    order = np.argsort(frames, kind="stable")
+    return Occupancy.hard(read[order], frames[order])
 
 
 def _phone_states(units: Units) -> torch.Tensor:
@@ -82,8 +78,9 @@ def _move(
     for batch in batched(list(occupancies)):
         statistics.add(load_batch(load, batch), [occupancies[item] for item in batch])
     size = mixtures.spectral_size
-    counts = statistics.sums[..., :1]
-    misses = statistics.sums[..., 1 : 1 + size] - counts * start.means[..., :size].cpu()
+    sums = all_reduce(statistics.sums.clone())
+    counts = sums[..., :1]
+    misses = sums[..., 1 : 1 + size] - counts * start.means[..., :size].cpu()
 
     def by_group(values: torch.Tensor) -> torch.Tensor:
         return torch.zeros_like(values).index_add_(0, groups, values)[groups]
