@@ -25,7 +25,7 @@ from sylasr._base import MALFORMED, PathLike, SylasrError, log, read_text, requi
 from sylasr._base.processes import choose_device
 from sylasr.features import FeatureOptions
 from sylasr.graphs import NgramModel, Topology
-from sylasr.phonology import Language, Lexicon, Pronunciation, Variation
+from sylasr.phonology import Language, Lexicon, Pronunciation, Speller, SpeltLanguage, Variation
 from sylasr.units import INVENTORIES, HmmOptions, Units
 from ._damage import MODULE, WEIGHTS, check_weights, check_whole, checksum_of
 from ._discrete import DiscreteEmissions
@@ -125,6 +125,8 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "unit_kind": model.units.kind,
         "units": model.units.description,
     }
+    if isinstance(language, SpeltLanguage):
+        description["spelling"] = language.speller.describe()
     if (network := model.network) is not None:
         description["network"] = _describe(network)
     tensors = {**model.state_dict(), "feature_prior": torch.from_numpy(model.feature_prior)}
@@ -188,10 +190,17 @@ def _least_format(model: Model) -> int:
         _SHORT_SKIP in shapes
         or model.features.kind == "fbank"
         or model.features.normalise == "none"
+        or _has_new_spelling(model.language)
         or has_new_syllables(model.language)
         or (model.network is not None and model.network.options.network is not None)
     )
     return 2 if needs_2 else 1
+
+
+def _has_new_spelling(language: Language) -> bool:
+    if not isinstance(language, SpeltLanguage):
+        return False
+    return language.code != Language.code or language.speller.table is not None
 
 
 def _describe(network: Network) -> dict[str, Any]:
@@ -302,7 +311,14 @@ def _language(path: Path, description: dict[str, Any]) -> Language:
         require(len(rules.rules) == len(rates), f"{file} was changed. Restore it, or train again.")
     learned = {} if rates is None else Lexicon.read_saved(path / "variants.txt").entries
     forms = {word: dict(each) for word, each in learned.items()}
-    language = phonology.language_class(description["language"], phone_set, path)(
+    code = description["language"]
+    kind: Callable[..., Language]
+    if "spelling" in description:
+        speller = Speller.from_description(code, description["spelling"])
+        kind = partial(SpeltLanguage, speller=speller)
+    else:
+        kind = phonology.language_class(code, phone_set, path)
+    language = kind(
         Lexicon.read_saved(path / "lexicon.txt"),
         syllabifier,
         Variation(rules, rates and tuple(rates), description["variation"]["threshold"], forms),

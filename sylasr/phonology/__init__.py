@@ -4,6 +4,7 @@ from ._language import Language, Phones, RuleLanguage
 from ._languages import (
     LANGUAGES,
     language_class,
+    language_code,
     language_of,
     languages_of_texts,
     make_language,
@@ -16,6 +17,7 @@ from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation, pronounced
 from ._rules import Rules, read_rules
 from ._sounds import sounds_of
+from ._spelt_language import SpeltLanguage
 from ._syllabifier import Syllabifier
 from ._syllables import (
     AFFIX,
@@ -40,3 +42,4 @@ from ._text import UNSPACED, folded, longest_word, tokens
 from ._transcription import read_transcription
 from ._unit_lexicon import UnitLexicon
 from ._variants import Variation
+from .spelling import IPA, UNNAMED, Speller

@@ -12,6 +12,7 @@ from sylasr._base import PathLike, Problems, SylasrError, read_text, require
 from ._learning import learn_syllabifier, warn_of_missing_vowels, with_onsets
 from ._lexicon import Lexicon
 from ._marks import Segment, has_marks
+from ._notations import phones_in_ipa
 from ._phone_set import DATA, PhoneSet, named_vowels
 from ._pronunciation import Entries, Pronunciation, pronounced
 from ._reader import Reader
@@ -80,6 +81,19 @@ class Language:
         syllabifier = learn_syllabifier(words, vowels, onsets)
         warn_of_missing_vowels(words, syllabifier)
         return cls(lexicon, syllabifier)
+
+    def ipa(self, phone: str) -> str:
+        """The likeliest IPA of one of its phones. Empty if there is no telling."""
+        return self._phones_in_ipa.get(phone, "")
+
+    @cached_property
+    def _phones_in_ipa(self) -> dict[str, str]:
+        return phones_in_ipa(self.phone_set)
+
+    @property
+    def can_teach(self) -> bool:
+        """Whether its lexicon is large enough to guess from."""
+        return len(self.lexicon.entries) >= _FEWEST_ENTRIES
 
     def require_vowels(self) -> None:
         message = "the model knows no vowels. Train it with units.vowels=[a,e,...]."

@@ -8,8 +8,10 @@ from ._english import NUMBER_WORDS, English, cmudict_words
 from ._language import Language, RuleLanguage
 from ._lexicon import Lexicon
 from ._phone_set import PhoneSet
+from ._spelt_making import spelt_language
 from ._text import folded
 from .korean._language import Korean
+from .spelling import IPA, UNNAMED, is_code, usual_code
 
 LANGUAGES: dict[str, type[Language]] = {each.code: each for each in (English, Korean, Language)}
 _MOST_NAMED = 10  # words in one message
@@ -30,17 +32,32 @@ def make_language(
     morphemes: bool = False,
     problems: Problems | None = None,
     *,
+    spelling: PathLike | None = None,
+    texts: Iterable[str] = (),
     onsets: Sequence[str] | None = None,
+    written_as: str = "words",
 ) -> Language:
-    """A registered language, with the lexicon in a file. `en` serves any lexicon."""
-    require(
-        code in LANGUAGES,
-        f"the language must be one of {', '.join(LANGUAGES)}, not {code!r}. For another, give "
-        "only its lexicon.",
-    )
-    kind = LANGUAGES[code]
+    """The language of any ISO 639 code, with the lexicon in a file. `en` serves any lexicon.
+
+    Args:
+        spelling: A spelling table or an orthography profile.
+        texts: Where words are said from their spelling, these give the words and so the phones.
+        written_as: `phones` if the texts are transcriptions, with spaces between their phones.
+    """
+    code = language_code(code)
+    if spelling and code == English.code:  # which is only the default
+        code = UNNAMED
+    kind = LANGUAGES.get(code, Language)
     able = ", ".join(each.code for each in LANGUAGES.values() if each.bound)
     require(kind.bound or not morphemes, f"train.morphemes is for --lang {able} alone")
+    if kind is Language:
+        given = Lexicon.read(lexicon, problems).without_noise_phones() if lexicon else Lexicon({})
+        return spelt_language(code, given, spelling, list(texts), vowels, onsets, written_as)
+    require(
+        not spelling,
+        f"--lang {code} has its own rules and takes no spelling table. Give its exceptions with "
+        f"--lexicon, or use the table with --lang {UNNAMED}.",
+    )
     path = lexicon or kind.default_lexicon
     listed = Lexicon.read(path, problems) if path else Lexicon({})
     learnt = kind.learn(listed.without_noise_phones() if lexicon else listed, vowels, onsets)
@@ -52,6 +69,19 @@ def make_language(
         )
     kind = language_class(code, learnt.phone_set)
     return kind(learnt.lexicon, learnt.syllabifier, morphemes=morphemes)
+
+
+def language_code(given: str) -> str:
+    """The code in lower case, or the one under which its language is registered."""
+    if given in LANGUAGES:
+        return given
+    code = str(given).lower()
+    require(
+        is_code(code),
+        f"the language must be an ISO 639 code of two or three letters, such as en or swa, not "
+        f"{given!r}. Use {UNNAMED} if it has none, or {IPA} for text in IPA.",
+    )
+    return next((each for each in LANGUAGES if usual_code(each) == usual_code(code)), code)
 
 
 def language_class(code: str, phone_set: PhoneSet, model: object = "the model") -> type[Language]:

@@ -21,12 +21,19 @@ _MANY_WITHOUT = 0.2  # of the words
 
 
 def learn_syllabifier(
-    words: Words, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None
+    words: Words,
+    vowels: Sequence[str] | None = None,
+    onsets: Sequence[str] | None = None,
+    tones: str = "",
 ) -> Syllabifier:
-    """Learn from pronunciations as they are written. `vowels` and `onsets` are the user's."""
+    """Learn from pronunciations as they are written. `vowels` and `onsets` are the user's.
+
+    Args:
+        tones: The accents and digits that are known to be tones, however few the words.
+    """
     symbols = {symbol for word in words for symbol in word}
     english = english_alphabet(Marking().plain(symbols))
-    marking = infer_marking(words, looks_like_vowel, english.stress_marks if english else "")
+    marking = infer_marking(words, looks_like_vowel, english.stress_marks if english else "", tones)
     if vowels is not None and not english:
         marking = _with_named_phones(marking, vowels)
     phones_in = {symbol: marking.plain([symbol]) for symbol in symbols}

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import cache
+from pathlib import Path
 
 from anyascii import anyascii
 
@@ -18,7 +19,7 @@ _EJECTIVE_LETTERS = "ptkqsʃxɬ"
 
 
 @cache
-def read_pairs(name: str) -> dict[str, dict[str, str]]:
+def read_pairs(name: str | Path) -> dict[str, dict[str, str]]:
     """The rows of a data file by their first words, each as a table of its `key=value` pairs."""
     from ._phone_set import read_classes  # which imports this module
 
@@ -55,8 +56,8 @@ def letter_ipa(label: str, is_vowel: bool = False) -> str:
     letters = clusters(label)
     if len(letters) < 2:
         return _one_letter(label, is_vowel) if label else ""
-    if label in letter_sounds():
-        return letter_sounds()[label]
+    if (digraph := label.replace("ύ", "υ")) in letter_sounds():
+        return letter_sounds()[digraph]
     first = letter_ipa("".join(letters[:-1]), is_vowel)
     last = letters[-1]
     if not first:
@@ -89,5 +90,6 @@ def _one_letter(letter: str, is_vowel: bool) -> str:
         return sound and sound + "".join(each for each in marks if each in _KEPT_MARKS)
     if base in letter_sounds() or _IPA_LETTER.fullmatch(base):
         return letter_sounds().get(base, base)
-    latin = anyascii(base).lower().replace("`", "'") if base.isalpha() else ""
+    is_letter = unicodedata.category(base)[0] in "LM"
+    latin = anyascii(base).lower().replace("`", "'") if is_letter else ""
     return letter_ipa(latin, is_vowel) if re.fullmatch("[a-z']+", latin) else ""

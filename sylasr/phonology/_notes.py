@@ -53,7 +53,7 @@ def note_spans(text: str, listed_part: Callable[[str], Span | None], letters: st
         return listed is not None and listed[0] <= place - start < listed[1]
 
     found = [*_bracketed(text, is_spelling, letters)]
-    events = (match for match in _PARENTHESES.finditer(text) if _is_event(match[0]))
+    events = (match for match in _PARENTHESES.finditer(text) if is_event(match[0]))
     found += (match.span() for match in events if not is_spelling(match.start()))
     outermost: list[Span] = []
     for start, end in sorted(found, key=lambda span: (span[0], -span[1])):
@@ -100,7 +100,7 @@ def _holds_note(text: str, start: int, end: int, letters: str) -> bool:
     return not (touches[1] or is_doubled) and text.count(" ", start, end) <= 3
 
 
-def _is_event(written: str) -> bool:
+def is_event(written: str) -> bool:
     """Whether what stands in parentheses or stars tells of a sound, and was not itself said."""
     words = set(re.findall(r"\w+", written.lower()))
     if written.startswith("(("):

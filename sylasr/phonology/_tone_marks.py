@@ -28,12 +28,13 @@ _NEARLY_ALL = 0.8
 _OFTEN_ACCENTED = 0.25  # of the vowels. French and Portuguese accent about a tenth
 
 
-def infer_marking(words: Words, is_vowel: IsVowel, stress_marks: str = "") -> Marking:
+def infer_marking(words: Words, is_vowel: IsVowel, stress_marks: str = "", tones: str = "") -> Marking:
     """Tell how a lexicon writes its marks.
 
     Args:
         is_vowel: Whether a symbol looks like one, whatever marks it has.
         stress_marks: Those that its alphabet is known to have. Its digits are then no tones.
+        tones: The marks that are known to be tones.
     """
     symbols = {symbol for word in words for symbol in word}
     marking = Marking(_phones_with_dots(words, symbols), stress_marks)
@@ -45,6 +46,10 @@ def infer_marking(words: Words, is_vowel: IsVowel, stress_marks: str = "") -> Ma
     stress_marks, digits = _roles_of_digits(plain, uses, is_vowel)
     is_ipa = any(map(_ONLY_IN_IPA.search, symbols))
     tone_marks = digits + _tonal_accents(uses, is_vowel, is_ipa)
+    written = unicodedata.normalize("NFD", "".join(uses))
+    for known in (set(tones).intersection(DIGITS), set(tones).intersection(TONE_ACCENTS)):
+        if not known.isdisjoint(written):
+            tone_marks += "".join(sorted(known.difference(tone_marks, stress_marks)))
     if any(map(_XSAMPA_TONE.search, uses)):
         tone_marks += XSAMPA_TONE
     marking = Marking(marking.phones, stress_marks, tone_marks)

@@ -6,7 +6,7 @@ from itertools import accumulate, product
 
 from sylasr._base import SylasrError, require
 from ._language import Language
-from ._pronunciation import SILENCE_LABELS, Pronunciation
+from ._pronunciation import NOISE_LABELS, SILENCE_LABELS, Pronunciation
 from ._rules import Symbols
 
 Slot = list[Symbols]
@@ -39,6 +39,17 @@ def read_transcription(text: str, language: Language) -> list[tuple[str, list[Pr
     forms = [list(dict.fromkeys(sum(each, ()) for each in product(*group))) for group in groups]
     said = filter(None, ([form for form in group if form] for group in forms))
     return [(" | ".join(map(" ".join, each)), list(map(Pronunciation, each))) for each in said]
+
+
+def transcribed_words(text: str) -> list[Symbols]:
+    """The symbols of each word of a transcription, with all its choices in a row."""
+    words: list[list[str]] = [[]]
+    for symbol in re.sub(r"[][{}|]", " ", text).split():
+        if symbol == "#" or symbol.lower() in SILENCE_LABELS | NOISE_LABELS:
+            words.append([])
+        else:
+            words[-1].append(symbol)
+    return [tuple(word) for word in words if word]
 
 
 def _phone(symbol: str, language: Language) -> str:

@@ -77,6 +77,7 @@ class TrainingJob:
     neural: NeuralOptions | None
     factory: NetworkFactory | None = None
     tiers: Sequence[str] | None = None
+    spelling: PathLike | None = None
     engine: Engine
     device: torch.device
     session: Session | None = field(default=None, init=False)
@@ -92,6 +93,7 @@ class TrainingJob:
         folders = (each and model_folder(each) for each in (options.align_with, options.adapt))
         paths = self.lexicon, options.variant_rules, *folders
         files = [each and content_hash(Path(each)) for each in paths]
+        files += [content_hash(Path(self.spelling))] if self.spelling else []
         options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
         options = replace(options, held_out_corpus=None, tensorboard=None)
         network = self.neural, self._network_identity()
@@ -261,7 +263,15 @@ class TrainingJob:
     def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
         if source is None:
             morphemes = self.options.morphemes
-            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes, onsets=self.units.onsets)
+            language = make_language(
+                self.lang,
+                self.lexicon,
+                self.units.vowels,
+                morphemes,
+                spelling=self.spelling,
+                texts=(each.supervision.text for each in utterances),
+                onsets=self.units.onsets,
+            )
         else:
             language = source.language.with_lexicon(self.lexicon)
         if not self.options.guess:

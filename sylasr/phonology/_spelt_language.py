@@ -1,0 +1,227 @@
+"""Any language whose unlisted words are said from their spelling."""
+
+import re
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
+
+from ._ipa import TONE_ACCENTS
+from ._language import Language
+from ._learning import learn_syllabifier, warn_of_missing_vowels
+from ._letter_sounds import letter_ipa
+from ._lexicon import Lexicon
+from ._likeness import distance, nearest_parts
+from ._marks import DIGITS
+from ._notes import is_event
+from ._pronunciation import Entries, pronounced
+from ._rules import Symbols
+from ._sounds import sounds_of
+from ._text import HYPHENS, core, folded
+from .spelling import IPA, UNNAMED, Speller, read_numbers
+
+_LONGEST_WORD = 1000  # letters
+_IPA_MARKS = "'’:‿"
+_IN_BRACKETS = re.compile(r"\[([^][]*)\]")
+_PLAIN_NOTE = re.compile(r"[A-Z_ ]+|[a-z_]*(noise|laugh|unk|unintel|inaud|sil)[a-z_]*")
+_BETWEEN_WORDS = re.compile(r"[\s|‖/,;…–—]+")
+_PLAINLY_IPA = re.compile("[\u0250-\u02b8ːŋ\u0361]")
+
+
+@dataclass(frozen=True)
+class SpeltLanguage(Language):
+    """Its lexicon has the user's words, and those that the speller has added.
+
+    Attributes:
+        spelt: The headwords that the speller has added since the language was made or read.
+    """
+
+    remedy = "Write it out in letters"
+
+    speller: Speller = field(default_factory=lambda: Speller(UNNAMED))
+    spelt: frozenset[str] = frozenset()
+
+    @property
+    def code(self) -> str:  # type: ignore[override]
+        return self.speller.code
+
+    def learnt(
+        self,
+        texts: Iterable[str],
+        vowels: Sequence[str] | None,
+        onsets: Sequence[str] | None,
+        transcribed: Iterable[Symbols] = (),
+    ) -> "SpeltLanguage":
+        """Give a copy with the words of the texts, and with the phones and syllables of them all.
+
+        Args:
+            transcribed: More pronunciations to learn from.
+        """
+        words = dict.fromkeys(word for text in texts for word in self.words(text))
+        entries = {} if self.speller.is_last_resort else self._entries(words, self._in_own_alphabet)
+        language = self._with_spelt(entries)
+        said = [*(each.written for each in language.lexicon.pronunciations()), *transcribed]
+        tones = TONE_ACCENTS if self.speller.accents_are_tones else ""
+        tones += DIGITS if self.code == IPA and not self.lexicon.entries else ""
+        syllabifier = learn_syllabifier(said, vowels, onsets, tones)
+        warn_of_missing_vowels(said, syllabifier)
+        return replace(language, syllabifier=syllabifier)
+
+    def ipa(self, phone: str) -> str:
+        speller = self.speller
+        if speller.code == IPA or (speller.in_ipa and not speller.table and self.spelt):
+            is_own = speller.code == IPA or phone in self._spelt_phones
+            if is_own and sounds_of(phone):
+                return phone
+        if not speller.in_ipa and phone in self._spelt_phones and not _PLAINLY_IPA.search(phone):
+            # Where y is no glide, j is.
+            has_glide = "y" in self.phone_set.phones and "y" not in self.phone_set.vowels
+            if phone != "j" or has_glide:
+                return letter_ipa(phone, phone in self.phone_set.vowels)
+        return super().ipa(phone)
+
+    def words(self, text: str) -> list[str]:
+        return [word for word in self.words_and_notes(text) if not self.is_note(word)]
+
+    def words_and_notes(self, text: str) -> list[str]:
+        if self.code == IPA:
+            text = _IN_BRACKETS.sub(self._without_brackets, text)
+        tokens = []
+        for stretch, is_note in self.reader.stretches(text):
+            if stretch:
+                tokens += [stretch] if is_note else self.spoken(stretch)
+        return tokens
+
+    def spoken(self, speech: str) -> list[str]:
+        if self.code == IPA:
+            return list(self._ipa_words(speech))
+        marks = self.speller.marks
+        words: list[str] = []
+        pending: list[str] = []
+        for token in self.reader.tokens(speech):
+            word = token[slice(*core(token, marks))] if marks else ""
+            is_quoted = word[:1] in "'‘" and word[-1:] in "'’"
+            if is_quoted or set(marks).isdisjoint(word) or not self.speller.spell(word).symbols:
+                pending.append(token)
+            else:
+                words += [*self.reader.words(" ".join(pending)), word]
+                pending = []
+        return words + self.reader.words(" ".join(pending))
+
+    def read_out(self, text: str) -> str:
+        return read_numbers(text, self.code, not self.speller.has_digits)
+
+    def is_whole_word(self, stem: str) -> bool | None:
+        if self.speller.is_last_resort:
+            return super().is_whole_word(stem)
+        # IPA writes what was said. In spelling, nothing tells a word from its start.
+        return True if self.code == IPA else None
+
+    def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
+        """Words that were spelt must not cut up others, or a text would read differently later."""
+        return not (is_piece and self._is_as_spelt(headword))
+
+    def with_guesses(self, words: Iterable[str]) -> tuple[Language, Entries]:
+        """Give a copy with the unknown words, and those of them that are not simply as spelt.
+
+        A sound that the phone set lacks becomes the nearest that it has.
+        """
+        words = list(dict.fromkeys(words))
+        language = self
+        guesses: Entries = {}
+        if self.speller.is_last_resort:
+            guessed, guesses = super().with_guesses(words)
+            language = cast(SpeltLanguage, guessed)
+        entries = language._entries(words, self._in_own_phones)  # noqa: SLF001
+        for word, variants in entries.items():
+            if self.speller.is_last_resort or variants[0].written != self._spell(word):
+                guesses[word] = variants
+        return language._with_spelt(entries), guesses  # noqa: SLF001
+
+    def _spell(self, word: str) -> Symbols:
+        return self.speller.spell(word).symbols if len(word) <= _LONGEST_WORD else ()
+
+    def _is_as_spelt(self, headword: str) -> bool:
+        if headword in self.spelt:
+            return True
+        said = [each.written for each in self.lexicon.entries[headword]]
+        return not self.speller.is_last_resort and said == [self._spell(headword)]
+
+    def _entries(self, words: Iterable[str], fitted: Callable[[Symbols], Symbols]) -> Entries:
+        """Spell the unlisted words. A capital stays only where it changes the sounds."""
+        entries: Entries = {}
+        for word in words:
+            headword = self.lexicon.find(word)
+            if headword == word or self.is_note(word):
+                continue
+            said = self._spell(word)
+            if headword and (not self._is_as_spelt(headword) or self._spell(headword) == said):
+                continue
+            lower = word.lower()
+            is_same = not headword and folded(lower) == folded(word) and self._spell(lower) == said
+            if said := fitted(said):
+                entries[lower if is_same else word] = [pronounced(said)]
+        return entries
+
+    def _with_spelt(self, entries: Entries) -> "SpeltLanguage":
+        if not entries:
+            return self
+        lexicon = Lexicon(ChainMap(entries, cast(dict, self.lexicon.entries)))
+        return replace(self, lexicon=lexicon, spelt=self.spelt | entries.keys())
+
+    @cached_property
+    def _spelt_phones(self) -> frozenset[str]:
+        """The phones of the words that are as the speller has them."""
+        own = filter(self._is_as_spelt, self.lexicon.entries)
+        symbols = {symbol for word in own for symbol in self._spell(word)}
+        return frozenset(self.phone_set.plain(symbols))
+
+    @cached_property
+    def _readings(self) -> dict[str, str]:
+        return {phone: ipa for phone in self.phone_set.phones if (ipa := self.ipa(phone))}
+
+    def _sound(self, phone: str) -> str:
+        is_ipa = self.speller.in_ipa or _PLAINLY_IPA.search(phone)
+        return phone if is_ipa and sounds_of(phone) else letter_ipa(phone)
+
+    def _in_own_alphabet(self, symbols: Symbols) -> Symbols:
+        """Write each sound that the user's lexicon has as that does. A table is left as it is."""
+        if not self.lexicon.entries or self.speller.table or self.code == IPA:
+            return symbols
+        if self.phone_set.stress_marks:  # an alphabet for English, which can take no more phones
+            return self._in_own_phones(symbols)
+
+        def label(symbol: str) -> str:
+            if self.phone_set.base(symbol) in self.phone_set.phones:
+                return symbol
+            sound = self._sound(symbol)
+            same = (phone for phone, ipa in self._readings.items() if not distance(sound, ipa))
+            has_tone = letter_ipa(symbol) and symbol != self.phone_set.base(symbol)
+            return symbol if has_tone or self.speller.accents_are_tones else next(same, symbol)
+
+        return tuple(map(label, symbols))
+
+    def _in_own_phones(self, symbols: Symbols) -> Symbols:
+        fitted: list[str] = []
+        for symbol in symbols:
+            phone = self.phone_set.base(symbol)
+            if not phone or phone in self.phone_set.phones:
+                fitted.append(symbol)
+            elif (sound := self._sound(phone)) and self._readings:
+                fitted += nearest_parts(sound, self._readings)
+            elif not phone.isdigit():
+                return ()
+        return tuple(fitted)
+
+    def _without_brackets(self, match: re.Match[str]) -> str:
+        """IPA is often written in square brackets, and so are notes."""
+        is_note = is_event(match[1]) or _PLAIN_NOTE.fullmatch(match[1])
+        return match[0] if is_note or self.lexicon.find(match[0]) else f" {match[1]} "
+
+    def _ipa_words(self, speech: str) -> Iterator[str]:
+        for token in self.reader.tokens(speech):
+            for part in [token] if self.lexicon.find(token) else _BETWEEN_WORDS.split(token):
+                word = part[slice(*core(part, _IPA_MARKS))].strip(HYPHENS)
+                if any(map(str.isalnum, word)) and not self.lexicon.is_silence(word):
+                    yield word
