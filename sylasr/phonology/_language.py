@@ -95,6 +95,12 @@ class Language:
         """Whether its lexicon is large enough to guess from."""
         return len(self.lexicon.entries) >= _FEWEST_ENTRIES
 
+    @cached_property
+    def has_tones(self) -> bool:
+        """Whether its lexicon marks any."""
+        parts = map(self.phone_set.marking.parts, self.lexicon.symbols())
+        return any(part.tone for each in parts for part in each)
+
     def require_vowels(self) -> None:
         message = "the model knows no vowels. Train it with units.vowels=[a,e,...]."
         require(self.phone_set.vowels, message)
@@ -212,7 +218,7 @@ class Language:
         """The phones of one of a word's `variants`, with their marks as its entry writes them."""
         marking = self.phone_set.marking
         for entry in self.lexicon.entries.get(self.headword(word), []):
-            if entry.phones and self.syllabifier.split(entry.written) == variant:
+            if has_marks(entry.written, marking) and self.syllabifier.split(entry.written) == variant:
                 return marking.segments(entry.written)
         return unlisted_segments(variant)
 
