@@ -11,6 +11,7 @@ from ._languages import (
     require_same_script,
 )
 from ._lexicon import SILENCE_UNIT, Lexicon
+from ._not_english import require_english
 from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation
 from ._rules import Rules, read_rules

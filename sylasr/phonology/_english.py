@@ -27,7 +27,7 @@ _TIME = re.compile(r"\b(\d{1,2}):([0-5]\d)(?!\d)( ?[AaPp]\.?[Mm]\b)?")
 _ROMAN = {name: str(n) for n, name in enumerate(_WORDS["roman"], 2)}
 _OCLOCK = "o'clock"
 NUMBER_WORDS = frozenset([*_WORDS["small"], *_WORDS["tens"], *_WORDS["scales"]])
-_SHORT_WORDS = frozenset(_WORDS["short"])
+SHORT_WORDS = frozenset(_WORDS["short"])
 _ODD_HEADWORD = re.compile(r"[a-z]+\.|[a-z]\.s|'s|o'", re.IGNORECASE)
 _ROADS = {"St": "Street", "Dr": "Drive"}
 _FRACTIONS = {"1/2": "a half", "1/4": "a quarter", "3/4": "three quarters", "1/3": "a third"}
@@ -147,7 +147,7 @@ def _scorer() -> Language:
 
 def _is_short_fragment(stem: str) -> bool:
     """CMUdict lists nearly every string of up to three letters, as a name or as initials."""
-    return len(stem) <= 3 and stem.isalpha() and stem.lower() not in _SHORT_WORDS
+    return len(stem) <= 3 and stem.isalpha() and stem.lower() not in SHORT_WORDS
 
 
 @cache
