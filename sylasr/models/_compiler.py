@@ -21,6 +21,8 @@ from ._mismatch import Extras, Mismatch, hurried, loose_grammar
 _LARGE_LEXICON = 20_000
 _ENOUGH_WORDS = 1000
 _TIE_BREAK = 0.01  # nats; above float32's rounding once it is scaled by the grammar's weight
+_GARBAGE_FOR_A_LETTER = 2  # frames at least. A phone has three
+_GARBAGE_FOR_A_WORD = 6, 30  # the bounds of that least length
 _KEPT_ARCS = 12_000_000  # about 1 GB
 
 
@@ -122,6 +124,28 @@ class GraphCompiler:
             for each, probability in zip(self.spellings, probabilities, strict=True)
         ]
         return other
+
+    def with_garbage(self) -> "GraphCompiler":
+        """Make a copy in which garbage stands for the notes and words that have no phones."""
+        spelt = {each.piece.word for each in self.spellings}
+        lacking = {label: word for word, label in self._word_labels.items() if label not in spelt}
+        if not lacking:
+            return self
+        other = copy.copy(self)
+        vars(other).pop("_lexicon", None)
+        other.spellings = list(self.spellings)
+        for label, word in lacking.items():
+            states = self._garbage_states(word)
+            piece = Piece(label, (GARBAGE,) * states)
+            other.spellings.append(Spelling(piece, (UNKNOWN,) * states))
+        return other
+
+    def _garbage_states(self, word: str) -> int:
+        """A flat start shares time out by states, so a word needs about as many as its phones."""
+        if self.language.is_note(word):
+            return 1  # it may have made no sound
+        fewest, most = _GARBAGE_FOR_A_WORD
+        return min(max(_GARBAGE_FOR_A_LETTER * len(word), fewest), most)
 
     @cached_property
     def _hmms(self) -> Graph:

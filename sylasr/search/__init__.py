@@ -1,7 +1,7 @@
 """One model listening to one set of speech: adaptation, alignment and decoding. Private."""
 
 from ._adaptation import QUICK_SPEAKER_FRAMES, speaker_samples, update_mllt
-from ._alignment import Alignment, read_phones, read_words
+from ._alignment import AlignedWord, Alignment, read_phones, read_words
 from ._decoders import Decoding, IntegratedDecoder, SessionDecoder
 from ._decoys import advantage
 from ._doubts import BAD_FIT, TOO_SHORT, Doubt, doubtful_stretches

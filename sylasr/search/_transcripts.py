@@ -52,8 +52,11 @@ class Transcripts:
     def of_words(
         cls, session: Session, texts: Texts, compiler: GraphCompiler | None = None
     ) -> "Transcripts":
-        """The items that fit their transcripts. The others are reported."""
-        compiler = compiler or session.compiler(vocabulary_of(texts))
+        """The items that fit their transcripts. The others are reported.
+
+        Garbage stands for a note, or a word that has no pronunciation.
+        """
+        compiler = (compiler or session.compiler(vocabulary_of(texts))).with_garbage()
         read = partial(read_words, compiler)
         return cls(session, texts, compiler.transcript, read).fitting(texts)
 
@@ -135,7 +138,10 @@ def vocabulary_of(texts: Mapping[Any, Sequence[str]]) -> list[str]:
 
 @own_threads()
 def force_align(session: Session, language: Language | None = None) -> dict[str, Alignment]:
-    """Align short utterances with their own transcripts, by id."""
+    """Align short utterances with their own transcripts, by id.
+
+    These serve as references, so one that would lack a word's phones is reported and left out.
+    """
     language = language or session.model.language
     texts = {
         item: words

@@ -15,9 +15,10 @@ from sylasr._base.processes import all_gather, all_reduce
 from sylasr.corpus import Utterance, open_corpus, open_utterances, own_share
 from sylasr.features import FeatureStore
 from sylasr.phonology import Language
-from sylasr.search import Session, Transcripts, spoken_words
+from sylasr.search import Session, Transcripts
 from ._chunks import Chunk, cut_into_chunks
 from ._options import TrainOptions
+from ._unknown import training_tokens
 
 HELD_OUT = "held-out "  # begins the name of such a curve
 _TRAIN = re.compile(r"(?<![a-z])train(ing)?(?![a-z])", re.IGNORECASE)
@@ -174,10 +175,18 @@ class HeldOut:
     """
 
     def __init__(
-        self, utterances: Sequence[Utterance], language: Language, training: FeatureStore
+        self,
+        utterances: Sequence[Utterance],
+        language: Language,
+        training: FeatureStore,
+        uses_garbage: bool,
     ) -> None:
         problems = _quiet()
-        said = {u: words for u in utterances if (words := spoken_words(u, language, problems))}
+        said = {
+            each: tokens
+            for each in utterances
+            if (tokens := training_tokens(each, language, problems, uses_garbage))
+        }
         share = own_share(list(said))
         self._store = FeatureStore(
             share, training.options, training.cache, problems, training.prior
@@ -189,6 +198,9 @@ class HeldOut:
             log.warning("%d held-out utterance(s) cannot be used, such as %s", lost, faults[0])
         if self.count:
             log.info("Holding out %d utterances, to measure on.", self.count)
+        tokens = (token for each in said.values() for token in each)
+        if unknown := language.unknown(token for token in tokens if not language.is_note(token)):
+            log.info("In them, garbage stands for %d word(s) with no pronunciation.", len(unknown))
 
     def _transcripts(self, training: Session) -> Transcripts:
         session = Session(training.model, self._store, training.engine, _quiet())

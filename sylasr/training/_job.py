@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sylasr import models
+from sylasr import graphs, models
 from sylasr._base import PathLike, Problem, Problems, SylasrError, content_hash, log, require
 from sylasr._base.processes import all_merge, all_reduce, share_problems
 from sylasr._base.threads import own_threads
@@ -19,7 +19,7 @@ from sylasr.engines import Engine
 from sylasr.features import FeatureOptions, FeatureStore, Stored, fingerprint
 from sylasr.models import Model, NetworkFactory, NeuralOptions, Target, load_model, model_folder
 from sylasr.phonology import Language, make_language
-from sylasr.search import Alignment, Session, Transcripts, spoken_words, vocabulary_of
+from sylasr.search import Alignment, Session, Transcripts, vocabulary_of
 from sylasr.units import HmmOptions, UnitOptions, Units
 from ._board import Curves, open_board
 from ._checkpoints import Checkpoints, Progress
@@ -27,6 +27,7 @@ from ._held_out import HELD_OUT, HeldOut, split_speech
 from ._neural import DivergedError
 from ._options import TrainOptions
 from ._steps import NOTHING_LEFT, Step, training_steps
+from ._unknown import report_unknown, training_tokens, with_guesses, written_sentences
 from .cutting import Cutter, is_long
 
 _HIGHEST_RATE = 16000
@@ -61,7 +62,7 @@ class TrainingJob:
 
     Attributes:
         tiers: Those that hold speech, in a held-out corpus.
-        texts: The words of this process's items that have not failed.
+        texts: The words and notes of this process's items that have not failed.
         session: Of the model so far, once there is one.
         aligner: Of `options.align_with`, which has its own features.
         optimiser: The state of the network's, with the keys `PARAMETER.NAME`.
@@ -137,11 +138,16 @@ class TrainingJob:
         self.skipped_steps = 0
         if self.neural:
             self.neural.check_device(self.device)
+        source = self._source()
+        self.language = self._language(utterances, source)
+        if self.options.guess:
+            self.language = with_guesses(self.language, utterances)
+            report_unknown(utterances, self.language, problems)
         if any(map(is_long, utterances)):
-            utterances = self._cut(utterances, cache)
+            utterances = self._cut(utterances, source, cache)
         utterances, held = split_speech(utterances, self.options, spare, self.tiers)
         with open_board(self.options.tensorboard) as show:
-            used = self._open(utterances, cache)
+            used = self._open(utterances, source, cache)
             self.held_out = self._open_held_out(held)
             key = fingerprint(used), fingerprint(held), self.identity()
             steps = training_steps(self)
@@ -161,7 +167,7 @@ class TrainingJob:
         """Make an untrained model with the language of the job's text."""
         order = self.options.lm_order
         syllables = partial(models.written_syllable_model, language, self._sentences, order)
-        counts = Counter(word for words in self._sentences for word in words)
+        counts = Counter(w for words in self._sentences for w in words if w != graphs.UNKNOWN)
         return Model(
             features=self.store.options,
             feature_prior=self.store.prior,
@@ -190,13 +196,16 @@ class TrainingJob:
         ours = zip(self.texts, texts, strict=True)
         return {item: aligned[other] for item, other in ours if other in aligned}
 
-    def _cut(self, utterances: Sequence[Utterance], cache: Path) -> list[Utterance]:
+    def _cut(
+        self, utterances: Sequence[Utterance], source: Model | None, cache: Path
+    ) -> list[Utterance]:
         """Cut the long utterances into short ones."""
-        source = self._source()
-        self.language = self._language(utterances, source)
         guide = source or self._aligning_model()
         rate = _sample_rate(utterances)
-        return Cutter(self.language, guide, rate, self.engine, cache, self.problems).cut(utterances)
+        cutter = Cutter(
+            self.language, guide, rate, self.engine, cache, self.problems, self.options.guess
+        )
+        return cutter.cut(utterances)
 
     def _source(self) -> Model | None:
         """Read the model that is to be adapted."""
@@ -204,14 +213,18 @@ class TrainingJob:
             return None
         return load_model(self.options.adapt, network=self.factory).to(self.device)
 
-    def _open(self, utterances: Sequence[Utterance], cache: Path) -> list[Utterance]:
+    def _open(
+        self, utterances: Sequence[Utterance], source: Model | None, cache: Path
+    ) -> list[Utterance]:
         """Read the models, the texts and the audio. Returns the utterances that can be said."""
         options = self.options
-        source = self._source()
-        self.language = self._language(utterances, source)
         first = self._aligning_model()
         utterances = _augmented(utterances, options.augment)
-        said = {u: w for u in utterances if (w := spoken_words(u, self.language, self.problems))}
+        said = {
+            each: tokens
+            for each in utterances
+            if (tokens := training_tokens(each, self.language, self.problems, options.guess))
+        }
         require(said, NOTHING_LEFT)
         utterances = list(said)
         sentences = models.one_spelling(list(said.values()), self.language)
@@ -227,7 +240,8 @@ class TrainingJob:
             self.store = self.session.store
         items = list(filter(self._has_sound, self.store.items))
         read = all_merge({places.get(item.utterance): True for item in items})
-        self._sentences = [words for place, words in enumerate(sentences) if place in read]
+        readable_texts = [words for place, words in enumerate(sentences) if place in read]
+        self._sentences = written_sentences(readable_texts, self.language)
         require(self._sentences, NOTHING_LEFT)
         places |= copies
         self.texts = {item: sentences[places[item.utterance]] for item in items}
@@ -236,7 +250,7 @@ class TrainingJob:
             all_reduce(len(items)),
             self.minutes(),
             self.store.options.sample_rate,
-            len({word for words in self._sentences for word in words}),
+            len({word for words in self._sentences for word in words} - {graphs.UNKNOWN}),
         )
         if first is not None:
             readable = [item.utterance for item in items]
@@ -246,7 +260,10 @@ class TrainingJob:
         return utterances
 
     def _open_held_out(self, utterances: list[Utterance]) -> HeldOut | None:
-        held_out = HeldOut(utterances, self.language, self.store) if utterances else None
+        uses_garbage = self.options.guess
+        held_out = (
+            HeldOut(utterances, self.language, self.store, uses_garbage) if utterances else None
+        )
         if held_out and held_out.count:
             return held_out
         require(not self.options.holds_out, "no held-out utterance can be used. Mend the above.")
@@ -264,11 +281,6 @@ class TrainingJob:
             language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes)
         else:
             language = source.language.with_lexicon(self.lexicon)
-        if not self.options.guess:
-            return language
-        heard = (word for each in utterances for word in language.words(each.supervision.text))
-        language, guesses = language.with_guesses(heard)
-        log.info("Guessed %d pronunciations. They end the model's lexicon.txt.", len(guesses))
         return language
 
     def _aligning_model(self) -> Model | None:

@@ -40,7 +40,8 @@ class TrainOptions:
             is small, and aligns for the next. None is 2 with either transform, and otherwise 1.
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
         augment: Of `telephone` and `noise`. Each is applied to a fifth of each speaker's speech.
-        guess: Whether a word outside the lexicon is given a guessed pronunciation.
+        guess: Whether a word outside the lexicon is given a guessed pronunciation, or failing
+            that the garbage model, as a note is. Otherwise its utterance is left out.
         speeds: Of further copies of the training speech, such as 0.9 and 1.1. They do not make
             the model larger.
         mmi_iterations: Of MMI, after the Gaussians are trained for likelihood.
@@ -81,7 +82,7 @@ class TrainOptions:
     rounds: int | None = None
     lm_order: int = 2
     augment: list[str] = field(default_factory=list)
-    guess: bool = False
+    guess: bool = True
     lda_reach: int = 4
     transcripts: str = "words"
     speeds: list[float] = field(default_factory=list)

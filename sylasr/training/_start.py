@@ -1,5 +1,6 @@
 """First estimates of the emissions, before any search."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from sylasr._base.processes import all_reduce, is_first
 from sylasr.corpus import Label, read_phone_labels
 from sylasr.features import Stored
 from sylasr.models import GaussianStatistics, Model, Occupancy, Statistics
-from sylasr.phonology import POSITIONS, SILENCE_LABELS, placed
+from sylasr.phonology import POSITIONS, SILENCE_LABELS, Language, Placed, placed
 from sylasr.search import Alignment, Transcripts
 from sylasr.units import QUIET, SILENCE, Demisyllables, Units
 from ._options import TrainOptions
@@ -18,6 +19,13 @@ _QUIET_SHARE = 0.1
 # A few labelled frames must not make a state much sharper than those that stay flat.
 _FLAT_PRIOR_FRAMES = 10.0
 _FALLBACK_FRAMES = 1000
+
+
+def usual_phones(counts: Counter[str], language: Language) -> Iterator[Placed]:
+    """Give the phones of each word's first pronunciation, as often as the word is counted."""
+    for word, count in counts.items():
+        if variants := language.variants(word):
+            yield from placed(next(iter(variants))) * count
 
 
 def _has_time_labels(item: Stored) -> bool:

@@ -16,7 +16,7 @@ from sylasr._base import SylasrError, log, require
 from sylasr._base.processes import all_count, all_gather, all_reduce
 from sylasr.features import Stored
 from sylasr.models import DiscreteEmissions, NeuralOptions, open_encoder
-from sylasr.phonology import Language, Variation, phones_of, placed
+from sylasr.phonology import Language, Variation, phones_of
 from sylasr.search import Alignment, Session, Transcripts, update_mllt
 from sylasr.units import TIED_KINDS, UNIT_SETS, Phones, UnitOptions, Units, UnitSet, needs_releases
 from ._chunks import Chunk, cut_into_chunks
@@ -25,7 +25,7 @@ from ._labelled import in_frames, read_labelled
 from ._mmi import train_mmi
 from ._neural import NetworkTrainer
 from ._options import TrainOptions
-from ._start import aligned_columns, start_from_alignments, start_from_corpus
+from ._start import aligned_columns, start_from_alignments, start_from_corpus, usual_phones
 from ._tying import UntiedStatistics, cluster_demisyllables, grow_triphones
 
 if TYPE_CHECKING:
@@ -198,9 +198,7 @@ def _from_corpus(
 ) -> list[float]:
     """Train phones with no model to align for them."""
     language = job.language
-    counts = all_count(chain(*texts.values()))
-    usual = {word: placed(next(iter(language.variants(word)))) for word in counts}
-    spoken = (phone for word in counts.elements() for phone in usual[word])
+    spoken = usual_phones(all_count(chain(*texts.values())), language)
     phones = Phones.choose(language.phone_set, replace(job.hmms, codebook=0), units, spoken)
     session = job.go_on_with(job.new_model(phones, language, None))
     data = _checked(Transcripts.of_words(session, texts))
@@ -276,7 +274,7 @@ def _with_variants(
     language: Language, trying: Variation, alignments: Alignments, threshold: float
 ) -> Language:
     counts: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-    words = (word for alignment in alignments.values() for word in alignment.words)
+    words = (word for alignment in alignments.values() for word in alignment.words if word.variant)
     said = all_count((language.headword(word.text), phones_of(word.variant)) for word in words)
     for (headword, phones), count in said.items():
         counts[headword][phones] = count

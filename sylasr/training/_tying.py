@@ -14,7 +14,7 @@ from sylasr._base.processes import all_gather
 from sylasr.models import F0, VOICING
 from sylasr.phonology import CLOSING, CODA, INITIAL, ONSET, POSITIONS, Demisyllable, PhoneSet
 from sylasr.search import Alignment
-from sylasr.units import QUIET, Demisyllables, HmmOptions, Tree, Triphones, UnitOptions
+from sylasr.units import QUIET, UNKNOWN, Demisyllables, HmmOptions, Tree, Triphones, UnitOptions
 from ._start import aligned_columns, state_places
 
 Aligned = Iterable[tuple[Alignment, np.ndarray]]
@@ -89,12 +89,18 @@ def grow_triphones(
     numbers = {phone: number for number, phone in enumerate(values[0])}
     sizes = len(numbers), states, *map(len, values)
     for alignment, features in aligned:
-        centres = np.array([0, *(numbers[phone] for phone, _ in alignment.phones), 0])
-        places = np.array([0 if p == QUIET else POSITIONS.index(p[1]) for p in alignment.phones])
+        # As a neighbour, garbage is a pause. Its own frames count for nothing.
+        phones = [QUIET if each == UNKNOWN else each for each in alignment.phones]
+        kept = np.repeat([each != UNKNOWN for each in alignment.phones], np.diff(alignment.starts))
+        if not kept.any():
+            continue
+        centres = np.array([0, *(numbers[phone] for phone, _ in phones), 0])
+        places = np.array([0 if p == QUIET else POSITIONS.index(p[1]) for p in phones])
         fields = centres[1:-1], centres[:-2], places, centres[2:]
         centre, *context = (np.repeat(each, np.diff(alignment.starts)) for each in fields)
         state = state_places(alignment, [states] * len(places))
-        statistics.add(np.ravel_multi_index((centre, state, *context), sizes), features)
+        keys = np.ravel_multi_index((centre, state, *context), sizes)
+        statistics.add(keys[kept], features[kept])
     statistics.pool()
     centre, state, *contexts = np.unravel_index(statistics.keys, sizes)
     sums = statistics.sums
@@ -195,8 +201,10 @@ def cluster_demisyllables(
     seen = {
         unit
         for alignment, _ in aligned()
-        for quiet, phones in groupby(alignment.phones, QUIET.__eq__)
-        if not quiet
+        for is_speech, phones in groupby(
+            alignment.phones, lambda each: each not in (QUIET, UNKNOWN)
+        )
+        if is_speech
         for unit in bare.split(phones)
     }
     untied: dict[Demisyllable, list[int]] = {}

@@ -45,6 +45,7 @@ class Cutter:
         guide: A trained model of the same phones. Without one, the English model serves for its
             own phones, and otherwise a rough model is trained on the speech itself.
         sample_rate: Of the rough model's features.
+        uses_garbage: Whether training takes utterances with unknown words, and reports those itself.
     """
 
     language: Language
@@ -53,6 +54,7 @@ class Cutter:
     engine: Engine
     cache: Path
     problems: Problems
+    uses_garbage: bool = False
     _words: dict[Utterance, list[str]] = field(init=False)
 
     def cut(self, utterances: Sequence[Utterance]) -> list[Utterance]:
@@ -87,6 +89,10 @@ class Cutter:
         unknown = set(self.language.unknown(self._words[utterance]))
         return [word for word in self._words[utterance] if word not in unknown]
 
+    def _barring(self, utterance: Utterance) -> list[str]:
+        """Give the words for which training would leave it out, if it were not cut."""
+        return [] if self.uses_garbage else self.language.unknown(self._words[utterance])
+
     def _find(self, session: Session, known: Pieces) -> Pieces:
         """Search again where words are missing. The result with more words stands."""
         pieces = dict(known)
@@ -102,7 +108,7 @@ class Cutter:
         short = [
             each
             for each, words in self._words.items()
-            if words and each.has_audio and not (is_long(each) or self.language.unknown(words))
+            if words and each.has_audio and not (is_long(each) or self._barring(each))
         ]
         short = _first_seconds(sorted(short, key=lambda each: each.stable_hash), _SEED_SECONDS[1])
         options = FeatureOptions(sample_rate=self.sample_rate)
@@ -134,7 +140,8 @@ class Cutter:
         by_length = sorted(items, key=lambda item: item.frames)
         fitting = (i.utterance for i in by_length if _seconds([i.utterance]) <= _WHOLE_SECONDS)
         chosen = _first_seconds(fitting, most)
-        whole = {item: self._sayable(item.utterance) for item in items if item.utterance in chosen}
+        words_of = self._words.__getitem__ if self.uses_garbage else self._sayable
+        whole = {item: words_of(item.utterance) for item in items if item.utterance in chosen}
         longer = [item for item in by_length if item not in whole][:2]
         if _seconds(chosen) >= least or not longer:
             return [whole]
@@ -165,7 +172,7 @@ class Cutter:
         """Make utterances of the pieces, and say what is left out."""
         words = self._sayable(whole)
         lost = len(words) - _count(pieces)
-        unknown = self.language.unknown(self._words[whole])
+        unknown = self._barring(whole)
         if lost > len(words) / 2 and _seconds([whole]) <= _UNCUT_SECONDS and not unknown:
             cause = "its words were not found in its sound, so it is trained on uncut."
             self.problems.report(whole.id, f"{cause} Check that the recording says them.")

@@ -17,11 +17,12 @@ from sylasr.engines import Engine
 from sylasr.features import FeatureStore, Stored
 from sylasr.graphs import Topology
 from sylasr.models import Model, Occupancy
-from sylasr.phonology import Language, placed
+from sylasr.phonology import Language
 from sylasr.search import Session, Transcripts
 from sylasr.units import HmmOptions, Phones, UnitOptions
 from .._em import fit
 from .._options import TrainOptions
+from .._start import usual_phones
 
 Texts = dict[Stored, list[str]]
 # Two states keep up with fast speech, in which three a phone do not fit.
@@ -39,7 +40,7 @@ def rough_model(
 ) -> tuple[Session, float]:
     """Train phones on a few minutes. Also gives their log likelihood for a frame."""
     counts = Counter(word for words in texts.values() for word in words)
-    spoken = (p for word in counts.elements() for p in placed(next(iter(language.variants(word)))))
+    spoken = usual_phones(counts, language)
     model = Model(
         features=store.options,
         feature_prior=store.prior,
