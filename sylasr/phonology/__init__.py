@@ -11,10 +11,12 @@ from ._languages import (
     require_same_script,
 )
 from ._lexicon import SILENCE_UNIT, Lexicon
+from ._likeness import nearest, nearest_parts
 from ._not_english import require_english
 from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation
 from ._rules import Rules, read_rules
+from ._sounds import sounds_of
 from ._syllables import (
     AFFIX,
     CLOSING,
