@@ -108,7 +108,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     train = command("train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
     train.add_argument("corpora", nargs="+", metavar="CORPUS", help=_CORPUS)
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
-    train.add_argument("--lang", choices=codes, default="en", help=f"{by_rule} needs no lexicon")
+    train.add_argument("--lang", choices=codes, help=f"{by_rule} needs no lexicon")
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
     train.add_argument("--from", dest="source", metavar="MODEL", help="one to adapt, or english")
 
@@ -158,7 +158,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     score.add_argument("--lang", choices=codes, help="reads digits out; by default a guess")
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")
-    g2p.add_argument("--lang", choices=codes, default="en")
+    g2p.add_argument("--lang", choices=codes)
     g2p.add_argument("--lexicon", metavar="FILE", help=f"replaces CMUdict; {by_rule}: exceptions")
     forms = g2p.add_mutually_exclusive_group()
     summaries = {form: text for each in LANGUAGES.values() for form, text in each.forms.items()}

@@ -42,9 +42,8 @@ UNREADABLE = {"junk.wav": "cannot read", "empty.wav": "empty file", "nan.wav": "
 def test_training_names_each_bad_utterance_and_goes_on(cli, tones, damaged, tmp_path):
     soundfile.write(damaged / "ann/gone.wav", np.zeros(8000), 8000)
     (damaged / "ann/lost.txt").write_text("mat")
-    done = cli(
-        "train", damaged, "-o", tmp_path / "m", "--lexicon", tones.lexicon, "units=allophone"
-    )
+    settings = "units=allophone", "train.guess=false"
+    done = cli("train", damaged, "-o", tmp_path / "m", "--lexicon", tones.lexicon, *settings)
     assert done.status == 1
     causes = {
         "gone.wav": "digital silence",

@@ -1,4 +1,7 @@
-"""What the first release offered still works. `promises.json` lists it, and may only grow."""
+"""What the first release offered still works. `promises.json` lists it, and may only grow.
+
+Its `new_defaults` have replaced the released ones on purpose, and are held to just as exactly.
+"""
 
 import argparse
 import dataclasses
@@ -29,7 +32,7 @@ def parameters(function):
     return listed
 
 
-def check_signature(function, promise):
+def check_signature(function, promise, **new_defaults):
     """Every call that `promise` allows means the same to `function`."""
     promised = parameters(eval(f"lambda {promise}: None", {"Topology": sylasr.Topology}))
     actual = parameters(function)
@@ -39,7 +42,7 @@ def check_signature(function, promise):
         if old.kind is not Parameter.KEYWORD_ONLY:
             assert list(actual).index(name) == place, name
         if old.default is not Parameter.empty:
-            assert actual[name].default == old.default, name
+            assert actual[name].default == new_defaults.get(name, old.default), name
     for name in actual.keys() - promised.keys():
         is_variadic = actual[name].kind in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
         assert is_variadic or actual[name].default is not Parameter.empty, name
@@ -74,7 +77,8 @@ def test_names():
 
 @pytest.mark.parametrize("name", PROMISES["signatures"])
 def test_signatures(name):
-    check_signature(attrgetter(name)(sylasr), PROMISES["signatures"][name])
+    new_defaults = PROMISES["new_defaults"]["signatures"].get(name, {})
+    check_signature(attrgetter(name)(sylasr), PROMISES["signatures"][name], **new_defaults)
 
 
 @pytest.mark.parametrize("name", PROMISES["fields"])
@@ -187,13 +191,20 @@ def test_commands(command):
 def test_config_keys():
     keys = PROMISES["keys"]
     defaults = load_config(["neural=tdnn"])
-    assert {key: attrgetter(key)(defaults) for key in keys} == keys
+    todays = keys | PROMISES["new_defaults"]["keys"]
+    assert {key: attrgetter(key)(defaults) for key in keys} == todays
     assert load_config([]).neural is None
-    overrides = [
-        f"{'+' if key.startswith('recipe.') else ''}{key}={json.dumps(value)}"
-        for key, value in keys.items()
-    ]
-    assert load_config(["neural=tdnn", *overrides]) == defaults
+
+    def with_all(values):
+        overrides = [
+            f"{'+' if key.startswith('recipe.') else ''}{key}={json.dumps(value)}"
+            for key, value in values.items()
+        ]
+        return load_config(["neural=tdnn", *overrides])
+
+    assert with_all(todays) == defaults
+    released = with_all(keys)
+    assert {key: attrgetter(key)(released) for key in keys} == keys
 
 
 @pytest.mark.parametrize("choice", PROMISES["choices"])

@@ -2,7 +2,7 @@
 # Words said alone, looked up in all of CMUdict. The settings were chosen on the part `dev`.
 corpus:
   test: {test: test}
-train: {guess: true, speaker_adaptive: false}
+train: {speaker_adaptive: false}
 decode: {graph: position_syllables, look_up: 600, nbest: 100, beam: 350.0}
 
 recipe:

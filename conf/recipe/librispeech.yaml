@@ -7,7 +7,6 @@ defaults:
 units: {max_states: 1600}
 train:
   augment: [telephone, noise]
-  guess: true
   variants: true
   variant_rules: none
   variant_threshold: 0.01

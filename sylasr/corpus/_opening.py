@@ -59,6 +59,11 @@ class Corpus:
     tier_names: list[str] = field(default_factory=list)
     answered: set[str] = field(default_factory=set)
 
+    @property
+    def texts(self) -> list[str]:
+        """The transcripts that could be read."""
+        return [each.text for each in self.entries if isinstance(each.text, str)]
+
     def utterances(self, need_text: bool, speaker_prefix: str = "") -> list["Utterance"]:
         """Read the audio headers. A prefix keeps apart two corpora that use one speaker name."""
         # Imported late, since scoring reads no audio and should not wait for torch.

@@ -18,7 +18,7 @@ class CorpusOptions:
     lexicon: str | None = None
     lm: str | None = None
     held_out: int | None = None
-    lang: str = "en"
+    lang: str | None = None
     train: list[str] = field(default_factory=lambda: ["train"])
     test: dict[str, str] = field(default_factory=dict)
     unseen_text: bool = False

@@ -15,6 +15,7 @@ from sylasr.engines import get_engine
 from sylasr.features import cache_folder, fingerprint
 from sylasr.graphs import NgramModel
 from sylasr.models import Model, check_destination, open_model, save_model, word_model
+from sylasr.phonology import require_english
 from sylasr.scoring import ErrorCounts, count_all, scored_tokens
 from sylasr.search import (
     PHONE_GRAPHS,
@@ -154,7 +155,7 @@ class Experiment:
         device = choose_device(config.device)
         job = TrainingJob(
             tiers=self._config.corpus.tiers,
-            lang=config.corpus.lang,
+            lang=config.corpus.lang or "en",
             lexicon=self.data.lexicon,
             features=config.features,
             units=config.units,
@@ -166,6 +167,9 @@ class Experiment:
         )
 
         def work(problems: Problems) -> None:
+            if not (config.corpus.lang or job.lexicon or options.adapt):
+                texts = (each.supervision.text for each in self.train)
+                require_english(texts, "the training speech", "corpus.lang=")
             for old in (self.folder / _BOARDS / name).glob("events.out.tfevents.*"):
                 old.unlink()  # TensorBoard would join the replaced model's curves to the new
             trained = job.run(self.train, self.cache, problems, spare)

@@ -126,7 +126,7 @@ class GraphCompiler:
         return other
 
     def with_garbage(self) -> "GraphCompiler":
-        """Make a copy in which garbage stands for the notes and words that have no phones."""
+        """Make a copy in which garbage stands for the words that have no phones."""
         spelt = {each.piece.word for each in self.spellings}
         lacking = {label: word for word, label in self._word_labels.items() if label not in spelt}
         if not lacking:
@@ -134,18 +134,13 @@ class GraphCompiler:
         other = copy.copy(self)
         vars(other).pop("_lexicon", None)
         other.spellings = list(self.spellings)
+        fewest, most = _GARBAGE_FOR_A_WORD
         for label, word in lacking.items():
-            states = self._garbage_states(word)
+            # A flat start shares time out by states, so it needs about as many as phones would.
+            states = min(max(_GARBAGE_FOR_A_LETTER * len(word), fewest), most)
             piece = Piece(label, (GARBAGE,) * states)
             other.spellings.append(Spelling(piece, (UNKNOWN,) * states))
         return other
-
-    def _garbage_states(self, word: str) -> int:
-        """A flat start shares time out by states, so a word needs about as many as its phones."""
-        if self.language.is_note(word):
-            return 1  # it may have made no sound
-        fewest, most = _GARBAGE_FOR_A_WORD
-        return min(max(_GARBAGE_FOR_A_LETTER * len(word), fewest), most)
 
     @cached_property
     def _hmms(self) -> Graph:

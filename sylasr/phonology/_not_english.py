@@ -40,7 +40,7 @@ _UNSEEN_COUNT = 0.1
 _MOST_NAMED = 4
 
 
-def require_english(texts: Iterable[str], source: object) -> None:
+def require_english(texts: Iterable[str], source: object, option: str = "--lang ") -> None:
     """Refuse texts that, taken as a whole, are plainly not English. A doubtful case passes.
 
     Call it only where no language, lexicon or model was given.
@@ -48,6 +48,7 @@ def require_english(texts: Iterable[str], source: object) -> None:
     Args:
         texts: Transcripts in words, or the lines of a word list.
         source: What the message calls them, such as a corpus's path.
+        option: What the user writes before a language's code.
     """
     sample = list(filter(None, map(_words, _spread(list(texts), _MOST_TEXTS))))
     words = [word for text in sample for word in text]
@@ -57,7 +58,7 @@ def require_english(texts: Iterable[str], source: object) -> None:
     examples = ", ".join(repr(word[:30]) for word, _ in unlisted.most_common(_MOST_NAMED))
     raise SylasrError(
         f"the text of {source} does not look like English: it has words such as {examples}. "
-        f"{_remedy(words)} To go on as English, pass --lang en."
+        f"{_remedy(words, option)} To go on as English, pass {option}en."
     )
 
 
@@ -156,11 +157,11 @@ def _surprise(words: list[str]) -> float:
     return cost / max(sum(len(word) for word in words if len(word) > 4), 1)
 
 
-def _remedy(words: list[str]) -> str:
+def _remedy(words: list[str], option: str) -> str:
     likely, count = Counter(map(language_of, words)).most_common(1)[0]
     if likely is not Language and 2 * count > len(words):
-        return f"For {likely.name}, pass --lang {likely.code}."
-    any_code = "--lang CODE with its language's ISO 639 code, or --lang und if you know none."
+        return f"For {likely.name}, pass {option}{likely.code}."
+    any_code = f"{option}CODE with its language's ISO 639 code, or {option}und if you know none."
     if sum(bool(_ONLY_IPA.search(word)) for word in words) >= _LEAST_IPA * len(words):
-        return f"If it is IPA, pass --lang ipa. Otherwise pass {any_code}"
-    return f"Pass {any_code}"
+        return f"If it is IPA, pass {option}ipa. Otherwise pass {any_code}"
+    return f"Pass {any_code} For text in IPA, pass {option}ipa."

@@ -54,7 +54,7 @@ class Transcripts:
     ) -> "Transcripts":
         """The items that fit their transcripts. The others are reported.
 
-        Garbage stands for a note, or a word that has no pronunciation.
+        Garbage stands for a word that has no pronunciation.
         """
         compiler = (compiler or session.compiler(vocabulary_of(texts))).with_garbage()
         read = partial(read_words, compiler)
@@ -153,13 +153,16 @@ def force_align(session: Session, language: Language | None = None) -> dict[str,
     return {item.utterance.id: alignment for item, alignment in aligned.items()}
 
 
-def spoken_words(utterance: Utterance, language: Language, problems: Problems) -> list[str]:
-    """Give its words. If one cannot be pronounced, it is reported and none are given.
+def spoken_words(
+    utterance: Utterance, language: Language, problems: Problems, uses_garbage: bool = False
+) -> list[str]:
+    """Give its words. Without `uses_garbage`, an unknown one is reported and none are given.
 
     A turn of only a laugh or another note has none, and that is no fault.
     """
     words = language.words(utterance.supervision.text)
-    if unknown := language.unknown(words):
+    unknown = [] if uses_garbage else language.unknown(words)
+    if unknown:
         problems.report(utterance.name, no_pronunciation(language, unknown, ", so it is left out"))
     elif not (words or language.words_and_notes(utterance.supervision.text)):
         problems.report(utterance.name, "its transcript has no words. Write them in.")

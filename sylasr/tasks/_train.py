@@ -10,6 +10,7 @@ from sylasr.corpus import CorpusLike, Utterance, is_in_memory, open_corpus, requ
 from sylasr.engines import get_engine
 from sylasr.features import FeatureOptions, cache_folder, suited_options
 from sylasr.models import NetworkFactory, NeuralOptions
+from sylasr.phonology import require_english
 from sylasr.training import Training, TrainingJob, TrainOptions, development_speech
 from sylasr.units import HmmOptions, UnitOptions
 
@@ -17,7 +18,7 @@ from sylasr.units import HmmOptions, UnitOptions
 def train(
     corpora: "CorpusLike | Sequence[CorpusLike]",
     *,
-    lang: str = "en",
+    lang: str | None = None,
     lexicon: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
@@ -36,7 +37,7 @@ def train(
 
     Args:
         lang: The code of a registered language. `en` looks words up, and serves any other language
-            when it is given a lexicon.
+            when it is given a lexicon. None is `en`, but refuses text that is plainly not English.
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
             For a language that is pronounced by rule, a list of exceptions.
         part: Of a corpus that has parts. By default `train`.
@@ -54,7 +55,7 @@ def train(
         sources = corpora
     require(sources, "train needs at least one corpus")
     job = TrainingJob(
-        lang=lang,
+        lang=lang or "en",
         lexicon=lexicon,
         features=features or FeatureOptions(),
         units=units or UnitOptions(),
@@ -72,10 +73,13 @@ def train(
         reading = partial(open_corpus, tiers=tiers, has_every_tier=False, own_labels=own_labels)
         opened = [reading(source, problems, part, "train") for source in sources]
         require_tiers(tiers, opened)
-        utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]
         if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
             job.lexicon = opened[0].lexicon
             log.info("Using the corpus's lexicon, %s.", job.lexicon)
+        if not (lang or job.lexicon or job.options.adapt):
+            for each in opened:
+                require_english(each.texts, each.source)
+        utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]
         if not job.options.adapt:
             job.features = suited_options(utterances, features)
         _require_audio(job, utterances)

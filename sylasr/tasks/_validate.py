@@ -23,7 +23,7 @@ from sylasr.corpus import (
 )
 from sylasr.features import BLOCK_SECONDS, FeatureOptions, unserved
 from sylasr.models import Model, open_model
-from sylasr.phonology import Language, language_of, make_language, no_pronunciation
+from sylasr.phonology import Language, language_of, make_language, no_pronunciation, require_english
 
 _SHORTEST_PHONE = 0.03  # seconds
 _SHORTEST_CLIP = 0.05
@@ -33,6 +33,7 @@ _GROUP = 64
 _MOST_NAMED = 10  # turns in one message
 _FULL_RATE = 16_000  # Hz. The models hear nothing that a higher rate adds
 _NO_WORDS = "its transcript has no words. Write them in."
+_KEPT = "`train` and `align` keep their utterances: each is guessed, or else taken as garbage."
 
 Fault = tuple[Entry | Utterance, str]
 
@@ -56,6 +57,7 @@ class Validation:
         if self.unknown_words:
             lines += ["", "Unknown words, by frequency:"]
             lines += (f"{count:7} {word}" for word, count in self.unknown_words.items())
+            lines.append(_KEPT)
         count = self.recordings_with_turns
         turns = f", with the turns of {count} recording(s)," if count else ""
         summary = (
@@ -89,8 +91,11 @@ def validate(
     entries = listed.entries
     front_end = None
     if model is None:
-        lang = lang or _usual_code([each.text for each in entries if isinstance(each.text, str)])
-        language = make_language(lang, lexicon or listed.lexicon, problems=problems)
+        lang = lang or _usual_code(listed.texts)
+        lexicon = lexicon or listed.lexicon
+        if not (lang or lexicon):
+            require_english(listed.texts, listed.source)
+        language = make_language(lang or "en", lexicon, problems=problems)
     else:
         model = open_model(model, None)
         front_end = model.features
@@ -121,10 +126,10 @@ def validate(
     )
 
 
-def _usual_code(texts: list[str]) -> str:
-    """The code of the language whose script more than half the texts have, or else the default."""
+def _usual_code(texts: list[str]) -> str | None:
+    """The code of the language whose script more than half the texts have, if there is one."""
     counts = Counter(each.code for each in map(language_of, texts) if each is not Language)
-    return next((code for code, count in counts.items() if 2 * count > len(texts)), "en")
+    return next((code for code, count in counts.items() if 2 * count > len(texts)), None)
 
 
 def _recordings(entries: Sequence[Entry]) -> list[list[Entry]]:

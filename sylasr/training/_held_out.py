@@ -15,10 +15,9 @@ from sylasr._base.processes import all_gather, all_reduce
 from sylasr.corpus import Utterance, open_corpus, open_utterances, own_share
 from sylasr.features import FeatureStore
 from sylasr.phonology import Language
-from sylasr.search import Session, Transcripts
+from sylasr.search import Session, Transcripts, spoken_words
 from ._chunks import Chunk, cut_into_chunks
 from ._options import TrainOptions
-from ._unknown import training_tokens
 
 HELD_OUT = "held-out "  # begins the name of such a curve
 _TRAIN = re.compile(r"(?<![a-z])train(ing)?(?![a-z])", re.IGNORECASE)
@@ -183,9 +182,9 @@ class HeldOut:
     ) -> None:
         problems = _quiet()
         said = {
-            each: tokens
+            each: words
             for each in utterances
-            if (tokens := training_tokens(each, language, problems, uses_garbage))
+            if (words := spoken_words(each, language, problems, uses_garbage))
         }
         share = own_share(list(said))
         self._store = FeatureStore(
@@ -198,8 +197,7 @@ class HeldOut:
             log.warning("%d held-out utterance(s) cannot be used, such as %s", lost, faults[0])
         if self.count:
             log.info("Holding out %d utterances, to measure on.", self.count)
-        tokens = (token for each in said.values() for token in each)
-        if unknown := language.unknown(token for token in tokens if not language.is_note(token)):
+        if unknown := language.unknown(word for words in said.values() for word in words):
             log.info("In them, garbage stands for %d word(s) with no pronunciation.", len(unknown))
 
     def _transcripts(self, training: Session) -> Transcripts:

@@ -19,7 +19,7 @@ from sylasr.engines import Engine
 from sylasr.features import FeatureOptions, FeatureStore, Stored, fingerprint
 from sylasr.models import Model, NetworkFactory, NeuralOptions, Target, load_model, model_folder
 from sylasr.phonology import Language, make_language
-from sylasr.search import Alignment, Session, Transcripts, vocabulary_of
+from sylasr.search import Alignment, Session, Transcripts, spoken_words, vocabulary_of
 from sylasr.units import HmmOptions, UnitOptions, Units
 from ._board import Curves, open_board
 from ._checkpoints import Checkpoints, Progress
@@ -27,7 +27,7 @@ from ._held_out import HELD_OUT, HeldOut, split_speech
 from ._neural import DivergedError
 from ._options import TrainOptions
 from ._steps import NOTHING_LEFT, Step, training_steps
-from ._unknown import report_unknown, training_tokens, with_guesses, written_sentences
+from ._unknown import with_guesses, with_unknown_marked
 from .cutting import Cutter, is_long
 
 _HIGHEST_RATE = 16000
@@ -62,7 +62,7 @@ class TrainingJob:
 
     Attributes:
         tiers: Those that hold speech, in a held-out corpus.
-        texts: The words and notes of this process's items that have not failed.
+        texts: The words of this process's items that have not failed.
         session: Of the model so far, once there is one.
         aligner: Of `options.align_with`, which has its own features.
         optimiser: The state of the network's, with the keys `PARAMETER.NAME`.
@@ -139,10 +139,9 @@ class TrainingJob:
         if self.neural:
             self.neural.check_device(self.device)
         source = self._source()
-        self.language = self._language(utterances, source)
+        self.language = self._language(source)
         if self.options.guess:
-            self.language = with_guesses(self.language, utterances)
-            report_unknown(utterances, self.language, problems)
+            self.language = with_guesses(self.language, utterances, problems)
         if any(map(is_long, utterances)):
             utterances = self._cut(utterances, source, cache)
         utterances, held = split_speech(utterances, self.options, spare, self.tiers)
@@ -221,9 +220,9 @@ class TrainingJob:
         first = self._aligning_model()
         utterances = _augmented(utterances, options.augment)
         said = {
-            each: tokens
+            each: words
             for each in utterances
-            if (tokens := training_tokens(each, self.language, self.problems, options.guess))
+            if (words := spoken_words(each, self.language, self.problems, options.guess))
         }
         require(said, NOTHING_LEFT)
         utterances = list(said)
@@ -241,7 +240,7 @@ class TrainingJob:
         items = list(filter(self._has_sound, self.store.items))
         read = all_merge({places.get(item.utterance): True for item in items})
         readable_texts = [words for place, words in enumerate(sentences) if place in read]
-        self._sentences = written_sentences(readable_texts, self.language)
+        self._sentences = with_unknown_marked(readable_texts, self.language)
         require(self._sentences, NOTHING_LEFT)
         places |= copies
         self.texts = {item: sentences[places[item.utterance]] for item in items}
@@ -275,13 +274,10 @@ class TrainingJob:
         frames = all_reduce(sum(item.frames for item in self.texts))
         return frames * self.store.options.shift_ms / 60_000
 
-    def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
-        if source is None:
-            morphemes = self.options.morphemes
-            language = make_language(self.lang, self.lexicon, self.units.vowels, morphemes)
-        else:
-            language = source.language.with_lexicon(self.lexicon)
-        return language
+    def _language(self, source: Model | None) -> Language:
+        if source is not None:
+            return source.language.with_lexicon(self.lexicon)
+        return make_language(self.lang, self.lexicon, self.units.vowels, self.options.morphemes)
 
     def _aligning_model(self) -> Model | None:
         if not (name := self.options.align_with):

@@ -41,7 +41,7 @@ class TrainOptions:
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
         augment: Of `telephone` and `noise`. Each is applied to a fifth of each speaker's speech.
         guess: Whether a word outside the lexicon is given a guessed pronunciation, or failing
-            that the garbage model, as a note is. Otherwise its utterance is left out.
+            that the garbage state. Otherwise its utterance is left out.
         speeds: Of further copies of the training speech, such as 0.9 and 1.1. They do not make
             the model larger.
         mmi_iterations: Of MMI, after the Gaussians are trained for likelihood.

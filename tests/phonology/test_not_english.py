@@ -75,8 +75,8 @@ def refusal(texts):
 @pytest.mark.parametrize("name", FOREIGN)
 def test_other_languages_are_refused_with_the_flags_to_pass(name):
     message = refusal(FOREIGN[name])
-    assert all(each in message for each in ("speech/", "--lang CODE", "--lang und", "--lang en"))
-    assert "--lang ipa" not in message
+    assert "speech/" in message
+    assert all(f"--lang {code}" in message for code in ("CODE", "und", "ipa", "en"))
 
 
 @pytest.mark.parametrize("name", NOT_FOREIGN)
@@ -86,8 +86,8 @@ def test_english_and_doubtful_cases_go_on(name):
 
 def test_the_message_names_what_the_text_shows():
     assert "For Korean, pass --lang ko." in refusal(["오늘 TED 강연을 들었어요"])
-    assert "--lang ipa" in refusal(["ˈʃɪp", "t͡ʃaːɾ", "ma˥˩"])
-    assert "--lang ipa" not in refusal(["Ɛnnɛ mekɔ sukuu, na ɔno nso bɛkɔ"])  # Akan's own letters
+    assert "If it is IPA" in refusal(["ˈʃɪp", "t͡ʃaːɾ", "ma˥˩"])
+    assert "If it is IPA" not in refusal(["Ɛnnɛ mekɔ sukuu, na ɔno nso bɛkɔ"])  # Akan's letters
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_the_message_names_what_the_text_shows():
         ("yoruba/test", "Pass --lang CODE"),
         ("multicast/jinghpaw", "Pass --lang CODE"),
         ("multicast/persian", "Pass --lang CODE"),
-        ("tusom/test", "--lang ipa"),
+        ("tusom/test", "If it is IPA, pass --lang ipa"),
         ("pansori/test", "--lang ko"),
         ("an4", None),
         ("timit-sample", None),

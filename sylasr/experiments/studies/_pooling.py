@@ -51,7 +51,7 @@ def run_pooled(config: Config, pool: Pool, problems: Problems) -> list[Row]:
     write_text(lexicon, "".join(lines))
     device = choose_device(config.device)
     job = TrainingJob(
-        lang=config.corpus.lang,
+        lang=config.corpus.lang or "en",
         lexicon=lexicon,
         features=config.features,
         units=config.units,

@@ -45,7 +45,7 @@ class Cutter:
         guide: A trained model of the same phones. Without one, the English model serves for its
             own phones, and otherwise a rough model is trained on the speech itself.
         sample_rate: Of the rough model's features.
-        uses_garbage: Whether training takes utterances with unknown words, and reports those itself.
+        uses_garbage: Whether training keeps utterances with unknown words, and names those itself.
     """
 
     language: Language
