@@ -13,6 +13,7 @@ from ._languages import (
 )
 from ._lexicon import SILENCE_UNIT, Lexicon
 from ._likeness import nearest, nearest_parts
+from ._not_english import require_english
 from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation, pronounced
 from ._rules import Rules, read_rules

@@ -52,8 +52,11 @@ class Transcripts:
     def of_words(
         cls, session: Session, texts: Texts, compiler: GraphCompiler | None = None
     ) -> "Transcripts":
-        """The items that fit their transcripts. The others are reported."""
-        compiler = compiler or session.compiler(vocabulary_of(texts))
+        """The items that fit their transcripts. The others are reported.
+
+        Garbage stands for a word that has no pronunciation.
+        """
+        compiler = (compiler or session.compiler(vocabulary_of(texts))).with_garbage()
         read = partial(read_words, compiler)
         return cls(session, texts, compiler.transcript, read).fitting(texts)
 
@@ -135,7 +138,10 @@ def vocabulary_of(texts: Mapping[Any, Sequence[str]]) -> list[str]:
 
 @own_threads()
 def force_align(session: Session, language: Language | None = None) -> dict[str, Alignment]:
-    """Align short utterances with their own transcripts, by id."""
+    """Align short utterances with their own transcripts, by id.
+
+    These serve as references, so one that would lack a word's phones is reported and left out.
+    """
     language = language or session.model.language
     texts = {
         item: words
@@ -147,13 +153,16 @@ def force_align(session: Session, language: Language | None = None) -> dict[str,
     return {item.utterance.id: alignment for item, alignment in aligned.items()}
 
 
-def spoken_words(utterance: Utterance, language: Language, problems: Problems) -> list[str]:
-    """Give its words. If one cannot be pronounced, it is reported and none are given.
+def spoken_words(
+    utterance: Utterance, language: Language, problems: Problems, uses_garbage: bool = False
+) -> list[str]:
+    """Give its words. Without `uses_garbage`, an unknown one is reported and none are given.
 
     A turn of only a laugh or another note has none, and that is no fault.
     """
     words = language.words(utterance.supervision.text)
-    if unknown := language.unknown(words):
+    unknown = [] if uses_garbage else language.unknown(words)
+    if unknown:
         problems.report(utterance.name, no_pronunciation(language, unknown, ", so it is left out"))
     elif not (words or language.words_and_notes(utterance.supervision.text)):
         problems.report(utterance.name, "its transcript has no words. Write them in.")
