@@ -295,6 +295,10 @@ class Language:
             return variant
         return pronounced([*map(self.phone_set.respelt, variant.written)], variant.probability)
 
+    def with_spelt_words(self, texts: Iterable[str]) -> "Language":
+        """A copy with the texts' unlisted words, if it says words from their spelling."""
+        return self
+
     def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
         """A copy that has guessed what it can of the unknown words, and those guesses."""
         from ._letter_to_sound import LetterToSound  # numba would slow --help

@@ -58,9 +58,8 @@ class SpeltLanguage(Language):
         Args:
             transcribed: More pronunciations to learn from.
         """
-        words = dict.fromkeys(word for text in texts for word in self.words(text))
-        entries = {} if self.speller.is_last_resort else self._entries(words, self._in_own_alphabet)
-        language = self._with_spelt(entries)
+        words = () if self.speller.is_last_resort else self._words_of(texts)
+        language = self._with_spelt(self._entries(words, self._in_own_alphabet))
         said = [*(each.written for each in language.lexicon.pronunciations()), *transcribed]
         tones = TONE_ACCENTS if self.speller.accents_are_tones else ""
         tones += DIGITS if self.code == IPA and not self.lexicon.entries else ""
@@ -122,6 +121,11 @@ class SpeltLanguage(Language):
         """Words that were spelt must not cut up others, or a text would read differently later."""
         return not (is_piece and self._is_as_spelt(headword))
 
+    def with_spelt_words(self, texts: Iterable[str]) -> Language:
+        if self.speller.is_last_resort:
+            return self
+        return self._with_spelt(self._entries(self._words_of(texts), self._in_own_phones))
+
     def with_guesses(self, words: Iterable[str]) -> tuple[Language, Entries]:
         """Give a copy with the unknown words, and those of them that are not simply as spelt.
 
@@ -138,6 +142,10 @@ class SpeltLanguage(Language):
             if self.speller.is_last_resort or variants[0].written != self._spell(word):
                 guesses[word] = variants
         return language._with_spelt(entries), guesses  # noqa: SLF001
+
+    def _words_of(self, texts: Iterable[str]) -> list[str]:
+        words = {word for text in texts for word in self.words(text)}
+        return sorted(words, key=lambda word: (folded(word), word))
 
     def _spell(self, word: str) -> Symbols:
         return self.speller.spell(word).symbols if len(word) <= _LONGEST_WORD else ()
