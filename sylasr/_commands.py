@@ -139,7 +139,8 @@ def decode_command(args: Namespace) -> list[Problem]:
 def align_command(args: Namespace) -> list[Problem]:
     config = _config(args, "align", *_PLACES)
     align = _placed(sylasr.align, config, output=args.output, options=config.align)
-    done = align(args.corpus, args.model, lexicon=args.lexicon, by_recording=args.by_recording)
+    align = partial(align, lang=args.lang, lexicon=args.lexicon, spelling=args.spelling)
+    done = align(args.corpus, args.model, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be aligned. Mend the problems above.")
     require(done.counts.results, "no result could be written. Mend the problems above.")
     log.info("%s", done.summary(args.output))
@@ -149,7 +150,8 @@ def align_command(args: Namespace) -> list[Problem]:
 def syllabify_command(args: Namespace) -> list[Problem]:
     config = _config(args, "syllabify", *_PLACES)
     syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
-    done = syllabify(args.corpus, args.model, drawing=args.draw, by_recording=args.by_recording)
+    syllabify = partial(syllabify, lang=args.lang, drawing=args.draw)
+    done = syllabify(args.corpus, args.model, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
     log.info("%s", done.summary(args.output))
     return done.problems

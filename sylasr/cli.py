@@ -131,11 +131,15 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     syllabify = command("syllabify", summary, "syllabify.method=hull_f1")
     for each in (align, syllabify):
         each.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
-        each.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
+        summary = "default: the English model or, with another --lang, the multilingual one"
+        each.add_argument("-m", "--model", metavar="MODEL", help=summary)
         each.add_argument("-o", "--output", required=True, metavar="DIR", help="for the results")
+        summary = "any ISO 639 code, und if there is none, or ipa for text in IPA"
+        each.add_argument("--lang", metavar="CODE", help=summary)
         summary = "write one file for each recording, at its audio's own path below DIR"
         each.add_argument("--by-recording", action="store_true", help=summary)
     align.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
+    align.add_argument("--spelling", metavar="FILE", help="lines of: letters, a tab, their sounds")
     syllabify.add_argument("--draw", metavar="FILE", help="a picture of the trained template")
 
     check = command("check", "List labelled syllables, the likeliest mistakes first.")

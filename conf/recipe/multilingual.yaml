@@ -13,6 +13,7 @@ train:
 
 recipe:
   pool:
+    share: 1.0
     sounds: [p, b, t, d, k, ɡ, ʔ, pʰ, tʰ, kʰ, t͡s, t͡ʃ, d͡ʒ, f, v, θ, ð, s, z, ʃ, ʒ, x, h,
              m, "n", ɲ, ŋ, l, r, ɹ, j, w, i, ɪ, e, ɛ, æ, a, ɑ, ə, ɚ, ɨ, ɔ, o, ʊ, u]
     corpora:

@@ -1,8 +1,10 @@
 """Languages, phone sets, lexicons and syllabification. Private."""
 
+from ._english import English
 from ._language import Language, Phones, RuleLanguage
 from ._languages import (
     LANGUAGES,
+    is_same_code,
     language_class,
     language_code,
     language_of,

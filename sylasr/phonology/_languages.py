@@ -81,7 +81,12 @@ def language_code(given: str) -> str:
         f"the language must be an ISO 639 code of two or three letters, such as en or swa, not "
         f"{given!r}. Use {UNNAMED} if it has none, or {IPA} for text in IPA.",
     )
-    return next((each for each in LANGUAGES if usual_code(each) == usual_code(code)), code)
+    return next((each for each in LANGUAGES if is_same_code(each, code)), code)
+
+
+def is_same_code(one: str, other: str) -> bool:
+    """Tell whether two codes name one language, as `sw` and `swa` do."""
+    return usual_code(one) == usual_code(other)
 
 
 def language_class(code: str, phone_set: PhoneSet, model: object = "the model") -> type[Language]:

@@ -28,10 +28,11 @@ from sylasr.corpus import (
 from sylasr.engines import BestPath, Pruning, get_engine
 from sylasr.features import BANDS, BLOCK_SECONDS, Stored, holds_notes, hull_syllables
 from sylasr.graphs import SYLLABLE, Graph, check_drawing
-from sylasr.models import Model, open_model
+from sylasr.models import Model
 from sylasr.phonology import phones_of
 from sylasr.search import Alignment, Recogniser, Session, joined, read_phones, with_times
 from sylasr.units import UNKNOWN
+from ._choosing import choose_model
 from ._summary import files_lines, turns_and_utterances
 from ._template import GARBAGE_MARK, Template
 
@@ -115,6 +116,7 @@ def syllabify(
     *,
     output: PathLike | None = None,
     by_recording: bool = False,
+    lang: str | None = None,
     drawing: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
@@ -142,7 +144,7 @@ def syllabify(
     if options.method in BANDS:
         heard = _by_hull(utterances, BANDS[options.method], problems)
     else:
-        model = open_model(model, device)
+        model, lent_to = choose_model(model, device, lang)
         searcher = get_engine(engine, model.device)
         session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
         heard = _timed(session, _search(session, options, drawing))

@@ -38,6 +38,7 @@ def run_pooled(config: Config, pool: Pool, problems: Problems) -> list[Row]:
         texts = [each.supervision.text for each in heard]
         table = _table(corpus.spelling, folder / "spelling" / f"{name}.txt")
         language = make_language(corpus.lang, spelling=table, texts=texts)
+        language, _ = language.with_guesses(word for t in texts for word in language.words(t))
         respelt = _Respeller(language, pool.sounds, words)
         kept = [
             _with_text(each, text) for each in heard if (text := respelt(each.supervision.text))

@@ -1,27 +1,33 @@
-"""Chooses the model and the language, and fits a lent model to the corpus."""
+"""The fitting of a lent model to the corpus that it is to align."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from sylasr._base import PathLike, Problems, log
-from sylasr.corpus import Utterance
+from sylasr._base import log
+from sylasr.corpus import Corpus, Utterance
 from sylasr.features import Stored
-from sylasr.models import MULTILINGUAL, Model, borrowed_model, open_model
-from sylasr.phonology import Language, make_language, require_english
+from sylasr.phonology import Language
 from sylasr.search import Session, search_transcripts
 from sylasr.training import fit_to_speech
 from ._hearing import with_own_voice
-from ._turns import Turn, seconds_of
+from ._turns import Corrected, Turn, seconds_of
 
 _PASSES = 2
 _MOST_SECONDS = 900  # of speech that is fitted to
 _PENALTY = 200.0  # nats. A phone that is not yet learnt must not be taken for garbage
 
 
+def written_texts(corpus: Corpus, corrections: Mapping[str, Corrected] | None) -> list[str]:
+    """Give all that is to be read, from which a language's phones are learnt."""
+    corrected = (word for each in (corrections or {}).values() for word in each.words)
+    return [*corpus.texts, *(word.label.symbol for word in corrected)]
+
+
 def fit_to_turns(
-    turns: Iterable[Turn], language: Language, open_session: Callable[[Sequence[Utterance]], Session]
+    turns: Iterable[Turn],
+    language: Language,
+    open_session: Callable[[Sequence[Utterance]], Session],
 ) -> None:
     """Change the model that `open_session` listens with, by a sample of the turns."""
     sample = list(map(with_own_voice, _sample(turns)))

@@ -7,11 +7,14 @@ from sylasr._base import PathLike, Problems, track
 from sylasr._base.threads import own_threads
 from sylasr.corpus import Corpus, CorpusLike, Output, Utterance, open_corpus
 from sylasr.engines import get_engine
-from sylasr.models import Model, open_model
+from sylasr.models import Model, borrowed_model
+from sylasr.phonology import make_language, require_english
 from sylasr.search import Session
+from .._choosing import choose_model
 from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
 from ._hearing import Hearing, with_own_voice
+from ._lending import fit_to_turns, written_texts
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
@@ -32,7 +35,9 @@ def align(
     *,
     output: PathLike | None = None,
     by_recording: bool = False,
+    lang: str | None = None,
     lexicon: PathLike | None = None,
+    spelling: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     options: AlignOptions | None = None,
@@ -43,10 +48,13 @@ def align(
     """Align recordings of any length with their transcripts.
 
     Args:
-        model: A model or its folder. By default the English one.
+        model: A model or its folder. By default the English one or, with another `lang`, the
+            multilingual one.
         output: A folder for the files. By default none are written. Each is written when it is
             done, and unless the model is one in memory, a second call does only what is left.
         by_recording: Whether each recording gives one result, at its audio's own path and stem.
+        lang: As for `train`. A model of another language is lent to it, and adapted to the corpus.
+        spelling: A table from letters to sounds, as for `train`.
         lexicon: Words to add to the model's lexicon, or to say otherwise.
         part: Of a corpus that has parts. By default all of them.
         tiers: The names of those that hold speech, in files with tiers. By default a guess.
@@ -63,10 +71,21 @@ def align(
         opened, corrections = read_corrections(opened, by_recording, files, tiers or (), options)
     else:
         say_if_redone(opened)
-    loaded = open_model(model, device).hearing_tones()
+    if model is None and not (lang or lexicon or spelling) and options.input == "words":
+        require_english(written_texts(opened, corrections), opened.source)
+    loaded, lent_to = choose_model(model, device, lang, bool(spelling))
+    if lent_to:
+        written = written_texts(opened, corrections)
+        language = make_language(
+            lent_to, lexicon, spelling=spelling, texts=written, written_as=options.input
+        )
+        loaded = borrowed_model(loaded, language)
+    else:
+        language = loaded.language.with_lexicon(lexicon)
+        loaded = loaded.hearing_tones()
     searcher = get_engine(engine, loaded.device)
-    texts = read_texts(opened, corrections, loaded.language.with_lexicon(lexicon), options.input)
-    settings = by_recording, type(searcher).__name__, loaded.device.type
+    texts = read_texts(opened, corrections, language, options.input)
+    settings = by_recording, type(searcher).__name__, loaded.device.type, lent_to
     records = Records.open(output, cache_dir, model, texts.language, options, settings)
 
     def open_session(utterances: Sequence[Utterance]) -> Session:
@@ -81,6 +100,8 @@ def align(
     heard = list(map(with_own_voice, heard))
     parts = filter(None, (loose_part(turn, options) for turn in heard))
     if heard:
+        if lent_to:
+            fit_to_turns(texts.turns.values(), texts.language, open_session)
         session = open_session([turn.utterance for turn in (*heard, *parts)])
         hearing = Hearing(session, heard, texts.language, options)
     for batch in track(list(_batches(results.turns)), "Writing"):
