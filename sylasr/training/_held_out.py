@@ -174,10 +174,18 @@ class HeldOut:
     """
 
     def __init__(
-        self, utterances: Sequence[Utterance], language: Language, training: FeatureStore
+        self,
+        utterances: Sequence[Utterance],
+        language: Language,
+        training: FeatureStore,
+        uses_garbage: bool,
     ) -> None:
         problems = _quiet()
-        said = {u: words for u in utterances if (words := spoken_words(u, language, problems))}
+        said = {
+            each: words
+            for each in utterances
+            if (words := spoken_words(each, language, problems, uses_garbage))
+        }
         share = own_share(list(said))
         self._store = FeatureStore(
             share, training.options, training.cache, problems, training.prior
@@ -189,6 +197,8 @@ class HeldOut:
             log.warning("%d held-out utterance(s) cannot be used, such as %s", lost, faults[0])
         if self.count:
             log.info("Holding out %d utterances, to measure on.", self.count)
+        if unknown := language.unknown(word for words in said.values() for word in words):
+            log.info("In them, garbage stands for %d word(s) with no pronunciation.", len(unknown))
 
     def _transcripts(self, training: Session) -> Transcripts:
         session = Session(training.model, self._store, training.engine, _quiet())
