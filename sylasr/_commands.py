@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import sylasr
 from sylasr import _base, experiments
 from sylasr._base import Problem, Problems, SylasrError, log, require
+from sylasr.phonology import SpeltLanguage
 
 Result = TypeVar("Result")
 _PLACES = "engine", "device", "corpus.part", "corpus.tiers", "cache_dir"
@@ -73,7 +74,8 @@ def train_command(args: Namespace) -> list[Problem]:
     source = args.source or config.train.adapt
     output = Path(args.output).resolve()
     replaced = output, output / "lexicon.txt", output / "variant_rules.txt"
-    for each in (source, args.lexicon, config.train.variant_rules, config.train.align_with):
+    files = args.lexicon, args.spelling, config.train.variant_rules
+    for each in (source, *files, config.train.align_with):
         require(
             not each or Path(each).resolve() not in replaced,
             f"{each} is an input. Give -o another folder.",
@@ -85,6 +87,7 @@ def train_command(args: Namespace) -> list[Problem]:
         args.corpora,
         lang=args.lang,
         lexicon=args.lexicon,
+        spelling=args.spelling,
         features=config.features,
         units=config.units,
         hmms=config.model,
@@ -100,6 +103,11 @@ def train_command(args: Namespace) -> list[Problem]:
         spare = cache_folder(config.cache_dir) / "unsaved" / f"{output.name}-{os.getpid()}"
         trained.model.save(spare)
         raise SylasrError(f"{error} The model is kept in {spare}.") from error
+    if isinstance(trained.model.language, SpeltLanguage):
+        log.info(
+            "The pronunciations are in %s. To correct them, edit a copy and give it to --lexicon.",
+            Path(args.output, "lexicon.txt"),
+        )
     log.info("Saved. Next: sylasr decode CORPUS -m %s", args.output)
     return trained.problems
 
@@ -189,7 +197,8 @@ def score_command(args: Namespace) -> list[Problem]:
 def g2p_command(args: Namespace) -> list[Problem]:
     lines = _base.decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
-    done = sylasr.g2p(words, args.lang, form=args.form or "phones", lexicon=args.lexicon)
+    form = args.form or "phones"
+    done = sylasr.g2p(words, args.lang, form=form, lexicon=args.lexicon, spelling=args.spelling)
     require(done.rows, "no word could be pronounced. Give one on each line of standard input.")
     print("".join(f"{word}\t{said}\n" for word, said in done.rows), end="", flush=True)
     return done.problems
@@ -230,6 +239,7 @@ def report_command(args: Namespace) -> list[Problem]:
 
 def validate_command(args: Namespace) -> list[Problem]:
     chosen = _chosen(args)
-    done = sylasr.validate(args.corpus, args.model, lang=args.lang, lexicon=args.lexicon, **chosen)
+    validate = partial(sylasr.validate, lang=args.lang, lexicon=args.lexicon, **chosen)
+    done = validate(args.corpus, args.model, spelling=args.spelling)
     print(done.to_text(), end="", flush=True)
     return done.problems

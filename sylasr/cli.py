@@ -16,7 +16,7 @@ from pathlib import Path
 import sylasr
 from sylasr import _commands, experiments
 from sylasr._base import SylasrError, guarding_inputs, log, require
-from sylasr.phonology import LANGUAGES, RuleLanguage
+from sylasr.phonology import LANGUAGES
 
 __all__ = ["main"]
 
@@ -24,6 +24,8 @@ _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
 _OVERRIDE = re.compile(r"\+*[\w./@]+=|~[\w./@]+(=|$)")
 _MODEL = "default: the English model that comes with sylasr"
+_LANG = "any ISO 639 code, such as swa; und if there is none; ipa for text in IPA"
+_SPELLING = "lines of: letters phone ...; or an orthography profile"
 _CORPUS = (
     "a folder tree of audio or video (with same-named transcripts, such as .txt, .TextGrid, "
     ".eaf or .srt), "
@@ -93,8 +95,6 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=sylasr.__version__)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    codes = list(LANGUAGES)
-    by_rule = ", ".join(code for code in codes if issubclass(LANGUAGES[code], RuleLanguage))
 
     def command(name: str, summary: str, example: str = "") -> argparse.ArgumentParser:
         epilog = example and f"Trailing key=value arguments change settings, as in: {example}"
@@ -108,7 +108,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     train = command("train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
     train.add_argument("corpora", nargs="+", metavar="CORPUS", help=_CORPUS)
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
-    train.add_argument("--lang", choices=codes, help=f"{by_rule} needs no lexicon")
+    train.add_argument("--lang", metavar="CODE", help=_LANG)
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
     train.add_argument("--from", dest="source", metavar="MODEL", help="one to adapt, or english")
 
@@ -155,11 +155,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     score.add_argument("hypotheses", metavar="HYP", help="lines of: ID word word ...")
     score.add_argument("--against", metavar="HYP", help="other hypotheses, for a sign test")
     score.add_argument("--unit", choices=["auto", "word", "syllable"], default="auto")
-    score.add_argument("--lang", choices=codes, help="reads digits out; by default a guess")
+    score.add_argument("--lang", metavar="CODE", help="reads digits out; by default a guess")
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")
-    g2p.add_argument("--lang", choices=codes)
-    g2p.add_argument("--lexicon", metavar="FILE", help=f"replaces CMUdict; {by_rule}: exceptions")
+    g2p.add_argument("--lang", metavar="CODE", help=_LANG)
+    g2p.add_argument("--lexicon", metavar="FILE", help="replaces CMUdict, or lists exceptions")
     forms = g2p.add_mutually_exclusive_group()
     summaries = {form: text for each in LANGUAGES.values() for form, text in each.forms.items()}
     del summaries["phones"]
@@ -176,9 +176,12 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
 
     validate = command("validate", "List a corpus's problems.", "corpus.part=train")
     validate.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
-    validate.add_argument("--lang", choices=codes, help="default: told from the script")
+    validate.add_argument("--lang", metavar="CODE", help=_LANG)
     validate.add_argument("--lexicon", metavar="FILE", help="default: the corpus's, or CMUdict")
     validate.add_argument("-m", "--model", metavar="MODEL", help="check against its lexicon")
+
+    for each in (train, g2p, validate):
+        each.add_argument("--spelling", metavar="FILE", help=_SPELLING)
 
     run = command("run", "Run a recipe.", "recipe=an4 corpus.dir=DIR exp_dir=DIR")
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over each key=a,b,c")

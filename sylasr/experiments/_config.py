@@ -24,6 +24,7 @@ class CorpusOptions:
     unseen_text: bool = False
     one_in: int = 1
     tiers: list[str] | None = None
+    spelling: str | None = None
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class RecipeData:
     lm: Path | None
     unused: list[Entry] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
+    spelling: Path | None = None
 
 
 def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> RecipeData:
@@ -108,7 +109,8 @@ def recipe_data(options: CorpusOptions, cache: Path, problems: Problems) -> Reci
     paths = (folder / name for name in options.train)
     sources = list(dict.fromkeys(path if path.is_dir() else path.parent for path in paths))
     lm = locate(options.lm) if options.lm else None
-    return RecipeData(train[:: options.one_in], tests, lexicon, lm, unused, sources)
+    spelling = locate(options.spelling) if options.spelling else None
+    return RecipeData(train[:: options.one_in], tests, lexicon, lm, unused, sources, spelling)
 
 
 def _without_sentences(train: list[Entry], test: list[Entry]) -> list[Entry]:

@@ -157,6 +157,7 @@ class Experiment:
             tiers=self._config.corpus.tiers,
             lang=config.corpus.lang or "en",
             lexicon=self.data.lexicon,
+            spelling=self.data.spelling,
             features=config.features,
             units=config.units,
             hmms=config.model,

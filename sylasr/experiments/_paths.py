@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 _PATH_KEYS = {"exp_dir", "cache_dir", "recipe.model", "modular.confusions", "neural.encoder"}
-_PATH_KEYS |= {f"corpus.{key}" for key in ("dir", "url", "lexicon", "lm")}
+_PATH_KEYS |= {f"corpus.{key}" for key in ("dir", "url", "lexicon", "spelling", "lm")}
+_IN_CORPUS = "corpus.lm", "corpus.lexicon", "corpus.spelling"
 _PATH_KEYS |= {f"train.{key}" for key in ("align_with", "variant_rules", "adapt")}
 _PATH_KEYS |= {"train.held_out_corpus", "train.tensorboard", "hydra.run.dir", "hydra.sweep.dir"}
 _QUOTED = re.compile(r"""(["']).*\1""")
@@ -40,7 +41,7 @@ def quoted_choices(overrides: Sequence[str]) -> list[str]:
     result = []
     for override in overrides:
         key, _, value = override.partition("=")
-        folders = ["", *corpora] if key in ("corpus.lm", "corpus.lexicon") else [""]
+        folders = ["", *corpora] if key in _IN_CORPUS else [""]
         if key.lstrip("+") not in _PATH_KEYS or key.startswith("hydra.") or _exists(value, folders):
             result.append(quoted(override))
         else:

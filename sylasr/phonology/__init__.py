@@ -16,6 +16,7 @@ from ._likeness import nearest, nearest_parts
 from ._not_english import require_english
 from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation, pronounced
+from ._reports import lexicon_text, report_inventory, report_sources
 from ._rules import Rules, read_rules
 from ._sounds import sounds_of
 from ._spelt_language import SpeltLanguage
@@ -43,4 +44,4 @@ from ._text import UNSPACED, folded, longest_word, tokens
 from ._transcription import read_transcription
 from ._unit_lexicon import UnitLexicon
 from ._variants import Variation
-from .spelling import IPA, UNNAMED, Speller
+from .spelling import IPA, UNNAMED, Speller, read_numbers

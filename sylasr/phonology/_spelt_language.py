@@ -1,6 +1,7 @@
 """Any language whose unlisted words are said from their spelling."""
 
 import re
+import unicodedata
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from ._lexicon import Lexicon
 from ._likeness import distance, nearest_parts
 from ._marks import DIGITS
 from ._notes import is_event
+from ._phone_set import english_alphabet
 from ._pronunciation import Entries, pronounced
 from ._rules import Symbols
 from ._sounds import sounds_of
@@ -68,17 +70,14 @@ class SpeltLanguage(Language):
         return replace(language, syllabifier=syllabifier)
 
     def ipa(self, phone: str) -> str:
-        speller = self.speller
-        if speller.code == IPA or (speller.in_ipa and not speller.table and self.spelt):
-            is_own = speller.code == IPA or phone in self._spelt_phones
-            if is_own and sounds_of(phone):
-                return phone
-        if not speller.in_ipa and phone in self._spelt_phones and not _PLAINLY_IPA.search(phone):
-            # Where y is no glide, j is.
-            has_glide = "y" in self.phone_set.phones and "y" not in self.phone_set.vowels
-            if phone != "j" or has_glide:
-                return letter_ipa(phone, phone in self.phone_set.vowels)
-        return super().ipa(phone)
+        phone_set = self.phone_set
+        if self.code == IPA and sounds_of(phone):
+            return phone
+        if self.speller.in_ipa or _PLAINLY_IPA.search(phone):
+            return super().ipa(phone)
+        has_glide_y = "y" in phone_set.phones and "y" not in phone_set.vowels
+        is_glide = phone == "j" and not has_glide_y and phone not in phone_set.vowels
+        return phone if is_glide else letter_ipa(phone, phone in phone_set.vowels)
 
     def words(self, text: str) -> list[str]:
         return [word for word in self.words_and_notes(text) if not self.is_note(word)]
@@ -179,13 +178,6 @@ class SpeltLanguage(Language):
         return replace(self, lexicon=lexicon, spelt=self.spelt | entries.keys())
 
     @cached_property
-    def _spelt_phones(self) -> frozenset[str]:
-        """The phones of the words that are as the speller has them."""
-        own = filter(self._is_as_spelt, self.lexicon.entries)
-        symbols = {symbol for word in own for symbol in self._spell(word)}
-        return frozenset(self.phone_set.plain(symbols))
-
-    @cached_property
     def _readings(self) -> dict[str, str]:
         return {phone: ipa for phone in self.phone_set.phones if (ipa := self.ipa(phone))}
 
@@ -195,29 +187,32 @@ class SpeltLanguage(Language):
 
     def _in_own_alphabet(self, symbols: Symbols) -> Symbols:
         """Write each sound that the user's lexicon has as that does. A table is left as it is."""
-        if not self.lexicon.entries or self.speller.table or self.code == IPA:
+        speller = self.speller
+        if not self.lexicon.entries or speller.table or not speller.in_ipa or self.code == IPA:
             return symbols
-        if self.phone_set.stress_marks:  # an alphabet for English, which can take no more phones
+        if english_alphabet(self.phone_set.phones):  # which can take no more phones
             return self._in_own_phones(symbols)
 
         def label(symbol: str) -> str:
-            if self.phone_set.base(symbol) in self.phone_set.phones:
+            if self._readings.get(symbol) == symbol or _accents(symbol):
                 return symbol
-            sound = self._sound(symbol)
-            same = (phone for phone, ipa in self._readings.items() if not distance(sound, ipa))
-            has_tone = letter_ipa(symbol) and symbol != self.phone_set.base(symbol)
-            return symbol if has_tone or self.speller.accents_are_tones else next(same, symbol)
+            same = (phone for phone, ipa in self._readings.items() if not distance(symbol, ipa))
+            return next(same, symbol)
 
         return tuple(map(label, symbols))
 
     def _in_own_phones(self, symbols: Symbols) -> Symbols:
+        """Give the nearest that the phone set has. Empty if nothing is known of some sound."""
+        phone_set = self.phone_set
         fitted: list[str] = []
         for symbol in symbols:
-            phone = self.phone_set.base(symbol)
-            if not phone or phone in self.phone_set.phones:
+            phone = phone_set.base(symbol)
+            if not phone or phone in phone_set.phones:
                 fitted.append(symbol)
             elif (sound := self._sound(phone)) and self._readings:
-                fitted += nearest_parts(sound, self._readings)
+                first, *others = nearest_parts(sound, self._readings)
+                toned = unicodedata.normalize("NFC", first + _accents(symbol))
+                fitted += [toned if phone_set.base(toned) == first else first, *others]
             elif not phone.isdigit():
                 return ()
         return tuple(fitted)
@@ -233,3 +228,7 @@ class SpeltLanguage(Language):
                 word = part[slice(*core(part, _IPA_MARKS))].strip(HYPHENS)
                 if any(map(str.isalnum, word)) and not self.lexicon.is_silence(word):
                     yield word
+
+
+def _accents(symbol: str) -> str:
+    return "".join(each for each in unicodedata.normalize("NFD", symbol) if each in TONE_ACCENTS)

@@ -16,7 +16,7 @@ from sylasr.graphs import Graph, NgramModel
 from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
-from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar, with_words_of
 from ._recognition import Recogniser
 from ._session import Session
 from .modular._confusions import Confusions
@@ -87,6 +87,7 @@ class SessionDecoder:
             lm is None or not phones,
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
+        model = with_words_of(lm, model)
         self.grammar = None if phones else choose_grammar(model, options, lm)
         self._search: Callable[[Session], Decoded]
         if modular is not None:

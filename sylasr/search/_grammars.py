@@ -1,7 +1,8 @@
 """What a decoder searches: its settings, and the model's grammar or one from a user's file."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from sylasr._base.limits import ALTERNATIVES, NGRAMS, within
 from sylasr.corpus import read_table
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import Model, one_spelling, word_model, written_syllable_model
-from sylasr.phonology import LANGUAGES, Language
+from sylasr.phonology import LANGUAGES, Language, SpeltLanguage
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")
 WORD_GRAPHS = ("words", "word_loop", *LIST_GRAPHS)
@@ -95,6 +96,21 @@ class Grammar:
 
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
         return model.language.joined([self.words[label - 1] for label in labels])
+
+
+def with_words_of(lm: PathLike | NgramModel | None, model: Model) -> Model:
+    """Give a model that has spelt the new words of a language model, if its language can."""
+    if lm is None or not isinstance(model.language, SpeltLanguage):
+        return model
+    if isinstance(lm, NgramModel):
+        texts: Iterable[str] = lm.vocabulary
+    elif graphs.is_arpa(text := read_text(lm)):
+        texts = NgramModel.from_arpa(text, lm).vocabulary
+    else:
+        texts = text.split("\n")
+    extended = copy.copy(model)
+    extended.language = model.language.with_spelt_words(texts)
+    return extended
 
 
 def choose_grammar(

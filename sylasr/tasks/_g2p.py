@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sylasr._base import PathLike, Problem, Problems, log, require
-from sylasr.phonology import make_language, no_pronunciation, require_english
+from sylasr.phonology import make_language, no_pronunciation, report_sources, require_english
 
 _NOTE_PHONE = "spn"  # as `align` shows a note
 
@@ -23,23 +23,26 @@ def g2p(
     *,
     form: str = "phones",
     lexicon: PathLike | None = None,
+    spelling: PathLike | None = None,
 ) -> Pronunciations:
     """The usual pronunciation of each word. Words with spaces between are said in one breath.
 
     They are read as a transcript is. Notes are left out, and one that stands alone is `spn`.
 
     Args:
-        lang: As for `train`.
-        form: `phones`, `demisyllables`, or one of the language's own: see `sylasr g2p --help`.
+        lang, spelling: As for `train`.
+        form: `phones`, `syllables`, `demisyllables`, or one of the language's own: see
+            `sylasr g2p --help`.
         lexicon: In place of CMUdict or, for a language with spelling rules, a list of exceptions.
     """
     texts = [words] if isinstance(words, str) else list(words)
-    if not (lang or lexicon):
+    if not (lang or lexicon or spelling):
         require_english(texts, "the word list")
     lang = lang or "en"
-    language = make_language(lang, lexicon)
+    language = make_language(lang, lexicon, spelling=spelling, texts=texts)
     forms = ", ".join(language.forms)
     require(form in language.forms, f"with --lang {lang}, choose from {forms}, not {form}")
+    report_sources(language, texts)
     phrases = list(map(language.words, texts))
     language, guesses = language.with_guesses(word for phrase in phrases for word in phrase)
     if guesses:

@@ -52,7 +52,7 @@ class TextGraphs(TrainingGraphs):
         engine: str = "auto",
     ) -> None:
         require(not isinstance(texts, str), "texts is a list of transcripts, not one string")
-        language = model.language if model else make_language(lang, lexicon)
+        language = model.language if model else make_language(lang, lexicon, texts=texts)
         if model is None:
             written = (word for text in texts for word in language.words(text))
             language, _ = language.with_guesses(written)

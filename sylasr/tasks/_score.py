@@ -18,7 +18,7 @@ from sylasr.corpus import (
     read_transcripts,
     speaker_in,
 )
-from sylasr.phonology import LANGUAGES, Language, language_of
+from sylasr.phonology import LANGUAGES, Language, language_code, language_of, read_numbers
 from sylasr.scoring import ErrorCounts, bootstrap_interval, count_all, scored_tokens, sign_test
 
 Text = str | Sequence[str]
@@ -75,7 +75,7 @@ def score(
             the references' script or words show.
     """
     require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
-    require(lang in (None, *LANGUAGES), f"the language must be one of {', '.join(LANGUAGES)}")
+    code = None if lang is None else language_code(lang)
     problems = Problems()
     reference, hypotheses = _numbered(reference, hypotheses)
     if isinstance(hypotheses, str | os.PathLike):
@@ -113,7 +113,11 @@ def score(
         language = language_of(" ".join(heard))
         single = language.writes_syllables and language.written_syllables(heard) == heard
         unit = "syllable" if single else "word"
-    by_utterance = count_all(*scored_tokens(texts, guesses, unit, LANGUAGES.get(lang or "")))
+    if code and code not in LANGUAGES:
+        texts = {key: read_numbers(text, code, False) for key, text in texts.items()}
+        guesses = {key: read_numbers(text, code, False) for key, text in guesses.items()}
+    reader = None if code is None else LANGUAGES.get(code, Language)
+    by_utterance = count_all(*scored_tokens(texts, guesses, unit, reader))
     by_speaker: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
     for key, counts in by_utterance.items():
         by_speaker[speakers[key]] += counts

@@ -20,6 +20,7 @@ def train(
     *,
     lang: str | None = None,
     lexicon: PathLike | None = None,
+    spelling: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     features: FeatureOptions | None = None,
@@ -36,10 +37,12 @@ def train(
     """Train a recogniser on one corpus or several.
 
     Args:
-        lang: The code of a registered language. `en` looks words up, and serves any other language
-            when it is given a lexicon. None is `en`, but refuses text that is plainly not English.
+        lang: Any ISO 639 code, `und` for a language that has none, or `ipa` for text in IPA. `en`
+            looks words up, and serves any other language when it is given a lexicon. None is `en`,
+            but refuses text that is plainly not English.
         lexicon: A pronouncing dictionary. By default the corpus's own if it has one, else CMUdict.
             For a language that is pronounced by rule, a list of exceptions.
+        spelling: A table of letters and their sounds, for the words that are in no lexicon.
         part: Of a corpus that has parts. By default `train`.
         tiers: As for `align`.
         features: By default MFCCs or, for cuts that have no audio, their stored fbanks.
@@ -54,9 +57,14 @@ def train(
     if isinstance(corpora, Sequence) and not isinstance(corpora, str) and not is_in_memory(corpora):
         sources = corpora
     require(sources, "train needs at least one corpus")
+    require(
+        not (spelling and options and options.adapt),
+        "a model that is adapted keeps its own spelling. Leave out --spelling, or --from.",
+    )
     job = TrainingJob(
         lang=lang or "en",
         lexicon=lexicon,
+        spelling=spelling,
         features=features or FeatureOptions(),
         units=units or UnitOptions(),
         hmms=hmms or HmmOptions(),
@@ -76,7 +84,7 @@ def train(
         if lexicon is None and opened[0].lexicon and len({each.lexicon for each in opened}) == 1:
             job.lexicon = opened[0].lexicon
             log.info("Using the corpus's lexicon, %s.", job.lexicon)
-        if not (lang or job.lexicon or job.options.adapt):
+        if not (lang or spelling or job.lexicon or job.options.adapt):
             for each in opened:
                 require_english(each.texts, each.source)
         utterances = [u for n, each in enumerate(opened) for u in each.utterances(True, f"{n}/")]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sylasr._base import PathLike, Problem, Problems, SylasrError, log, track
+from sylasr._base import PathLike, Problem, Problems, SylasrError, log, require, track
 from sylasr._base.threads import map_threads, own_threads
 from sylasr.corpus import (
     FBANK_TYPES,
@@ -23,7 +23,15 @@ from sylasr.corpus import (
 )
 from sylasr.features import BLOCK_SECONDS, FeatureOptions, unserved
 from sylasr.models import Model, open_model
-from sylasr.phonology import Language, language_of, make_language, no_pronunciation, require_english
+from sylasr.phonology import (
+    UNNAMED,
+    Language,
+    language_of,
+    make_language,
+    no_pronunciation,
+    report_sources,
+    require_english,
+)
 
 _SHORTEST_PHONE = 0.03  # seconds
 _SHORTEST_CLIP = 0.05
@@ -74,6 +82,7 @@ def validate(
     *,
     lang: str | None = None,
     lexicon: PathLike | None = None,
+    spelling: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
 ) -> Validation:
@@ -81,7 +90,8 @@ def validate(
 
     Args:
         model: Given, its lexicon is used, and `lexicon` adds to it.
-        lang, lexicon: As for `train`. By default, the language whose script most transcripts have.
+        lang, lexicon, spelling: As for `train`. By default, the language whose script most
+            transcripts have.
         part: Of a corpus that has parts. By default all of them.
         tiers: As for `align`.
     """
@@ -91,15 +101,19 @@ def validate(
     entries = listed.entries
     front_end = None
     if model is None:
-        lang = lang or _usual_code(listed.texts)
+        lang = lang or (UNNAMED if spelling else _usual_code(listed.texts))
         lexicon = lexicon or listed.lexicon
         if not (lang or lexicon):
             require_english(listed.texts, listed.source)
-        language = make_language(lang or "en", lexicon, problems=problems)
+        language = make_language(
+            lang or "en", lexicon, problems=problems, spelling=spelling, texts=listed.texts
+        )
     else:
+        require(not spelling, "a model keeps its own spelling. Leave out --spelling, or -m.")
         model = open_model(model, None)
         front_end = model.features
-        language = model.language.with_lexicon(lexicon, problems)
+        language = model.language.with_lexicon(lexicon, problems).with_spelt_words(listed.texts)
+    report_sources(language, listed.texts)
 
     recordings = [
         (group, open_utterances(group, problems, need_text=False)) for group in _recordings(entries)

@@ -18,7 +18,7 @@ from sylasr.corpus import Utterance, own_share
 from sylasr.engines import Engine
 from sylasr.features import FeatureOptions, FeatureStore, Stored, fingerprint
 from sylasr.models import Model, NetworkFactory, NeuralOptions, Target, load_model, model_folder
-from sylasr.phonology import Language, make_language
+from sylasr.phonology import Language, make_language, report_inventory, report_sources
 from sylasr.search import Alignment, Session, Transcripts, spoken_words, vocabulary_of
 from sylasr.units import HmmOptions, UnitOptions, Units
 from ._board import Curves, open_board
@@ -142,6 +142,8 @@ class TrainingJob:
             self.neural.check_device(self.device)
         source = self._source()
         self.language = self._language(utterances, source)
+        report_sources(self.language, (each.supervision.text for each in utterances))
+        report_inventory(self.language)
         if self.options.guess:
             self.language = with_guesses(self.language, utterances, problems)
         if any(map(is_long, utterances)):

@@ -242,7 +242,9 @@ def _with_marks_joined(symbols: Sequence[str]) -> Symbols:
     joined: list[str] = []
     for symbol in symbols:
         is_diacritic = all(unicodedata.category(c) == "Mn" or c in "ːˑʰʱʲʷˠˤʼ˞" for c in symbol)
-        phones = [n for n, each in enumerate(joined) if each.strip(TONE_LETTERS + STRESS_MARKS + ".")]
+        phones = [
+            n for n, each in enumerate(joined) if each.strip(TONE_LETTERS + STRESS_MARKS + ".")
+        ]
         if not is_diacritic:
             joined.append(symbol)
         elif phones:

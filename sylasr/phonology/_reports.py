@@ -1,0 +1,74 @@
+"""Tells the user where a language's pronunciations came from, and what was learnt from them."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from sylasr._base import log
+from ._language import Language
+from ._lexicon import Lexicon
+from ._spelt_language import SpeltLanguage
+from .spelling import IPA, LETTERS, RULES, TABLE, UNNAMED
+
+_MOST_NAMED = 20
+_MOST_SHOWN = 200  # phones or onsets
+
+
+def report_sources(language: Language, texts: Iterable[str]) -> None:
+    """Log how the words of the texts got their sounds, where that may be from their spelling."""
+    if not isinstance(language, SpeltLanguage):
+        return
+    speller = language.speller
+    names = {
+        TABLE: "by your spelling table",
+        RULES: "read as IPA" if language.code == IPA else f"by the rules for {language.code}",
+        LETTERS: "by their letters",
+    }
+    sources: Counter[str] = Counter()
+    unlisted: dict[str, str] = {}
+    words = dict.fromkeys(word for text in texts for word in language.words(text))
+    for word in dict.fromkeys(map(language.headword, words)):
+        if word in language.spelt:
+            spelt = speller.spell(word)
+            sources[" and ".join(names[each] for each in names if each in spelt.sources)] += 1
+            unlisted = dict.fromkeys(spelt.unlisted, word) | unlisted
+        else:
+            sources["from the lexicon" if language.base_forms(word) else "unlisted"] += 1
+    if not sources:
+        return
+    counts = ", ".join(f"{count} {source}" for source, count in sources.most_common())
+    log.info("Pronunciations of %d word(s): %s.", sources.total(), counts)
+    if speller.is_last_resort:
+        if sources["unlisted"]:
+            log.info("Your lexicon has its own conventions, so unlisted words are guessed from it.")
+    elif unlisted and (speller.table or speller.has_rules):
+        examples = [f"{letters} (in {word})" for letters, word in sorted(unlisted.items())]
+        log.warning(
+            "No rule has these letters, so they have their usual sounds: %s. Give them lines in a "
+            "table, with --spelling.",
+            _shortened(examples, _MOST_NAMED, ", "),
+        )
+    elif unlisted:
+        cause = "" if language.code == UNNAMED else f"No rules are known for {language.code}. "
+        log.info("%sWhere letters mislead, give their sounds with --spelling.", cause)
+
+
+def report_inventory(language: Language) -> None:
+    """Log its phones, its vowels and its onsets."""
+    phone_set = language.phone_set
+    onsets = sorted(filter(None, language.syllabifier.onsets), key=lambda each: (len(each), each))
+    log.info("Phones (%d): %s", len(phone_set.phones), _shortened(phone_set.phones))
+    log.info("Vowels (%d): %s", len(phone_set.vowels), _shortened(sorted(phone_set.vowels)))
+    log.info("Onsets (%d): %s", len(onsets), _shortened(map(" ".join, onsets), between=", "))
+
+
+def lexicon_text(language: Language, texts: Iterable[str]) -> str:
+    """Give the entries of the texts' words in order, as a lexicon that a user can correct."""
+    words = {language.headword(word) for text in texts for word in language.words(text)}
+    entries = language.lexicon.entries
+    in_order = sorted(words, key=lambda word: (word.casefold(), word))
+    return Lexicon({word: entries[word] for word in in_order if word in entries}).to_text()
+
+
+def _shortened(items: Iterable[str], most: int = _MOST_SHOWN, between: str = " ") -> str:
+    listed = list(items)
+    return between.join(listed[:most]) + (" ..." if len(listed) > most else "")
