@@ -24,6 +24,13 @@ VARIANTS = {
     "ood-Latn": "alv",
     "tir-Ethi": "pp",
 }
+# These keep a consonant's own vowel where a sign replaces it, so the letters alone do better.
+LEFT_OUT = {"kan-Knda", "khm-Khmr"}
+# Only obstruents voice the consonant before them.
+CORRECTED_CLASSES = {("ces-Latn", "::vdcons::"): "b|d|ɟ|ɡ|ɦ|z|ʒ"}
+# The map gives three of the six tones the same pitch.
+VIETNAMESE_TONES = {"\u0300": "˨˩", "\u0301": "˧˥", "\u0303": "˧˦˥", "\u0309": "˧˩˧", "\u0323": "˧˩"}
+LETTER = r"[\w\u0300-\u036f]"
 RULE = re.compile(r"(\S+)\s*->\s*(\S+)\s*/\s*(\S*)\s*_\s*(\S*)")
 
 
@@ -40,15 +47,34 @@ def rewrites(path: Path) -> list[tuple[str, str, str, str]]:
         if line.startswith("%"):
             continue
         if definition := re.match(r"(::\w+::)\s*=\s*(.+)", line):
-            classes[definition[1]] = definition[2]
+            classes[definition[1]] = CORRECTED_CLASSES.get((path.stem, definition[1]), definition[2])
             continue
         while name := re.search(r"::\w+::", line):
             line = line.replace(name[0], classes[name[0]])
         rule = RULE.match(line)
         assert rule, f"{path}: {line}"
         old, new = (each.replace("0", "") for each in rule.group(1, 2))
-        rules.append((old, new, rule[3].replace("#", "^"), rule[4].replace("#", "$")))
+        left = for_python(rule[3].replace("#", "^"))
+        right = for_python(rule[4].replace("#", "$"))
+        rules.append((for_python(old), new, left, right))
     return rules
+
+
+def for_python(pattern: str) -> str:
+    """Rewrite what only the `regex` package reads: Unicode classes, and uneven look-behinds."""
+
+    def one_by_one(choices: re.Match[str]) -> str:
+        return "".join(f"(?<!{each})" for each in (choices[1] or choices[2]).split("|"))
+
+    pattern = pattern.replace(r"\w", LETTER).replace(r"\b", f"(?!{LETTER})")
+    pattern = pattern.replace(r"\p{Letter}", r"[^\W\d_]")
+    pattern = pattern.replace("(?<!V[!].*)", "^(?:(?!V!).)*?")
+    return re.sub(r"\(\?<!(?:\(([^()]+)\)|([^()]+))\)", one_by_one, pattern)
+
+
+def with_tone(letters: str, said: str) -> str:
+    tone = next((VIETNAMESE_TONES[each] for each in letters if each in VIETNAMESE_TONES), "˧")
+    return re.sub("[˥˦˧˨˩]+", tone, said)
 
 
 def main() -> None:
@@ -56,13 +82,16 @@ def main() -> None:
     data = Path(str(package.locate_file("epitran/data")))
     plain = (path.stem for path in (data / "map").glob("???-????.csv"))
     languages = {}
-    for name in sorted({*plain, *VARIANTS}):
+    for name in sorted({*plain, *VARIANTS} - LEFT_OUT):
         stem = f"{name}-{VARIANTS[name]}" if name in VARIANTS else name
         _, *rows = csv.reader(lines_of(data / "map" / f"{stem}.csv"))
+        sounds = {letters: said for letters, said in rows if letters}
+        if name == "vie-Latn":
+            sounds = {letters: with_tone(letters, said) for letters, said in sounds.items()}
         languages[name] = {
             "ignored": "".join(lines_of(data / "strip" / f"{stem}.csv")),
             "before": rewrites(data / "pre" / f"{stem}.txt"),
-            "sounds": {letters: sounds for letters, sounds in rows if letters},
+            "sounds": sounds,
             "after": rewrites(data / "post" / f"{stem}.txt"),
         }
     text = json.dumps(languages, ensure_ascii=False)

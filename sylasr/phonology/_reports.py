@@ -1,5 +1,6 @@
 """Tells the user where a language's pronunciations came from, and what was learnt from them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -7,8 +8,11 @@ from sylasr._base import log
 from ._language import Language
 from ._lexicon import Lexicon
 from ._spelt_language import SpeltLanguage
-from .spelling import IPA, LETTERS, RULES, TABLE, UNNAMED
+from .spelling import IPA, LETTERS, RULES, TABLE, UNNAMED, usual_code
 
+# Hebrew, Arabic and Syriac letters, with none of the marks that show vowels.
+_CONSONANTS_ONLY = re.compile("[\u05d0-\u05ea\u0620-\u064a\u0671-\u06d5\u0710-\u072f\u200c]+")
+_ALL_VOWELS_WRITTEN = ("ckb", "kir", "uig", "yid")
 _MOST_NAMED = 20
 _MOST_SHOWN = 200  # phones or onsets
 
@@ -37,6 +41,12 @@ def report_sources(language: Language, texts: Iterable[str]) -> None:
         return
     counts = ", ".join(f"{count} {source}" for source, count in sources.most_common())
     log.info("Pronunciations of %d word(s): %s.", sources.total(), counts)
+    bare = sum(bool(_CONSONANTS_ONLY.fullmatch(word)) for word in language.spelt)
+    if 2 * bare > sources.total() and usual_code(language.code) not in _ALL_VOWELS_WRITTEN:
+        log.warning(
+            "This script leaves vowels unwritten, so phones and syllables will be missing. Give a "
+            "lexicon, or text with its vowel marks."
+        )
     if speller.is_last_resort:
         if sources["unlisted"]:
             log.info("Your lexicon has its own conventions, so unlisted words are guessed from it.")

@@ -21,7 +21,7 @@ from ._pronunciation import Entries, pronounced
 from ._rules import Symbols
 from ._sounds import sounds_of
 from ._text import HYPHENS, core, folded
-from .spelling import IPA, UNNAMED, Speller, read_numbers
+from .spelling import HAN, IPA, UNNAMED, Speller, read_numbers
 
 _LONGEST_WORD = 1000  # letters
 _IPA_MARKS = "'’:‿"
@@ -105,7 +105,8 @@ class SpeltLanguage(Language):
             else:
                 words += [*self.reader.words(" ".join(pending)), word]
                 pending = []
-        return words + self.reader.words(" ".join(pending))
+        words += self.reader.words(" ".join(pending))
+        return [part for word in words for part in self._characters_apart(word)]
 
     def read_out(self, text: str) -> str:
         return read_numbers(text, self.code, not self.speller.has_digits)
@@ -141,6 +142,12 @@ class SpeltLanguage(Language):
             if self.speller.is_last_resort or variants[0].written != self._spell(word):
                 guesses[word] = variants
         return language._with_spelt(entries), guesses  # noqa: SLF001
+
+    def _characters_apart(self, word: str) -> list[str]:
+        """Give each Chinese character of an unlisted word as a word, since no spaces show them."""
+        if not HAN.search(word) or self.lexicon.find(word):
+            return [word]
+        return list(filter(None, re.split(f"({HAN.pattern})", word)))
 
     def _words_of(self, texts: Iterable[str]) -> list[str]:
         words = {word for text in texts for word in self.words(text)}

@@ -17,7 +17,7 @@ _NAME = re.compile(
 )
 _SIGNS_OF_I = ("VOWEL SIGN I", "VOWEL SIGN KETTI IS-PILLA", "VOWEL SIGN WULU", "VOWEL SIGN ULU")
 _VOWELS_IN_FULL = ("LAO",)
-_DROPS_VOWELS = ("DEVANAGARI", "BENGALI", "GURMUKHI", "GUJARATI")
+_DROPS_VOWELS = ("DEVANAGARI", "BENGALI", "GURMUKHI", "GUJARATI", "KHMER", "TIBETAN")
 _INHERENT = {"DEVANAGARI": "ə", "GURMUKHI": "ə", "GUJARATI": "ə", "BENGALI": "ɔ", "ORIYA": "ɔ"}
 _UNWRITTEN = ""  # stands for the inherent vowel until it is known to be said
 _VIRAMA = 9  # combining classes

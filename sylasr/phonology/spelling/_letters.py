@@ -7,7 +7,7 @@ from functools import cache
 from anyascii import anyascii
 
 from .._ipa import TIES, split_ipa
-from .._letter_sounds import clusters, letter_ipa, letter_sounds
+from .._letter_sounds import GREEK_UNSTRESSED, clusters, letter_ipa, letter_sounds
 from .._rules import Symbols
 from .._text import is_mark, plain_apostrophes
 from ._brahmic import is_brahmic, read_brahmic
@@ -19,6 +19,7 @@ _WRITTEN_FIRST = re.compile("([เ-ไເ-ໄ])(.)")  # vowels that are said aft
 _ACCENTS = re.compile("[\u0300-\u036f\u1dc0-\u1dff]")
 _SHADDA = "\u0651"
 _JOINED_TO_CONSONANT = "ьӏ'"
+_HARD_SIGN = "ъ"
 _LONGEST_DIGRAPH = 3
 
 
@@ -98,7 +99,7 @@ def _labels(text: str) -> list[str]:
         size = _digraph_size(letters[place : place + _LONGEST_DIGRAPH])
         label = "".join(letters[place : place + size])
         place += size
-        if labels and _joins(labels[-1], label):
+        if labels and _joins(labels[-1], label, "".join(letters[place : place + 1])):
             labels[-1] += label
         elif label == "'" or (letter_ipa(label) and not is_mark(label[0])) or not _is_silent(label):
             labels.append(label)
@@ -126,16 +127,17 @@ def _digraph_size(letters: list[str]) -> int:
 
 
 def _bare(letters: str) -> str:
-    """Greek puts its stress on the second letter of a vowel."""
-    return plain_apostrophes(letters.replace("ύ", "υ"), letters_too=True)
+    return plain_apostrophes(letters.translate(GREEK_UNSTRESSED), letters_too=True)
 
 
-def _joins(before: str, label: str) -> bool:
+def _joins(before: str, label: str, after: str) -> bool:
     """Tell whether a letter only changes the sound before it."""
     if before[-1] in TIES or label in ":꞉ːʰʲʷˠˤ":
         return True
     if is_vowel_letter(before):
         return label == before and len(label) == 1 and label.isascii()
+    if label == _HARD_SIGN:  # which is a vowel between consonants
+        return not after or is_vowel_letter(after)
     return _bare(label) in _JOINED_TO_CONSONANT
 
 

@@ -60,6 +60,8 @@ class Rewrites:
     def _passed(self) -> frozenset[str]:
         """The characters that the first rewrites write or the last ones read."""
         texts = [*(each[1] for each in self.before), *(each[0] for each in self.after)]
+        # Some maps leave j out, since IPA writes it alike.
+        texts += [] if self.sounds.get("y") == "j" else ["j"]
         return frozenset(re.sub(r"\?P<\w+>", "", "".join(texts)))
 
     @cached_property

@@ -8,8 +8,10 @@ from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from anyascii import anyascii
+
 from sylasr._base import PathLike
-from .._ipa import STRESS_MARKS, TONE_ACCENTS, TONE_LETTERS, split_ipa
+from .._ipa import STRESS_MARKS, SYLLABLE_BREAK, TONE_ACCENTS, TONE_LETTERS, split_ipa
 from .._letter_sounds import letter_ipa
 from .._rules import Symbols
 from .._sounds import sounds_of
@@ -25,8 +27,11 @@ TABLE, RULES, LETTERS = "table", "rules", "letters"
 # Where their accents are left over by their rules, they are tones. Elsewhere they are dropped.
 _TONAL = "bxk cmn hau kin lsm lug nya orm run sag sna som tsn xho xty yor zul"
 _DOTLESS_I = ("aze", "crh", "gag", "kaz", "tat", "tur")
-_MAY_READ_HAN = ("cmn", UNNAMED, "mul")  # all that is known of a character is its sound in Mandarin
-_HAN = re.compile("[\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af]")
+_MANDARIN = "cmn"
+_MAY_READ_HAN = (UNNAMED, "mul")  # all that is known of a character is its sound in Mandarin
+HAN = re.compile("[\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af]")
+_NO_SOUNDS = TONE_LETTERS + STRESS_MARKS + SYLLABLE_BREAK
+_TYPED_FOR_IPA = str.maketrans("g:", "ɡː")
 _FIRST_STAND_IN = 0xF0000  # a private character, which no rule touches
 _STAND_IN = re.compile("([\U000f0000-\U000ffffd])")
 _DIGIT_IN_WORD = re.compile(r"[^\W\d_][\u0300-\u036f]*[0-9]")
@@ -77,7 +82,8 @@ class Speller:
         rewrites = () if known_table else tuple(scripts)
         speller = cls(code, read_table(table) if table else None, known_table, rewrites)
         numbered = sum(bool(_DIGIT_IN_WORD.search(each)) for each in tokens)
-        is_often = numbered > _OFTEN_NUMBERED * len(tokens) and not speller.has_rules
+        is_often = numbered > _OFTEN_NUMBERED * len(tokens) 
+        is_often &= not speller.has_rules or speller.accents_are_tones
         in_ipa = bool(table) or speller.has_rules or code == IPA
         return replace(speller, in_ipa=in_ipa, keeps_digits=is_often or code == IPA)
 
@@ -137,8 +143,7 @@ class Speller:
     def spell(self, word: str) -> Spelt:
         if word not in self._spelt:
             spelt = self._spell(word)
-            marks = TONE_LETTERS + STRESS_MARKS + "."
-            is_said = any(each.strip(marks) for each in spelt.symbols)
+            is_said = any(each.strip(_NO_SOUNDS) for each in spelt.symbols)
             self._spelt[word] = spelt if is_said else Spelt(())
         return self._spelt[word]
 
@@ -147,6 +152,8 @@ class Speller:
             return Spelt(split_ipa(word), frozenset([RULES]))
         if usual_code(self.code) in _DOTLESS_I:
             word = word.replace("I", "ı")
+        if usual_code(self.code) == _MANDARIN:
+            word = HAN.sub(lambda character: anyascii(character[0]).lower(), word)
         word = decomposed(word.replace("İ", "i"))
         lower = "".join(each.lower()[0] for each in word)
         given = self.table.pieces(word, lower) if self.table else []
@@ -173,7 +180,7 @@ class Speller:
             return split_ipa(text)
         if self.has_rules:  # they would list an apostrophe that was a sound
             text = plain_apostrophes(text, letters_too=True).replace("'", "")
-        if _HAN.search(text) and usual_code(self.code) not in _MAY_READ_HAN:
+        if HAN.search(text) and usual_code(self.code) not in _MAY_READ_HAN:
             return None
         symbols: list[str] = []
         for is_digits, run in groupby(text, "0123456789⁰¹²³⁴⁵⁶⁷⁸⁹˥˦˧˨˩".__contains__):
@@ -215,7 +222,7 @@ class Speller:
         """Cut what rules have written into symbols, and the letters that they have left."""
         if not self.accents_are_tones:
             ipa = "".join(each for each in ipa if each not in TONE_ACCENTS or each in rules.written)
-        for symbol in split_ipa(ipa):
+        for symbol in split_ipa(ipa.translate(_TYPED_FOR_IPA)):
             is_ipa = sounds_of(symbol) or not letter_ipa(symbol)
             yield (symbol,) if is_ipa else symbol
 
@@ -243,7 +250,7 @@ def _with_marks_joined(symbols: Sequence[str]) -> Symbols:
     for symbol in symbols:
         is_diacritic = all(unicodedata.category(c) == "Mn" or c in "ːˑʰʱʲʷˠˤʼ˞" for c in symbol)
         phones = [
-            n for n, each in enumerate(joined) if each.strip(TONE_LETTERS + STRESS_MARKS + ".")
+            n for n, each in enumerate(joined) if each.strip(_NO_SOUNDS)
         ]
         if not is_diacritic:
             joined.append(symbol)
