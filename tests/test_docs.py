@@ -46,6 +46,9 @@ def test_every_key_is_described():
 
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("recipes/*/README.md")]
+# These make their own recordings, and each has a test file that follows it from start to end.
+WORKED = [ROOT / "docs/interview.md"]
+PLAIN = [page for page in PAGES if page not in WORKED]
 
 
 def commands(page):
@@ -56,7 +59,7 @@ def commands(page):
 
 
 @pytest.mark.full_recipe
-@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(commands, PLAIN)), ids=lambda page: page.stem)
 def test_the_commands_run(page, cli, tones, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "recipes").symlink_to(ROOT / "recipes")
