@@ -30,6 +30,7 @@ LEFT_OUT = {"kan-Knda", "khm-Khmr"}
 CORRECTED_CLASSES = {("ces-Latn", "::vdcons::"): "b|d|ɟ|ɡ|ɦ|z|ʒ"}
 # The map gives three of the six tones the same pitch.
 VIETNAMESE_TONES = {"\u0300": "˨˩", "\u0301": "˧˥", "\u0303": "˧˦˥", "\u0309": "˧˩˧", "\u0323": "˧˩"}
+ONE_TONE = ("[˥-˩]+", "", "", "(?=[^˥-˩]+[˥-˩])")  # it gives qu and gi tones of their own
 LETTER = r"[\w\u0300-\u036f]"
 RULE = re.compile(r"(\S+)\s*->\s*(\S+)\s*/\s*(\S*)\s*_\s*(\S*)")
 
@@ -74,7 +75,8 @@ def for_python(pattern: str) -> str:
 
 def with_tone(letters: str, said: str) -> str:
     tone = next((VIETNAMESE_TONES[each] for each in letters if each in VIETNAMESE_TONES), "˧")
-    return re.sub("[˥˦˧˨˩]+", tone, said)
+    # A word is one syllable, so a vowel's second part is marked as none.
+    return re.sub("[˥˦˧˨˩]+", tone, re.sub("(?<=[iuɯ])ə", "ə\u032f", said))
 
 
 def main() -> None:
@@ -86,13 +88,15 @@ def main() -> None:
         stem = f"{name}-{VARIANTS[name]}" if name in VARIANTS else name
         _, *rows = csv.reader(lines_of(data / "map" / f"{stem}.csv"))
         sounds = {letters: said for letters, said in rows if letters}
+        after = rewrites(data / "post" / f"{stem}.txt")
         if name == "vie-Latn":
+            after.append(ONE_TONE)
             sounds = {letters: with_tone(letters, said) for letters, said in sounds.items()}
         languages[name] = {
             "ignored": "".join(lines_of(data / "strip" / f"{stem}.csv")),
             "before": rewrites(data / "pre" / f"{stem}.txt"),
             "sounds": sounds,
-            "after": rewrites(data / "post" / f"{stem}.txt"),
+            "after": after,
         }
     text = json.dumps(languages, ensure_ascii=False)
     (TARGET / "epitran.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))

@@ -29,13 +29,14 @@ def against_epitran() -> None:
     same = 0
     for name, rules in all_rewrites().items():
         peer = SimpleEpitran(f"{name}-{VARIANTS[name]}" if name in VARIANTS else name, tones=True)
-        groups = [each for each in rules.sounds if each.islower() or each == each.upper().lower()]
+        groups = [each for each in rules.sounds if each == each.lower()]
         words = ["".join(chance.choices(groups, k=chance.randint(1, 7))) for _ in range(WORDS)]
         differing = []
         for word in words:
             prepared = rules.prepared(unicodedata.normalize("NFD", word.lower()))
             ours = rules.finished("".join(sounds for sounds, _ in rules.mapped(prepared)))
-            if ours != (theirs := unicodedata.normalize("NFD", peer.transliterate(word))):
+            theirs = unicodedata.normalize("NFD", peer.transliterate(word))
+            if ours.replace(" ", "") != theirs.replace(" ", ""):
                 differing.append((word, ours, theirs))
         same += WORDS - len(differing)
         if differing:

@@ -39,7 +39,7 @@ class SpeltLanguage(Language):
         spelt: The headwords that the speller has added since the language was made or read.
     """
 
-    remedy = "Write it out in letters"
+    remedy = "Correct the spelling, write any number out"
 
     speller: Speller = field(default_factory=lambda: Speller(UNNAMED))
     spelt: frozenset[str] = frozenset()
@@ -64,7 +64,7 @@ class SpeltLanguage(Language):
         language = self._with_spelt(self._entries(words, self._in_own_alphabet))
         said = [*(each.written for each in language.lexicon.pronunciations()), *transcribed]
         tones = TONE_ACCENTS if self.speller.accents_are_tones else ""
-        tones += DIGITS if self.code == IPA and not self.lexicon.entries else ""
+        tones += DIGITS if tones and self.speller.keeps_digits and not self.lexicon.entries else ""
         syllabifier = learn_syllabifier(said, vowels, onsets, tones)
         warn_of_missing_vowels(said, syllabifier)
         return replace(language, syllabifier=syllabifier)

@@ -108,8 +108,8 @@ def test_a_model_names_its_language(tones, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"code": "es"}, "one of en, ko, und, not 'es'"),
-        ({"code": "und"}, "needs a lexicon"),
+        ({"code": "spanish"}, "ISO 639 code of two or three letters, .* not 'spanish'"),
+        ({"code": "ko", "spelling": "table.txt"}, "takes no spelling table"),
         ({"code": "en", "morphemes": True}, "for --lang ko alone"),
     ],
 )

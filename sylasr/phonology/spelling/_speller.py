@@ -27,7 +27,9 @@ TABLE, RULES, LETTERS = "table", "rules", "letters"
 # Where their accents are left over by their rules, they are tones. Elsewhere they are dropped.
 _TONAL = "bxk cmn hau kin lsm lug nya orm run sag sna som tsn xho xty yor zul"
 _DOTLESS_I = ("aze", "crh", "gag", "kaz", "tat", "tur")
+_BY_SYLLABLE = "cjy cmn gan hak hsn nan wuu yue"
 _MANDARIN = "cmn"
+_PINYIN_RHYME = re.compile(r"[aeiouv][aeiouv\u0300-\u036f]*(?:(?:ng|n|r)(?![aeiouv]))?\d?")
 _MAY_READ_HAN = (UNNAMED, "mul")  # all that is known of a character is its sound in Mandarin
 HAN = re.compile("[\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af]")
 _NO_SOUNDS = TONE_LETTERS + STRESS_MARKS + SYLLABLE_BREAK
@@ -142,18 +144,32 @@ class Speller:
 
     def spell(self, word: str) -> Spelt:
         if word not in self._spelt:
-            spelt = self._spell(word)
+            spelt = self._spell_syllables(word)
             is_said = any(each.strip(_NO_SOUNDS) for each in spelt.symbols)
             self._spelt[word] = spelt if is_said else Spelt(())
         return self._spelt[word]
+
+    def _spell_syllables(self, word: str) -> Spelt:
+        """Spell one at a time where the rules expect that, and move a tone to its end."""
+        if self.table or usual_code(self.code) not in _BY_SYLLABLE.split():
+            return self._spell(word)
+        if usual_code(self.code) == _MANDARIN:
+            word = HAN.sub(lambda character: f"{anyascii(character[0])} ", word)
+            word = _PINYIN_RHYME.sub(r"\g<0> ", decomposed(word).lower())
+        parts = list(map(self._spell, re.findall(r"[^\s\d']+\d*", word)))
+        if not all(part.symbols for part in parts):
+            return Spelt(())
+        return Spelt(
+            tuple(each for part in parts for each in (SYLLABLE_BREAK, *part.symbols))[1:],
+            frozenset(each for part in parts for each in part.sources),
+            tuple(each for part in parts for each in part.unlisted),
+        )
 
     def _spell(self, word: str) -> Spelt:
         if self.code == IPA and not self.table:
             return Spelt(split_ipa(word), frozenset([RULES]))
         if usual_code(self.code) in _DOTLESS_I:
             word = word.replace("I", "ı")
-        if usual_code(self.code) == _MANDARIN:
-            word = HAN.sub(lambda character: anyascii(character[0]).lower(), word)
         word = decomposed(word.replace("İ", "i"))
         lower = "".join(each.lower()[0] for each in word)
         given = self.table.pieces(word, lower) if self.table else []

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from sylasr._base import PathLike, SylasrError, read_text, require
+from sylasr._base import PathLike, SylasrError, log, read_text, require
 from .._rules import EDGE, Symbols
 from ._table import Context, Row, Table
 
@@ -17,6 +17,7 @@ _COMMENT = re.compile(r"^\s*[#;].*|\s[#;]\s[^_]*$")
 _CLASS = re.compile(r"(@\w+)\s*=\s+(.+)")
 _ITEM = re.compile(r"\{[^{}]*\}\??|[^\s{}]+|\S")
 _DOTTED_CIRCLE = "◌"  # it carries an accent that stands alone
+_MOST_TITLES = 10
 _MOST_ROWS = 20_000
 _MOST_LETTERS = 100
 
@@ -28,9 +29,9 @@ def read_table(path: PathLike) -> Table:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     require(len(lines) <= _MOST_ROWS, f"{path} is too long for a spelling table. Try --lexicon.")
-    reader = _profile_reader(lines) or _PlainReader()
+    reader, lines = _reader(lines)
     rows: dict[tuple, tuple[int, Row]] = {}
-    for number, line in lines[reader.header_lines :]:
+    for number, line in lines:
         try:
             for row in reader.rows(line):
                 if not 0 < len(row.letters) <= _MOST_LETTERS or len(row.letters.split()) > 1:
@@ -42,8 +43,17 @@ def read_table(path: PathLike) -> Table:
                     )
         except (ValueError, csv.Error) as error:
             raise SylasrError(f"{path}, line {number}: {error}. {reader.form}") from None
-    require(any(row.sounds for _, row in rows.values()), f"{path} gives no sounds. {reader.form}")
+    said = ["".join(row.sounds) for _, row in rows.values() if row.sounds]
+    require(2 * sum(map(str.isdigit, said)) < len(said), f"{path} gives no sounds. {reader.form}")
     return Table(row for _, row in rows.values())
+
+
+def _reader(lines: Lines) -> "tuple[_PlainReader | _ProfileReader, Lines]":
+    """Choose by whether there is a header, which may be below titles. Give the lines to read."""
+    for place, (_, line) in enumerate(lines[:_MOST_TITLES]):
+        if reader := _profile_reader(line):
+            return reader, lines[place + 1 :]
+    return _PlainReader(), lines
 
 
 def _sounds(text: str) -> Symbols:
@@ -58,7 +68,6 @@ def _sounds(text: str) -> Symbols:
 
 
 class _PlainReader:
-    header_lines = 0
     form = _FORM
 
     def __init__(self) -> None:
@@ -104,7 +113,6 @@ class _PlainReader:
 class _ProfileReader:
     """Reads columns under a header, as the `segments` package and spreadsheets write them."""
 
-    header_lines = 1
     form = "Each row gives letters, and their phones with spaces between them."
 
     def __init__(self, delimiter: str, letters: int, sounds: int) -> None:
@@ -127,23 +135,25 @@ class _ProfileReader:
         sounds = _sounds(" ".join(each for each in symbols if each not in ("+", "_")))
         if len(letters.split()) == 1:
             yield Row(letters, sounds, left, right)
+        else:
+            log.warning("Words are spelt one by one, so the row %r is passed over.", letters)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split(maxsplit=1)
     is_bare = delimiter == "\t" and not re.search(r'(^|\t)"[^\t]+"(\t|$)', line)
-    cells = line.split("\t") if is_bare else next(csv.reader([line], delimiter=delimiter))
+    cells = line.split("\t") if is_bare else next(csv.reader([line], delimiter=delimiter, strict=True))
     return [each.strip() for each in cells]
 
 
-def _profile_reader(lines: Lines) -> _ProfileReader | None:
-    header = lines[0][1] if lines else ""
+def _profile_reader(header: str) -> _ProfileReader | None:
     delimiter = next((each for each in "\t,;" if each in header), " ")
     names = [each.strip(' "').lower() for each in header.strip(" ").split(delimiter)]
     names = [each for each in names if each] if delimiter == " " else names
     letters = next((names.index(each) for each in _LETTER_COLUMNS if each in names), None)
-    if letters is None:
+    is_title = delimiter == " " and not {*names} <= {*_LETTER_COLUMNS, *_SOUND_COLUMNS}
+    if letters is None or is_title:
         return None
     others = (n for n, name in enumerate(names) if name and not _OTHER_COLUMNS.fullmatch(name))
     named = (names.index(each) for each in _SOUND_COLUMNS if each in names)
