@@ -169,7 +169,7 @@ class Experiment:
         def work(problems: Problems) -> None:
             if not (config.corpus.lang or job.lexicon or options.adapt):
                 texts = (each.supervision.text for each in self.train)
-                require_english(texts, "the training speech", "corpus.lang=")
+                require_english(texts, "the training corpus", "corpus.lang=")
             for old in (self.folder / _BOARDS / name).glob("events.out.tfevents.*"):
                 old.unlink()  # TensorBoard would join the replaced model's curves to the new
             trained = job.run(self.train, self.cache, problems, spare)

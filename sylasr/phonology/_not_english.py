@@ -57,7 +57,7 @@ def require_english(texts: Iterable[str], source: object, option: str = "--lang 
     unlisted = Counter(word for word in words if word not in cmudict_words())
     examples = ", ".join(repr(word[:30]) for word, _ in unlisted.most_common(_MOST_NAMED))
     raise SylasrError(
-        f"the text of {source} does not look like English: it has words such as {examples}. "
+        f"the text in {source} does not look like English: it has words such as {examples}. "
         f"{_remedy(words, option)} To go on as English, pass {option}en."
     )
 

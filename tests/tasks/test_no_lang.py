@@ -50,7 +50,10 @@ def test_a_language_a_lexicon_or_a_model_settles_it(tones, spanish):
     assert "cenamos" in sylasr.validate(spanish, lang="en").unknown_words
     assert sylasr.validate(spanish, lexicon=tones.lexicon).utterances == 4
     assert sylasr.validate(spanish, tones.model).utterances == 4
-    assert [text for text, _ in sylasr.g2p(SPANISH, "en").rows] == SPANISH
+    too_long_to_guess = ["привет" * 11]
+    with pytest.raises(sylasr.SylasrError, match="does not look like English"):
+        sylasr.g2p(too_long_to_guess)
+    assert "no pronunciation" in sylasr.g2p(too_long_to_guess, "en").problems[0].cause
     # Each has an unknown word, so this error shows that training has read them as English.
     with pytest.raises(sylasr.SylasrError, match="no utterance is left"):
         sylasr.train(spanish / "train", lang="en", options=sylasr.TrainOptions(guess=False))
