@@ -1,9 +1,12 @@
 """Languages, phone sets, lexicons and syllabification. Private."""
 
+from ._english import English
 from ._language import Language, Phones, RuleLanguage
 from ._languages import (
     LANGUAGES,
+    is_same_code,
     language_class,
+    language_code,
     language_of,
     languages_of_texts,
     make_language,
@@ -14,9 +17,11 @@ from ._lexicon import SILENCE_UNIT, Lexicon
 from ._likeness import nearest, nearest_parts
 from ._not_english import require_english
 from ._phone_set import PhoneSet, read_classes
-from ._pronunciation import SILENCE_LABELS, Pronunciation
+from ._pronunciation import SILENCE_LABELS, Pronunciation, pronounced
 from ._rules import Rules, read_rules
 from ._sounds import sounds_of
+from ._spelt_language import SpeltLanguage
+from ._syllabifier import Syllabifier
 from ._syllables import (
     AFFIX,
     CLOSING,
@@ -28,15 +33,16 @@ from ._syllables import (
     POSITIONS,
     Demisyllable,
     Placed,
-    Syllabifier,
     Syllable,
     Word,
     absorbed_schwas,
     demisyllables,
     phones_of,
     placed,
+    toneless,
 )
 from ._text import UNSPACED, folded, longest_word, tokens
 from ._transcription import read_transcription
 from ._unit_lexicon import UnitLexicon
 from ._variants import Variation
+from .spelling import IPA, UNNAMED, Speller

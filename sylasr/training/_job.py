@@ -78,6 +78,7 @@ class TrainingJob:
     neural: NeuralOptions | None
     factory: NetworkFactory | None = None
     tiers: Sequence[str] | None = None
+    spelling: PathLike | None = None
     engine: Engine
     device: torch.device
     session: Session | None = field(default=None, init=False)
@@ -93,6 +94,7 @@ class TrainingJob:
         folders = (each and model_folder(each) for each in (options.align_with, options.adapt))
         paths = self.lexicon, options.variant_rules, *folders
         files = [each and content_hash(Path(each)) for each in paths]
+        files += [content_hash(Path(self.spelling))] if self.spelling else []
         options = replace(options, align_with=None, adapt=None, checkpoint_seconds=0)
         options = replace(options, held_out_corpus=None, tensorboard=None)
         network = self.neural, self._network_identity()
@@ -139,7 +141,7 @@ class TrainingJob:
         if self.neural:
             self.neural.check_device(self.device)
         source = self._source()
-        self.language = self._language(source)
+        self.language = self._language(utterances, source)
         if self.options.guess:
             self.language = with_guesses(self.language, utterances, problems)
         if any(map(is_long, utterances)):
@@ -161,6 +163,13 @@ class TrainingJob:
     def model(self) -> Model:
         assert self.session is not None
         return self.session.model
+
+    @property
+    def hears_tones(self) -> bool:
+        return self._wants_tones() and self.store.options.pitch
+
+    def _wants_tones(self) -> bool:
+        return self.options.tones and not self.hmms.codebook and self.language.has_tones
 
     def new_model(self, units: Units, language: Language, projection: np.ndarray | None) -> Model:
         """Make an untrained model with the language of the job's text."""
@@ -233,6 +242,8 @@ class TrainingJob:
         if source is None:
             rate = self.features.sample_rate or _sample_rate(utterances)
             features = replace(self.features, sample_rate=rate)
+            if self._wants_tones() and not any(each.no_audio for each in utterances):
+                features = replace(features, pitch=True)
             self.store = FeatureStore(share, features, cache, self.problems, device=self.device)
         else:
             self.session = Session.open(source, share, self.engine, cache, self.problems)
@@ -274,10 +285,19 @@ class TrainingJob:
         frames = all_reduce(sum(item.frames for item in self.texts))
         return frames * self.store.options.shift_ms / 60_000
 
-    def _language(self, source: Model | None) -> Language:
+    def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
+        texts = [each.supervision.text for each in utterances]
         if source is not None:
-            return source.language.with_lexicon(self.lexicon)
-        return make_language(self.lang, self.lexicon, self.units.vowels, self.options.morphemes)
+            return source.language.with_lexicon(self.lexicon).with_spelt_words(texts)
+        return make_language(
+            self.lang,
+            self.lexicon,
+            self.units.vowels,
+            self.options.morphemes,
+            spelling=self.spelling,
+            texts=texts,
+            onsets=self.units.onsets,
+        )
 
     def _aligning_model(self) -> Model | None:
         if not (name := self.options.align_with):
@@ -302,6 +322,7 @@ class TrainingJob:
         model = self.new_model(source.units, self.language, source.projection)
         for name, module in source.named_children():
             setattr(model, name, module)
+        model.tones = source.tones
         model.heard_telephone |= source.heard_telephone
         self.go_on_with(model)
 
