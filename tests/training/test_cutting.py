@@ -96,7 +96,9 @@ def test_a_transcript_that_outlasts_its_audio_is_reported(tones, tmp_path):
 
 
 def test_one_long_recording_trains_a_recogniser(tones, tmp_path, engine):
-    write_story(tmp_path / "in", 70)
+    words = [word for word, _ in write_story(tmp_path / "in", 70)]
+    words[100] = "zebra"
+    (tmp_path / "in/story.txt").write_text(" ".join(words))
     options = sylasr.TrainOptions(max_gaussians=1, held_out=0.2, speeds=[1.02])
     lexicon = tmp_path / "lexicon.txt"
     trained = sylasr.train(tmp_path / "in", lexicon=lexicon, options=options, engine=engine)
