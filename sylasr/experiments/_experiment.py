@@ -212,7 +212,7 @@ class Experiment:
         }
 
     def _decode(self, system: System, problems: Problems) -> dict[str, Any]:
-        model = self.model(system.model)
+        model = self.model(system.model).hearing_tones()
         words = model.language.words
         sentences = {key: list(map(words, each.values())) for key, each in self._texts().items()}
         lm: Path | NgramModel | None = self.data.lm
@@ -232,7 +232,8 @@ class Experiment:
         perplexities = {}
         ranks = {}
         for title, utterances in self.tests.items():
-            decoded = decoder.decode(self.session(system.model, utterances, problems))
+            session = Session.open(model, utterances, self.engine, self.cache, problems)
+            decoded = decoder.decode(session)
             heard[title] = decoded.hypotheses
             if grammar is not None and grammar.ngrams is not None:
                 perplexities[title] = grammar.ngrams.perplexity(sentences[title])
