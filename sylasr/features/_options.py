@@ -29,6 +29,8 @@ class FeatureOptions:
         lpc_order: Of the predictor, for `lpc` and for formants.
         formants: How many log formant frequencies follow the cepstra, up to 4.
         endpoints: Whether training and decoding leave out the silence around an utterance.
+        keep_slope: Whether F0 keeps its rise or fall over an utterance, which in a short one may
+            be a tone. Otherwise that is taken for declination, and levelled.
     """
 
     sample_rate: int | None = None
@@ -45,6 +47,7 @@ class FeatureOptions:
     lpc_order: int = 14
     formants: int = 0
     endpoints: bool = False
+    keep_slope: bool = False
 
     def __post_init__(self) -> None:
         require(

@@ -129,6 +129,13 @@ def pitch_tracks(f0: np.ndarray) -> np.ndarray:
     return np.stack([smoothed, level, (after - before) / 2 * (level > 0)], 1)
 
 
+def with_slope(tracks: np.ndarray, mean: float) -> np.ndarray:
+    """`pitch_tracks` with no declination taken out. What is an octave below the speaker is hum."""
+    f0 = np.where(tracks[:, 0] > mean / 2, tracks[:, 0], 0)
+    before, after = _neighbours(f0)
+    return np.stack([f0, f0, (after - before) / 2 * (f0 > 0)], 1)
+
+
 def speaker_range(count: float, total: float, squares: float) -> tuple[float, float]:
     """Mean and standard deviation in Hz. With few voiced frames, the spread is a usual one."""
     mean = total / count if count else SCALED_MEAN_HZ

@@ -26,7 +26,7 @@ from ._transforms import lda, mean_and_scale, pooled, splice, training_prior
 
 _BATCH_SECONDS = 300
 _GROUP_SECONDS = 3600
-_NOT_IN_THE_CACHE_KEY = ("normalise", "prior_frames", "pitch", "endpoints")
+_NOT_IN_THE_CACHE_KEY = ("normalise", "prior_frames", "pitch", "endpoints", "keep_slope")
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +239,10 @@ class FeatureStore:
         if not self.options.pitch:
             return features
         tracks = _pitch_tracks(item.path, item.first, end)
-        return np.hstack([features, _pitch.pitch_features(tracks, *self._ranges[item.speaker])])
+        centre, spread = self._ranges[item.speaker]
+        if self.options.keep_slope:
+            tracks = _pitch.with_slope(tracks, centre)
+        return np.hstack([features, _pitch.pitch_features(tracks, centre, spread)])
 
     def projection(
         self,

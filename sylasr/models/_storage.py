@@ -126,6 +126,8 @@ def save_model(model: Model, folder: Path, extras: dict[str, bytes] | None = Non
         "unit_kind": model.units.kind,
         "units": model.units.description,
     }
+    if not model.features.keep_slope:
+        del description["features"]["keep_slope"]  # so that earlier releases still read the folder
     if model.tones is not None:
         description["tones"] = model.tones.describe()
     if (network := model.network) is not None:
@@ -191,6 +193,7 @@ def _least_format(model: Model) -> int:
         _SHORT_SKIP in shapes
         or model.features.kind == "fbank"
         or model.features.normalise == "none"
+        or model.features.keep_slope
         or has_new_syllables(model.language)
         or (model.network is not None and model.network.options.network is not None)
     )

@@ -229,7 +229,7 @@ class TrainingJob:
             rate = self.features.sample_rate or _sample_rate(utterances)
             features = replace(self.features, sample_rate=rate)
             if self._wants_tones() and not any(each.no_audio for each in utterances):
-                features = replace(features, pitch=True)
+                features = replace(features, pitch=True, keep_slope=True)
             self.store = FeatureStore(share, features, cache, self.problems, device=self.device)
         else:
             self.session = Session.open(source, share, self.engine, cache, self.problems)

@@ -59,7 +59,8 @@ class TrainOptions:
         held_out_corpus: A corpus to measure on instead, or `none`. With neither key, a corpus's
             `dev` or `valid` part serves.
         tensorboard: A folder to write the curves to as they grow, or `none`.
-        tones: Whether the tones that a lexicon marks are heard. That turns `features.pitch` on.
+        tones: Whether the tones that a lexicon marks are heard. That turns on `features.pitch` and
+            `features.keep_slope`.
     """
 
     algorithm: str = "baum_welch"

@@ -9,7 +9,7 @@ import numpy as np
 from sylasr._base.processes import all_count, all_reduce
 from sylasr.features import Stored
 from sylasr.models import F0, Tones
-from sylasr.phonology import CODA, phones_of
+from sylasr.phonology import CODA, ONSET, phones_of
 from sylasr.search import Alignment, Session
 from sylasr.units import Contour, contours_of
 
@@ -55,7 +55,7 @@ def learn_tones(session: Session, alignments: Mapping[Stored, Alignment]) -> Ton
     bearers = {}
     for tone, part in contours:
         phones = {phone for its_part, phone in borne if its_part == part}
-        bearers[tone, part] = sorted(phones if part == CODA else phones | language.phone_set.vowels)
+        bearers[tone, part] = sorted(phones if part in (ONSET, CODA) else phones | language.phone_set.vowels)
     return Tones(bearers, *_gaussians(all_reduce(sums), contours))
 
 

@@ -7,21 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from sylasr.graphs import FINAL, Graph
-from sylasr.phonology import CODA, NUCLEUS, PhoneSet, Placed, Word
+from sylasr.phonology import CODA, NUCLEUS, ONSET, PhoneSet, Placed, Word
 from ._inventory import FIRST_PHONE, Compose, Units
 
 # A tone's contour spreads over the voiced part of the rhyme, so a nucleus may have only its start.
 RHYME = "rhyme"
-Contour = tuple[str, str]  # a tone, and what has it: NUCLEUS and CODA in turn, or the whole RHYME
+Contour = tuple[str, str]  # a tone, and what has it: a glide in the ONSET, NUCLEUS, CODA or RHYME
 _CONTOUR = "contour"
 
 
 def contours_of(word: Word, phone_set: PhoneSet) -> Iterator[Contour | None]:
     """What each phone has of its syllable's tone. An unmarked syllable has the tone ""."""
+    vocalic = phone_set.members("vowel", "glide")
     sonorants = phone_set.members("vowel", "glide", "nasal", "liquid")
     for syllable in word:
         is_shared = bool(syllable.coda) and syllable.coda[0] in sonorants
-        yield from [None] * len(syllable.onset)
+        yield from ((syllable.tone, ONSET) if p in vocalic else None for p in syllable.onset)
         yield syllable.tone, NUCLEUS if is_shared else RHYME
         for phone in syllable.coda:
             is_shared &= phone in sonorants
