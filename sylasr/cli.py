@@ -108,7 +108,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     train = command("train", "Train a recogniser.", "units=allophone train.max_gaussians=8")
     train.add_argument("corpora", nargs="+", metavar="CORPUS", help=_CORPUS)
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="a folder to write")
-    train.add_argument("--lang", choices=codes, default="en", help=f"{by_rule} needs no lexicon")
+    train.add_argument("--lang", choices=codes, help=f"{by_rule} needs no lexicon")
     train.add_argument("--lexicon", metavar="FILE", help="lines of: word phone phone ...")
     train.add_argument("--from", dest="source", metavar="MODEL", help="one to adapt, or english")
 
@@ -131,11 +131,15 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     syllabify = command("syllabify", summary, "syllabify.method=hull_f1")
     for each in (align, syllabify):
         each.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
-        each.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
+        summary = "default: the English model or, with another --lang, the multilingual one"
+        each.add_argument("-m", "--model", metavar="MODEL", help=summary)
         each.add_argument("-o", "--output", required=True, metavar="DIR", help="for the results")
+        summary = "any ISO 639 code, und if there is none, or ipa for text in IPA"
+        each.add_argument("--lang", metavar="CODE", help=summary)
         summary = "write one file for each recording, at its audio's own path below DIR"
         each.add_argument("--by-recording", action="store_true", help=summary)
     align.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
+    align.add_argument("--spelling", metavar="FILE", help="lines of: letters, a tab, their sounds")
     syllabify.add_argument("--draw", metavar="FILE", help="a picture of the trained template")
 
     check = command("check", "List labelled syllables, the likeliest mistakes first.")
@@ -158,7 +162,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     score.add_argument("--lang", choices=codes, help="reads digits out; by default a guess")
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")
-    g2p.add_argument("--lang", choices=codes, default="en")
+    g2p.add_argument("--lang", choices=codes)
     g2p.add_argument("--lexicon", metavar="FILE", help=f"replaces CMUdict; {by_rule}: exceptions")
     forms = g2p.add_mutually_exclusive_group()
     summaries = {form: text for each in LANGUAGES.values() for form, text in each.forms.items()}
