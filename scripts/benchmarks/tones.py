@@ -51,7 +51,7 @@ def write_lexicon(path: Path, entries: dict[str, list[str]]) -> Path:
 def copy_gcin(source: Path, train: Path, test: Path) -> None:
     """Its names have no digit for the first tone, and 1 for the neutral one, which is left out."""
     folders = [each for each in sorted(source.iterdir()) if not each.name.endswith("1")]
-    held_out = sorted({TONE.sub("", each.name) for each in folders})[::4]
+    held_out = sorted({TONE.sub("", each.name) for each in folders})[2::4]
     for number, folder in enumerate(folders):
         word = folder.name if TONE.search(folder.name) else f"{folder.name}1"
         for audio in folder.glob("*.ogg"):

@@ -23,6 +23,8 @@ def describe_syllables(syllabifier: Syllabifier) -> dict[str, Any]:
         description["syllabic"] = sorted(syllabifier.syllabic)
     if syllabifier.syllabic_starts:
         description["syllabic_starts"] = _spaced(syllabifier.syllabic_starts)
+    if syllabifier.spares_codas:
+        description["spares_codas"] = True
     return description
 
 
@@ -40,6 +42,7 @@ def read_syllables(description: dict[str, Any]) -> Syllabifier:
         _clusters(description.get("diphthongs", ())),
         frozenset(description["syllabic"]) if "syllabic" in description else None,
         _clusters(description.get("syllabic_starts", ())),
+        bool(description.get("spares_codas")),
     )
 
 

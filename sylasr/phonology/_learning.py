@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from sylasr._base import log
 from ._classes import infer_classes, looks_like_vowel
+from ._diphthongs import find_diphthongs
 from ._marks import Marking, Segment, has_marks
 from ._onsets import Phonotactics, english_onsets, given_onsets
 from ._phone_set import PhoneSet, english_alphabet, named_vowels
@@ -49,7 +50,7 @@ def learn_syllabifier(
     else:
         classes = infer_classes(phones, vowels, plain, _tone_bearers(marked, plain))
         marks = marking.stress_marks, marking.tone_marks, marking.tones_last
-        syllabifier = _by_sonority(plain, PhoneSet(phones, classes, *marks))
+        syllabifier = _by_sonority(plain, marked, PhoneSet(phones, classes, *marks))
     if marked:
         syllabifier = _taught(syllabifier, marked, words)
     return with_onsets(syllabifier, onsets)
@@ -60,7 +61,7 @@ def with_onsets(syllabifier: Syllabifier, onsets: Sequence[str] | None) -> Sylla
     if onsets is None:
         return syllabifier
     given = frozenset(given_onsets(onsets, syllabifier.phone_set))
-    return replace(syllabifier, onsets=given, syllabic_starts=syllabifier.syllabic_starts - given)
+    return replace(syllabifier, onsets=given, syllabic_starts=syllabifier.syllabic_starts - given, spares_codas=False)
 
 
 def warn_of_missing_vowels(words: Words, syllabifier: Syllabifier) -> None:
@@ -104,16 +105,17 @@ def _tone_bearers(marked: Iterable[Sequence[Segment]], words: Words) -> set[str]
     return {phone for phone, count in bearing.items() if 2 * count > uses[phone]}
 
 
-def _by_sonority(words: Words, phone_set: PhoneSet) -> Syllabifier:
+def _by_sonority(
+    words: Words, marked: Collection[Sequence[Segment]], phone_set: PhoneSet
+) -> Syllabifier:
     edges = Phonotactics(words, phone_set)
-    near_close = phone_set.members("near_close")
-    falling = {(a, b) for a in phone_set.members("mid", "low") for b in near_close}
     syllabifier = Syllabifier(
         phone_set,
         frozenset(edges.onsets()),
-        frozenset(falling),
-        frozenset(),
-        frozenset(edges.syllabic_starts()),
+        diphthongs=find_diphthongs(words, marked, phone_set),
+        syllabic=frozenset(),
+        syllabic_starts=frozenset(edges.syllabic_starts()),
+        spares_codas=True,
     )
     return replace(syllabifier, syllabic=_syllabic_consonants(words, syllabifier))
 

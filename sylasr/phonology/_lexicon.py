@@ -67,7 +67,7 @@ class Lexicon:
         """All that needs an HMM: `<sil>`, and then the pronunciations' symbols in order."""
         return [SILENCE_UNIT, *sorted(self.symbols() - {SILENCE_UNIT})]
 
-    def as_units(self, kind: str, vowels: Sequence[str] | None = None) -> "UnitLexicon":
+    def as_units(self, kind: str, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None) -> "UnitLexicon":
         """The same words and variants, spelt in other units, without marks of stress or tone.
 
         Args:
@@ -75,10 +75,11 @@ class Lexicon:
                 `syllable` (such as `K+AE+T+S`). Syllables part at the lexicon's dots, and
                 elsewhere by sonority and by how its words begin.
             vowels: The phones that are vowels, unless they are ARPAbet or plain from their letters.
+            onsets: What may begin a syllable, such as `s t`, as for `UnitOptions`.
         """
         from ._unit_lexicon import UnitLexicon
 
-        return UnitLexicon.learn(self, kind, vowels)
+        return UnitLexicon.learn(self, kind, vowels, onsets)
 
     def for_words(self, words: Iterable[str | Sequence[str]]) -> "Lexicon":
         """Only the entries of these words. Each string may be a whole text."""

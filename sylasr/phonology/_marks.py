@@ -14,6 +14,7 @@ PHONE, BREAK, STRESS, TONE = "phone", "break", "stress", "tone"
 # These are never anything but tone. The last five are Zhuyin's.
 SURE_TONES = "".join(each for each in TONE_LETTERS if each not in DIGITS) + "ˉˊˇˋ˙"
 _LINK = "‿"
+_GLOTTALISED_TONE = re.compile(f"[{SURE_TONES}][{SURE_TONES}ʔˀ]+")  # as Vietnamese ˧˨ʔ
 # X-SAMPA's marks of stress are " and %, but after _ they are diacritics.
 _STRESSES = f'{STRESS_MARKS}"%'
 _BETWEEN_PHONES = re.compile(f'([{SYLLABLE_BREAK}{STRESS_MARKS}{_LINK}]|(?<!_)["%])')
@@ -153,6 +154,8 @@ class Marking:
         """The phone and the tone. Either may be empty."""
         if text in self.phones:
             return text, ""
+        if _GLOTTALISED_TONE.fullmatch(text):
+            return "", text
         suffixes = "".join(each for each in self.tone_marks if each in DIGITS)
         pattern = f"[{SURE_TONES}]|[{SURE_TONES}{suffixes}]+(?=[ːˑ:]?$)"
         if XSAMPA_TONE in self.tone_marks:

@@ -98,6 +98,15 @@ class Phonotactics:
         open_ends = phone_set.members("vowel", "glide")
         closed = sum(count for phone, count in self._lasts.items() if phone not in open_ends)
         self._is_open = closed <= _FEW_CODAS * self._size
+        # The m of Swahili mpango is a prefix. Where mp is one sound, so are nt and nk.
+        coronal_or_velar = phone_set.members("voiceless") - phone_set.members("labial")
+        voiceless = sum(
+            count
+            for (first, second), count in self._pairs.items()
+            if first in phone_set.members("nasal") - phone_set.members("labial")
+            and second in coronal_or_velar & phone_set.members("stop")
+        )
+        self._has_voiceless_prenasals = self._is_common(voiceless, _RAREST_CLUSTER)
         prenasalised = sum(n for pair, n in self._pairs.items() if self._is_prenasalised(*pair))
         self._has_prenasals = self._is_open and self._is_common(prenasalised, _RAREST_KIND)
 
@@ -149,6 +158,8 @@ class Phonotactics:
         begun = self._pairs[first, second]
         is_attested = self._is_common(begun, _RAREST_CLUSTER)
         if self._rises(first, second):
+            if self._is_open and self._size >= _FEW_WORDS and second in phone_set.members("glide"):
+                return True
             is_like_tl = first in phone_set.members("coronal") and second in phone_set.members("lateral")
             is_hissed = first in phone_set.members("sibilant", "glottal")
             if first not in phone_set.obstruents or is_like_tl or is_hissed:
@@ -175,6 +186,8 @@ class Phonotactics:
         labials = self._phone_set.members("labial")
         is_nasal = first in self._phone_set.members("nasal")
         is_homorganic = (first in labials) == (second in labials)
+        if second in self._phone_set.members("voiceless") and not self._has_voiceless_prenasals:
+            return False
         return is_nasal and is_homorganic and second in self._phone_set.obstruents
 
     def _is_one_sound(self, first: str, second: str) -> bool:

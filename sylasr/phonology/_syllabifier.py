@@ -22,6 +22,8 @@ class Syllabifier:
         syllabic: The consonants that are nuclei where less sonorous ones cut them off from every
             vowel. None is any nasal or liquid after an obstruent, as in English.
         syllabic_starts: Pairs of consonants whose first is a syllable at the start of a word.
+        spares_codas: Whether a coda of several consonants gives up its last to a more sonorous
+            onset, though that makes a cluster that is not among `onsets`.
     """
 
     phone_set: PhoneSet
@@ -29,6 +31,7 @@ class Syllabifier:
     diphthongs: frozenset[Cluster] = frozenset()
     syllabic: frozenset[str] | None = None
     syllabic_starts: frozenset[Cluster] = frozenset()
+    spares_codas: bool = False
 
     def split(self, symbols: Sequence[str]) -> Word:
         """The syllables of a pronunciation, which may have marks.
@@ -139,8 +142,9 @@ class Syllabifier:
         if is_dotted and len(nuclei) == len(touching) + 1:
             return self._one_for_each_run(phones, nuclei, touching)
         joined = set()
+        is_closed = self.phone_set.tones_last and run[-1].tone and not run[-1].has_accent
         for place in sorted(touching, reverse=True):
-            has_tone_ahead = run[place].tone and not run[place].has_accent
+            has_tone_ahead = is_closed or (run[place].tone and not run[place].has_accent)
             if (has_tone_ahead or place + 1 in joined) and not run[place - 1].tone:
                 joined.add(place)
         return self._one_for_each_run(phones, nuclei, joined)
@@ -184,7 +188,18 @@ class Syllabifier:
         legal = (cut for cut in range(first, last) if phones[cut:last] in self.onsets)
         # A syllabic consonant takes the obstruent before it, even one that begins no word.
         is_vowel = phones[after] in self.phone_set.vowels
-        return next(legal, last if is_vowel else max(after - 1, first))
+        cut = next(legal, last if is_vowel else max(after - 1, first))
+        while self.spares_codas and first + 1 < cut < last and self._is_better_onset(phones, cut):
+            cut -= 1
+        return cut
+
+    def _is_better_onset(self, phones: Cluster, cut: int) -> bool:
+        """Whether the consonant before a cut rises to a liquid or a glide, as p does in m p l."""
+        before, phone, after = map(self.phone_set.sonority, phones[cut - 2 : cut + 1])
+        if (phones[cut - 1],) not in self.onsets:
+            return False
+        is_approximant = phones[cut] in self.phone_set.members("liquid", "glide")
+        return is_approximant and (phone < after or before < phone == after)
 
     @cached_property
     def _sonorants(self) -> frozenset[str]:

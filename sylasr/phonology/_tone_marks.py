@@ -21,8 +21,9 @@ _NUMBERED = re.compile(r"(.*?)([0-9]+)")
 _XSAMPA_TONE = re.compile(r"_[HML]$|^_\d$")
 _ONLY_IN_IPA = re.compile(f"[\u0250-\u02afː\u0361{SURE_TONES}]")
 _MACRON = "\u0304"
+_CARON = "\u030c"
 _HOOK = "\u0309"  # Vietnamese alone has it, and then the tilde and the dot below are tones too
-_VIETNAMESE_TONES = f"\u0300\u0301\u0303{_HOOK}\u0323"
+VIETNAMESE_TONES = f"\u0300\u0301\u0303{_HOOK}\u0323"
 _TONED_SYLLABLES = 0.6  # the least share that has a digit, where digits are tones
 _NEARLY_ALL = 0.8
 _OFTEN_ACCENTED = 0.25  # of the vowels. French and Portuguese accent about a tenth
@@ -101,7 +102,7 @@ def _has_two_digits(word: Sequence[str]) -> bool:
 def _tonal_accents(uses: Mapping[str, int], is_vowel: IsVowel, is_ipa: bool) -> str:
     letters = {each: unicodedata.normalize("NFD", each) for each in uses if is_vowel(each)}
     if any(_HOOK in each for each in letters.values()):
-        return _VIETNAMESE_TONES
+        return VIETNAMESE_TONES
     bearers: dict[str, set[str]] = defaultdict(set)
     kinds = set()
     accented = 0
@@ -117,6 +118,9 @@ def _tonal_accents(uses: Mapping[str, int], is_vowel: IsVowel, is_ipa: bool) -> 
         heard = {c for each in nasals if each[0] in "mnŋ" for c in each if c in TONE_ACCENTS}
         # A macron with no other accent beside it is length.
         return TONE_ACCENTS if (heard | bearers.keys()) - {_MACRON} else ""
+    # Czech has ě, but on another vowel a caron is pinyin's.
+    if bearers.get(_CARON, set()) & set("aiou"):
+        return TONE_ACCENTS
     is_often = accented >= _OFTEN_ACCENTED * sum(uses[each] for each in letters)
     least = (0.51 if is_often else _NEARLY_ALL) * len(kinds)
     common = {accent for accent, vowels in bearers.items() if len(vowels) >= least}

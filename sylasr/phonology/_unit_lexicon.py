@@ -33,10 +33,10 @@ class UnitLexicon(Lexicon):
         super().__init__({word: self._spelt(each) for word, each in self.syllabified.items()})
 
     @classmethod
-    def learn(cls, source: Lexicon, kind: str, vowels: Sequence[str] | None) -> "UnitLexicon":
+    def learn(cls, source: Lexicon, kind: str, vowels: Sequence[str] | None, onsets: Sequence[str] | None) -> "UnitLexicon":
         """Find the vowels and the onsets in the lexicon itself."""
         words = [each.written for each in source.pronunciations()]
-        return cls(source, kind, learn_syllabifier(words, vowels))
+        return cls(source, kind, learn_syllabifier(words, vowels, onsets))
 
     def require_vowels(self) -> None:
         require(
