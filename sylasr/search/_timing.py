@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -38,13 +39,16 @@ def with_times(session: Session, alignments: Mapping[Stored, Alignment]) -> dict
     for item in alignments:
         pieces[item.utterance].append(item)
     groups = list(pieces.values())
+    manner_of = cache(session.model.units.phone_set.manner)
 
     def sharpen(index: int) -> None:
         if (edges := session.store.edges(groups[index][0])) is None:
             return
         for item in groups[index]:
-            pauses = [not phone for phone in timed[item].symbols]
-            timed[item] = replace(timed[item], times=edges.sharpen(timed[item].times, pauses))
+            phones = timed[item].symbols
+            pauses = [not phone for phone in phones]
+            times = edges.sharpen(timed[item].times, pauses, list(map(manner_of, phones)))
+            timed[item] = replace(timed[item], times=times)
 
     map_threads(sharpen, [sum(item.frames for item in each) for each in groups])
     return timed
