@@ -31,6 +31,7 @@ CORRECTED_CLASSES = {("ces-Latn", "::vdcons::"): "b|d|ɟ|ɡ|ɦ|z|ʒ"}
 # The map gives three of the six tones the same pitch.
 VIETNAMESE_TONES = {"\u0300": "˨˩", "\u0301": "˧˥", "\u0303": "˧˦˥", "\u0309": "˧˩˧", "\u0323": "˧˩"}
 ONE_TONE = ("[˥-˩]+", "", "", "(?=[^˥-˩]+[˥-˩])")  # it gives qu and gi tones of their own
+ONE_VOWEL = ("", "\u032f", "[aeiouɛɔɯɤə]\u0306?[aeiouɛɔɯə]", "(?![\u0300-\u036f])")
 LETTER = r"[\w\u0300-\u036f]"
 RULE = re.compile(r"(\S+)\s*->\s*(\S+)\s*/\s*(\S*)\s*_\s*(\S*)")
 
@@ -75,8 +76,7 @@ def for_python(pattern: str) -> str:
 
 def with_tone(letters: str, said: str) -> str:
     tone = next((VIETNAMESE_TONES[each] for each in letters if each in VIETNAMESE_TONES), "˧")
-    # A word is one syllable, so a vowel's second part is marked as none.
-    return re.sub("[˥˦˧˨˩]+", tone, re.sub("(?<=[iuɯ])ə", "ə\u032f", said))
+    return re.sub("[˥˦˧˨˩]+", tone, said)
 
 
 def main() -> None:
@@ -90,7 +90,7 @@ def main() -> None:
         sounds = {letters: said for letters, said in rows if letters}
         after = rewrites(data / "post" / f"{stem}.txt")
         if name == "vie-Latn":
-            after.append(ONE_TONE)
+            after += [ONE_TONE, ONE_VOWEL]
             sounds = {letters: with_tone(letters, said) for letters, said in sounds.items()}
         languages[name] = {
             "ignored": "".join(lines_of(data / "strip" / f"{stem}.csv")),

@@ -9,6 +9,7 @@ SYLLABLE_BREAK = "."
 TONE_LETTERS = "˥˦˧˨˩꜒꜓꜔꜕꜖ꜛꜜ↑↓↗↘⁰¹²³⁴⁵⁶⁷⁸⁹0123456789"
 TONE_ACCENTS = "\u0300\u0301\u0302\u0304\u030b\u030c\u030f\u1dc4\u1dc5\u1dc6\u1dc7\u1dc8\u1dc9"
 PRENASALS = "ᵐᶬⁿᶯᶮᵑᶰ"
+TYPED_LETTERS = {"?": "ʔ", "!": "ǃ"}  # they are these where a letter follows
 _APOSTROPHES = "'’:"  # typed for an ejective's mark and for length
 _TONE = re.compile(f"[{TONE_LETTERS}]+")
 
@@ -24,6 +25,7 @@ def split_ipa(word: str) -> tuple[str, ...]:
     is_open = False  # whether the last symbol is a phone, which can take more marks
     text = unicodedata.normalize("NFC", word)
     for place, character in enumerate(text):
+        is_before_letter = text[place + 1 : place + 2].isalpha()
         if character in TONE_LETTERS:
             if symbols and _TONE.fullmatch(symbols[-1]):
                 symbols[-1] += character
@@ -34,12 +36,12 @@ def split_ipa(word: str) -> tuple[str, ...]:
             symbols.append(character)
             is_open = False
         elif _is_mark(character):
-            leads = character in PRENASALS and text[place + 1 : place + 2].isalpha()
+            leads = character in PRENASALS and is_before_letter
             if is_open and not leads:
                 symbols[-1] += character
             else:
                 waiting += character
-        elif character.isalpha():
+        elif character.isalpha() or (character in TYPED_LETTERS and is_before_letter):
             if is_open and symbols[-1][-1] in TIES:
                 symbols[-1] += character
             else:

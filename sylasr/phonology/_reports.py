@@ -13,6 +13,8 @@ from .spelling import IPA, LETTERS, RULES, TABLE, UNNAMED, usual_code
 # Hebrew, Arabic and Syriac letters, with none of the marks that show vowels.
 _CONSONANTS_ONLY = re.compile("[\u05d0-\u05ea\u0620-\u064a\u0671-\u06d5\u0710-\u072f\u200c]+")
 _ALL_VOWELS_WRITTEN = ("ckb", "kir", "uig", "yid")
+_MOSTLY = 0.9
+_FEWEST_WORDS = 8
 _MOST_NAMED = 20
 _MOST_SHOWN = 200  # phones or onsets
 
@@ -41,6 +43,11 @@ def report_sources(language: Language, texts: Iterable[str]) -> None:
         return
     counts = ", ".join(f"{count} {source}" for source, count in sources.most_common())
     log.info("Pronunciations of %d word(s): %s.", sources.total(), counts)
+    if language.code == IPA and _are_mostly_phones(language):
+        log.warning(
+            "Nearly every word is one phone. Spaces part words: take them out between phones or, "
+            "to align, add align.input=phones."
+        )
     bare = sum(bool(_CONSONANTS_ONLY.fullmatch(word)) for word in language.spelt)
     if 2 * bare > sources.total() and usual_code(language.code) not in _ALL_VOWELS_WRITTEN:
         log.warning(
@@ -60,6 +67,11 @@ def report_sources(language: Language, texts: Iterable[str]) -> None:
     elif unlisted:
         cause = "" if language.code == UNNAMED else f"No rules are known for {language.code}. "
         log.info("%sWhere letters mislead, give their sounds with --spelling.", cause)
+
+
+def _are_mostly_phones(language: SpeltLanguage) -> bool:
+    single = sum(len(phones) == 1 for word in language.spelt for phones in language.base_forms(word))
+    return single >= max(_MOSTLY * len(language.spelt), _FEWEST_WORDS)
 
 
 def report_inventory(language: Language) -> None:

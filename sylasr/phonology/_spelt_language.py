@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
-from ._ipa import TONE_ACCENTS
+from ._ipa import TONE_ACCENTS, TYPED_LETTERS
+from ._ipa_text import ipa_words, without_brackets
 from ._language import Language
 from ._learning import learn_syllabifier, warn_of_missing_vowels
 from ._letter_sounds import letter_ipa
@@ -20,14 +21,10 @@ from ._phone_set import english_alphabet
 from ._pronunciation import Entries, pronounced
 from ._rules import Symbols
 from ._sounds import sounds_of
-from ._text import HYPHENS, core, folded
+from ._text import HYPHENS, core, folded, without_punctuation
 from .spelling import HAN, IPA, UNNAMED, Speller, read_numbers
 
 _LONGEST_WORD = 1000  # letters
-_IPA_MARKS = "'’:‿"
-_IN_BRACKETS = re.compile(r"\[([^][]*)\]")
-_PLAIN_NOTE = re.compile(r"[A-Z_ ]+|[a-z_]*(noise|laugh|unk|unintel|inaud|sil)[a-z_]*")
-_BETWEEN_WORDS = re.compile(r"[\s|‖/,;…–—]+")
 _PLAINLY_IPA = re.compile("[\u0250-\u02b8ːŋ\u0361]")
 
 
@@ -71,8 +68,9 @@ class SpeltLanguage(Language):
 
     def ipa(self, phone: str) -> str:
         phone_set = self.phone_set
-        if self.code == IPA and sounds_of(phone):
-            return phone
+        typed = phone.translate(str.maketrans(TYPED_LETTERS))
+        if self.code == IPA and sounds_of(typed):
+            return typed
         if self.speller.in_ipa or _PLAINLY_IPA.search(phone):
             return super().ipa(phone)
         has_glide_y = "y" in phone_set.phones and "y" not in phone_set.vowels
@@ -84,7 +82,7 @@ class SpeltLanguage(Language):
 
     def words_and_notes(self, text: str) -> list[str]:
         if self.code == IPA:
-            text = _IN_BRACKETS.sub(self._without_brackets, text)
+            text = without_brackets(text, self.lexicon)
         tokens = []
         for stretch, is_note in self.reader.stretches(text):
             if stretch:
@@ -93,18 +91,15 @@ class SpeltLanguage(Language):
 
     def spoken(self, speech: str) -> list[str]:
         if self.code == IPA:
-            return list(self._ipa_words(speech))
-        marks = self.speller.marks
+            return ipa_words(self.reader.tokens(speech), self.lexicon)
         words: list[str] = []
         pending: list[str] = []
         for token in self.reader.tokens(speech):
-            word = token[slice(*core(token, marks))] if marks else ""
-            is_quoted = word[:1] in "'‘" and word[-1:] in "'’"
-            if is_quoted or set(marks).isdisjoint(word) or not self.speller.spell(word).symbols:
-                pending.append(token)
-            else:
+            if word := self._spelt_with_marks(token):
                 words += [*self.reader.words(" ".join(pending)), word]
                 pending = []
+            else:
+                pending.append(token)
         words += self.reader.words(" ".join(pending))
         return [part for word in words for part in self._characters_apart(word)]
 
@@ -132,16 +127,25 @@ class SpeltLanguage(Language):
         A sound that the phone set lacks becomes the nearest that it has.
         """
         words = list(dict.fromkeys(words))
-        language = self
-        guesses: Entries = {}
-        if self.speller.is_last_resort:
-            guessed, guesses = super().with_guesses(words)
-            language = cast(SpeltLanguage, guessed)
-        entries = language._entries(words, self._in_own_phones)  # noqa: SLF001
+        guessed = super().with_guesses(words)[1] if self.speller.is_last_resort else {}
+        entries = self._entries((each for each in words if each not in guessed), self._in_own_phones)
+        guesses = dict(guessed)
         for word, variants in entries.items():
             if self.speller.is_last_resort or variants[0].written != self._spell(word):
                 guesses[word] = variants
-        return language._with_spelt(entries), guesses  # noqa: SLF001
+        return self._with_spelt(entries).with_words(guessed), guesses
+
+    def _spelt_with_marks(self, token: str) -> str:
+        """Give the word in a token, if some of its punctuation stands for sounds."""
+        marks = self.speller.marks
+        if not any(each in token for each in marks):
+            return ""
+        word = token[slice(*core(token, marks))]
+        bare = without_punctuation(word)
+        is_quoted = not self.speller.table and word[:1] in "'‘" and word[-1:] in "'’"
+        if is_quoted or self._spell(word) == self._spell(bare):
+            word = bare
+        return word if any(each in word for each in marks) and self._spell(word) else ""
 
     def _characters_apart(self, word: str) -> list[str]:
         """Give each Chinese character of an unlisted word as a word, since no spaces show them."""
@@ -224,17 +228,6 @@ class SpeltLanguage(Language):
                 return ()
         return tuple(fitted)
 
-    def _without_brackets(self, match: re.Match[str]) -> str:
-        """IPA is often written in square brackets, and so are notes."""
-        is_note = is_event(match[1]) or _PLAIN_NOTE.fullmatch(match[1])
-        return match[0] if is_note or self.lexicon.find(match[0]) else f" {match[1]} "
-
-    def _ipa_words(self, speech: str) -> Iterator[str]:
-        for token in self.reader.tokens(speech):
-            for part in [token] if self.lexicon.find(token) else _BETWEEN_WORDS.split(token):
-                word = part[slice(*core(part, _IPA_MARKS))].strip(HYPHENS)
-                if any(map(str.isalnum, word)) and not self.lexicon.is_silence(word):
-                    yield word
 
 
 def _accents(symbol: str) -> str:

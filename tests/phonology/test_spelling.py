@@ -207,11 +207,17 @@ def test_scoring_reads_numbers_in_any_known_language():
         ("/k'aga:/", "k' a . g a:"),
         ("[ʔu˧˩bo˥] | [laughter] tak'", "ʔ u ˧˩ . b o ˥ # t a k'"),
         ("ap.la-", "a p . l a"),
+        ("?a!a ˥?", "? a . ! a ˥"),
         ("Ra ra", "R a # r a"),
     ],
 )
 def test_ipa_comes_out_as_written(text, syllables):
     assert said(text, "ipa", "syllables") == syllables
+
+
+def test_spaced_phones_that_are_read_as_words_are_warned_of(caplog):
+    said("k a t i m u n o", "ipa")
+    assert "align.input=phones" in caplog.text
 
 
 def test_spaces_part_the_phones_of_a_transcription():
