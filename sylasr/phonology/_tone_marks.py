@@ -9,7 +9,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from ._ipa import SYLLABLE_BREAK, TONE_ACCENTS
 from ._marks import DIGITS, SURE_TONES, XSAMPA_TONE, Marking
@@ -128,11 +128,13 @@ def _tonal_accents(uses: Mapping[str, int], is_vowel: IsVowel, is_ipa: bool) -> 
 
 
 def _are_tones_last(words: Words, marking: Marking, is_vowel: IsVowel) -> bool:
-    """Whether the words that end in a consonant have their tones after it, and not before."""
+    """Whether tones follow the codas, and do not come between a vowel and a word's last consonant."""
     after = before = 0
     for word in words:
         segments = marking.segments(word)
-        if len(segments) > 1 and not is_vowel(segments[-1].phone):
-            after += bool(segments[-1].tone)
-            before += not segments[-1].tone and any(each.tone for each in segments[-3:])
+        for first, second in pairwise(segments):
+            is_coda = is_vowel(first.phone) and not (first.tone or is_vowel(second.phone))
+            after += is_coda and bool(second.tone) and not second.has_accent
+        if len(segments) > 1 and not (is_vowel(segments[-1].phone) or segments[-1].tone):
+            before += any(each.tone for each in segments[-3:])
     return after > 4 * before

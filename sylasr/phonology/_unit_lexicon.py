@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from sylasr._base import require
-from ._learning import learn_syllabifier
+from ._learning import learn_syllabifier, with_onsets
 from ._lexicon import Lexicon
 from ._pronunciation import Pronunciation
 from ._syllabifier import Syllabifier
@@ -45,10 +45,10 @@ class UnitLexicon(Lexicon):
             "as in as_units(kind, vowels=['a', 'e']).",
         )
 
-    def as_units(self, kind: str, vowels: Sequence[str] | None = None) -> "UnitLexicon":
+    def as_units(self, kind: str, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None) -> "UnitLexicon":
         if vowels is not None:
-            return self.learn(self._source, kind, vowels)
-        return UnitLexicon(self._source, kind, self._syllabifier)
+            return self.learn(self._source, kind, vowels, onsets)
+        return UnitLexicon(self._source, kind, with_onsets(self._syllabifier, onsets))
 
     def for_words(self, words: Iterable[str | Sequence[str]]) -> "UnitLexicon":
         return UnitLexicon(self._source.for_words(words), self.kind, self._syllabifier)
