@@ -283,9 +283,9 @@ class Language:
 
     def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
         """A copy that has guessed what it can of the unknown words, and those guesses."""
-        from ._letter_to_sound import LetterToSound  # numba would slow --help
+        from .guessing import Guesser  # numba would slow --help
 
-        guesser = cache(partial(LetterToSound, self.lexicon))  # made only if it is needed
+        guesser = cache(partial(Guesser, self.lexicon))  # made only if it is needed
         guesses = {}
         for word in self.unknown(word for word in words if len(word) <= _LONGEST_GUESS):
             if self.is_note(word):
@@ -295,7 +295,7 @@ class Language:
             phones = self.derive(plain)
             teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES and any(map(str.isalpha, word))
             if teachable and not phones:
-                phones = guesser().guess(word.casefold()) or guesser().guess(plain.casefold())
+                phones = guesser().guess(word)
             if phones:
                 guesses[word] = [Pronunciation(phones)]
         return self.with_words(guesses), guesses

@@ -1,0 +1,3 @@
+"""Guessed pronunciations, learnt from a lexicon."""
+
+from ._guesser import Guesser
