@@ -21,6 +21,8 @@ from ._mismatch import Extras, Mismatch, hurried, loose_grammar
 _LARGE_LEXICON = 20_000
 _ENOUGH_WORDS = 1000
 _TIE_BREAK = 0.01  # nats; above float32's rounding once it is scaled by the grammar's weight
+_GARBAGE_FOR_A_LETTER = 2  # frames at least. A phone has three
+_GARBAGE_FOR_A_WORD = 6, 30  # the bounds of that least length
 _KEPT_ARCS = 12_000_000  # about 1 GB
 
 
@@ -121,6 +123,23 @@ class GraphCompiler:
             each._replace(piece=each.piece._replace(probability=probability))
             for each, probability in zip(self.spellings, probabilities, strict=True)
         ]
+        return other
+
+    def with_garbage(self) -> "GraphCompiler":
+        """Make a copy in which garbage stands for the words that have no phones."""
+        spelt = {each.piece.word for each in self.spellings}
+        lacking = {label: word for word, label in self._word_labels.items() if label not in spelt}
+        if not lacking:
+            return self
+        other = copy.copy(self)
+        vars(other).pop("_lexicon", None)
+        other.spellings = list(self.spellings)
+        fewest, most = _GARBAGE_FOR_A_WORD
+        for label, word in lacking.items():
+            # A flat start shares time out by states, so it needs about as many as phones would.
+            states = min(max(_GARBAGE_FOR_A_LETTER * len(word), fewest), most)
+            piece = Piece(label, (GARBAGE,) * states)
+            other.spellings.append(Spelling(piece, (UNKNOWN,) * states))
         return other
 
     @cached_property
