@@ -13,6 +13,7 @@ measure vector_ceiling
 measure against_torch
 measure against_kaldi
 if [[ -n ${SYLASR_CORPORA:-} ]]; then
+  measure guessing
   measure scaling
   measure against_pocketsphinx
   measure recipe "$@"

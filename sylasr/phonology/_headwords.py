@@ -51,6 +51,10 @@ class Headwords:
         return " " in self._text or "\xa0" in self._text
 
     @cached_property
+    def longest(self) -> int:
+        return max(map(len, self._words), default=0)
+
+    @cached_property
     def letters(self) -> str:
         """The marks of punctuation with which the lexicon spells its words."""
         marks = {mark for mark in _MARKS_USED_AS_LETTERS if mark in self._text}

@@ -134,6 +134,12 @@ class Language:
                 tokens += [stretch] if is_note else read(stretch)
         return tokens
 
+    def words_of_entry(self, text: str) -> list[str]:
+        """The `words` of a line in a word list, where one that can be guessed is left whole."""
+        words = self.words(text)
+        is_teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES
+        return ["".join(words)] if is_teachable and self.reader.is_torn(text, words) else words
+
     def is_note(self, token: str) -> bool:
         """Whether one of `words_and_notes` is no word. It may hold spaces, and has no phones."""
         return self.reader.is_note(token)

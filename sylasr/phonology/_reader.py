@@ -8,8 +8,10 @@ from ._notes import CODES_IN_LETTERS, Span, is_code, looks_like_note, note_spans
 from ._splitting import split
 from ._text import (
     APOSTROPHE_MARKS,
+    HAN,
     HYPHENS,
     SENTENCE_MARKS,
+    UNSPACED,
     ZERO_WIDTH_SPACE,
     cleaned,
     core,
@@ -103,6 +105,17 @@ class Reader:
                 self._lexicon.is_noise(token) if is_listed else looks_like_note(token)
             )
         return self._notes[token]
+
+    def is_torn(self, text: str, words: list[str]) -> bool:
+        """Whether a text's words seem to be one unlisted word, which holds listed ones by chance.
+
+        That happens where a script has no spaces, and its letters stand for sounds.
+        """
+        whole = "".join(words)
+        if len(words) < 2 or whole not in cleaned(text) or not all(map(UNSPACED.match, words)):
+            return False
+        is_word_like = len(whole) <= self._headwords.longest and not re.search(f"[{HAN}]", whole)
+        return is_word_like and not all(map(self._lexicon.find, words))
 
     def _around_codes(self, text: str) -> Iterator[tuple[str, bool]]:
         """The same as `stretches`, for the notes that are single tokens."""

@@ -43,7 +43,7 @@ def g2p(
     forms = ", ".join(language.forms)
     require(form in language.forms, f"with --lang {lang}, choose from {forms}, not {form}")
     report_sources(language, texts)
-    phrases = list(map(language.words, texts))
+    phrases = list(map(language.words_of_entry, texts))
     language, guesses = language.with_guesses(word for phrase in phrases for word in phrase)
     if guesses:
         log.info("Guessed, since the lexicon lacks them: %s", " ".join(guesses))

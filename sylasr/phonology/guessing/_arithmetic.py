@@ -1,7 +1,7 @@
 """The kernels of the network. All arrays are C-ordered, and all floats single.
 
-Every sum has a fixed order, and nothing calls BLAS or the system's exp, whose last bits differ
-among machines. Training would make other guesses of such differences.
+Every sum has a fixed order, and nothing calls BLAS, whose last bits may depend on the number of
+threads. Training would make other guesses of such differences.
 """
 
 from typing import Any

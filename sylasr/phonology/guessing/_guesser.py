@@ -1,26 +1,27 @@
 """The guesser, in which n-grams propose pronunciations and networks help to choose among them."""
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
 from .._lexicon import Lexicon
 from .._rules import Symbols
-from ._network import Network
+from ._network import Network, epoch_effort
 from ._ngrams import NGrams
 from ._pairs import Pairs
+from ._rows import Rows
 from ._script import Script
 
 _ORDER = 7
 _BEAM = 24
 _LONGEST_TAUGHT = 100  # letters
-_NGRAM_WEIGHT = 0.6  # beside 1 for the networks
-_LESSONS = 1_600_000  # letters that the networks read in all, which bounds their time
+_NGRAM_WEIGHT = 0.7  # beside 1 for the networks
+_SURE = 0.99  # a share of the n-grams' chances that the networks seldom overturn
+_EFFORT = 1_800_000  # of training all the networks, as `epoch_effort` counts it. About 8 s
 _FEWEST_EPOCHS = 2
 _MOST_EPOCHS = 30
-_MOST_NETWORKS = 4
 _BACKWARDS = slice(None, None, -1)
 _FORWARDS = slice(None)
 
@@ -42,11 +43,8 @@ class Guesser:
                 spellings.append(letters)
                 pronunciations.append(variants[0].phones)
         self._pairs = Pairs(spellings, pronunciations)
-        self._passes = _LESSONS // len(self._pairs.words.values)
-        self._words = [(_BACKWARDS, self._pairs.words.mirrored())]
-        if self._passes >= 2 * _FEWEST_EPOCHS:
-            self._words.append((_FORWARDS, self._pairs.words))
-        self._ngrams = [(way, NGrams(words, _ORDER)) for way, words in self._words]
+        self._epochs = int(_EFFORT / max(epoch_effort(self._pairs), 1))  # of all the networks
+        self._has_networks = self._epochs >= 2 * _FEWEST_EPOCHS
 
     def guess(self, word: str) -> Symbols:
         """The likeliest phones. Empty if the word has a letter that the lexicon lacks."""
@@ -57,27 +55,36 @@ class Guesser:
         proposed = [ngrams.likeliest(choices[way], _BEAM)[way] for way, ngrams in self._ngrams]
         candidates = np.unique(np.hstack(proposed), axis=1)
         scores = _mean_scores(self._ngrams, candidates)
-        if len(self._words) > 1:
+        phones, share = self._likeliest(candidates, scores)
+        if self._has_networks and share < _SURE:
             scores = _NGRAM_WEIGHT * scores + _mean_scores(self._networks, candidates)
-        return self._likeliest(candidates, scores)
+            phones, _ = self._likeliest(candidates, scores)
+        return phones
 
-    def _likeliest(self, candidates: np.ndarray, scores: np.ndarray) -> Symbols:
-        """The phones with the greatest chance, over all the ways to pair them with the letters."""
-        chances: dict[Symbols, float] = {}
-        for pairs, score in zip(candidates.T.tolist(), scores - scores.max(), strict=True):
+    def _likeliest(self, candidates: np.ndarray, scores: np.ndarray) -> tuple[Symbols, float]:
+        """The best phones, over all ways to pair them with the letters, and their share."""
+        chances = np.exp(scores - scores.max())
+        shares: dict[Symbols, float] = {}
+        for pairs, share in zip(candidates.T.tolist(), chances / chances.sum(), strict=True):
             if phones := tuple(phone for pair in pairs for phone in self._pairs.phones[pair]):
-                chances[phones] = chances.get(phones, 0.0) + math.exp(score)
-        return max(chances, key=chances.__getitem__, default=())
+                shares[phones] = shares.get(phones, 0.0) + share
+        return max(shares.items(), key=itemgetter(1), default=((), 1.0))
+
+    def _words(self, way: slice) -> Rows:
+        return self._pairs.words if way is _FORWARDS else self._pairs.words.mirrored()
+
+    @cached_property
+    def _ngrams(self) -> list[tuple[slice, NGrams]]:
+        ways = [_BACKWARDS, _FORWARDS] if self._has_networks else [_BACKWARDS]
+        return [(way, NGrams(self._words(way), _ORDER)) for way in ways]
 
     @cached_property
     def _networks(self) -> list[tuple[slice, Network]]:
-        count = min(2 * max(self._passes // (2 * _MOST_EPOCHS), 1), _MOST_NETWORKS)
-        networks = []
-        for seed in range(count):
-            way, words = self._words[seed % 2]
-            network = Network(self._pairs, seed)
-            network.learn(words, min(self._passes // count, _MOST_EPOCHS))
-            networks.append((way, network))
+        """One for each way, or two where the lexicon is small."""
+        ways = [_BACKWARDS, _FORWARDS] * (2 if self._epochs >= 4 * _MOST_EPOCHS else 1)
+        networks = [(way, Network(self._pairs, seed)) for seed, way in enumerate(ways)]
+        for way, network in networks:
+            network.learn(self._words(way), min(self._epochs // len(ways), _MOST_EPOCHS))
         return networks
 
 

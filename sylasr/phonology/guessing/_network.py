@@ -16,6 +16,12 @@ _BATCH = 16  # words
 _RATE = 0.01
 _DROPOUT = 0.3
 _NO_GRADIENT = np.zeros((0, 0), np.float32)
+_PAIR_EFFORT = 0.1  # of renewing a pair's vectors after a batch, beside 1 for reading a letter
+
+
+def epoch_effort(pairs: Pairs) -> float:
+    """The time that a network takes to read all the words, in the time for one letter."""
+    return len(pairs.words.values) + _PAIR_EFFORT * len(pairs) * len(pairs.words) / _BATCH
 
 
 class Network:

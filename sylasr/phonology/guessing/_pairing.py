@@ -27,16 +27,16 @@ class Pairing:
     Attributes:
         taken: For each letter of the lexicon, how many phones it has.
         is_paired: For each word, whether its letters could hold its phones.
-        surprise: The mean negative log chance of a word's phones, given its letters.
     """
 
     taken: np.ndarray
     is_paired: np.ndarray
-    surprise: float
 
 
 def pair_up(letters: Rows, phones: Rows) -> Pairing:
     """Share each word's phones among its letters."""
+    if not len(letters):
+        return Pairing(np.zeros(0, np.int64), np.zeros(0, bool))
     most = min(math.ceil(2 * len(phones.values) / len(letters.values)) + 1, _MOST_PHONES)
     frequencies = np.bincount(letters.values)
     is_taught = np.minimum.reduceat(frequencies[letters.values], letters.edges[:-1]) < _RARE_LETTER
@@ -60,9 +60,7 @@ def pair_up(letters: Rows, phones: Rows) -> Pairing:
     taken = np.zeros(len(letters.values), np.int64)
     chances = np.zeros(len(letters))
     _choose(*words, sizes, slots, taken, chances)
-    is_paired = chances > 0
-    surprise = -np.log(chances[is_paired]).sum() / max(is_paired.sum(), 1)
-    return Pairing(taken, is_paired, float(surprise))
+    return Pairing(taken, chances > 0)
 
 
 def _smoothed(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:

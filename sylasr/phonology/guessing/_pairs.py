@@ -8,7 +8,7 @@ import numpy as np
 
 from .._rules import Symbols
 from .._sounds import sounds_of
-from ._pairing import Pairing, pair_up
+from ._pairing import pair_up
 from ._rows import Rows
 
 _RAREST = 2e-6  # a pair's share of all letters, below which it is taken for a slip
@@ -22,7 +22,6 @@ class Pairs:
         alphabet: The number of each letter.
         letters, phones: Those of each pair.
         firsts: Each letter's first pair, and at last the number of pairs.
-        surprise: As in `Pairing`.
     """
 
     def __init__(self, spellings: Sequence[str], pronunciations: Sequence[Symbols]) -> None:
@@ -34,7 +33,6 @@ class Pairs:
         numbered = np.fromiter(map(numbers.__getitem__, said), np.int64, len(said))
         phones = Rows.of_lengths(numbered, list(map(len, pronunciations)))
         pairing = pair_up(letters, phones)
-        self.surprise = pairing.surprise
 
         is_paired = np.repeat(pairing.is_paired, letters.lengths)
         codes = codes[is_paired]
@@ -55,7 +53,8 @@ class Pairs:
 
     def choices(self, letter: str) -> np.ndarray:
         """The pairs that a guess may give a letter of the alphabet."""
-        pairs = np.arange(*self.firsts[self.alphabet[letter] :][:2])
+        number = self.alphabet[letter]
+        pairs = np.arange(self.firsts[number], self.firsts[number + 1])
         counts = self._counts[pairs]
         return pairs[counts >= min(_RAREST * len(self.words.values), counts.max())]
 
