@@ -134,6 +134,12 @@ class Language:
                 tokens += [stretch] if is_note else read(stretch)
         return tokens
 
+    def words_of_entry(self, text: str) -> list[str]:
+        """The `words` of a line in a word list, where one that can be guessed is left whole."""
+        words = self.words(text)
+        is_teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES
+        return ["".join(words)] if is_teachable and self.reader.is_torn(text, words) else words
+
     def is_note(self, token: str) -> bool:
         """Whether one of `words_and_notes` is no word. It may hold spaces, and has no phones."""
         return self.reader.is_note(token)
@@ -301,9 +307,9 @@ class Language:
 
     def with_guesses(self, words: Iterable[str]) -> tuple["Language", Entries]:
         """A copy that has guessed what it can of the unknown words, and those guesses."""
-        from ._letter_to_sound import LetterToSound  # numba would slow --help
+        from .guessing import Guesser  # numba would slow --help
 
-        guesser = cache(partial(LetterToSound, self.lexicon))  # made only if it is needed
+        guesser = cache(partial(Guesser, self.lexicon))  # made only if it is needed
         guesses = {}
         for word in self.unknown(word for word in words if len(word) <= _LONGEST_GUESS):
             if self.is_note(word):
@@ -313,7 +319,7 @@ class Language:
             phones = self.derive(plain)
             teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES and any(map(str.isalpha, word))
             if teachable and not phones:
-                phones = guesser().guess(word.casefold()) or guesser().guess(plain.casefold())
+                phones = guesser().guess(word)
             if phones:
                 guesses[word] = [Pronunciation(phones)]
         return self.with_words(guesses), guesses
