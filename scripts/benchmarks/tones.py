@@ -2,8 +2,8 @@
 
     python scripts/benchmarks/tones.py TRAIN TEST [--choices N] [--gcin FOLDER]
 
-Both are folders of audio beside texts with tone letters or digits. Each word of TEST is aligned with
-every choice among the N commonest tones, and the one that wins is compared with the text's. Words
+Both are folders of audio beside texts with tone letters or digits. Each word of TEST is aligned
+with every choice among the N commonest tones, and the winner is compared with the text's. Words
 with more than three tones, or with a rarer one, keep their own and are not counted.
 
 --gcin first fills both folders from the ogg folder of Debian's gcin-voice. TEST gets every fourth

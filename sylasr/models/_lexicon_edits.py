@@ -117,7 +117,9 @@ def find_edits(folder: Path, description: Path, language: Language, new_text: by
     carried = {}
     for word in theirs:
         forms = list(map(language.respelt, old[word]))
-        if {phone for each in forms for phone in phone_set.plain(each.phones)} <= set(phone_set.phones):
+        if {phone for each in forms for phone in phone_set.plain(each.phones)} <= set(
+            phone_set.phones
+        ):
             carried[word] = forms
     unfit = [word for word in theirs if word not in carried]
     return Edits(carried, unfit, doubtful, None if is_as_saved and not unfit else backup, content)
@@ -147,7 +149,11 @@ def _entries(path: Path, unread: Problems) -> Entries:
 
 
 def _differing(entries: Entries, others: Entries) -> list[str]:
-    return [word for word in entries if word not in others or _written(entries[word]) != _written(others[word])]
+    return [
+        word
+        for word in entries
+        if word not in others or _written(entries[word]) != _written(others[word])
+    ]
 
 
 def _written(variants: list[Pronunciation]) -> list[tuple]:

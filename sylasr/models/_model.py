@@ -163,7 +163,7 @@ class Model(nn.Module):
         return GraphCompiler(language, self.units, engine, vocabulary, self.word_counts, mismatch)
 
     def hearing_tones(self) -> "Model":
-        """Give a copy to search with, in which F0 tells words' tones apart. Itself if it has none."""
+        """Give a copy to search with, in which F0 tells tones apart. Itself if it has none."""
         is_usual = isinstance(self.emissions, GaussianMixtures) and self.emissions.pitch
         if self.tones is None or not is_usual:
             return self

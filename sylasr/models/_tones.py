@@ -34,7 +34,11 @@ class Tones:
 
     def describe(self) -> dict[str, Any]:
         contours = [[*contour, list(phones)] for contour, phones in self.bearers.items()]
-        return {"contours": contours, "means": self.means.tolist(), "variances": self.variances.tolist()}
+        return {
+            "contours": contours,
+            "means": self.means.tolist(),
+            "variances": self.variances.tolist(),
+        }
 
     @classmethod
     def read(cls, description: Mapping[str, Any], states: int) -> "Tones":
@@ -56,7 +60,7 @@ class Tones:
 
     @torch.no_grad()
     def in_gaussians(self, gaussians: GaussianMixtures, units: Toned) -> GaussianMixtures:
-        """Give mixtures for the toned units. A copy has its tone's F0, and is otherwise the same."""
+        """Give mixtures for the toned units. A copy differs only by its tone's F0."""
         toned = gaussians.of_columns(torch.tensor(units.origins, device=gaussians.means.device))
         means, variances = self.of_copies(units)
         first = len(units.origins) - len(units.copies)
@@ -73,7 +77,7 @@ def with_transitions_of(hmms: HmmSet, units: Units) -> HmmSet:
 
 
 class TonedNetwork(Emissions):
-    """A network's scores. A copy gains what its tone fits F0 better than the speaker's range does."""
+    """A network's scores. A copy gains as far as F0 fits its tone better than a usual voice."""
 
     def __init__(self, network: Network, tones: Tones, units: Toned) -> None:
         super().__init__()
@@ -90,13 +94,17 @@ class TonedNetwork(Emissions):
         scores = self.network.score(features, None, halved)
         scores = scores[..., self._origins.to(scores.device)]
         first = len(self._origins) - len(self._means)
-        # An encoder's inputs have no F0.
-        for table, frames in () if self.network.options.encoder else zip(scores, features, strict=True):
-            heard = torch.tensor(frames[:: self.step, None])
-            f0 = heard[..., F0]
-            gains = f0**2 - (f0 - self._means) ** 2 / self._variances - self._variances.log()
-            table[: len(f0), first:] += (gains * heard[..., VOICING] / 2).sum(2).to(scores)
+        if not self.network.options.encoder:  # whose inputs have no F0
+            for table, frames in zip(scores, features, strict=True):
+                gains = self._gains(torch.tensor(frames[:: self.step, None]))
+                table[: len(gains), first:] += gains.to(scores)
         return scores if columns is None else padded_scores(list(scores), columns)
+
+    def _gains(self, frames: torch.Tensor) -> torch.Tensor:
+        """Give (rows, copies) log likelihood ratios for (rows, 1, dimensions) features."""
+        f0 = frames[..., F0]
+        doubled = f0**2 - (f0 - self._means) ** 2 / self._variances - self._variances.log()
+        return (doubled * frames[..., VOICING]).sum(2) / 2
 
     def margins_over(self, rival: int) -> torch.Tensor:
         return self.network.margins_over(rival)[self._origins]

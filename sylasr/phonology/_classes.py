@@ -1,4 +1,4 @@
-"""The classes of phones in an alphabet that has no table: from their sounds, and how they pattern."""
+"""The classes of phones in an alphabet with no table, from their sounds and how they pattern."""
 
 import re
 import unicodedata
@@ -89,7 +89,9 @@ def _find_vowels(phones: Sequence[str], words: Words, toned: Collection[str]) ->
         vowels.add("y")
     # A number, as in p12, makes a name of a letter.
     unknown = {p for p in uses if not sounds[p] or re.fullmatch(r"[^\W\daeiou]+\d+", p)}
-    unknown -= {p for p in unknown if p.lower() in ("sil", "sp", "spn") or p in ("ʲ", "ʰ", "ʷ", "ː")}
+    unknown -= {
+        p for p in unknown if p.lower() in ("sil", "sp", "spn") or p in ("ʲ", "ʰ", "ʷ", "ː")
+    }
     doubtful = unknown | {
         phone
         for phone, count in uses.items()
@@ -131,7 +133,9 @@ def _alternating(words: Words, phones: Collection[str]) -> set[str]:
     return max(sides, key=vowel_likeness).intersection(phones)
 
 
-def _settled(vowels: set[str], doubtful: set[str], words: Words, uses: Mapping[str, int]) -> set[str]:
+def _settled(
+    vowels: set[str], doubtful: set[str], words: Words, uses: Mapping[str, int]
+) -> set[str]:
     """Decide each doubtful phone, the commonest first, by how often it has no vowel beside it."""
     contexts: dict[str, Counter[tuple[str, str]]] = {phone: Counter() for phone in doubtful}
     for word in words:

@@ -52,8 +52,13 @@ def _are_monosyllables(words: Words, vowels: Collection[str], phone_set: PhoneSe
 
 
 def _has_accent_on_each_run(marked: Collection[Sequence[Segment]], vowels: Collection[str]) -> bool:
-    """Whether vowels side by side share one tone's accent, as in pinyin, and never have one each."""
-    runs = (run for word in marked for is_run, run in groupby(word, lambda s: s.phone in vowels) if is_run)
+    """Whether vowels side by side share one tone's accent, as in pinyin."""
+    runs = (
+        run
+        for word in marked
+        for is_run, run in groupby(word, lambda s: s.phone in vowels)
+        if is_run
+    )
     accents = [[each.has_accent for each in run] for run in runs]
     alone = [run for run in accents if len(run) == 1]
     shared = [sum(run) == 1 for run in accents if len(run) > 1]

@@ -200,7 +200,9 @@ class Language:
 
     def syllabified(self, word: str, forms: Forms) -> dict[Word, float]:
         """Forms of a word in syllables, with the breaks and the tones that its entries mark."""
-        entries = [each for each in self.lexicon.entries.get(self.headword(word), []) if each.phones]
+        entries = [
+            each for each in self.lexicon.entries.get(self.headword(word), []) if each.phones
+        ]
         if not any(has_marks(each.written, self.phone_set.marking) for each in entries):
             return {self.syllabifier.split(phones): chance for phones, chance in forms.items()}
         listed = [(self.syllabifier.split(each.written), each.probability) for each in entries]
@@ -218,7 +220,10 @@ class Language:
         """The phones of one of a word's `variants`, with their marks as its entry writes them."""
         marking = self.phone_set.marking
         for entry in self.lexicon.entries.get(self.headword(word), []):
-            if has_marks(entry.written, marking) and self.syllabifier.split(entry.written) == variant:
+            if (
+                has_marks(entry.written, marking)
+                and self.syllabifier.split(entry.written) == variant
+            ):
                 return marking.segments(entry.written)
         return unlisted_segments(variant)
 
@@ -278,7 +283,9 @@ class Language:
             for word, forms in Lexicon.read(path, problems).entries.items()
         }
         given = Lexicon(entries)
-        known = {s for s in given.symbols() if all(map(self.phone_set.find, self.phone_set.plain([s])))}
+        known = {
+            s for s in given.symbols() if all(map(self.phone_set.find, self.phone_set.plain([s])))
+        }
         extended = self.with_words(dict(given.without_noise_phones(known).entries))
         if lacking := extended.unknown_phones():
             used = ((w, p) for w, forms in entries.items() for each in forms for p in each.phones)

@@ -61,7 +61,12 @@ def with_onsets(syllabifier: Syllabifier, onsets: Sequence[str] | None) -> Sylla
     if onsets is None:
         return syllabifier
     given = frozenset(given_onsets(onsets, syllabifier.phone_set))
-    return replace(syllabifier, onsets=given, syllabic_starts=syllabifier.syllabic_starts - given, spares_codas=False)
+    return replace(
+        syllabifier,
+        onsets=given,
+        syllabic_starts=syllabifier.syllabic_starts - given,
+        spares_codas=False,
+    )
 
 
 def warn_of_missing_vowels(words: Words, syllabifier: Syllabifier) -> None:
@@ -69,7 +74,9 @@ def warn_of_missing_vowels(words: Words, syllabifier: Syllabifier) -> None:
     remedy = "Name the vowels, as in units.vowels=[a,e,i,o,u], or give a lexicon that writes them."
     if words and not phone_set.vowels:
         phones = " ".join(phone_set.phones[:60])
-        log.warning(f"None of the phones seems a vowel, so syllables will be wrong: {phones}. {remedy}")
+        log.warning(
+            f"None of the phones seems a vowel, so syllables will be wrong: {phones}. {remedy}"
+        )
         return
     symbols = {symbol for word in words for symbol in word}
     voiced = {s for s in symbols if not phone_set.vowels.isdisjoint(phone_set.marking.plain([s]))}
@@ -137,7 +144,9 @@ def _syllabic_consonants(words: Words, syllabifier: Syllabifier) -> frozenset[st
         for place, phone in enumerate(word[:-1]):
             if phone in sonorants:
                 uses[phone] += 1
-                is_cut_off = word[place + 1] not in modifiers and syllabifier.is_cut_off(word, place)
+                is_cut_off = word[place + 1] not in modifiers and syllabifier.is_cut_off(
+                    word, place
+                )
                 cut_off[phone] += is_cut_off
     return frozenset(p for p, count in cut_off.items() if count >= _OFTEN_CUT_OFF * uses[p])
 

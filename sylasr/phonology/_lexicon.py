@@ -67,7 +67,9 @@ class Lexicon:
         """All that needs an HMM: `<sil>`, and then the pronunciations' symbols in order."""
         return [SILENCE_UNIT, *sorted(self.symbols() - {SILENCE_UNIT})]
 
-    def as_units(self, kind: str, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None) -> "UnitLexicon":
+    def as_units(
+        self, kind: str, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None
+    ) -> "UnitLexicon":
         """The same words and variants, spelt in other units, without marks of stress or tone.
 
         Args:

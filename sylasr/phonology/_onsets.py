@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from itertools import pairwise, takewhile
+from itertools import pairwise, product, takewhile
 
 from sylasr._base import require
 from ._phone_set import MODIFIER, OFFGLIDE, PhoneSet
@@ -99,13 +99,10 @@ class Phonotactics:
         closed = sum(count for phone, count in self._lasts.items() if phone not in open_ends)
         self._is_open = closed <= _FEW_CODAS * self._size
         # The m of Swahili mpango is a prefix. Where mp is one sound, so are nt and nk.
-        coronal_or_velar = phone_set.members("voiceless") - phone_set.members("labial")
-        voiceless = sum(
-            count
-            for (first, second), count in self._pairs.items()
-            if first in phone_set.members("nasal") - phone_set.members("labial")
-            and second in coronal_or_velar & phone_set.members("stop")
-        )
+        members = phone_set.members
+        nasals = members("nasal") - members("labial")
+        stops = (members("stop") & members("voiceless")) - members("labial")
+        voiceless = sum(self._pairs[pair] for pair in product(nasals, stops))
         self._has_voiceless_prenasals = self._is_common(voiceless, _RAREST_CLUSTER)
         prenasalised = sum(n for pair, n in self._pairs.items() if self._is_prenasalised(*pair))
         self._has_prenasals = self._is_open and self._is_common(prenasalised, _RAREST_KIND)
@@ -125,7 +122,7 @@ class Phonotactics:
         return onsets
 
     def syllabic_starts(self) -> set[Cluster]:
-        """Where nasals begin clusters only at their own place, the m of Swahili mtu stands apart."""
+        """Where nasals join only a consonant of their own place, m stands apart, as in mtu."""
         if not self._has_prenasals:
             return set()
         nasals = self._phone_set.members("nasal")
@@ -160,7 +157,9 @@ class Phonotactics:
         if self._rises(first, second):
             if self._is_open and self._size >= _FEW_WORDS and second in phone_set.members("glide"):
                 return True
-            is_like_tl = first in phone_set.members("coronal") and second in phone_set.members("lateral")
+            is_like_tl = first in phone_set.members("coronal") and second in phone_set.members(
+                "lateral"
+            )
             is_hissed = first in phone_set.members("sibilant", "glottal")
             if first not in phone_set.obstruents or is_like_tl or is_hissed:
                 return is_attested
@@ -191,7 +190,7 @@ class Phonotactics:
         return is_nasal and is_homorganic and second in self._phone_set.obstruents
 
     def _is_one_sound(self, first: str, second: str) -> bool:
-        """Whether it is an affricate with no tie, or two letters such as ch that write one sound."""
+        """Whether it is an affricate with no tie, or two letters for one sound, as ch is."""
         members = self._phone_set.members
         if second in members(MODIFIER):
             return True

@@ -56,7 +56,8 @@ class Syllabifier:
         nuclei = [
             place
             for place, phone in enumerate(phones)
-            if phone in vowels or (phone in self._may_be_syllabic and self.is_cut_off(phones, place))
+            if phone in vowels
+            or (phone in self._may_be_syllabic and self.is_cut_off(phones, place))
         ]
         if nuclei and tuple(phones[:2]) in self.syllabic_starts:
             nuclei.insert(0, 0)
@@ -84,7 +85,9 @@ class Syllabifier:
             return False
         after = phones[place + 1 : place + 2]
         if self.syllabic is None:
-            return phones[place - 1] in self.phone_set.obstruents and self._vocalic.isdisjoint(after)
+            return phones[place - 1] in self.phone_set.obstruents and self._vocalic.isdisjoint(
+                after
+            )
         sonority = self.phone_set.sonority
         return all(sonority(each) < sonority(phones[place]) for each in (phones[place - 1], *after))
 

@@ -29,7 +29,9 @@ _NEARLY_ALL = 0.8
 _OFTEN_ACCENTED = 0.25  # of the vowels. French and Portuguese accent about a tenth
 
 
-def infer_marking(words: Words, is_vowel: IsVowel, stress_marks: str = "", tones: str = "") -> Marking:
+def infer_marking(
+    words: Words, is_vowel: IsVowel, stress_marks: str = "", tones: str = ""
+) -> Marking:
     """Tell how a lexicon writes its marks.
 
     Args:
@@ -128,7 +130,7 @@ def _tonal_accents(uses: Mapping[str, int], is_vowel: IsVowel, is_ipa: bool) -> 
 
 
 def _are_tones_last(words: Words, marking: Marking, is_vowel: IsVowel) -> bool:
-    """Whether tones follow the codas, and do not come between a vowel and a word's last consonant."""
+    """Whether tones are written after the codas, and not between the vowel and the coda."""
     after = before = 0
     for word in words:
         segments = marking.segments(word)

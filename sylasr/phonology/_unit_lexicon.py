@@ -33,7 +33,9 @@ class UnitLexicon(Lexicon):
         super().__init__({word: self._spelt(each) for word, each in self.syllabified.items()})
 
     @classmethod
-    def learn(cls, source: Lexicon, kind: str, vowels: Sequence[str] | None, onsets: Sequence[str] | None) -> "UnitLexicon":
+    def learn(
+        cls, source: Lexicon, kind: str, vowels: Sequence[str] | None, onsets: Sequence[str] | None
+    ) -> "UnitLexicon":
         """Find the vowels and the onsets in the lexicon itself."""
         words = [each.written for each in source.pronunciations()]
         return cls(source, kind, learn_syllabifier(words, vowels, onsets))
@@ -45,7 +47,9 @@ class UnitLexicon(Lexicon):
             "as in as_units(kind, vowels=['a', 'e']).",
         )
 
-    def as_units(self, kind: str, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None) -> "UnitLexicon":
+    def as_units(
+        self, kind: str, vowels: Sequence[str] | None = None, onsets: Sequence[str] | None = None
+    ) -> "UnitLexicon":
         if vowels is not None:
             return self.learn(self._source, kind, vowels, onsets)
         return UnitLexicon(self._source, kind, with_onsets(self._syllabifier, onsets))

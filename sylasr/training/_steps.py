@@ -18,7 +18,16 @@ from sylasr.features import Stored
 from sylasr.models import DiscreteEmissions, NeuralOptions, open_encoder
 from sylasr.phonology import Language, Variation, phones_of
 from sylasr.search import Alignment, Session, Transcripts, update_mllt
-from sylasr.units import TIED_KINDS, UNIT_SETS, Phones, Triphones, UnitOptions, Units, UnitSet, needs_releases
+from sylasr.units import (
+    TIED_KINDS,
+    UNIT_SETS,
+    Phones,
+    Triphones,
+    UnitOptions,
+    Units,
+    UnitSet,
+    needs_releases,
+)
 from ._chunks import Chunk, cut_into_chunks
 from ._em import Occupancies, fit, fit_by_map
 from ._labelled import in_frames, read_labelled

@@ -38,7 +38,9 @@ def learn_tones(session: Session, alignments: Mapping[Stored, Alignment]) -> Ton
 
     toned = {item: list(toned_phones(each)) for item, each in alignments.items()}
     uses = all_count(contour for each in toned.values() for _, contour in each)
-    borne = all_count((c[1], alignments[item].phones[i][0]) for item in toned for i, c in toned[item])
+    borne = all_count(
+        (c[1], alignments[item].phones[i][0]) for item in toned for i, c in toned[item]
+    )
     contours = sorted(contour for contour, count in uses.items() if count >= _FEWEST_USES)
     if len({tone for tone, _ in contours}) < 2:
         return None
@@ -55,7 +57,9 @@ def learn_tones(session: Session, alignments: Mapping[Stored, Alignment]) -> Ton
     bearers = {}
     for tone, part in contours:
         phones = {phone for its_part, phone in borne if its_part == part}
-        bearers[tone, part] = sorted(phones if part in (ONSET, CODA) else phones | language.phone_set.vowels)
+        bearers[tone, part] = sorted(
+            phones if part in (ONSET, CODA) else phones | language.phone_set.vowels
+        )
     return Tones(bearers, *_gaussians(all_reduce(sums), contours))
 
 

@@ -83,7 +83,9 @@ class Toned(Units):
     def expand(self, network: Graph, compose: Compose) -> Graph:
         numbers = network.labels.clip(min=0) // self._stride
         labels = network.labels - numbers * self._stride
-        marked = replace(network, labels=labels, attributes={**network.attributes, _CONTOUR: numbers})
+        marked = replace(
+            network, labels=labels, attributes={**network.attributes, _CONTOUR: numbers}
+        )
         graph = self._plain.expand(marked, compose)
         attributes = dict(graph.attributes)
         toned = self._table[attributes.pop(_CONTOUR), graph.labels].astype(np.int32)

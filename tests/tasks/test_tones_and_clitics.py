@@ -27,9 +27,13 @@ UNHEARD = "su2"  # training has this vowel and this tone, but never together
 
 
 def say(word, rng):
-    f0 = np.linspace(*CONTOURS[word[2]], int(RATE * rng.uniform(0.2, 0.3))) * rng.uniform(0.97, 1.03)
+    f0 = np.linspace(*CONTOURS[word[2]], int(RATE * rng.uniform(0.2, 0.3))) * rng.uniform(
+        0.97, 1.03
+    )
     harmonics = np.arange(1, 17)[:, None]
-    gains = 1.5 / harmonics**2 + sum(np.exp(-(((harmonics * f0 - f) / 200) ** 2)) for f in FORMANTS[word[1]])
+    gains = 1.5 / harmonics**2 + sum(
+        np.exp(-(((harmonics * f0 - f) / 200) ** 2)) for f in FORMANTS[word[1]]
+    )
     vowel = (gains * np.sin(2 * np.pi * harmonics * f0.cumsum() / RATE)).sum(0)
     return np.r_[np.diff(rng.normal(0, 0.04, RATE // 10)), 0.1 * vowel]
 
@@ -40,7 +44,9 @@ def write_speech(folder, sentences):
     for number, words in enumerate(sentences):
         quiet = np.zeros(RATE // 8)
         samples = np.concatenate([quiet, *(say(word, rng) for word in words), quiet])
-        soundfile.write(folder / f"{number}.wav", samples + rng.normal(0, 0.002, len(samples)), RATE)
+        soundfile.write(
+            folder / f"{number}.wav", samples + rng.normal(0, 0.002, len(samples)), RATE
+        )
         (folder / f"{number}.txt").write_text(" ".join(words))
     return {str(number): words for number, words in enumerate(sentences)}
 
@@ -57,13 +63,22 @@ def tonal(tmp_path_factory):
     options = sylasr.TrainOptions(max_gaussians=1)
 
     def train(**settings):
-        return sylasr.train(folder / "train", lexicon=folder / "lexicon", **{"options": options} | settings).model
+        return sylasr.train(
+            folder / "train", lexicon=folder / "lexicon", **{"options": options} | settings
+        ).model
 
     def decode(model):
         return sylasr.decode(folder / "test", model, lm=folder / "words").hypotheses
 
     train().save(folder / "model")
-    return SimpleNamespace(folder=folder, model=folder / "model", truth=truth, train=train, decode=decode, options=options)
+    return SimpleNamespace(
+        folder=folder,
+        model=folder / "model",
+        truth=truth,
+        train=train,
+        decode=decode,
+        options=options,
+    )
 
 
 def labels(annotation, tier):
@@ -71,7 +86,9 @@ def labels(annotation, tier):
 
 
 def test_decoding_tells_words_apart_by_tone_alone(tonal, engine):
-    heard = sylasr.decode(tonal.folder / "test", tonal.model, lm=tonal.folder / "words", engine=engine)
+    heard = sylasr.decode(
+        tonal.folder / "test", tonal.model, lm=tonal.folder / "words", engine=engine
+    )
     assert heard.hypotheses == tonal.truth
 
 
@@ -80,14 +97,18 @@ def test_triphones_and_a_network_hear_tones_too(tonal):
     options = replace(tonal.options, lda=False, speaker_adaptive=False)
     model = tonal.train(units=sylasr.UnitOptions(kind="triphone"), neural=neural, options=options)
     gaussians = sylasr.DecodeOptions(network_weight=0, gaussian_weight=1)
-    heard = sylasr.decode(tonal.folder / "test", model, lm=tonal.folder / "words", options=gaussians)
+    heard = sylasr.decode(
+        tonal.folder / "test", model, lm=tonal.folder / "words", options=gaussians
+    )
     assert heard.hypotheses == tonal.truth
     # A network this small knows little of vowels, so only the copies of one column are compared.
     toned = model.hearing_tones()
     frames = np.zeros((30, model.dimensions), np.float32)
     frames[:, -3:] = 1.0, 0.0, 1.0  # high, level and voiced
     scores = toned.network.score([frames], None, False)[0, 0]
-    middles = {column: tone for column, ((tone, _), state) in toned.units.copies.items() if state == 1}
+    middles = {
+        column: tone for column, ((tone, _), state) in toned.units.copies.items() if state == 1
+    }
     origin = toned.units.origins[min(middles)]
     rivals = [column for column in middles if toned.units.origins[column] == origin]
     assert len(rivals) == 3 and middles[max(rivals, key=scores.__getitem__)] == "1"
@@ -108,7 +129,9 @@ def test_alignment_chooses_among_a_words_tones(tonal, tmp_path):
     aligned = sylasr.align(tonal.folder / "test", tonal.model, lexicon=tmp_path / "lexicon")
     for name, words in tonal.truth.items():
         assert labels(aligned.annotations[name], "syllables") == list(map(" ".join, words))
-        assert labels(aligned.annotations[name], "phones") == [p for word in words for p in word[:2]]
+        assert labels(aligned.annotations[name], "phones") == [
+            p for word in words for p in word[:2]
+        ]
 
 
 def test_a_model_without_pitch_still_labels_tones(tonal):
