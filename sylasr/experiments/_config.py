@@ -66,7 +66,7 @@ class PooledCorpus:
         minutes: The most that is taken of it. 0 is all.
         many_voices: Whether each utterance is taken for a speaker of its own.
         speeds: At which equal shares of it are played, beside the share that is left as it is.
-        remove: A pattern for marks in its texts that are not spelling.
+        remove: A pattern for what its texts have that is not spoken.
     """
 
     path: str = ""

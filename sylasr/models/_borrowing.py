@@ -1,6 +1,6 @@
 """A model for a language that it has not heard, with each phone's sound from the nearest it has."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 import torch
@@ -24,21 +24,24 @@ def lenders_of(language: Language, source: Language) -> dict[str, tuple[str, ...
     require(
         among, "the sounds of the model's phones cannot be told from their labels. Leave out -m."
     )
-    lenders = {}
+    lenders: dict[str, tuple[str, ...]] = {}
     for phone in language.phone_set.phones:
         ipa = language.ipa(phone)
         if not sounds_of(ipa):
             ipa = _ANY_VOWEL if phone in language.phone_set.vowels else ""
-        lenders[phone] = nearest_parts(ipa, among) if ipa else ()
+        if among.get(phone) == ipa:  # though another label may have the same sound
+            lenders[phone] = (phone,)
+        else:
+            lenders[phone] = nearest_parts(ipa, among) if ipa else ()
     return lenders
 
 
 @torch.no_grad()
-def borrowed_model(source: Model, language: Language, texts: Iterable[list[str]] = ()) -> Model:
+def borrowed_model(source: Model, language: Language, pitch: bool = False) -> Model:
     """Make a model of `language` from the Gaussians and transitions of `source`.
 
     Args:
-        texts: The words of each sentence, for its language model.
+        pitch: Whether it is to hear F0 too, though it has yet to learn how.
     """
     require(
         isinstance(source.emissions, GaussianMixtures),
@@ -47,19 +50,24 @@ def borrowed_model(source: Model, language: Language, texts: Iterable[list[str]]
     lenders = lenders_of(language, source.language)
     units, copied = borrowed_units(source.units, language.phone_set, lenders)
     model = Model(
-        features=source.features,
+        features=replace(source.features, pitch=pitch or source.features.pitch),
         feature_prior=source.feature_prior,
         pronouncer=language,
         units=units,
-        language_model=partial(word_model, list(texts), 2),
+        language_model=partial(word_model, [], 2),
         syllable_model=None,
         word_counts={},
         projection=source.projection,
         telephone=source.heard_telephone,
     ).to(source.device)
     columns = torch.from_numpy(copied).to(source.device)
-    model.emissions = source.gaussians.of_columns(columns)
-    model.unadapted = source.unadapted and source.unadapted.of_columns(columns)
+
+    def copied_from(gaussians: GaussianMixtures) -> GaussianMixtures:
+        chosen = gaussians.of_columns(columns)
+        return chosen.with_pitch() if pitch else chosen
+
+    model.emissions = copied_from(source.gaussians)
+    model.unadapted = source.unadapted and copied_from(source.unadapted)
     # Row 0 of the transitions is the short pause's, and each other is a column's.
     model.hmms.logits[0] = source.hmms.logits[0]
     model.hmms.logits[1:] = source.hmms.logits[1:][columns]

@@ -87,6 +87,20 @@ class GaussianMixtures(Emissions):
         chosen.load_state_dict({name: each[columns] for name, each in self.state_dict().items()})
         return chosen.to(self.means.device)
 
+    @torch.no_grad()
+    def with_pitch(self) -> "GaussianMixtures":
+        """Give mixtures for features with pitch. If these have none, it tells no column apart."""
+        if self.pitch:
+            return self
+        columns, components, dimensions = self.means.shape
+        wider = GaussianMixtures(columns, dimensions + PITCH_FEATURES, components, pitch=True)
+        wider.to(self.means.device)
+        wider.means[..., :dimensions] = self.means
+        wider.log_variances[..., :dimensions] = self.log_variances
+        wider.logits.copy_(self.logits)
+        wider.sizes.copy_(self.sizes)
+        return wider
+
     def scorer(self) -> "GaussianScorer":
         return GaussianScorer(self)
 

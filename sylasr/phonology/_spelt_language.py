@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -16,12 +16,11 @@ from ._letter_sounds import letter_ipa
 from ._lexicon import Lexicon
 from ._likeness import distance, nearest_parts
 from ._marks import DIGITS
-from ._notes import is_event
 from ._phone_set import english_alphabet
 from ._pronunciation import Entries, pronounced
 from ._rules import Symbols
 from ._sounds import sounds_of
-from ._text import HYPHENS, core, folded, without_punctuation
+from ._text import core, folded, without_punctuation
 from .spelling import HAN, IPA, UNNAMED, Speller, read_numbers
 
 _LONGEST_WORD = 1000  # letters

@@ -4,8 +4,6 @@ from sylasr._base import PathLike
 from sylasr.models import MULTILINGUAL, Model, open_model
 from sylasr.phonology import UNNAMED, English, is_same_code, language_code
 
-_SEVERAL = "mul"  # the multilingual model's code
-
 
 def choose_model(
     model: Model | PathLike | None, device: str | None, lang: str | None, has_spelling: bool = False
@@ -19,7 +17,7 @@ def choose_model(
         model = MULTILINGUAL
     loaded = open_model(model, device)
     own = loaded.language.code
-    if own == _SEVERAL:
+    if loaded.is_multilingual:
         return loaded, code or UNNAMED
     if has_spelling or (code and not is_same_code(code, own)):
         return loaded, code or own

@@ -9,8 +9,8 @@ from sylasr._base.processes import choose_device, process_group
 from sylasr.corpus import CorpusLike, Utterance, is_in_memory, open_corpus, require_tiers
 from sylasr.engines import get_engine
 from sylasr.features import FeatureOptions, cache_folder, suited_options
-from sylasr.models import NetworkFactory, NeuralOptions
-from sylasr.phonology import require_english
+from sylasr.models import MULTILINGUAL, NetworkFactory, NeuralOptions, model_folder
+from sylasr.phonology import UNNAMED, require_english
 from sylasr.training import Training, TrainingJob, TrainOptions, development_speech
 from sylasr.units import HmmOptions, UnitOptions
 
@@ -57,10 +57,8 @@ def train(
     if isinstance(corpora, Sequence) and not isinstance(corpora, str) and not is_in_memory(corpora):
         sources = corpora
     require(sources, "train needs at least one corpus")
-    require(
-        not (spelling and options and options.adapt),
-        "a model that is adapted keeps its own spelling. Leave out --spelling, or --from.",
-    )
+    if lang is None and options and options.adapt and model_folder(options.adapt) == MULTILINGUAL:
+        lang = UNNAMED
     job = TrainingJob(
         lang=lang or "en",
         lexicon=lexicon,

@@ -8,3 +8,4 @@ from ._labelled import in_frames, read_labelled
 from ._options import TrainOptions
 from ._sequence_graphs import Prepared
 from ._text_graphs import TrainingGraphs
+from .cutting import is_long

@@ -24,6 +24,7 @@ from sylasr.units import HmmOptions, UnitOptions, Units
 from ._board import Curves, open_board
 from ._checkpoints import Checkpoints, Progress
 from ._held_out import HELD_OUT, HeldOut, split_speech
+from ._lending import helpful_model, is_best_adapted, must_be_lent
 from ._neural import DivergedError
 from ._options import TrainOptions
 from ._steps import NOTHING_LEFT, Step, training_steps
@@ -65,6 +66,7 @@ class TrainingJob:
         texts: The words of this process's items that have not failed.
         session: Of the model so far, once there is one.
         aligner: Of `options.align_with`, which has its own features.
+        is_lent: Whether it starts from a model of other languages.
         optimiser: The state of the network's, with the keys `PARAMETER.NAME`.
         held_out: The speech to measure on, if there is any.
     """
@@ -141,13 +143,21 @@ class TrainingJob:
         if self.neural:
             self.neural.check_device(self.device)
         source = self._source()
-        self.language = self._language(utterances, source)
+        self.is_lent = source is not None and must_be_lent(self, source)
+        self.language = self._language(utterances, None if self.is_lent else source)
         report_sources(self.language, (each.supervision.text for each in utterances))
         report_inventory(self.language)
         if self.options.guess:
             self.language = with_guesses(self.language, utterances, problems)
+        helper = helpful_model(self, utterances)
+        if helper and is_best_adapted(self, utterances):
+            source = helper
+            self.is_lent = True
+        if source and self.is_lent:
+            source = models.borrowed_model(source, self.language, self._wants_tones())
         if any(map(is_long, utterances)):
-            utterances = self._cut(utterances, source, cache)
+            guide = source or (helper and models.borrowed_model(helper, self.language))
+            utterances = self._cut(utterances, guide, cache)
         utterances, held = split_speech(utterances, self.options, spare, self.tiers)
         with open_board(self.options.tensorboard) as show:
             used = self._open(utterances, source, cache)
@@ -207,10 +217,10 @@ class TrainingJob:
         return {item: aligned[other] for item, other in ours if other in aligned}
 
     def _cut(
-        self, utterances: Sequence[Utterance], source: Model | None, cache: Path
+        self, utterances: Sequence[Utterance], guide: Model | None, cache: Path
     ) -> list[Utterance]:
         """Cut the long utterances into short ones."""
-        guide = source or self._aligning_model()
+        guide = guide or self._aligning_model()
         rate = _sample_rate(utterances)
         cutter = Cutter(
             self.language, guide, rate, self.engine, cache, self.problems, self.options.guess
@@ -290,6 +300,10 @@ class TrainingJob:
     def _language(self, utterances: Sequence[Utterance], source: Model | None) -> Language:
         texts = [each.supervision.text for each in utterances]
         if source is not None:
+            require(
+                not self.spelling,
+                "a model that is adapted keeps its own spelling. Leave out --spelling, or --from.",
+            )
             return source.language.with_lexicon(self.lexicon).with_spelt_words(texts)
         return make_language(
             self.lang,
@@ -305,6 +319,8 @@ class TrainingJob:
         if not (name := self.options.align_with):
             return None
         model = models.open_model(name, None).to(self.device)
+        if model.is_multilingual:
+            model = models.borrowed_model(model, self.language)
         require(
             model.language.phone_set.phones == self.language.phone_set.phones
             and model.features.shift_ms == self.features.shift_ms,

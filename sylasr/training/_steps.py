@@ -30,6 +30,7 @@ from sylasr.units import (
 )
 from ._chunks import Chunk, cut_into_chunks
 from ._em import Occupancies, fit, fit_by_map
+from ._fitting import fit_to_speech
 from ._labelled import in_frames, read_labelled
 from ._mmi import train_mmi
 from ._neural import NetworkTrainer
@@ -47,6 +48,7 @@ _TRIPHONE_MINUTES = 10
 _FIRST_MODEL_MINUTES = 60
 _SMALL_GAUSSIANS = 4
 _MLLT_UPDATES = 2
+_FITTING_PASSES = 2
 _UNIT_THRESHOLDS = ("min_count", "min_frames", "min_gain")
 _NETWORK_SIZES = ("subsampling", "width", "layers", "encoder", "encoder_layer")
 
@@ -109,6 +111,12 @@ def _held_out_likelihood(job: TrainingJob) -> float | None:
 def _adapt(job: TrainingJob) -> list[float]:
     data = _checked(Transcripts.of_words(job.go_on_with(job.model), job.texts))
     data.adapt_speakers(job.options.beam)
+    if job.is_lent and job.options.adapt_iterations:
+
+        def search() -> dict[Stored, np.ndarray]:
+            return {item: each.columns for item, each in data.align(job.options.beam).items()}
+
+        fit_to_speech(data.session, search, _FITTING_PASSES)
     return fit_by_map(data, job.options) if job.options.adapt_iterations else []
 
 

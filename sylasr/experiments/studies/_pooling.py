@@ -14,7 +14,7 @@ from sylasr.engines import get_engine
 from sylasr.features import fingerprint
 from sylasr.models import check_destination, save_model
 from sylasr.phonology import Language, make_language, nearest_parts
-from sylasr.training import TrainingJob
+from sylasr.training import TrainingJob, is_long
 from .._config import Config, Pool, PooledCorpus
 from .._experiment import BASE_MODEL, CURVES
 from .._stages import Stages
@@ -77,6 +77,8 @@ def _open(name: str, source: Path, corpus: PooledCorpus, problems: Problems) -> 
     utterances = []
     for each in open_corpus(source, problems, corpus.part).utterances(True, f"{name}/"):
         segment = each.supervision
+        if is_long(each):  # there is no model yet to cut it with
+            continue
         speaker = segment.id if corpus.many_voices else segment.speaker
         text = re.sub(corpus.remove, "", segment.text) if corpus.remove else segment.text
         segment = replace(segment, speaker=f"{name}/{speaker}", text=text)

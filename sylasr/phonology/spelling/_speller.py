@@ -84,7 +84,7 @@ class Speller:
         rewrites = () if known_table else tuple(scripts)
         speller = cls(code, read_table(table) if table else None, known_table, rewrites)
         numbered = sum(bool(_DIGIT_IN_WORD.search(each)) for each in tokens)
-        is_often = numbered > _OFTEN_NUMBERED * len(tokens) 
+        is_often = numbered > _OFTEN_NUMBERED * len(tokens)
         is_often &= not speller.has_rules or speller.accents_are_tones
         in_ipa = bool(table) or speller.has_rules or code == IPA
         return replace(speller, in_ipa=in_ipa, keeps_digits=is_often or code == IPA)

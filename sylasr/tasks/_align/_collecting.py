@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from sylasr._base import log
+from sylasr._base import PathLike, log
 from sylasr.corpus import Annotation, Corpus, Output, gathered, output_groups
+from sylasr.phonology import SpeltLanguage, lexicon_text
 from sylasr.search import TIERS
 from ._corrections import EDITED
 from ._options import AlignOptions
@@ -29,6 +30,8 @@ _PASSED_OVER = (
     "%s may hold corrections, but the words were taken from %s. Your version is now %s. To go on "
     "from it, put it in the place of that file, under its old name."
 )
+_LEXICON = "lexicon.txt"
+_WRITTEN = "The pronunciations are in %s. To change any, edit it and add --lexicon %s."
 _MOST_CHANGES_SAID = 3
 
 
@@ -157,8 +160,8 @@ class Results:
             self._records.keep("result", name, self._keys[name], record)
         return True
 
-    def finish(self) -> Aligning:
-        """Write what holds all the results together."""
+    def finish(self, lexicon: PathLike | None) -> Aligning:
+        """Write what holds all the results together. `lexicon` is the user's."""
         if self._shifted:
             log.warning(_SHIFTED, len(self._shifted), self._shifted[0])
         files = self._files
@@ -168,9 +171,25 @@ class Results:
         if files and self._annotations:
             files.write_tables(self._annotations)
             files.add_words("dictionary_of_guesses.txt", guessed)
+            self._write_lexicon(files, lexicon)
             path = self._write_review(files, doubts)
             done = replace(done, review=path, written=files.written, backups=files.backups)
         return replace(done, problems=list(self._corpus.problems))
+
+    def _write_lexicon(self, files: Output, given: PathLike | None) -> None:
+        """Show how words that were read from their spelling are said, for the user to correct."""
+        language = self._texts.language
+        if not isinstance(language, SpeltLanguage) or self._options.input != "words":
+            return
+        path = files.folder / _LEXICON
+        turns = self._texts.turns.values()
+        text = lexicon_text(language, (turn.utterance.supervision.text for turn in turns))
+        if given and Path(given).resolve() == path.resolve():
+            rows = (line.rpartition("\t") for line in text.splitlines())
+            files.add_words(_LEXICON, {word: [said] for word, _, said in rows})
+        elif text:
+            files.write(_LEXICON, text)
+            log.info(_WRITTEN, path, path)
 
     def _write_review(self, files: Output, doubts: list[Doubt]) -> Path | None:
         """Replace an old list. It gets a backup if it was edited, or was of other recordings."""

@@ -8,7 +8,7 @@ from sylasr._base.threads import own_threads
 from sylasr.corpus import Corpus, CorpusLike, Output, Utterance, open_corpus
 from sylasr.engines import get_engine
 from sylasr.models import Model, borrowed_model
-from sylasr.phonology import make_language, require_english
+from sylasr.phonology import make_language, report_sources, require_english
 from sylasr.search import Session
 from .._choosing import choose_model
 from ._collecting import Results
@@ -71,11 +71,11 @@ def align(
         opened, corrections = read_corrections(opened, by_recording, files, tiers or (), options)
     else:
         say_if_redone(opened)
+    written = written_texts(opened, corrections)
     if model is None and not (lang or lexicon or spelling) and options.input == "words":
-        require_english(written_texts(opened, corrections), opened.source)
+        require_english(written, opened.source)
     loaded, lent_to = choose_model(model, device, lang, bool(spelling))
     if lent_to:
-        written = written_texts(opened, corrections)
         language = make_language(
             lent_to, lexicon, spelling=spelling, texts=written, written_as=options.input
         )
@@ -84,6 +84,8 @@ def align(
         language = loaded.language.with_lexicon(lexicon)
         loaded = loaded.hearing_tones()
     searcher = get_engine(engine, loaded.device)
+    if options.input == "words":
+        report_sources(language, written)
     texts = read_texts(opened, corrections, language, options.input)
     settings = by_recording, type(searcher).__name__, loaded.device.type, lent_to
     records = Records.open(output, cache_dir, model, texts.language, options, settings)
@@ -109,7 +111,7 @@ def align(
         outcomes = hearing.outcomes(turns_left) if turns_left else {}
         for name in batch:
             results.add(name, outcomes)
-    return results.finish()
+    return results.finish(lexicon)
 
 
 def _with_context(wanted: list[Turn], turns: Mapping[str, Turn]) -> list[Turn]:
