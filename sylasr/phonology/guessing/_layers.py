@@ -1,7 +1,7 @@
 """Layers that work out their own gradients, since phonology runs without torch.
 
-A layer's `backward` follows its `forward`. It takes the gradient of the output, adds to those of its
-weights, and gives that of the input.
+A layer's `backward` follows its `forward`. It takes the gradient of the output, adds to those of
+its weights, and gives that of the input.
 """
 
 from dataclasses import dataclass, field

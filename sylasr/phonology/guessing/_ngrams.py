@@ -20,7 +20,7 @@ class NGrams:
     def __init__(self, words: Rows, order: int) -> None:
         tokens = np.insert(words.values, words.edges, 0)
         size = int(tokens.max()) + 1
-        # For each length: the n-grams' last tokens, and the nodes without that or without the first.
+        # For each length: the n-grams' last tokens, and the nodes without the last or the first.
         lasts = [np.arange(size)]
         parents = [np.zeros(size, np.int64)]
         suffixes = [np.zeros(size, np.int64)]

@@ -17,7 +17,7 @@ _MOST_TAUGHT = 4000  # words. More would change the chances little, except a rar
 _RARE_LETTER = 100  # times in the lexicon
 _MOST_PHONES = 6  # of one letter
 _SMOOTHING = 0.1  # in counts
-_EXTRA_PHONE = 0.3  # a penalty, without which one letter would take its neighbours' phones
+_EXTRA_PHONE = 0.3  # a penalty, without which a letter would take its neighbours' phones
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,9 @@ def pair_up(letters: Rows, phones: Rows) -> Pairing:
     if not len(letters):
         return Pairing(np.zeros(0, np.int64), np.zeros(0, bool))
     most = min(math.ceil(2 * len(phones.values) / len(letters.values)) + 1, _MOST_PHONES)
+    # One phone in an alphabet, and more for a Chinese character. A word's last letter is its end.
+    mean_size = len(phones.values) / max(len(letters.values) - len(letters), 1)
+    usual_size = max(math.floor(mean_size + 0.2), 1)
     frequencies = np.bincount(letters.values)
     is_taught = np.minimum.reduceat(frequencies[letters.values], letters.edges[:-1]) < _RARE_LETTER
     is_taught[:: math.ceil(len(letters) / _MOST_TAUGHT)] = True
@@ -45,8 +48,8 @@ def pair_up(letters: Rows, phones: Rows) -> Pairing:
     words = letters.values, letters.edges, phones.values, phones.edges
 
     overall = np.bincount(phones.values) / len(phones.values)
-    penalties = np.cumprod([1.0, 1.0, *[_EXTRA_PHONE] * (most - 1)])
-    usual_sizes = penalties * np.array([0.2, 1.0, *[0.2] * (most - 1)])
+    penalties = _EXTRA_PHONE ** np.maximum(np.arange(most + 1) - usual_size, 0)
+    usual_sizes = penalties * np.where(np.arange(most + 1) == usual_size, 1.0, 0.2)
     sizes = np.tile(usual_sizes, (len(frequencies), 1))
     slots = np.tile(overall, (len(frequencies), most * (most + 1) // 2, 1))
     for _ in range(_ROUNDS):
