@@ -1,6 +1,7 @@
 """N-grams of numbered tokens, with modified Kneser-Ney smoothing (Chen and Goodman, 1998)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +9,20 @@ from sylasr._base.kernels import kernel
 from ._rows import Rows
 
 _USUAL_DISCOUNTS = np.array([0.0, 0.8, 1.2, 1.5])  # by count
-_MORE = 1.1
+_MORE = 1.1  # times the estimated discounts
+
+
+@dataclass
+class _Level:
+    """The n-grams of one length. Parents lack their last token, and suffixes their first.
+
+    Both are numbered among the n-grams that are shorter by one.
+    """
+
+    lasts: np.ndarray
+    parents: np.ndarray
+    suffixes: np.ndarray
+    counts: np.ndarray
 
 
 class NGrams:
@@ -18,56 +32,23 @@ class NGrams:
     """
 
     def __init__(self, words: Rows, order: int) -> None:
-        tokens = np.insert(words.values, words.edges, 0)
-        size = int(tokens.max()) + 1
-        # For each length: the n-grams' last tokens, and the nodes without the last or the first.
-        lasts = [np.arange(size)]
-        parents = [np.zeros(size, np.int64)]
-        suffixes = [np.zeros(size, np.int64)]
-        counts = [np.zeros(size, np.int64)]
-        is_initial = np.zeros(size, bool)
-        nodes = tokens.copy()  # of the n-gram that ends at each place, within its length
-        places = np.arange(1, len(tokens))
-        firsts = [0, 1]  # the first node of each length
-        for length in range(2, order + 1):
-            keys = nodes[places - 1] * size + tokens[places]
-            keys, found, count = np.unique(keys, return_inverse=True, return_counts=True)
-            parent, last = np.divmod(keys, size)
-            suffix = np.zeros(len(keys), np.int64)
-            suffix[found] = nodes[places]
-            # A shorter n-gram counts the tokens seen before it, unless it begins a word.
-            counts[-1] = np.where(
-                is_initial, counts[-1], np.bincount(suffix, None, len(is_initial))
-            )
-            is_initial = parent == 0 if length == 2 else is_initial[parent]
-            lasts.append(last)
-            parents.append(parent + firsts[-1])
-            suffixes.append(suffix + firsts[-1])
-            counts.append(count)
-            firsts.append(firsts[-1] + len(counts[-2]))
-            nodes[places] = found
-            places = places[tokens[places] > 0] + 1
-
-        total = firsts[-1] + len(counts[-1])
-        chances = np.full(total, 1 / size)
-        spared = np.ones(total)
-        for first, parent, suffix, count in zip(firsts[1:], parents, suffixes, counts, strict=True):
-            if not len(count):
-                break
-            discounts = _discounts(count)[np.minimum(count, 3)]
-            family = parent - parent[0]
-            seen = np.bincount(family, count)[family]
-            spared[parent] = np.bincount(family, discounts)[family] / seen
-            own = (count - discounts) / seen
-            chances[first : first + len(count)] = own + spared[parent] * chances[suffix]
-        children = np.cumsum(np.bincount(np.concatenate(parents) + 1, None, total + 1)) + 1
-        self._tree = (
-            children,
-            np.concatenate([[0], *lasts]),
-            np.concatenate([[0], *suffixes]),
-            chances,
-            spared,
-        )
+        levels = _count(np.insert(words.values, words.edges, 0), order)
+        firsts = np.cumsum([0, 1, *(len(level.lasts) for level in levels)])  # nodes, by length
+        parents = [level.parents + first for level, first in zip(levels, firsts, strict=False)]
+        suffixes = [level.suffixes + first for level, first in zip(levels, firsts, strict=False)]
+        chances = np.full(firsts[-1], 1 / len(levels[0].lasts))
+        spared = np.ones(firsts[-1])  # the share of the tokens that were not seen after a node
+        for length, level in enumerate(levels):
+            discounts = _discounts(level.counts)[np.minimum(level.counts, 3)]
+            seen = np.bincount(level.parents, level.counts)[level.parents]
+            share = np.bincount(level.parents, discounts)[level.parents] / seen
+            spared[parents[length]] = share
+            own = (level.counts - discounts) / seen
+            nodes = slice(firsts[length + 1], firsts[length + 2])
+            chances[nodes] = own + share * chances[suffixes[length]]
+        children = np.cumsum(np.bincount(np.concatenate(parents) + 1, None, len(chances) + 1)) + 1
+        lasts = np.concatenate([[0], *(level.lasts for level in levels)])
+        self._tree = children, lasts, np.concatenate([[0], *suffixes]), chances, spared
 
     def likeliest(self, choices: Sequence[np.ndarray], beam: int) -> np.ndarray:
         """The best words with a token from each of the choices, as columns."""
@@ -94,6 +75,42 @@ class NGrams:
         chances = np.ones(len(nodes))
         _advance(*self._tree, nodes, tokens, chances)
         return np.log(chances)
+
+
+def _count(tokens: np.ndarray, order: int) -> list[_Level]:
+    """The n-grams of each length.
+
+    One that is the end of longer ones counts how many of those there are, and not its own times.
+    """
+    size = int(tokens.max()) + 1
+    narrow = tokens.astype(np.min_scalar_type(size))  # which numpy sorts in linear time
+    starts = np.argsort(narrow, kind="stable")  # of all the n-grams of a length, in their order
+    numbers = tokens[starts]
+    by_start = tokens.copy()
+    nothing = np.zeros(size, np.int64)
+    levels = [_Level(np.arange(size), nothing, nothing, nothing)]
+    may_grow = starts > 0
+    for length in range(2, order + 1):
+        if not may_grow.any():
+            break
+        starts = starts[may_grow] - 1
+        heads = narrow[starts]
+        ranking = np.argsort(heads, kind="stable")
+        starts = starts[ranking]
+        heads = heads[ranking]
+        suffixes = numbers[may_grow][ranking]
+        is_new = np.append(True, (heads[1:] != heads[:-1]) | (suffixes[1:] != suffixes[:-1]))
+        firsts = np.flatnonzero(is_new)
+        examples = starts[firsts]
+        counts = np.diff(firsts, append=len(starts))
+        level = _Level(tokens[examples + length - 1], by_start[examples], suffixes[firsts], counts)
+        before = np.bincount(level.suffixes, None, len(levels[-1].counts))
+        levels[-1].counts = np.where(before > 0, before, levels[-1].counts)
+        levels.append(level)
+        numbers = np.cumsum(is_new) - 1
+        by_start[starts] = numbers
+        may_grow = heads > 0
+    return levels
 
 
 def _discounts(counts: np.ndarray) -> np.ndarray:

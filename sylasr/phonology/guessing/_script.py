@@ -27,7 +27,7 @@ class Script:
         with_capitals = 0 if text.islower() else len(_INNER_CAPITAL.findall(text))
         self._keeps_case = with_capitals > _LEAST_WITH_CAPITALS * len(headwords)
         self._is_turkic = text.count("ı") > _LEAST_DOTLESS * len(headwords)
-        letters = set(self._cased(re.sub(f"[{HAN}]", "", "".join(sorted(set(text))))))
+        letters = set(self._cased(HAN.sub("", "".join(sorted(set(text))))))
         parts = set(unicodedata.normalize("NFD", "".join(letters)))
         self._is_decomposed = len(parts) < _MOST_PARTS * len(letters)
 
