@@ -182,12 +182,11 @@ class Results:
         if not isinstance(language, SpeltLanguage) or self._options.input != "words":
             return
         path = files.folder / _LEXICON
-        turns = self._texts.turns.values()
-        text = lexicon_text(language, (turn.utterance.supervision.text for turn in turns))
+        texts = [turn.utterance.supervision.text for turn in self._texts.turns.values()]
         if given and Path(given).resolve() == path.resolve():
-            rows = (line.rpartition("\t") for line in text.splitlines())
-            files.add_words(_LEXICON, {word: [said] for word, _, said in rows})
-        elif text:
+            words = sorted(language.spelt)
+            files.add_words(_LEXICON, dict(zip(words, language.usual_phones(words), strict=True)))
+        elif text := lexicon_text(language, texts):
             files.write(_LEXICON, text)
             log.info(_WRITTEN, path, path)
 
