@@ -29,7 +29,13 @@ LEFT_OUT = {"kan-Knda", "khm-Khmr"}
 # Only obstruents voice the consonant before them.
 CORRECTED_CLASSES = {("ces-Latn", "::vdcons::"): "b|d|ɟ|ɡ|ɦ|z|ʒ"}
 # The map gives three of the six tones the same pitch.
-VIETNAMESE_TONES = {"\u0300": "˨˩", "\u0301": "˧˥", "\u0303": "˧˦˥", "\u0309": "˧˩˧", "\u0323": "˧˩"}
+VIETNAMESE_TONES = {
+    "\u0300": "˨˩",
+    "\u0301": "˧˥",
+    "\u0303": "˧˦˥",
+    "\u0309": "˧˩˧",
+    "\u0323": "˧˩",
+}
 ONE_TONE = ("[˥-˩]+", "", "", "(?=[^˥-˩]+[˥-˩])")  # it gives qu and gi tones of their own
 ONE_VOWEL = ("", "\u032f", "[aeiouɛɔɯɤə]\u0306?[aeiouɛɔɯə]", "(?![\u0300-\u036f])")
 LETTER = r"[\w\u0300-\u036f]"
@@ -49,7 +55,9 @@ def rewrites(path: Path) -> list[tuple[str, str, str, str]]:
         if line.startswith("%"):
             continue
         if definition := re.match(r"(::\w+::)\s*=\s*(.+)", line):
-            classes[definition[1]] = CORRECTED_CLASSES.get((path.stem, definition[1]), definition[2])
+            classes[definition[1]] = CORRECTED_CLASSES.get(
+                (path.stem, definition[1]), definition[2]
+            )
             continue
         while name := re.search(r"::\w+::", line):
             line = line.replace(name[0], classes[name[0]])

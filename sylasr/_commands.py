@@ -241,7 +241,7 @@ def report_command(args: Namespace) -> list[Problem]:
 
 def validate_command(args: Namespace) -> list[Problem]:
     chosen = _chosen(args)
-    validate = partial(sylasr.validate, lang=args.lang, lexicon=args.lexicon, **chosen)
-    done = validate(args.corpus, args.model, spelling=args.spelling)
+    validate = partial(sylasr.validate, args.corpus, args.model, **chosen)
+    done = validate(lang=args.lang, lexicon=args.lexicon, spelling=args.spelling)
     print(done.to_text(), end="", flush=True)
     return done.problems

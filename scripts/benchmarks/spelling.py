@@ -1,7 +1,7 @@
 """Measure the spelling rules against Epitran itself, and against dictionaries.
 
-    python scripts/benchmarks/spelling.py epitran        (it needs: pip install epitran==1.35.3)
-    python scripts/benchmarks/spelling.py CORPORA/lexicons/sigmorphon
+python scripts/benchmarks/spelling.py epitran        (it needs: pip install epitran==1.35.3)
+python scripts/benchmarks/spelling.py CORPORA/lexicons/sigmorphon
 """
 
 import logging

@@ -137,8 +137,7 @@ class Language:
     def words_of_entry(self, text: str) -> list[str]:
         """The `words` of a line in a word list, where one that can be guessed is left whole."""
         words = self.words(text)
-        is_teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES
-        return ["".join(words)] if is_teachable and self.reader.is_torn(text, words) else words
+        return ["".join(words)] if self.can_teach and self.reader.is_torn(text, words) else words
 
     def is_note(self, token: str) -> bool:
         """Whether one of `words_and_notes` is no word. It may hold spaces, and has no phones."""
@@ -317,7 +316,7 @@ class Language:
             parts = unicodedata.normalize("NFKD", plain_apostrophes(word, letters_too=True))
             plain = "".join(each for each in parts if not unicodedata.combining(each))
             phones = self.derive(plain)
-            teachable = len(self.lexicon.entries) >= _FEWEST_ENTRIES and any(map(str.isalpha, word))
+            teachable = self.can_teach and any(map(str.isalpha, word))
             if teachable and not phones:
                 phones = guesser().guess(word)
             if phones:

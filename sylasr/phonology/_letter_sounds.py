@@ -78,7 +78,7 @@ def letter_ipa(label: str, is_vowel: bool = False) -> str:
 
 
 def _one_letter(letter: str, is_vowel: bool) -> str:
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     as_vowel = read_pairs(_FILE)[_AS_VOWELS]
     if is_vowel and letter in as_vowel:
         return as_vowel[letter]

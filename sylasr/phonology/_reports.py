@@ -70,7 +70,9 @@ def report_sources(language: Language, texts: Iterable[str]) -> None:
 
 
 def _are_mostly_phones(language: SpeltLanguage) -> bool:
-    single = sum(len(phones) == 1 for word in language.spelt for phones in language.base_forms(word))
+    single = sum(
+        len(phones) == 1 for word in language.spelt for phones in language.base_forms(word)
+    )
     return single >= max(_MOSTLY * len(language.spelt), _FEWEST_WORDS)
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -16,15 +16,15 @@ from ._letter_sounds import letter_ipa
 from ._lexicon import Lexicon
 from ._likeness import distance, nearest_parts
 from ._marks import DIGITS
-from ._notes import is_event
 from ._phone_set import english_alphabet
 from ._pronunciation import Entries, pronounced
 from ._rules import Symbols
 from ._sounds import sounds_of
-from ._text import HYPHENS, core, folded, without_punctuation
-from .spelling import HAN, IPA, UNNAMED, Speller, read_numbers
+from ._text import HAN, UNSPACED, core, folded, without_punctuation
+from .spelling import IPA, UNNAMED, Speller, read_numbers
 
 _LONGEST_WORD = 1000  # letters
+_HAN = re.compile(f"([{HAN}])")
 _PLAINLY_IPA = re.compile("[\u0250-\u02b8ːŋ\u0361]")
 
 
@@ -114,6 +114,8 @@ class SpeltLanguage(Language):
 
     def is_meant(self, written: str, headword: str, is_piece: bool) -> bool:
         """Words that were spelt must not cut up others, or a text would read differently later."""
+        if is_piece and UNSPACED.match(headword):  # only a lexicon can find words there
+            return headword not in self.spelt
         return not (is_piece and self._is_as_spelt(headword))
 
     def with_spelt_words(self, texts: Iterable[str]) -> Language:
@@ -128,7 +130,9 @@ class SpeltLanguage(Language):
         """
         words = list(dict.fromkeys(words))
         guessed = super().with_guesses(words)[1] if self.speller.is_last_resort else {}
-        entries = self._entries((each for each in words if each not in guessed), self._in_own_phones)
+        entries = self._entries(
+            (each for each in words if each not in guessed), self._in_own_phones
+        )
         guesses = dict(guessed)
         for word, variants in entries.items():
             if self.speller.is_last_resort or variants[0].written != self._spell(word):
@@ -149,9 +153,9 @@ class SpeltLanguage(Language):
 
     def _characters_apart(self, word: str) -> list[str]:
         """Give each Chinese character of an unlisted word as a word, since no spaces show them."""
-        if not HAN.search(word) or self.lexicon.find(word):
+        if not _HAN.search(word) or self.lexicon.find(word):
             return [word]
-        return list(filter(None, re.split(f"({HAN.pattern})", word)))
+        return list(filter(None, _HAN.split(word)))
 
     def _words_of(self, texts: Iterable[str]) -> list[str]:
         words = {word for text in texts for word in self.words(text)}
@@ -227,7 +231,6 @@ class SpeltLanguage(Language):
             elif not phone.isdigit():
                 return ()
         return tuple(fitted)
-
 
 
 def _accents(symbol: str) -> str:

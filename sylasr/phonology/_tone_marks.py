@@ -29,7 +29,9 @@ _NEARLY_ALL = 0.8
 _OFTEN_ACCENTED = 0.25  # of the vowels. French and Portuguese accent about a tenth
 
 
-def infer_marking(words: Words, is_vowel: IsVowel, stress_marks: str = "", tones: str = "") -> Marking:
+def infer_marking(
+    words: Words, is_vowel: IsVowel, stress_marks: str = "", tones: str = ""
+) -> Marking:
     """Tell how a lexicon writes its marks.
 
     Args:

@@ -234,6 +234,14 @@ def test_spelt_words_take_the_phones_of_a_small_lexicon(write):
     assert said("chisha", "swa", lexicon=lexicon) == "tS i S a"
 
 
+def test_a_lexicon_finds_words_where_a_script_has_no_spaces(write):
+    lexicon = write(
+        lexicon_text(make_language("tha", texts=["ภาษา ไทย"]), ["ภาษา ไทย"]), "words.txt"
+    )
+    assert make_language("tha", lexicon, texts=["ภาษาไทย"]).words("ภาษาไทย") == ["ภาษา", "ไทย"]
+    assert make_language("zh", texts=["中国"]).words("中国") == ["中", "国"]
+
+
 def test_a_large_lexicon_with_its_own_conventions_teaches_the_rest(write):
     syllables = [c + v for c in "bdkmt" for v in "aiu"]
     words = [first + second for first in syllables for second in syllables]

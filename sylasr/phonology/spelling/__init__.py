@@ -2,4 +2,4 @@
 
 from ._codes import IPA, UNNAMED, is_code, usual_code
 from ._numbers import read_numbers
-from ._speller import HAN, LETTERS, RULES, TABLE, Speller
+from ._speller import LETTERS, RULES, TABLE, Speller

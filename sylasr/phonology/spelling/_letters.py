@@ -33,6 +33,7 @@ def read_letters(text: str, in_ipa: bool) -> Symbols | None:
     text = unicodedata.normalize("NFC", text)
     phones: list[str] = []
     for kind, run in _runs(text):
+        said: Symbols | None
         if kind == "brahmic":
             said = read_brahmic(run)
         elif kind == "syllabary":

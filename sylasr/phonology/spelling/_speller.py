@@ -15,7 +15,7 @@ from .._ipa import STRESS_MARKS, SYLLABLE_BREAK, TONE_ACCENTS, TONE_LETTERS, spl
 from .._letter_sounds import letter_ipa
 from .._rules import Symbols
 from .._sounds import sounds_of
-from .._text import is_mark, plain_apostrophes
+from .._text import HAN, is_mark, plain_apostrophes
 from ._codes import DATA, IPA, UNNAMED, usual_code
 from ._letters import read_letters
 from ._rewrites import Rewrites, all_rewrites
@@ -31,7 +31,7 @@ _BY_SYLLABLE = "cjy cmn gan hak hsn nan wuu yue"
 _MANDARIN = "cmn"
 _PINYIN_RHYME = re.compile(r"[aeiouv][aeiouv\u0300-\u036f]*(?:(?:ng|n|r)(?![aeiouv]))?\d?")
 _MAY_READ_HAN = (UNNAMED, "mul")  # all that is known of a character is its sound in Mandarin
-HAN = re.compile("[\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af]")
+_HAN = re.compile(f"[{HAN}]")
 _NO_SOUNDS = TONE_LETTERS + STRESS_MARKS + SYLLABLE_BREAK
 _TYPED_FOR_IPA = str.maketrans("g:", "ɡː")
 _FIRST_STAND_IN = 0xF0000  # a private character, which no rule touches
@@ -84,7 +84,7 @@ class Speller:
         rewrites = () if known_table else tuple(scripts)
         speller = cls(code, read_table(table) if table else None, known_table, rewrites)
         numbered = sum(bool(_DIGIT_IN_WORD.search(each)) for each in tokens)
-        is_often = numbered > _OFTEN_NUMBERED * len(tokens) 
+        is_often = numbered > _OFTEN_NUMBERED * len(tokens)
         is_often &= not speller.has_rules or speller.accents_are_tones
         in_ipa = bool(table) or speller.has_rules or code == IPA
         return replace(speller, in_ipa=in_ipa, keeps_digits=is_often or code == IPA)
@@ -154,7 +154,7 @@ class Speller:
         if self.table or usual_code(self.code) not in _BY_SYLLABLE.split():
             return self._spell(word)
         if usual_code(self.code) == _MANDARIN:
-            word = HAN.sub(lambda character: f"{anyascii(character[0])} ", word)
+            word = _HAN.sub(lambda character: f"{anyascii(character[0])} ", word)
             word = _PINYIN_RHYME.sub(r"\g<0> ", decomposed(word).lower())
         parts = list(map(self._spell, re.findall(r"[^\s\d']+\d*", word)))
         if not all(part.symbols for part in parts):
@@ -196,7 +196,7 @@ class Speller:
             return split_ipa(text)
         if self.has_rules:  # they would list an apostrophe that was a sound
             text = plain_apostrophes(text, letters_too=True).replace("'", "")
-        if HAN.search(text) and usual_code(self.code) not in _MAY_READ_HAN:
+        if _HAN.search(text) and usual_code(self.code) not in _MAY_READ_HAN:
             return None
         symbols: list[str] = []
         for is_digits, run in groupby(text, "0123456789⁰¹²³⁴⁵⁶⁷⁸⁹˥˦˧˨˩".__contains__):
@@ -213,7 +213,7 @@ class Speller:
         """Apply the rules of the likeliest script to the letters, and tell whether any applied."""
         letters = "".join(each for each in parts if isinstance(each, str))
         rules = max(self.rewrites, key=lambda each: sum(c in each.characters for c in letters))
-        if rules.characters.isdisjoint(filter(str.isalpha, letters)):
+        if rules.characters.isdisjoint(each for each in letters if each.isalpha()):
             return parts, False
         held: list[str | Symbols] = []
 
@@ -265,9 +265,7 @@ def _with_marks_joined(symbols: Sequence[str]) -> Symbols:
     joined: list[str] = []
     for symbol in symbols:
         is_diacritic = all(unicodedata.category(c) == "Mn" or c in "ːˑʰʱʲʷˠˤʼ˞" for c in symbol)
-        phones = [
-            n for n, each in enumerate(joined) if each.strip(_NO_SOUNDS)
-        ]
+        phones = [n for n, each in enumerate(joined) if each.strip(_NO_SOUNDS)]
         if not is_diacritic:
             joined.append(symbol)
         elif phones:

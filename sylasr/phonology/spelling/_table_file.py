@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from sylasr._base import PathLike, SylasrError, log, read_text, require
 from .._rules import EDGE, Symbols
@@ -21,7 +21,7 @@ _MOST_TITLES = 10
 _MOST_ROWS = 20_000
 _MOST_LETTERS = 100
 
-Lines = Sequence[tuple[int, str]]
+Lines = list[tuple[int, str]]
 
 
 def read_table(path: PathLike) -> Table:
@@ -143,7 +143,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split(maxsplit=1)
     is_bare = delimiter == "\t" and not re.search(r'(^|\t)"[^\t]+"(\t|$)', line)
-    cells = line.split("\t") if is_bare else next(csv.reader([line], delimiter=delimiter, strict=True))
+    cells = (
+        line.split("\t") if is_bare else next(csv.reader([line], delimiter=delimiter, strict=True))
+    )
     return [each.strip() for each in cells]
 
 
