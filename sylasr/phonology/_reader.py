@@ -114,7 +114,7 @@ class Reader:
         whole = "".join(words)
         if len(words) < 2 or whole not in cleaned(text) or not all(map(UNSPACED.match, words)):
             return False
-        is_word_like = len(whole) <= self._headwords.longest and not HAN.search(whole)
+        is_word_like = len(whole) <= self._headwords.longest and not re.search(f"[{HAN}]", whole)
         return is_word_like and not all(map(self._lexicon.find, words))
 
     def _around_codes(self, text: str) -> Iterator[tuple[str, bool]]:

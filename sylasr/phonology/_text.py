@@ -12,13 +12,12 @@ APOSTROPHE_LETTERS = "ʼʻʽʹꞌꞋ"  # letters to Unicode, so never stripped a
 APOSTROPHE_MARKS = "'’‘‛`´′＇׳"
 # Thai and Lao, Burmese, and Khmer.
 SOUTH_EAST_ASIAN = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff"
-_HAN = "\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af"
-HAN = re.compile(f"[{_HAN}]")  # a Chinese character
+HAN = "\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af"  # the Chinese characters
 # Those, the Tai scripts, Balinese, Javanese, Yi, kana and the Chinese characters.
 UNSPACED = re.compile(
     f"[{SOUTH_EAST_ASIAN}\u1950-\u19df\u1a20-\u1aaf\u1b00-\u1b7f\ua980-\ua9df\ua000-\ua48f"
     "\u3005-\u3007\u3040-\u312f\u31f0-\u31ff\uff66-\uff9f"
-    f"{_HAN}]"
+    f"{HAN}]"
 )
 
 _SPOKEN_SIGNS = "%‰٪％&＆@#§"  # punctuation to Unicode, but people say them
