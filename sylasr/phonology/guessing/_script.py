@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Container, Sequence
 from functools import cache
 
-from .._text import plain, turkic_lower
+from .._text import HAN, plain, turkic_lower
 
 _END = " "  # a last letter, for what is said after each word of a phrase, such as its tone
 _UNWRITTEN = "\0"  # a letter for the vowel that a script leaves out after a consonant
 _INNER_CAPITAL = re.compile("[a-z][A-Z]")
 _LEAST_WITH_CAPITALS = 0.1  # of the words, for capitals to be letters of their own
+_LEAST_DOTLESS = 0.01  # for each word, if I is to be the capital of the dotless i
 _MOST_PARTS = 0.7  # for each whole letter, if letters are to be taken apart
 
 
@@ -25,8 +26,8 @@ class Script:
         text = plain(" ".join(headwords))
         with_capitals = 0 if text.islower() else len(_INNER_CAPITAL.findall(text))
         self._keeps_case = with_capitals > _LEAST_WITH_CAPITALS * len(headwords)
-        self._is_turkic = "ı" in text
-        letters = set(self._cased("".join(set(text))))
+        self._is_turkic = text.count("ı") > _LEAST_DOTLESS * len(headwords)
+        letters = set(self._cased(re.sub(f"[{HAN}]", "", "".join(sorted(set(text))))))
         parts = set(unicodedata.normalize("NFD", "".join(letters)))
         self._is_decomposed = len(parts) < _MOST_PARTS * len(letters)
 
