@@ -67,6 +67,7 @@ def test_the_commands_run(page, cli, tones, tmp_path, monkeypatch):
     shutil.copytree(DEMO / "test" if real else tones.train, "speech")
     shutil.copytree(DEMO / "test" if real else tones.test, "new_speech")
     shutil.copy(tones.lexicon, "lexicon.txt")
+    (tmp_path / "table.txt").write_text("j d͡ʒ\nmb ᵐb\n", encoding="utf-8")
     for path in tmp_path.glob("*speech/*/*.txt") if page.stem == "korean" else []:
         hangul = {"mat": "맛", "sit": "싯", "tam": "탐", "isa": "이사"}
         path.write_bytes(" ".join(map(hangul.get, path.read_text().split())).encode())
