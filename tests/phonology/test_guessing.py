@@ -211,3 +211,11 @@ def test_the_networks_gradients_are_those_of_finite_differences(monkeypatch):
         better = network.scores(batch).sum()
         weights.values += step
         assert (better - worse) / 0.04 == pytest.approx(size, rel=0.02)
+
+
+def test_words_held_out_of_a_real_lexicon(corpora, tmp_path):
+    text = (corpora("lexicons") / "sigmorphon/khm_train.tsv").read_text(encoding="utf-8")
+    taught = [tuple(line.split("\t")) for line in text.splitlines()]
+    tested = taught[::8]
+    del taught[::8]
+    assert share_right(saved(tmp_path, taught), tested) > 0.6
