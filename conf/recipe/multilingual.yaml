@@ -30,7 +30,7 @@ recipe:
                    m: m, "n": "n", o: o, p: pʰ, q: ɢ, r: r, s: s, š: ʃ, t: tʰ, u: u, v: v, x: x,
                    "y": j, z: z, ž: ʒ}
       jinghpaw: {path: multicast/jinghpaw, lang: kac, speeds: [0.88]}
-      # The prompts that mention a beep are the beep itself.
-      italian: {path: asterisk-it, lang: ita, speeds: [0.88, 1.12], remove: '.*beep.*'}
+      # Prompts that mention a beep are the beep itself, and one line has run into the next ones.
+      italian: {path: asterisk-it, lang: ita, speeds: [0.88, 1.12], remove: '.*(beep|-mute-).*'}
       russian_prompts: {path: asterisk-ru, lang: rus, minutes: 15, speeds: [0.88]}
       russian: {path: festvox-ru, lang: rus, minutes: 15, speeds: [0.88], remove: '\+'}
