@@ -79,7 +79,7 @@ def main() -> None:
         free = write_lexicon(Path(folder, "free"), {word: readings(word, tones) for word in tested})
         model = sylasr.train(args.train, lexicon=own).model
         annotations = sylasr.align(args.test, model, lexicon=free).annotations
-    pairs = []
+    pairs: list[tuple[str, str]] = []
     for annotation in annotations.values():
         for word, start, end in annotation.tiers["words"]:
             inside = (s.symbol for s in annotation.tiers["syllables"] if start <= s.start < end)

@@ -16,7 +16,7 @@ def describe_syllables(syllabifier: Syllabifier) -> dict[str, Any]:
     }
     if phone_set.tone_marks or phone_set.tones_last:
         phones |= {"tone_marks": phone_set.tone_marks, "tones_last": phone_set.tones_last}
-    description = {"phone_set": phones, "onsets": _spaced(syllabifier.onsets)}
+    description: dict[str, Any] = {"phone_set": phones, "onsets": _spaced(syllabifier.onsets)}
     if syllabifier.diphthongs:
         description["diphthongs"] = _spaced(syllabifier.diphthongs)
     if syllabifier.syllabic is not None:

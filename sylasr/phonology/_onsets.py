@@ -50,7 +50,7 @@ def given_onsets(given: Iterable[str], phone_set: PhoneSet) -> set[Cluster]:
 
 def _spelt(text: str, consonants: Sequence[str], phone_set: PhoneSet) -> Cluster:
     """The consonants of a text with no spaces, the longest first. Empty if it has anything else."""
-    if (phone := phone_set.find(text)) in consonants:
+    if (phone := phone_set.find(text)) and phone in consonants:
         return (phone,)
     for first in filter(text.startswith, consonants):
         if rest := _spelt(text.removeprefix(first), consonants, phone_set):
@@ -111,7 +111,7 @@ class Phonotactics:
         """Each single consonant, and the legal ends of the clusters that the words have."""
         phone_set = self._phone_set
         bound = phone_set.members("vowel", OFFGLIDE, MODIFIER)
-        onsets = {(each,) for each in phone_set.phones if each not in bound}
+        onsets: set[Cluster] = {(each,) for each in phone_set.phones if each not in bound}
         # A velar nasal that ends many words and begins none is as in "singer".
         for phone in phone_set.members("nasal") & phone_set.members("velar"):
             if self._lasts[phone] >= _MANY_USES and not self.firsts[phone]:

@@ -108,7 +108,7 @@ class Syllabifier:
         phones = tuple(each.phone for each in segments)
         breaks = self.breaks(segments)
         is_dotted = any(each.is_dotted for each in segments)
-        nuclei = []
+        nuclei: list[int] = []
         kept = []
         for start, end in pairwise([0, *breaks, len(phones)]):
             found = self._marked_nuclei(segments[start:end], is_dotted)
