@@ -41,7 +41,7 @@ def borrowed_model(source: Model, language: Language, pitch: bool = False) -> Mo
     """Make a model of `language` from the Gaussians and transitions of `source`.
 
     Args:
-        pitch: Whether it is to hear F0 too, though it has yet to learn how.
+        pitch: Whether it is to hear tones through F0, though it has yet to learn how.
     """
     require(
         isinstance(source.emissions, GaussianMixtures),
@@ -49,8 +49,9 @@ def borrowed_model(source: Model, language: Language, pitch: bool = False) -> Mo
     )
     lenders = lenders_of(language, source.language)
     units, copied = borrowed_units(source.units, language.phone_set, lenders)
+    tonal = replace(source.features, pitch=True, keep_slope=True)
     model = Model(
-        features=replace(source.features, pitch=pitch or source.features.pitch),
+        features=tonal if pitch else source.features,
         feature_prior=source.feature_prior,
         pronouncer=language,
         units=units,
