@@ -95,6 +95,11 @@ class Language:
         """Whether its lexicon is large enough to guess from."""
         return len(self.lexicon.entries) >= _FEWEST_ENTRIES
 
+    @property
+    def is_transcribed(self) -> bool:
+        """Whether its texts spell out their phones, whose labels then stay as they are written."""
+        return False
+
     @cached_property
     def has_tones(self) -> bool:
         """Whether its lexicon marks any."""

@@ -45,6 +45,10 @@ class SpeltLanguage(Language):
     def code(self) -> str:  # type: ignore[override]
         return self.speller.code
 
+    @property
+    def is_transcribed(self) -> bool:
+        return self.code == IPA
+
     def learnt(
         self,
         texts: Iterable[str],

@@ -83,6 +83,7 @@ def _with_marks(
     alignment: Alignment, language: Language, symbols: list[str], stress: bool, written_as: str
 ) -> tuple[list[str], list[str]]:
     """Give each phone's label in its own tier, and in its syllable's, where the tone shows."""
+    is_as_written = written_as == "phones" or language.is_transcribed
     alone = list(symbols)
     marked = list(symbols)
     for word in alignment.words:
@@ -91,7 +92,7 @@ def _with_marks(
             continue
         for place, segment in enumerate(segments, word.first):
             if segment.tone or segment.is_stressed:
-                alone[place] = segment.alone(stress, tone=written_as == "phones")
+                alone[place] = segment.alone(stress, tone=is_as_written)
                 marked[place] = segment.written(stress)
     return alone, marked
 

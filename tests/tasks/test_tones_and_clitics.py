@@ -14,7 +14,7 @@ from speech import DEMO
 
 import sylasr
 from sylasr.models import F0
-from sylasr.phonology import CODA, Language, Lexicon, placed
+from sylasr.phonology import CODA, Language, Lexicon, make_language, placed
 from sylasr.search import Alignment, aligned_tiers
 from sylasr.search._alignment import AlignedWord
 from sylasr.units import QUIET
@@ -231,3 +231,14 @@ def test_stress_and_tone_in_the_tiers():
     assert labels(tiers_of("w", entries), "phones") == ["k", "a", "m", "a", "ɾ", "ˌi"]
     assert labels(tiers_of("w", entries, stress=False), "syllables") == ["k à", "m á", "ɾ i"]
     assert labels(tiers_of("w", entries, written_as="phones"), "phones")[:4] == list("kàmá")
+
+
+def test_ipa_keeps_its_labels_as_they_are_written():
+    language = make_language("ipa", texts=["kàmá"])
+    (variant,) = language.variants("kàmá")
+    words = [AlignedWord("kàmá", variant, 0, 4)]
+    edges = np.arange(5)
+    alignment = Alignment(list(placed(variant)), edges, words, times=edges, margins=np.ones(4))
+    tiers, _ = aligned_tiers([alignment], language, True, "words")
+    assert [label.symbol for label in tiers["phones"]] == list("kàmá")
+    assert language.phone_set.phones == ("a", "k", "m")
