@@ -60,7 +60,8 @@ def syllable_network(
     spelt = lexicon if isinstance(lexicon, UnitLexicon) else lexicon.as_units("phone")
     require(
         spelt.units == lexicon.units,
-        "the lexicon marks stress, and syllables do not. Use as_units('phone') for every part.",
+        "the lexicon marks stress or tone, and syllables do not. "
+        "Use as_units('phone') for every part.",
     )
     spelt.require_vowels()
     network = _UnitNetwork(spelt, units)
