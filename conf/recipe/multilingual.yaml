@@ -7,7 +7,7 @@ corpus: {lang: mul}
 features: {sample_rate: 16000}
 units: {max_states: 700}
 train:
-  augment: [telephone, noise]
+  augment: [telephone, noise, room]
   max_gaussians: 8
   held_out_corpus: none
 
@@ -17,10 +17,10 @@ recipe:
     sounds: [p, b, t, d, k, ɡ, ʔ, pʰ, tʰ, kʰ, t͡s, t͡ʃ, d͡ʒ, f, v, θ, ð, s, z, ʃ, ʒ, x, h,
              m, "n", ɲ, ŋ, l, r, ɹ, j, w, i, ɪ, e, ɛ, æ, a, ɑ, ə, ɚ, ɨ, ɔ, o, ʊ, u]
     corpora:
-      librispeech: {path: librispeech/train-clean-5, lang: en, minutes: 50}
+      librispeech: {path: librispeech/train-clean-5, lang: en, minutes: 60, speeds: [1.2]}
       an4: {path: an4, part: train, lang: en, minutes: 25}
       arctic: {path: arctic-slt, lang: en, minutes: 10}
-      swahili: {path: swahili/train, lang: swa, many_voices: true}
+      swahili: {path: swahili/train, lang: swa, many_voices: true, speeds: [1.2]}
       yoruba: {path: yoruba/train, lang: yor, minutes: 35, speeds: [0.88, 1.12]}
       tusom: {path: tusom/train, lang: ipa, speeds: [0.88, 1.12]}
       persian:

@@ -13,7 +13,7 @@ from sylasr.search import Session, batched, load_batch
 from sylasr.units import Units
 
 _SHIFT_FRAMES = 10.0  # that a phone's state keeps of where it was
-_GAUSSIAN_FRAMES = 20.0  # the same of one Gaussian
+_GAUSSIAN_FRAMES = 100.0  # the same of one Gaussian. With fewer, it learns its own mistakes
 _VARIANCE_FLOOR = 0.01
 _GARBAGE_STEP = 8
 

@@ -39,7 +39,7 @@ class TrainOptions:
         rounds: How often units are chosen from alignments and trained. Each round but the last
             is small, and aligns for the next. None is 2 with either transform, and otherwise 1.
         lm_order: Of the stored language models. Above 2 they are smoothed by Kneser and Ney.
-        augment: Of `telephone` and `noise`. Each is applied to a fifth of each speaker's speech.
+        augment: Of `telephone`, `noise` and `room`. Each is given to a fifth of a speaker's speech.
         guess: Whether a word outside the lexicon is given a guessed pronunciation, or failing
             that the garbage state. Otherwise its utterance is left out.
         speeds: Of further copies of the training speech, such as 0.9 and 1.1. They do not make

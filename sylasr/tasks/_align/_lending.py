@@ -1,6 +1,7 @@
 """The fitting of a lent model to the corpus that it is to align."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,14 +9,22 @@ from sylasr._base import log
 from sylasr.corpus import Corpus, Utterance
 from sylasr.features import Stored
 from sylasr.phonology import Language
-from sylasr.search import Session, search_transcripts
+from sylasr.search import Alignment, Session, search_transcripts
 from sylasr.training import fit_to_speech
 from ._hearing import with_own_voice
+from ._options import MOST_PENALTY, AlignOptions
 from ._turns import Corrected, Turn, seconds_of
 
+_MORE_TRUST = 2
 _PASSES = 2
 _MOST_SECONDS = 900  # of speech that is fitted to
 _PENALTY = 200.0  # nats. A phone that is not yet learnt must not be taken for garbage
+
+
+def for_lent_model(options: AlignOptions) -> AlignOptions:
+    """Trust the text further, since a model fits the words of a strange language less well."""
+    penalty = min(_MORE_TRUST * options.mismatch_penalty, MOST_PENALTY)
+    return replace(options, mismatch_penalty=penalty)
 
 
 def written_texts(corpus: Corpus, corrections: Mapping[str, Corrected] | None) -> list[str]:
@@ -37,11 +46,28 @@ def fit_to_turns(
     session = open_session([turn.utterance for turn in sample])
     texts = {turn.id: turn.tokens for turn in sample}
 
+    shift = session.store.options.shift_ms / 1000
+
     def search() -> dict[Stored, np.ndarray]:
         found = search_transcripts(session, language, texts, _PENALTY)
-        return {item: np.concatenate([each.columns for each in parts]) for item, parts in found}
+        return {item: _columns(stretches, shift) for item, stretches in found}
 
     fit_to_speech(session, search, _PASSES)
+
+
+def _columns(stretches: Sequence[Alignment], shift: float) -> np.ndarray:
+    """Give each frame's column, with each phone's states stretched over its sharpened times.
+
+    The search's own boundaries drift, and a model that learnt them would drift further.
+    """
+    columns = []
+    first = 0
+    for stretch in stretches:
+        frames = len(stretch.columns)
+        places = np.interp(first + 0.5 + np.arange(frames), stretch.times / shift, stretch.starts)
+        columns.append(stretch.columns[places.astype(int).clip(max=frames - 1)])
+        first += frames
+    return np.concatenate(columns)
 
 
 def _sample(turns: Iterable[Turn]) -> list[Turn]:

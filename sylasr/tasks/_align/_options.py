@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from sylasr._base import require
 from sylasr.search import TIERS
 
+MOST_PENALTY = 600  # nats
 _MOST_SLACK = 30  # seconds
 
 
@@ -39,7 +40,10 @@ class AlignOptions:
         require(self.input in ("words", "phones"), "align.input must be words or phones")
         known = self.tiers and set(self.tiers) <= {*TIERS, "confidence"}
         require(known, f"align.tiers is a list from {', '.join(TIERS)}")
-        require(0 <= self.mismatch_penalty <= 600, "align.mismatch_penalty must be 0 to 600")
+        require(
+            0 <= self.mismatch_penalty <= MOST_PENALTY,
+            f"align.mismatch_penalty must be 0 to {MOST_PENALTY}",
+        )
         require(0 <= self.slack <= _MOST_SLACK, f"align.slack must be 0 to {_MOST_SLACK} seconds")
         require(self.keep in (None, "words"), "align.keep must be words, or be left out")
         require(

@@ -14,7 +14,7 @@ from .._choosing import choose_model
 from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
 from ._hearing import Hearing, with_own_voice
-from ._lending import fit_to_turns, written_texts
+from ._lending import fit_to_turns, for_lent_model, written_texts
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
@@ -80,6 +80,7 @@ def align(
             lent_to, lexicon, spelling=spelling, texts=written, written_as=options.input
         )
         loaded = borrowed_model(loaded, language)
+        options = for_lent_model(options)
     else:
         language = loaded.language.with_lexicon(lexicon)
         loaded = loaded.hearing_tones()
