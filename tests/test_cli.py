@@ -134,6 +134,7 @@ def test_every_public_name_imports():
     assert all(getattr(sylasr, name).__doc__ for name in sylasr.__all__)
 
 
+@pytest.mark.newest_torch_only
 def test_no_options_on_real_8_khz_clips(cli, an4, tmp_path):
     """The one-word utterances of AN4's training speakers, a quarter of whom are held out."""
     lines = (an4 / "etc/an4_train.transcription").read_text().splitlines()

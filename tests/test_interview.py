@@ -21,6 +21,7 @@ def tiers_of(path):
     return {tier.name: list(tier.entries) for tier in grid.tiers}
 
 
+@pytest.mark.newest_torch_only
 def test_the_interview(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(_run, "open_model", cache(_run.open_model))  # a second for each command

@@ -34,6 +34,7 @@ def clip(folder, text="mat", rate=8000, channels=1):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.newest_torch_only
 def test_refusals_under_a_cap_on_memory_and_time(tones, tmp_path):
     def packed(name, block, times):
         (tmp_path / name).write_bytes(gzip.compress(block) * times)

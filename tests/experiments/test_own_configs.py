@@ -179,6 +179,7 @@ def test_a_folders_network_is_run_only_by_the_users_leave(cli, tones, project, m
     assert "do not fit" in cli("decode", tones.test, "-m", "m", "--trust-network").err
 
 
+@pytest.mark.newest_torch_only
 def test_a_sweep_over_paths_with_ones_own_recipe_in_other_processes(tones, project):
     write("all.txt", "mat sit tam isa\n")
     write("one word.txt", "mat\n")

@@ -49,6 +49,7 @@ def test_a_path_needs_no_quotes(path):
     assert load_config([f"exp_dir={path}"]).exp_dir == path
 
 
+@pytest.mark.newest_torch_only
 def test_only_stages_with_changed_inputs_run_again(cli, tones, tmp_path):
     corpus, out = shutil.copytree(tones.folder, tmp_path / "corpus"), tmp_path / "exp"
 

@@ -8,7 +8,9 @@ from sylasr.scoring._error_rate import count_errors, mistakes
 
 
 # test_own_configs.py asks the same of joblib.
-@pytest.mark.parametrize("launcher", ["basic", "submitit_local"])
+@pytest.mark.parametrize(
+    "launcher", ["basic", pytest.param("submitit_local", marks=pytest.mark.newest_torch_only)]
+)
 def test_a_sweep_trains_what_its_runs_share_once(cli, tones, tmp_path, launcher):
     out = tmp_path / "my sweep"
     paths = f"corpus.dir={tones.folder}", "corpus.lexicon=lexicon.txt", f"exp_dir={out}"

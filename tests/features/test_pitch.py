@@ -57,6 +57,7 @@ def test_smoothing_and_declination():
 
 
 @pytest.mark.parametrize("name", ["emotiontts", "pansori"])
+@pytest.mark.newest_torch_only
 def test_gross_errors_against_praat(corpora, name):
     import parselmouth
 

@@ -93,6 +93,7 @@ def test_lexicon_keeps_the_words_of_position_in_proportion(seed):
     check("lexicon", words, expected)
 
 
+@pytest.mark.newest_torch_only
 def test_exact_on_cmudict_is_exact_and_merged():
     language = Language.learn(Lexicon.read(CMUDICT))
     words = {each: 1 for word in language.lexicon.entries for each in language.variants(word)}

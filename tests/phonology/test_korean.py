@@ -274,6 +274,7 @@ def gains_an_n(word, said):
     return False
 
 
+@pytest.mark.newest_torch_only
 def test_the_standard_dictionary(corpora, analyser):
     """On the half that is kept for reporting."""
     lines = (corpora("korean-pronunciations") / "stdict-sample.tsv").read_text().splitlines()[1:]

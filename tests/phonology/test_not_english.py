@@ -103,6 +103,7 @@ def test_the_message_names_what_the_text_shows():
         ("timit-sample", None),
     ],
 )
+@pytest.mark.newest_torch_only
 def test_real_corpora(corpora, name, advice):
     entries = open_corpus(corpora(name), Problems()).entries
     texts = [each.text for each in entries if isinstance(each.text, str)]

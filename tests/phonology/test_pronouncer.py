@@ -126,6 +126,7 @@ def test_a_phone_is_found_in_any_case(label, phone, respelt):
     assert (phone_set.find(label), phone_set.respelt(label)) == (phone, respelt)
 
 
+@pytest.mark.newest_torch_only
 def test_guesses_for_words_held_out_of_the_dictionary(english):
     words = [word for word in english.lexicon.entries if word.isalpha()][::700]
     rest = dict(english.lexicon.entries)

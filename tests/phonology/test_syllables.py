@@ -171,6 +171,7 @@ def test_english_keeps_its_syllables():
     assert english.write(["singer", "extra"], "syllables") == "S IH1 NG . ER0 # EH1 K . S T R AH0"
 
 
+@pytest.mark.newest_torch_only
 def test_nine_words_in_ten_get_their_hidden_dots_back(corpora):
     lexicons = sorted((corpora("lexicons") / "syllabified").glob("*.tsv"))
     command = [sys.executable, ROOT / "scripts/benchmarks/syllable_breaks.py", *lexicons]

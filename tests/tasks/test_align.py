@@ -148,6 +148,7 @@ def test_an_id_cannot_lead_outside_the_output(tones, tmp_path):
 
 
 @pytest.mark.parametrize("gap", [40, 150])
+@pytest.mark.newest_torch_only
 def test_a_long_recording_with_passages_that_either_side_lacks(tones, tmp_path, gap):
     rng, pieces, truth, words = random.Random(0), [], [], []
     for sentence in range(70):

@@ -340,6 +340,7 @@ def test_trust_and_the_counts(tones, tmp_path, trust, without):
 
 
 @pytest.mark.parametrize("small_seconds", [300, 1])
+@pytest.mark.newest_torch_only
 def test_a_broken_run_ends_as_an_unbroken_one(cli, tmp_path, monkeypatch, small_seconds):
     monkeypatch.setattr(_run, "open_model", OPEN_ONCE)
     monkeypatch.setattr(_run, "_FIRST_SECONDS", 4)

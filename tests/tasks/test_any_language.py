@@ -78,7 +78,9 @@ def test_another_language_is_not_aligned_as_english(cli, tmp_path):
 def test_a_model_in_memory_is_lent_and_left_unchanged(tmp_path):
     model = sylasr.load_model("multilingual")
     before = model.gaussians.means.detach().clone()
-    assert not sylasr.align(one_sentence(tmp_path / "in", RESPELT["ipa"]), model, lang="ipa").problems
+    assert not sylasr.align(
+        one_sentence(tmp_path / "in", RESPELT["ipa"]), model, lang="ipa"
+    ).problems
     assert model.gaussians.means.equal(before)
 
 
@@ -86,6 +88,7 @@ def test_the_model_leaves_room_in_the_wheel():
     assert sum(path.stat().st_size for path in MULTILINGUAL.iterdir()) < 15e6
 
 
+@pytest.mark.newest_torch_only
 def test_boundaries_in_field_recordings(corpora):
     benchmark = runpy.run_path(str(ROOT / "scripts/benchmarks/unheard_languages.py"))
     inner, edges, unscored = [], [], 0
@@ -107,6 +110,7 @@ def korean_sentences(corpora, folder, speakers, count):
     return folder
 
 
+@pytest.mark.newest_torch_only
 def test_syllables_are_counted_in_korean(corpora, tmp_path):
     corpus = korean_sentences(corpora, tmp_path, ["pfi", "pmi"], 6)
     korean = make_language("ko")
@@ -119,6 +123,7 @@ def test_syllables_are_counted_in_korean(corpora, tmp_path):
     assert np.mean(misses) < 0.1
 
 
+@pytest.mark.newest_torch_only
 def test_two_minutes_train_a_better_model_from_the_multilingual_one(corpora, tmp_path):
     heard = korean_sentences(corpora, tmp_path / "train", ["pfa", "pmc"], 10)
     new = korean_sentences(corpora, tmp_path / "test", ["pfi", "pmi"], 4)

@@ -78,6 +78,7 @@ def test_a_misspelt_word_is_guessed_and_listed(aligned):
     assert not found.problems
 
 
+@pytest.mark.newest_torch_only
 def test_corrected_guesses_survive_another_run(english, tmp_path):
     shutil.copy(AUDIO, tmp_path)
     (listed := tmp_path / "out/dictionary_of_guesses.txt").parent.mkdir()
@@ -87,6 +88,7 @@ def test_corrected_guesses_survive_another_run(english, tmp_path):
     assert listed.read_text().startswith("blorf B L AO1 R F\nzzyzzx ")
 
 
+@pytest.mark.newest_torch_only
 def test_bad_files_are_named_and_cost_the_others_nothing(cli, tmp_path):
     (folder := tmp_path / "in").mkdir()
     seconds, speech = np.arange(48000) / 16000, soundfile.read(AUDIO)[0]
@@ -120,6 +122,7 @@ def test_bad_files_are_named_and_cost_the_others_nothing(cli, tmp_path):
 @pytest.mark.parametrize(
     ("method", "within"), [("network", 0.06), ("template", 0.1), ("hull", 0.3), ("hull_f1", 0.3)]
 )
+@pytest.mark.newest_torch_only
 def test_syllable_counts_and_rates(cli, english, tmp_path, method, within):
     assert cli("syllabify", CLIP.parent, "-o", tmp_path, f"syllabify.method={method}").status == 0
     with (tmp_path / "speech_rates.csv").open() as table:
@@ -152,9 +155,9 @@ def test_plot(cli, tmp_path, kind):
 
 @pytest.mark.full_recipe
 def test_timit(cli, corpora, tmp_path):
-    done = cli(
-        "run", "recipe=syllabify", f"corpus.dir={corpora('timit-sample')}", f"exp_dir={tmp_path}"
-    )
+    places = f"corpus.dir={corpora('timit-sample')}", f"exp_dir={tmp_path}"
+    # test_syllables.py retrains the template, in far less time.
+    done = cli("run", "recipe=syllabify", *places, "~recipe.segmenters.template_retrained")
     assert done.status == 0
     found = {
         (r["system"], r["metric"]): r["value"]
@@ -168,6 +171,7 @@ def test_timit(cli, corpora, tmp_path):
     assert found["template", "boundary_f1"] > found["hull", "boundary_f1"]
 
 
+@pytest.mark.newest_torch_only
 def test_a_korean_model_goes_through_the_same_commands(cli, corpora, korean_model, tmp_path):
     (folder := tmp_path / "in").mkdir()
     for path in sorted((corpora("emotiontts") / "train/pfd").iterdir())[:12]:

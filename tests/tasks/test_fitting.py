@@ -181,6 +181,7 @@ def test_a_text_of_only_notes_covers_its_span(listen, toned):
     assert edges(found.labels)[0] == pytest.approx([0, 1], abs=0.011)
 
 
+@pytest.mark.newest_torch_only
 def test_a_wrong_sentence_is_a_problem_and_noise_is_none(listen, english):
     pieces, texts = real_speech(CLIPS[:3])
     samples = np.concatenate(pieces)

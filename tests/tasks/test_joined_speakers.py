@@ -72,6 +72,7 @@ def edge_errors(folder, root, pair, model):
     return errors
 
 
+@pytest.mark.newest_torch_only
 def test_turns_align_as_their_sentences_do_alone(corpora, tmp_path):
     errors = edge_errors(tmp_path, corpora("timit-sample"), PAIR, sylasr.load_model())
     assert len(errors["alone"]) > 130
@@ -81,6 +82,7 @@ def test_turns_align_as_their_sentences_do_alone(corpora, tmp_path):
 
 
 @pytest.mark.parametrize("lateness", [0, 0.3])
+@pytest.mark.newest_torch_only
 def test_slack_is_advised_for_late_turns_and_not_for_overlaps(corpora, tmp_path, caplog, lateness):
     theirs = [sorted((corpora("timit-sample") / speaker).glob("*.wav"))[:3] for speaker in PAIR]
     audio = np.zeros(20 * RATE)

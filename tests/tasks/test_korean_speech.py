@@ -32,6 +32,7 @@ def test_hangul_without_the_korean_flag_gets_a_hint(cli, tones, tmp_path):
     )
 
 
+@pytest.mark.newest_torch_only
 def test_training_and_decoding_with_no_lexicon(cli, corpora, korean_model, tmp_path):
     speaker = corpora("emotiontts") / "train/pfd"
     assert cli("decode", speaker, "-m", korean_model, "-o", tmp_path / "hyp").status == 0

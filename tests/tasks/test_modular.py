@@ -28,6 +28,7 @@ def run(cli, tones, corpus, out, recipe):
     return cli("run", f"recipe={recipe}", *paths, *dropped, *sizes)
 
 
+@pytest.mark.newest_torch_only
 def test_the_open_test_on_a_users_own_corpus(cli, tones, labelled, tmp_path):
     done = run(cli, tones, labelled, tmp_path, "cyt")
     assert done.status == 0
@@ -65,6 +66,7 @@ def test_a_bad_label_is_named_by_file_and_line(cli, tones, labelled, tmp_path, l
     assert f"{corpus / 'ann/u00.lab'}, {cause}" in done.err
 
 
+@pytest.mark.newest_torch_only
 def test_a_set_with_releases_needs_them(cli, tones, labelled, corpora, tmp_path):
     done = cli("train", labelled / "atr", "-o", tmp_path, "--lexicon", tones.lexicon, "units=ext06")
     assert (done.status, "unreleased stops" in done.err) == (2, True)

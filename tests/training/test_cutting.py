@@ -64,6 +64,7 @@ def rightly_placed(pieces, timed):
 
 
 @pytest.mark.parametrize("guided", [False, True])
+@pytest.mark.newest_torch_only
 def test_pieces_hold_what_was_said_in_them(tones, tmp_path, guided):
     timed = write_story(tmp_path / "in", 260, unwritten=(120, 135))
     guide = sylasr.load_model(tones.model) if guided else None
@@ -146,6 +147,7 @@ def test_stories_align_with_their_times_hidden(corpora, tmp_path, trained_with_t
     assert np.mean(inside) > 0.95
 
 
+@pytest.mark.newest_torch_only
 def test_the_english_model_cuts_english(corpora, tmp_path):
     sounds, timed, time = [], [], 0.0
     for path in sorted(corpora("timit-sample").rglob("*.wrd"))[:30]:

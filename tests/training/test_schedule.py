@@ -96,6 +96,7 @@ def test_another_speed_moves_pitch_and_labels(tmp_path):
     assert np.abs(np.fft.rfft(fast.samples(), 8000)).argmax() == 625
 
 
+@pytest.mark.newest_torch_only
 def test_copies_at_other_speeds_make_the_model_no_larger():
     def gaussians(speeds):
         options = replace(QUICK, max_gaussians=4, speeds=speeds)
@@ -177,6 +178,7 @@ def test_a_run_stopped_after_every_step_gives_the_same_files(
     assert contents(tmp_path / "model") == contents(undisturbed)
 
 
+@pytest.mark.newest_torch_only
 def test_a_killed_run_gives_the_same_files(cli, tones, undisturbed, tmp_path):
     with subprocess.Popen([sys.executable, "-m", "sylasr", *command(tones, tmp_path)]) as process:
         while process.poll() is None and not list(tmp_path.glob("cache/checkpoints/[!.]*")):

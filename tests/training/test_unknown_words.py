@@ -87,7 +87,7 @@ def test_mostly_unknown_speech_is_no_success(corpus, tones, tmp_path):
     for path in folder.glob("*.txt"):
         path.write_text("zuzu zaza zozo " + path.read_text().split()[-1])
     options = TrainOptions(max_gaussians=1, first_iterations=1)
-    with pytest.raises(SylasrError, match="'zuzu'.* That is most of the speech"):
+    with pytest.raises(SylasrError, match=r"'zuzu'.* That is most of the speech"):
         sylasr.train(folder, lexicon=tones.lexicon, options=options)
     (folder / "u00.txt").write_text("mat")
     (problem,) = sylasr.train(folder, lexicon=tones.lexicon, options=options).problems
