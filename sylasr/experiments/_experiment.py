@@ -168,7 +168,7 @@ class Experiment:
         )
 
         def work(problems: Problems) -> None:
-            if not (config.corpus.lang or job.lexicon or options.adapt):
+            if not (config.corpus.lang or job.lexicon or job.spelling or options.adapt):
                 texts = (each.supervision.text for each in self.train)
                 require_english(texts, "the training corpus", "corpus.lang=")
             for old in (self.folder / _BOARDS / name).glob("events.out.tfevents.*"):
