@@ -11,7 +11,7 @@ import pytest
 from praatio import textgrid
 from speech import ROOT
 
-from sylasr.tasks._align import _run
+from sylasr.tasks import _choosing
 
 PAGE = (ROOT / "docs/interview.md").read_text()
 
@@ -24,7 +24,7 @@ def tiers_of(path):
 @pytest.mark.newest_torch_only
 def test_the_interview(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_run, "open_model", cache(_run.open_model))  # a second for each command
+    monkeypatch.setattr(_choosing, "open_model", cache(_choosing.open_model))  # a second each time
     (script,) = re.findall(r"^    python (.*)", PAGE, re.MULTILINE)
     monkeypatch.setattr(sys, "argv", shlex.split(script))
     runpy.run_path(str(ROOT / sys.argv[0]))

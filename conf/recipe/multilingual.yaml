@@ -2,6 +2,7 @@
 # The multilingual model that comes with sylasr.
 defaults:
   - override /units: triphone
+  - override /neural: tdnn
 
 corpus: {lang: mul}
 features: {sample_rate: 16000}
@@ -10,6 +11,8 @@ train:
   augment: [telephone, noise, room]
   max_gaussians: 8
   held_out_corpus: none
+# It helps syllabify, which has no transcript to go by.
+neural: {subsampling: 1, width: 192, epochs: 4, sequence_epochs: 0, dropout: 0.1}
 
 recipe:
   pool:

@@ -22,12 +22,13 @@ _AUDIBLE = 0.2  # of the way from a pause's level to the loudest speech near it
 _SHORTEST_PAUSE = 0.05
 _SHORTEST_PHONE = 0.03
 _NEAR = round(0.5 / _SHIFT)  # frames
+_HELD_QUANTILE = 0.8
 _DB_IN_A_NAT = 10 / np.log(10)
 _TO_FILTERS = dct(FINE.filters, FINE.cepstra).numpy().T
 
 
 class _Fall(NamedTuple):
-    """A phone has ended once its level in some of the filters is so far below its loudest."""
+    """A phone has ended once its level in some of the filters is so far below what it held."""
 
     filters: slice
     decibels: float
@@ -95,7 +96,9 @@ class Edges:
             return end
         powers = (frames @ _TO_FILTERS)[:, fall.filters]
         levels = _DB_IN_A_NAT * np.logaddexp.reduce(powers, axis=1)
-        last = np.flatnonzero(levels >= levels.max() - fall.decibels)[-1]
+        # Its very loudest frames may be a click, or the end of the phone before.
+        held = np.quantile(levels, _HELD_QUANTILE)
+        last = np.flatnonzero(levels >= held - fall.decibels)[-1]
         return min(end, max((first + last + 1) * _SHIFT, start + _SHORTEST_PHONE))
 
     def _widen(self, times: np.ndarray, pause: int, pauses: Sequence[bool]) -> None:

@@ -17,10 +17,11 @@ from speech import DEMO, WORDS, say, write_corpus
 import sylasr
 from sylasr import AlignOptions, Label
 from sylasr.corpus import Output
+from sylasr.tasks import _choosing
 from sylasr.tasks._align import _hearing, _run
 
 RATE = 8000
-OPEN_ONCE = cache(_run.open_model)  # the English model takes a second to read
+OPEN_ONCE = cache(_choosing.open_model)  # the English model takes a second to read
 
 
 def talk(folder, turns=6, speakers=("Ann", "Bob")):
@@ -342,7 +343,7 @@ def test_trust_and_the_counts(tones, tmp_path, trust, without):
 @pytest.mark.parametrize("small_seconds", [300, 1])
 @pytest.mark.newest_torch_only
 def test_a_broken_run_ends_as_an_unbroken_one(cli, tmp_path, monkeypatch, small_seconds):
-    monkeypatch.setattr(_run, "open_model", OPEN_ONCE)
+    monkeypatch.setattr(_choosing, "open_model", OPEN_ONCE)
     monkeypatch.setattr(_run, "_FIRST_SECONDS", 4)
     monkeypatch.setattr(_hearing, "_SMALL_SECONDS", small_seconds)
     monkeypatch.setattr(_hearing, "QUICK_SPEAKER_FRAMES", 600)
