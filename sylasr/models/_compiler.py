@@ -255,6 +255,20 @@ class GraphCompiler:
         network = graphs.syllable_graph("edges", counts, self.label, weighted=True)
         return self._without_outputs(graphs.looped(network, self.units.pauses), weight, penalty)
 
+    def any_syllables(self, weight: float, penalty: float, bonus: float) -> Graph:
+        """Any onset, nucleus and coda of the training text, for a language that it is not in.
+
+        Args:
+            bonus: Nats for a syllable with an onset. Strange sounds fit no phone clearly, so
+                without it a search runs them together into few syllables.
+        """
+        counts = self.pronunciation_counts(whole_lexicon=False)
+        network = graphs.syllable_graph("factored", counts, self.label, weighted=True)
+        has_onset = network.attributes[graphs.SYLLABLE] * (network.labels != graphs.EPSILON)
+        network = graphs.scaled(network, weight, 0.0)
+        network = network.with_weights(network.weights + bonus * torch.from_numpy(has_onset))
+        return self.loop(network, 1.0, penalty)
+
     def loop(self, syllables: Graph, weight: float, penalty: float) -> Graph:
         """Any string of a network's syllables. The network is spelt by `label`."""
         return self._without_outputs(self.loop_phones(syllables), weight, penalty)

@@ -43,6 +43,9 @@ _LONGEST_SYLLABLE = 1.0  # seconds, on average
 _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
 _NO_SYLLABLE = "no syllable was found. It may be silent, or noise. Listen to it."
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
+_LENT_WEIGHT = 0.45  # as a share of `lm_weight`, since the network knows other languages
+_ONSET_BONUS = 20.0  # nats
+_SCORE_WEIGHTS = {"network_weight": 1.0, "gaussian_weight": 0.5}
 _RATE_COLUMNS = "id", "speaker", "duration", "syllables", "speech_rate", "articulation_rate"
 
 
@@ -147,7 +150,7 @@ def syllabify(
         model, lent_to = choose_model(model, device, lang)
         searcher = get_engine(engine, model.device)
         session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
-        heard = _timed(session, _search(session, options, drawing))
+        heard = _timed(session, _search(session, options, drawing, bool(lent_to)))
     annotations = {}
     unwritten = []
     for annotation in _results(heard, opened, by_recording):
@@ -227,20 +230,26 @@ class _Piece(NamedTuple):
 
 
 def _search(
-    session: Session, options: SyllabifyOptions, drawing: PathLike | None
+    session: Session, options: SyllabifyOptions, drawing: PathLike | None, is_lent: bool
 ) -> dict[Stored, list[_Piece]]:
+    """`is_lent` is whether the speech is in another language than the model's."""
     language = session.model.language
     compiler = session.compiler()
 
     def search(graph: Graph) -> dict[Stored, list[_Piece]]:
         pruning = Pruning(options.beam, options.max_active)
+        weights = _SCORE_WEIGHTS if session.model.is_multilingual else {}
+        recogniser = Recogniser(session, graph, pruning, quick=True, **weights)
         return {
             item: [_read(session.model, graph, *each) for each in paths.items() if each[1].labels]
-            for item, paths in Recogniser(session, graph, pruning, quick=True).best().items()
+            for item, paths in recogniser.best().items()
         }
 
     if options.method == "network":
         language.require_vowels()
+        if is_lent:
+            weight = _LENT_WEIGHT * options.lm_weight
+            return search(compiler.any_syllables(weight, options.insertion_penalty, _ONSET_BONUS))
         return search(compiler.spoken_syllables(options.lm_weight, options.insertion_penalty))
     counts: dict[tuple[str, ...], float] = defaultdict(float)
     for word, count in compiler.pronunciation_counts(whole_lexicon=False).items():

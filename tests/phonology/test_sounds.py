@@ -5,7 +5,8 @@ import pytest
 from sylasr.phonology import nearest_parts, sounds_of
 from sylasr.phonology._ipa import split_ipa
 
-FEW = {each: each for each in "p b t d k ɡ t͡ʃ f s ʃ x h m n ŋ l r j w i e a o u".split()}
+SOUNDS = "p b t d k ɡ t͡ʃ f s ʃ x h m n ŋ l r j w i e a o u"
+FEW = {each: each for each in SOUNDS.split()}
 
 
 @pytest.mark.parametrize(
