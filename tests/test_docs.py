@@ -47,7 +47,7 @@ def test_every_key_is_described():
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("recipes/*/README.md")]
 # These make their own recordings, and each has a test file that follows it from start to end.
-WORKED = [ROOT / "docs/interview.md"]
+WORKED = [ROOT / "docs/interview.md", ROOT / "docs/field-corpus.md"]
 PLAIN = [page for page in PAGES if page not in WORKED]
 
 

@@ -12,6 +12,7 @@ from .spelling import IPA, LETTERS, RULES, TABLE, UNNAMED, usual_code
 
 # Hebrew, Arabic and Syriac letters, with none of the marks that show vowels.
 _CONSONANTS_ONLY = re.compile("[\u05d0-\u05ea\u0620-\u064a\u0671-\u06d5\u0710-\u072f\u200c]+")
+_CERTAIN = re.compile(r"^(\S+)\s1\.0 ", re.MULTILINE)  # a word, and a probability that says nothing
 _ALL_VOWELS_WRITTEN = ("ckb", "kir", "uig", "yid")
 _MOSTLY = 0.9
 _FEWEST_WORDS = 8
@@ -90,7 +91,10 @@ def lexicon_text(language: Language, texts: Iterable[str]) -> str:
     words = {language.headword(word) for text in texts for word in language.words(text)}
     entries = language.lexicon.entries
     in_order = sorted(words, key=lambda word: (word.casefold(), word))
-    return Lexicon({word: entries[word] for word in in_order if word in entries}).to_text()
+    listed = Lexicon({word: entries[word] for word in in_order if word in entries})
+    if all(each.probability == 1 for each in listed.pronunciations()):
+        return _CERTAIN.sub("\\1\t", listed.to_text())
+    return listed.to_text()
 
 
 def _shortened(items: Iterable[str], most: int = _MOST_SHOWN, between: str = " ") -> str:
