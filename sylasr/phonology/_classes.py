@@ -16,6 +16,7 @@ Words = Collection[Sequence[str]]
 
 _EITHER_WAY = frozenset("yYVQMъويیויאע")  # letters that are vowels in some alphabets
 _SELDOM_VOWELS = frozenset("wvj")
+_FEWEST_PAIRS = 4  # of neighbours, to show a pattern
 _LEAST_USES = 10  # for one of those to be taken for a vowel
 _VOWEL_APART = 0.6  # the least share of a vowel's uses with no other vowel beside it
 _Y_APART = 0.35  # a glide nearly always has one, and Finnish y often does
@@ -115,7 +116,7 @@ def _alternating(words: Words, phones: Collection[str]) -> set[str]:
 
     pairs = Counter(pair for word in words for pair in pairwise(word) if pair[0] != pair[1])
     numbers = {phone: n for n, phone in enumerate(sorted({p for pair in pairs for p in pair}))}
-    if not pairs:
+    if pairs.total() < _FEWEST_PAIRS:
         return set()
     beside = np.zeros((len(numbers), len(numbers)))
     for (first, second), count in pairs.items():

@@ -14,6 +14,7 @@ _FILE = "letter_sounds.txt"
 _AS_VOWELS = "vowels"
 _IPA_LETTER = re.compile("[a-zæðøħŋœǀ-ǃ\u0250-\u02af]")
 _KEPT_MARKS = "\u0303\u0325\u0329\u032a\u032fʰʲʷː"  # they mean in spelling what they mean in IPA
+_MOST_LETTERS = 8  # of one sound
 _MARKS_IN_IPA = {":": "ː", "꞉": "ː", "ь": "ʲ", "ӏ": "ʼ", "ъ": ""}
 GREEK_UNSTRESSED = str.maketrans("ύί", "υι")  # a vowel of two letters has its stress on the second
 _EJECTIVE_LETTERS = "ptkqsʃxɬ"
@@ -57,6 +58,8 @@ def letter_ipa(label: str, is_vowel: bool = False) -> str:
     letters = clusters(label)
     if len(letters) < 2:
         return _one_letter(label, is_vowel) if label else ""
+    if len(letters) > _MOST_LETTERS:
+        return ""
     if (digraph := label.translate(GREEK_UNSTRESSED)) in letter_sounds():
         return letter_sounds()[digraph]
     first = letter_ipa("".join(letters[:-1]), is_vowel)

@@ -39,7 +39,7 @@ def test_unspaced_ipa_is_cut_into_symbols(word, symbols):
         ("ɾ", "r"),
         ("ɭ", "l"),
         ("ãː", "a"),
-        ("ʊ", "u"),
+        ("ɔ", "o"),
         ("ᵑɡ", "ŋ ɡ"),
         ("ai", "a i"),
     ],
