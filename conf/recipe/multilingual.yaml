@@ -12,7 +12,7 @@ train:
   max_gaussians: 8
   held_out_corpus: none
 # It helps syllabify, which has no transcript to go by.
-neural: {subsampling: 1, width: 192, epochs: 4, sequence_epochs: 0, dropout: 0.1}
+neural: {subsampling: 1, epochs: 8, sequence_epochs: 0, dropout: 0.1}
 
 recipe:
   pool:

@@ -43,9 +43,10 @@ _LONGEST_SYLLABLE = 1.0  # seconds, on average
 _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Listen to it."
 _NO_SYLLABLE = "no syllable was found. It may be silent, or noise. Listen to it."
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
-_LENT_WEIGHT = 0.45  # as a share of `lm_weight`, since the network knows other languages
-_ONSET_BONUS = 20.0  # nats
-_SCORE_WEIGHTS = {"network_weight": 1.0, "gaussian_weight": 0.5}
+_LEAST_LENT_MARGIN = 0.25
+_LENT_WEIGHT = 0.5  # as a share of `lm_weight`, since the network knows other languages
+_ONSET_BONUS = 27.0  # nats
+_NETWORK_ALONE = {"network_weight": 1.5, "gaussian_weight": 0.0}
 _RATE_COLUMNS = "id", "speaker", "duration", "syllables", "speech_rate", "articulation_rate"
 
 
@@ -150,7 +151,8 @@ def syllabify(
         model, lent_to = choose_model(model, device, lang)
         searcher = get_engine(engine, model.device)
         session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
-        heard = _timed(session, _search(session, options, drawing, bool(lent_to)))
+        pieces = _search(session, options, drawing, bool(lent_to))
+        heard = _timed(session, pieces, _LEAST_LENT_MARGIN if lent_to else _LEAST_MARGIN)
     annotations = {}
     unwritten = []
     for annotation in _results(heard, opened, by_recording):
@@ -238,7 +240,7 @@ def _search(
 
     def search(graph: Graph) -> dict[Stored, list[_Piece]]:
         pruning = Pruning(options.beam, options.max_active)
-        weights = _SCORE_WEIGHTS if session.model.is_multilingual else {}
+        weights = _NETWORK_ALONE if session.model.is_multilingual else {}
         recogniser = Recogniser(session, graph, pruning, quick=True, **weights)
         return {
             item: [_read(session.model, graph, *each) for each in paths.items() if each[1].labels]
@@ -280,7 +282,7 @@ def _read(model: Model, graph: Graph, piece: Stored, path: BestPath) -> _Piece:
 
 
 def _timed(
-    session: Session, heard: dict[Stored, list[_Piece]]
+    session: Session, heard: dict[Stored, list[_Piece]], least_margin: float
 ) -> Iterator[tuple[Utterance, list[Label]]]:
     """Time the syllables that can be heard, and report what is unlike speech."""
     timed = with_times(session, {each.item: each.alignment for each in chain(*heard.values())})
@@ -301,7 +303,7 @@ def _timed(
         if syllables and (
             loudness.is_steady()
             or session.store.holds_notes(item)
-            or np.concatenate(margins).mean() < _LEAST_MARGIN
+            or np.concatenate(margins).mean() < least_margin
         ):
             session.problems.report(item.utterance.name, _NOT_SPEECH)
         yield item.utterance, syllables

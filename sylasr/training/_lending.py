@@ -22,10 +22,9 @@ _LEAST_KNOWN = 0.8  # of the phones, whose sounds can be told
 
 def must_be_lent(job: TrainingJob, source: Model) -> bool:
     """Tell whether a model to adapt is of another language than the job's."""
-    if source.is_multilingual:
-        return True
     # `en` is also what no language at all gives.
-    return job.lang != English.code and not is_same_code(job.lang, source.language.code)
+    is_named = job.lang != English.code or source.is_multilingual
+    return is_named and not is_same_code(job.lang, source.language.code)
 
 
 def helpful_model(job: TrainingJob, utterances: Sequence[Utterance]) -> Model | None:
