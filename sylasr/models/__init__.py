@@ -15,7 +15,7 @@ from ._gaussian import (
 from ._hmm import HmmSet
 from ._language_models import one_spelling, word_model, written_syllable_model
 from ._mismatch import SHORTEST_PASSAGE, Mismatch
-from ._model import WORD_WEIGHT, Model
+from ._model import SEVERAL_LANGUAGES, WORD_WEIGHT, Model
 from ._network import Network, NetworkFactory, NeuralOptions, network_factory, open_encoder
 from ._storage import (
     MULTILINGUAL,

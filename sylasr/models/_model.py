@@ -27,7 +27,7 @@ from ._tones import TonedNetwork, Tones, with_transitions_of
 
 TOPOLOGIES = ("speech", "silence", "demisyllable")  # among the `HmmOptions`
 WORD_WEIGHT = 14.0  # of a grammar of words against Gaussians
-_SEVERAL_LANGUAGES = "mul"  # in ISO 639
+SEVERAL_LANGUAGES = "mul"  # in ISO 639
 _NEVER = -30.0  # a logit
 
 
@@ -96,7 +96,7 @@ class Model(nn.Module):
     @property
     def is_multilingual(self) -> bool:
         """Whether it is of no one language, and so is lent to each."""
-        return self.language.code == _SEVERAL_LANGUAGES
+        return self.language.code == SEVERAL_LANGUAGES
 
     @property
     def device(self) -> torch.device:

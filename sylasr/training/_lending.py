@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from sylasr._base import log
 from sylasr.corpus import Utterance
 from sylasr.features import FeatureOptions
-from sylasr.models import MULTILINGUAL, Model, load_model
+from sylasr.models import MULTILINGUAL, SEVERAL_LANGUAGES, Model, load_model
 from sylasr.phonology import English, is_same_code, language_code, sounds_of
 from sylasr.units import HmmOptions, UnitOptions
 
@@ -35,7 +35,9 @@ def helpful_model(job: TrainingJob, utterances: Sequence[Utterance]) -> Model | 
     known = sum(bool(sounds_of(language.ipa(phone))) for phone in phones)
     is_wanted = options.start == "auto" and not (options.adapt or options.align_with)
     is_heard = known >= _LEAST_KNOWN * len(phones) and all(each.has_audio for each in utterances)
-    if language_code(job.lang) == English.code or not (is_wanted and is_heard):
+    # A new multilingual model must owe nothing to the old, which may have heard its test language.
+    is_other = language_code(job.lang) not in (English.code, SEVERAL_LANGUAGES)
+    if not (is_wanted and is_heard and is_other):
         return None
     return load_model(MULTILINGUAL).to(job.device)
 

@@ -36,6 +36,7 @@ def test_pooled_corpora_share_their_sounds(tmp_path):
     rows = json.loads((tmp_path / "exp/results.json").read_text())
     assert rows[0]["value"] == pytest.approx(0.1, abs=0.02)
     model = sylasr.load_model(tmp_path / "exp/model")
+    assert model.features.sample_rate == 8000  # and so not the shipped model, adapted
     assert sorted(model.word_counts) == ["isa", "mat", "sit", "tam"]
     write_corpus(tmp_path / "test", 6, seed=2)
     hypotheses = sylasr.decode(tmp_path / "test", model).hypotheses
