@@ -8,7 +8,7 @@ letters is left out. The error is the mean, over utterances, of the miss as a sh
 
 import argparse
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -34,8 +34,8 @@ def true_counts(corpus: Path) -> dict[Utterance, int]:
     return counts
 
 
-def report(name: str, truth: Mapping[Utterance, int], count: Callable[[Utterance], int]) -> None:
-    misses = np.array([100 * (count(each) - true) / true for each, true in truth.items()])
+def report(name: str, truth: Mapping[Utterance, int], counts: Mapping[str, int]) -> None:
+    misses = np.array([100 * (counts.get(u.id, 0) - true) / true for u, true in truth.items()])
     print(f"  {name}: mean error {np.abs(misses).mean():.1f}%, bias {misses.mean():+.1f}%")
 
 
@@ -46,14 +46,14 @@ def compare(corpus: Path) -> None:
         options = sylasr.SyllabifyOptions(method=method)
         found = sylasr.syllabify(corpus, lang="ko", options=options).annotations
         counts = {name: len(each.tiers["syllables"]) for name, each in found.items()}
-        report(f"sylasr, {method}", truth, lambda each, counts=counts: counts.get(each.id, 0))
+        report(f"sylasr, {method}", truth, counts)
     for name in _PEERS:
         segmenter = getattr(presets, f"{name}Segmenter")()
-
-        def by_peer(utterance: Utterance, segment: Callable = segmenter.segment) -> int:
-            return len(segment(utterance.samples(), utterance.recording.sampling_rate))
-
-        report(f"findsylls, {name}", truth, by_peer)
+        counts = {
+            each.id: len(segmenter.segment(each.samples(), each.recording.sampling_rate))
+            for each in truth
+        }
+        report(f"findsylls, {name}", truth, counts)
 
 
 if __name__ == "__main__":

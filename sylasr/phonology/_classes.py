@@ -102,7 +102,10 @@ def _find_vowels(phones: Sequence[str], words: Words, toned: Collection[str]) ->
     }
     doubtful -= set(toned)
     if not vowels - doubtful and len(unknown) > 1:
-        vowels |= _alternating(words, unknown)
+        patterned = _alternating(words, unknown)
+        vowels |= patterned
+        if not patterned:
+            doubtful -= unknown
     return _settled(vowels, doubtful, words, uses) if doubtful else vowels
 
 
