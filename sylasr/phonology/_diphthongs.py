@@ -61,6 +61,6 @@ def _has_accent_on_each_run(marked: Collection[Sequence[Segment]], vowels: Colle
     )
     accents = [[each.has_accent for each in run] for run in runs]
     alone = [run for run in accents if len(run) == 1]
-    shared = [sum(run) == 1 for run in accents if len(run) > 1]
+    shared = [sum(run) == 1 for run in accents if len(run) > 1 and any(run)]
     is_on_each = sum(map(sum, alone)) >= _FULLY_TONED * len(alone)
     return is_on_each and len(shared) > 2 and sum(shared) >= _NEARLY_ALL * len(shared)

@@ -10,7 +10,7 @@ from ._classes import infer_classes, looks_like_vowel
 from ._diphthongs import find_diphthongs
 from ._marks import Marking, Segment, has_marks
 from ._onsets import Phonotactics, english_onsets, given_onsets
-from ._phone_set import PhoneSet, english_alphabet, named_vowels
+from ._phone_set import MODIFIER, PhoneSet, english_alphabet, named_vowels
 from ._syllabifier import Cluster, Syllabifier
 from ._tone_marks import infer_marking
 
@@ -137,17 +137,15 @@ def _syllabic_consonants(words: Words, syllabifier: Syllabifier) -> frozenset[st
     if phone_set.members("syllabic"):
         return frozenset()
     sonorants = phone_set.members("nasal", "liquid")
-    modifiers = phone_set.members("modifier", "guttural")
+    modifiers = phone_set.members(MODIFIER, "guttural")
     uses: Counter[str] = Counter()
     cut_off: Counter[str] = Counter()
     for word in words:
         for place, phone in enumerate(word[:-1]):
             if phone in sonorants:
                 uses[phone] += 1
-                is_cut_off = word[place + 1] not in modifiers and syllabifier.is_cut_off(
-                    word, place
-                )
-                cut_off[phone] += is_cut_off
+                if word[place + 1] not in modifiers:
+                    cut_off[phone] += syllabifier.is_cut_off(word, place)
     return frozenset(p for p, count in cut_off.items() if count >= _OFTEN_CUT_OFF * uses[p])
 
 

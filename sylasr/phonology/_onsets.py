@@ -148,6 +148,7 @@ class Phonotactics:
 
     def _may_pair(self, first: str, second: str) -> bool:
         phone_set = self._phone_set
+        members = phone_set.members
         if first == second:
             return False
         if self._is_one_sound(first, second):
@@ -155,23 +156,21 @@ class Phonotactics:
         begun = self._pairs[first, second]
         is_attested = self._is_common(begun, _RAREST_CLUSTER)
         if self._rises(first, second):
-            if self._is_open and self._size >= _FEW_WORDS and second in phone_set.members("glide"):
+            if self._is_open and self._size >= _FEW_WORDS and second in members("glide"):
                 return True
-            is_like_tl = first in phone_set.members("coronal") and second in phone_set.members(
-                "lateral"
-            )
-            is_hissed = first in phone_set.members("sibilant", "glottal")
+            is_like_tl = first in members("coronal") and second in members("lateral")
+            is_hissed = first in members("sibilant", "glottal")
             if first not in phone_set.obstruents or is_like_tl or is_hissed:
                 return is_attested
             if self._size < _FEW_WORDS:
                 return is_attested or first in phone_set.plosives or self._is_open
             return self._is_common(self._after_obstruent[second], _RAREST_KIND)
         if self._is_prenasalised(first, second):
-            return self._has_prenasals and (is_attested or second in phone_set.members("voiced"))
-        if first in phone_set.members("nasal", "liquid", "glide"):
+            return self._has_prenasals and (is_attested or second in members("voiced"))
+        if first in members("nasal", "liquid", "glide"):
             return False
         # One word may show that s begins clusters, but not that any other obstruent does.
-        is_attested &= begun > 1 or first in phone_set.members("sibilant")
+        is_attested &= begun > 1 or first in members("sibilant")
         return is_attested and (self._is_rich or self._is_open or not phone_set.manner(first))
 
     def _rises(self, first: str, second: str) -> bool:

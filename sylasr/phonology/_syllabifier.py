@@ -85,9 +85,8 @@ class Syllabifier:
             return False
         after = phones[place + 1 : place + 2]
         if self.syllabic is None:
-            return phones[place - 1] in self.phone_set.obstruents and self._vocalic.isdisjoint(
-                after
-            )
+            follows_obstruent = phones[place - 1] in self.phone_set.obstruents
+            return follows_obstruent and self._vocalic.isdisjoint(after)
         sonority = self.phone_set.sonority
         return all(sonority(each) < sonority(phones[place]) for each in (phones[place - 1], *after))
 
@@ -186,7 +185,7 @@ class Syllabifier:
         while first < after and phones[first] in self._offglides:
             first += 1
         last = after  # but for the first half of a rising diphthong
-        while last > first and phones[last - 1] in self.phone_set.vowels:
+        while last > first and phones[last - 1] in self._offglides:
             last -= 1
         legal = (cut for cut in range(first, last) if phones[cut:last] in self.onsets)
         # A syllabic consonant takes the obstruent before it, even one that begins no word.
@@ -218,7 +217,7 @@ class Syllabifier:
 
     @cached_property
     def _offglides(self) -> frozenset[str]:
-        """What stays with the nucleus before it."""
+        """What stays with a nucleus that it touches, and rather with the one before it."""
         return self.phone_set.members(OFFGLIDE, "vowel")
 
 

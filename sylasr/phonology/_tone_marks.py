@@ -91,9 +91,22 @@ def _roles_of_digits(words: Words, uses: Mapping[str, int], is_vowel: IsVowel) -
     is_spread = on_vowels == count and len(carriers) > 2 and len(numbers) > 2
     fits = syllables and count <= 2 * syllables  # or else they are just the phones' names
     begun = sum(word[0].isdigit() or _has_two_digits(word) for word in words if word)
-    is_placed = begun <= 0.05 * len(words)
+    is_placed = begun <= 0.05 * len(words) and _follow_vowels(words, vowels, numbered)
     is_tone = fits and (has_contours or is_spread or (is_everywhere and is_placed))
     return "", DIGITS if is_tone else ""
+
+
+def _follow_vowels(words: Words, vowels: Collection[str], numbered: Collection[str]) -> bool:
+    """Whether most digits end a stretch that has a vowel, as that of X-SAMPA's `d 2` does not."""
+    votes = 0
+    for word in words:
+        has_vowel = False
+        for phone in word:
+            has_vowel |= phone in vowels
+            if phone in numbered:
+                votes += 1 if has_vowel else -1
+                has_vowel = False
+    return votes > 0
 
 
 def _has_two_digits(word: Sequence[str]) -> bool:

@@ -129,6 +129,27 @@ def test_known_rules(lang, word, ipa):
     assert said(word, lang).replace(" ", "") == ipa
 
 
+@pytest.mark.parametrize(
+    ("lang", "word", "syllables"),
+    [
+        ("spa", "día", "d i . a"),
+        ("spa", "aire", "a i̯ . ɾ e"),
+        ("spa", "rey", "r e i̯"),
+        ("spa", "historia", "i s . t o . ɾ i̯ a"),
+        ("spa", "deshacer", "d e . s a . s e ɾ"),
+        ("fin", "kaikki", "k ɑ i̯ k . k i"),
+        ("fin", "suomi", "s u o̯ . m i"),
+        ("fin", "poikien", "p o i̯ . k i . e n"),
+        ("cmn", "xuéshēng", "ɕ y ɤ ˧˥ . ʂ ɤ ŋ ˥"),
+        ("cmn", "kěài", "kʰ ɤ ˨˩ . a i̯ ˥˩"),
+        ("cmn", "wánr", "u̯ ɑ ɻ ˧˥"),
+        ("zh", "lv4", "l y 4"),
+    ],
+)
+def test_known_rules_give_a_lone_word_its_syllables(lang, word, syllables):
+    assert said(word, lang, "syllables") == syllables
+
+
 def test_all_known_rules_say_their_letters_and_can_be_stored():
     for name, rules in all_rewrites().items():
         speller = Speller(name[:3], rewrites=[rules], in_ipa=True)

@@ -37,6 +37,7 @@ def check(*expected, among=(), **settings):
     "words",
     [
         ["m a ɪ̯ n", "h a ʊ̯ s", "b a ʊ̯ | ɐ"],
+        ["a | t u̯ a", "s e | ɾ i̯ o", "a i̯ | a", "a u̯ | t i̯ o"],
         ["m a ɪ n", "h a ʊ s", "t e | a | t ɐ"],
         ["м о й", "ч а й", "м а й | к а", "п о | э т"],
         ["მ ა | მ ა", "დ ე | დ ა"],
@@ -115,6 +116,7 @@ def test_a_stress_mark_begins_a_syllable():
         (["t i ə ŋ ˧˥ | v i ə t ˧˨ʔ", "m a ˦ˀ˥"], "a i m t v ŋ ə"),
         (["ɔ̀ | r ɔ̀", "ń | l á", "à | á | r í"], "a i l n r ɔ"),
         (["h ǎ o", "x u é | x í", "g u ó", "m ā", "d à", "l ǎ o"], "a d e g h i l m o u x"),
+        (["h ǎ o", "x u é", "g u ó", "d à | g o u", "m ā"], "a d e g h m o u x"),
         (["n g ư ờ i", "c ủ a", "v i ệ t"], "a c g i n t u v ê ơ ư"),
     ],
 )
@@ -129,6 +131,7 @@ def test_a_tone_is_no_phone_and_stays_with_its_syllable(words, phones):
     [
         ["é | t é", "p è | r e", "m a | t i n", "s o | l o", "t u"],
         ["d 2", "n 9 f", "p @ | t i", "S a | t o"],
+        ["d 2", "n 9 f", "a | m i", "S a"],
         ["K AE1 T", "S OW1 | F AH0"],
     ],
 )

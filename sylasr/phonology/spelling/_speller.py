@@ -29,7 +29,10 @@ _TONAL = "bxk cmn hau kin lsm lug nya orm run sag sna som tsn xho xty yor zul"
 _DOTLESS_I = ("aze", "crh", "gag", "kaz", "tat", "tur")
 _BY_SYLLABLE = "cjy cmn gan hak hsn nan wuu yue"
 _MANDARIN = "cmn"
-_PINYIN_RHYME = re.compile(r"[aeiouv][aeiouv\u0300-\u036f]*(?:(?:ng|n|r)(?![aeiouv]))?\d?")
+_PINYIN_RHYME = re.compile(r"[aeiou][aeiou\u0300-\u036f]*(?:(?:ng|n|r)(?![aeiou]))?\d?")
+_TYPED_UMLAUT = re.compile("(?<=[ln])v")
+_NASAL_BEFORE_FINAL_R = re.compile("ng?(?=r(?![aeiou]))")  # which is not said, as in diǎnr
+_BEFORE_SECOND_TONE = re.compile(f"[{TONE_ACCENTS}][iou]?(?=[aeo][{TONE_ACCENTS}])")  # as in nǚér
 _MAY_READ_HAN = (UNNAMED, "mul")  # all that is known of a character is its sound in Mandarin
 _HAN = re.compile(f"[{HAN}]")
 _NO_SOUNDS = TONE_LETTERS + STRESS_MARKS + SYLLABLE_BREAK
@@ -154,8 +157,7 @@ class Speller:
         if self.table or usual_code(self.code) not in _BY_SYLLABLE.split():
             return self._spell(word)
         if usual_code(self.code) == _MANDARIN:
-            word = _HAN.sub(lambda character: f"{anyascii(character[0])} ", word)
-            word = _PINYIN_RHYME.sub(r"\g<0> ", decomposed(word).lower())
+            word = _spaced_pinyin(word)
         parts = list(map(self._spell, re.findall(r"[^\s\d']+\d*", word)))
         if not all(part.symbols for part in parts):
             return Spelt(())
@@ -241,6 +243,15 @@ class Speller:
         for symbol in split_ipa(ipa.translate(_TYPED_FOR_IPA)):
             is_ipa = sounds_of(symbol) or not letter_ipa(symbol)
             yield (symbol,) if is_ipa else symbol
+
+
+def _spaced_pinyin(word: str) -> str:
+    """Give a word of Mandarin in pinyin, with a space after each syllable."""
+    word = _HAN.sub(lambda character: f"{anyascii(character[0])} ", word)
+    word = _TYPED_UMLAUT.sub("u\u0308", decomposed(word).lower())
+    word = _NASAL_BEFORE_FINAL_R.sub("", word)
+    word = _BEFORE_SECOND_TONE.sub(r"\g<0> ", word)
+    return _PINYIN_RHYME.sub(r"\g<0> ", word)
 
 
 def _is_kept(group: tuple[str, bool]) -> bool:
