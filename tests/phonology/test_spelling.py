@@ -1,5 +1,6 @@
 import json
 import logging
+import unicodedata
 
 import pytest
 
@@ -153,7 +154,10 @@ def test_known_rules_give_a_lone_word_its_syllables(lang, word, syllables):
 def test_all_known_rules_say_their_letters_and_can_be_stored():
     for name, rules in all_rewrites().items():
         speller = Speller(name[:3], rewrites=[rules], in_ipa=True)
-        stored = Speller.from_description(name[:3], json.loads(json.dumps(speller.describe())))
+        # A model's files are composed as they are read.
+        text = unicodedata.normalize("NFC", json.dumps(speller.describe(), ensure_ascii=False))
+        stored = Speller.from_description(name[:3], json.loads(text))
+        assert stored.rewrites == (rules,), name
         word = "".join([each for each in rules.sounds if each.isalpha()][:6])
         assert speller.spell(word).symbols, name
         assert stored.spell(word) == speller.spell(word)

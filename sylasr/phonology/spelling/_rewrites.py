@@ -6,7 +6,8 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from typing import Any
 
 from .._text import plain_apostrophes
 from ._codes import DATA
@@ -22,6 +23,17 @@ class Rewrites:
     before: Sequence[Rewrite]
     sounds: Mapping[str, str]
     after: Sequence[Rewrite]
+
+    @classmethod
+    def from_description(cls, fields: Mapping[str, Any]) -> "Rewrites":
+        """Read stored rules. Reading their file may have composed their accents."""
+        decomposed = partial(unicodedata.normalize, "NFD")
+        return cls(
+            decomposed(fields["ignored"]),
+            [list(map(decomposed, each)) for each in fields["before"]],
+            {decomposed(letters): decomposed(said) for letters, said in fields["sounds"].items()},
+            [list(map(decomposed, each)) for each in fields["after"]],
+        )
 
     @cached_property
     def characters(self) -> frozenset[str]:

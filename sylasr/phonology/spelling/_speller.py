@@ -111,7 +111,7 @@ class Speller:
             code,
             table(description["table"]),
             table(description["known_table"]),
-            tuple(Rewrites(**each) for each in description["rewrites"]),
+            tuple(map(Rewrites.from_description, description["rewrites"])),
             description["in_ipa"],
             description["keeps_digits"],
             description["is_last_resort"],
