@@ -37,6 +37,8 @@ VIETNAMESE_TONES = {
     "\u0323": "˧˩",
 }
 ONE_TONE = ("[˥-˩]+", "", "", "(?=[^˥-˩]+[˥-˩])")  # it gives qu and gi tones of their own
+NO_TONE_IN_ONSET = ("˧", "", "(<GI>|kw)", "[aeiouɛɔɯɤə]")
+GI_WITH_ITS_VOWEL = ("<GI>", "zi", "", "[˥-˩]+(p|t|c|k|m|n|ɲ|ŋ|$)")
 ONE_VOWEL = ("", "\u032f", "[aeiouɛɔɯɤə]\u0306?[aeiouɛɔɯə]", "(?![\u0300-\u036f])")
 LETTER = r"[\w\u0300-\u036f]"
 RULE = re.compile(r"(\S+)\s*->\s*(\S+)\s*/\s*(\S*)\s*_\s*(\S*)")
@@ -98,8 +100,10 @@ def main() -> None:
         sounds = {letters: said for letters, said in rows if letters}
         after = rewrites(data / "post" / f"{stem}.txt")
         if name == "vie-Latn":
-            after += [ONE_TONE, ONE_VOWEL]
+            after = [NO_TONE_IN_ONSET, GI_WITH_ITS_VOWEL, *after, ONE_TONE, ONE_VOWEL]
             sounds = {letters: with_tone(letters, said) for letters, said in sounds.items()}
+            for accent, tone in VIETNAMESE_TONES.items():
+                sounds |= {f"gi{accent}": f"<GI>{tone}", f"quy{accent}": f"kwi{tone}"}
         languages[name] = {
             "ignored": "".join(lines_of(data / "strip" / f"{stem}.csv")),
             "before": rewrites(data / "pre" / f"{stem}.txt"),

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import sylasr
 from sylasr import _base, experiments
 from sylasr._base import Problem, Problems, SylasrError, log, require
-from sylasr.phonology import SpeltLanguage
+from sylasr.phonology import SpeltLanguage, require_english
 
 Result = TypeVar("Result")
 _PLACES = "engine", "device", "corpus.part", "corpus.tiers", "cache_dir"
@@ -199,6 +199,8 @@ def score_command(args: Namespace) -> list[Problem]:
 def g2p_command(args: Namespace) -> list[Problem]:
     lines = _base.decode_text(sys.stdin.buffer.read(), "standard input", compose=False).split("\n")
     words = [" ".join(line.split()) for line in lines if line.strip()]
+    if not (args.lang or args.lexicon or args.spelling):
+        require_english(words, "the word list")
     form = args.form or "phones"
     done = sylasr.g2p(words, args.lang, form=form, lexicon=args.lexicon, spelling=args.spelling)
     require(done.rows, "no word could be pronounced. Give one on each line of standard input.")

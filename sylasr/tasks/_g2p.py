@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sylasr._base import PathLike, Problem, Problems, log, require
+from sylasr._base import PathLike, Problem, Problems, SylasrError, log, require
 from sylasr.phonology import make_language, no_pronunciation, report_sources, require_english
 
 _NOTE_PHONE = "spn"  # as `align` shows a note
@@ -37,7 +37,10 @@ def g2p(
     """
     texts = [words] if isinstance(words, str) else list(words)
     if not (lang or lexicon or spelling):
-        require_english(texts, "the word list")
+        try:
+            require_english(texts, "the word list")
+        except SylasrError as error:
+            log.warning("%s", error)  # and no more, since programs read each word's problem
     lang = lang or "en"
     language = make_language(lang, lexicon, spelling=spelling, texts=texts)
     forms = ", ".join(language.forms)

@@ -46,14 +46,15 @@ def test_one_message_says_what_to_pass(cli, tones, spanish, tmp_path, monkeypatc
     assert all(f"{option}{code}" in message for code in ("CODE", "und", "ipa", "en"))
 
 
-def test_a_language_a_lexicon_or_a_model_settles_it(tones, spanish):
+def test_a_language_a_lexicon_or_a_model_settles_it(tones, spanish, caplog):
     assert "cenamos" in sylasr.validate(spanish, lang="en").unknown_words
     assert sylasr.validate(spanish, lexicon=tones.lexicon).utterances == 4
     assert sylasr.validate(spanish, tones.model).utterances == 4
     too_long_to_guess = ["привет" * 11]
-    with pytest.raises(sylasr.SylasrError, match="does not look like English"):
-        sylasr.g2p(too_long_to_guess)
     assert "no pronunciation" in sylasr.g2p(too_long_to_guess, "en").problems[0].cause
+    assert "does not look like English" not in caplog.text
+    assert len(sylasr.g2p(too_long_to_guess).problems) == 1
+    assert "does not look like English" in caplog.text
     # Each has an unknown word, so this error shows that training has read them as English.
     with pytest.raises(sylasr.SylasrError, match="no utterance is left"):
         sylasr.train(spanish / "train", lang="en", options=sylasr.TrainOptions(guess=False))
