@@ -61,7 +61,8 @@ def borrowed_model(source: Model, language: Language, pitch: bool = False) -> Mo
         projection=source.projection,
         telephone=source.heard_telephone,
     ).to(source.device)
-    columns = torch.from_numpy(copied).to(source.device)
+    # The last leaves may be for neighbours that the language lacks, and then they are no columns.
+    columns = torch.from_numpy(copied[: units.num_columns]).to(source.device)
 
     def copied_from(gaussians: GaussianMixtures) -> GaussianMixtures:
         chosen = gaussians.of_columns(columns)

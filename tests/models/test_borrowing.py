@@ -87,3 +87,9 @@ def test_fitting_brings_back_a_phone_that_was_moved(tones):
         return (mixtures.log_weights().exp()[..., None] * mixtures.means).sum(1).detach().numpy()
 
     assert np.abs(centres(model.gaussians) - centres(trained))[moved].mean() < 0.15
+
+
+def test_a_language_may_be_too_small_to_reach_every_state(multilingual):
+    lent = borrowed_model(multilingual, in_ipa("a"))
+    said = [("a", "nucleus")] * 2
+    assert torch.equal(means_of(lent, said), means_of(multilingual, said))
