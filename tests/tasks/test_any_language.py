@@ -75,6 +75,27 @@ def test_another_language_is_not_aligned_as_english(cli, tmp_path):
     assert cli("align", corpus, "-m", "multilingual", "-o", tmp_path / "out").status == 0
 
 
+def test_unspaced_words_are_not_taken_for_phones(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", RESPELT["ipa"])
+    done = cli("align", corpus, "--lang", "ipa", "-o", tmp_path / "out", "align.input=phones")
+    assert done.status == 2
+    assert "would take each for one phone" in done.err
+
+
+def test_ipa_with_no_language_is_told_which_flag_it_needs(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", "w i # f a ʊ n d")
+    done = cli("align", corpus, "-o", tmp_path / "out", "align.input=phones")
+    assert (done.status, done.err.count("--lang ipa")) == (2, 1)
+
+    (lexicon := tmp_path / "words.txt").write_text("found f a ʊ n d\n", "utf-8")
+    done = cli("align", corpus, "-o", tmp_path / "out", "--lexicon", lexicon)
+    assert (done.status, done.err.count("--lang CODE")) == (2, 1)
+
+    lexicon.write_text("found F AW1 N D a\n", "utf-8")
+    done = cli("align", corpus, "-o", tmp_path / "out", "--lexicon", lexicon)
+    assert (done.status, done.err.count("Respell")) == (2, 1)
+
+
 def test_a_model_in_memory_is_lent_and_left_unchanged(tmp_path):
     model = sylasr.load_model("multilingual")
     before = model.gaussians.means.detach().clone()

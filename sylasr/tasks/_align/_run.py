@@ -15,6 +15,7 @@ from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
 from ._hearing import Hearing, with_own_voice
 from ._lending import fit_to_turns, for_lent_model, written_texts
+from ._mistakes import require_english_phones, require_spaced_phones, with_english_lexicon
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
@@ -79,8 +80,14 @@ def align(
         language = make_language(
             lent_to, lexicon, spelling=spelling, texts=written, written_as=options.input
         )
+        if options.input == "phones":
+            require_spaced_phones(language, written, opened.source)
         loaded = borrowed_model(loaded, language)
         options = for_lent_model(options)
+    elif model is None and not lang:
+        if options.input == "phones":
+            require_english_phones(loaded.language, written, opened.source)
+        language = with_english_lexicon(loaded.language, lexicon)
     else:
         language = loaded.language.with_lexicon(lexicon)
         loaded = loaded.hearing_tones()
