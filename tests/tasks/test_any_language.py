@@ -96,6 +96,14 @@ def test_ipa_with_no_language_is_told_which_flag_it_needs(cli, tmp_path):
     assert (done.status, done.err.count("Respell")) == (2, 1)
 
 
+def test_a_trained_model_says_that_it_spelt_the_new_words(cli, tmp_path):
+    heard = one_sentence(tmp_path / "heard", "wi faund seven boksis bisaid yor teibl")
+    assert cli("train", heard, "--lang", "und", "-o", tmp_path / "model").status == 0
+    new = one_sentence(tmp_path / "new", "wi faund sevn boksis bisaid yor teibl")
+    done = cli("align", new, "-m", tmp_path / "model", "-o", tmp_path / "out")
+    assert "6 from the lexicon, 1 by their letters." in done.err
+
+
 def test_a_model_in_memory_is_lent_and_left_unchanged(tmp_path):
     model = sylasr.load_model("multilingual")
     before = model.gaussians.means.detach().clone()

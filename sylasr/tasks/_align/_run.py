@@ -93,7 +93,7 @@ def align(
         loaded = loaded.hearing_tones()
     searcher = get_engine(engine, loaded.device)
     if options.input == "words":
-        report_sources(language, written)
+        report_sources(language.with_spelt_words(written), written)
     texts = read_texts(opened, corrections, language, options.input)
     settings = by_recording, type(searcher).__name__, loaded.device.type, lent_to
     records = Records.open(output, cache_dir, model, texts.language, options, settings)
