@@ -104,6 +104,16 @@ def test_a_trained_model_says_that_it_spelt_the_new_words(cli, tmp_path):
     assert "6 from the lexicon, 1 by their letters." in done.err
 
 
+def test_redoing_a_span_keeps_the_words_of_other_recordings(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", "wi faund seven boksis bisaid yor teibl")
+    command = "align", corpus / "said.opus", "--lang", "und", "--by-recording", "-o", tmp_path / "o"
+    assert cli(*command).status == 0
+    lexicon = tmp_path / "o/lexicon.txt"
+    lexicon.write_text(text := lexicon.read_text("utf-8") + "other\ta d a\n", "utf-8")
+    assert cli(*command, "align.span=[0,1]").status == 0
+    assert lexicon.read_text("utf-8") == text
+
+
 def test_a_model_in_memory_is_lent_and_left_unchanged(tmp_path):
     model = sylasr.load_model("multilingual")
     before = model.gaussians.means.detach().clone()

@@ -183,7 +183,9 @@ class Results:
             return
         path = files.folder / _LEXICON
         texts = [turn.utterance.supervision.text for turn in self._texts.turns.values()]
-        if given and Path(given).resolve() == path.resolve():
+        is_given = given and Path(given).resolve() == path.resolve()
+        # A span is of one recording, and the file has the words of the others too.
+        if is_given or (self._options.span and path.exists()):
             words = sorted(language.spelt)
             files.add_words(_LEXICON, dict(zip(words, language.usual_phones(words), strict=True)))
         elif text := lexicon_text(language, texts):
