@@ -65,6 +65,7 @@ def test_the_lexicon_is_written_and_its_corrections_are_kept(cli, tmp_path):
     assert lexicon.read_text("utf-8").startswith("boksis b ɑ k s ɪ z\n")
     assert len(sylasr.Lexicon.read(lexicon).entries) == 7
     assert any("ɑ" in path.read_text("utf-8") for path in out.glob("*.csv"))
+    assert "No word is said by" in cli(*command, "--lexicon", lexicon).err
 
 
 def test_another_language_is_not_aligned_as_english(cli, tmp_path):

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from sylasr._base import PathLike, SylasrError, require
-from sylasr.phonology import Language, Lexicon, sounds_of
+from sylasr._base import PathLike, SylasrError, log, require
+from sylasr.phonology import Language, Lexicon, SpeltLanguage, sounds_of
 
 _FEWEST_SOUNDS = 3  # of a label that may be a whole word
 
@@ -40,6 +40,16 @@ def with_english_lexicon(english: Language, lexicon: PathLike | None) -> Languag
                 "--lang CODE with their language's ISO 639 code, or --lang und."
             ) from error
         raise
+
+
+def say_if_table_is_idle(language: Language, lexicon: PathLike, spelling: PathLike) -> None:
+    """Warn where the lexicon has every word, as the one that an earlier run wrote does."""
+    if isinstance(language, SpeltLanguage) and not language.spelt:
+        log.warning(
+            "No word is said by %s, since %s comes first. Keep only your corrections in it.",
+            spelling,
+            lexicon,
+        )
 
 
 def _is_word(ipa: str) -> bool:

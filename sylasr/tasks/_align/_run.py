@@ -15,7 +15,12 @@ from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
 from ._hearing import Hearing, with_own_voice
 from ._lending import fit_to_turns, for_lent_model, written_texts
-from ._mistakes import require_english_phones, require_spaced_phones, with_english_lexicon
+from ._mistakes import (
+    require_english_phones,
+    require_spaced_phones,
+    say_if_table_is_idle,
+    with_english_lexicon,
+)
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
@@ -82,6 +87,8 @@ def align(
         )
         if options.input == "phones":
             require_spaced_phones(language, written, opened.source)
+        elif lexicon and spelling:
+            say_if_table_is_idle(language, lexicon, spelling)
         loaded = borrowed_model(loaded, language)
         options = for_lent_model(options)
     elif model is None and not lang:
