@@ -58,6 +58,7 @@ def test_the_lexicon_is_written_and_its_corrections_are_kept(cli, tmp_path):
     done = cli(*command)
     assert done.status == 0
     assert "by your spelling table" in done.err
+    assert "seconds of this speech" in done.err
     assert sylasr.Lexicon.read(lexicon).entries["yor"][0].phones == ("j", "o", "r")
 
     lexicon.write_text("boksis b ɑ k s ɪ z\n", "utf-8")

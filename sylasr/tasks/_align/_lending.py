@@ -42,7 +42,9 @@ def fit_to_turns(
     sample = list(map(with_own_voice, _sample(turns)))
     if not sample:
         return
-    log.info("Adapting the model to %.1f minutes of this speech.", seconds_of(sample) / 60)
+    seconds = seconds_of(sample)
+    amount = f"{seconds:.1f} seconds" if seconds < 60 else f"{seconds / 60:.1f} minutes"
+    log.info("Adapting the model to %s of this speech.", amount)
     session = open_session([turn.utterance for turn in sample])
     texts = {turn.id: turn.tokens for turn in sample}
 
