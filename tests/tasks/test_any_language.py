@@ -84,6 +84,12 @@ def test_unspaced_words_are_not_taken_for_phones(cli, tmp_path):
     assert "would take each for one phone" in done.err
 
 
+@pytest.mark.parametrize(("lang", "text"), [("ipa", "sil a sil"), (None, "sil w {iy | ih} sil")])
+def test_pauses_and_choices_are_no_sign_of_a_wrong_flag(lang, text, tmp_path):
+    corpus = one_sentence(tmp_path / "in", text)
+    assert sylasr.align(corpus, lang=lang, options=sylasr.AlignOptions(input="phones")).annotations
+
+
 def test_ipa_with_no_language_is_told_which_flag_it_needs(cli, tmp_path):
     corpus = one_sentence(tmp_path / "in", "w i # f a ʊ n d")
     done = cli("align", corpus, "-o", tmp_path / "out", "align.input=phones")

@@ -1,16 +1,18 @@
 """Settings that plainly do not suit the text, each told once and before any work."""
 
+import re
 from collections.abc import Iterable
 
 from sylasr._base import PathLike, SylasrError, log, require
-from sylasr.phonology import Language, Lexicon, SpeltLanguage, sounds_of
+from sylasr.phonology import SILENCE_LABELS, Language, Lexicon, SpeltLanguage, sounds_of
 
+_SYMBOL = re.compile(r"[^][{}|#\s]+")
 _FEWEST_SOUNDS = 3  # of a label that may be a whole word
 
 
 def require_spaced_phones(language: Language, texts: Iterable[str], source: object) -> None:
     """Refuse transcriptions in which most labels are whole syllables or words."""
-    labels = [label for text in texts for label in language.phone_set.plain(text.split())]
+    labels = language.phone_set.plain(_symbols(texts))
     whole = {label for label in set(labels) if _is_word(language.ipa(label))}
     words = [label for label in labels if label in whole]
     if 2 * len(words) > len(labels):
@@ -22,9 +24,8 @@ def require_spaced_phones(language: Language, texts: Iterable[str], source: obje
 
 def require_english_phones(english: Language, texts: Iterable[str], source: object) -> None:
     """Refuse transcriptions in IPA, where no language was named."""
-    symbols = {symbol for text in texts for symbol in text.split()}
     require(
-        not _is_ipa(symbols, english),
+        not _is_ipa(set(_symbols(texts)), english),
         f"the phones in {source} are not the English model's ARPAbet. For IPA, pass --lang ipa.",
     )
 
@@ -50,6 +51,12 @@ def say_if_table_is_idle(language: Language, lexicon: PathLike, spelling: PathLi
             spelling,
             lexicon,
         )
+
+
+def _symbols(texts: Iterable[str]) -> list[str]:
+    """Give those of transcriptions, without their pauses and the signs of their choices."""
+    found = (symbol for text in texts for symbol in _SYMBOL.findall(text))
+    return [symbol for symbol in found if symbol.lower() not in SILENCE_LABELS]
 
 
 def _is_word(ipa: str) -> bool:
