@@ -122,6 +122,11 @@ def test_redoing_a_span_keeps_the_words_of_other_recordings(cli, tmp_path):
     assert lexicon.read_text("utf-8") == text
 
 
+def test_the_model_is_not_adapted_until_a_wrong_text_fits(tmp_path):
+    corpus = one_sentence(tmp_path / "in", "si hed a red hat on mandei moning")
+    assert sylasr.align(corpus, lang="und").problems
+
+
 def test_a_model_in_memory_is_lent_and_left_unchanged(tmp_path):
     model = sylasr.load_model("multilingual")
     before = model.gaussians.means.detach().clone()

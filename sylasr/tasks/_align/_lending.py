@@ -9,7 +9,7 @@ from sylasr._base import log
 from sylasr.corpus import Corpus, Utterance
 from sylasr.features import Stored
 from sylasr.phonology import Language
-from sylasr.search import Alignment, Session, search_transcripts
+from sylasr.search import Alignment, Session, doubtful_stretches, search_transcripts
 from sylasr.training import fit_to_speech
 from ._hearing import with_own_voice
 from ._options import MOST_PENALTY, AlignOptions
@@ -18,6 +18,7 @@ from ._turns import Corrected, Turn, seconds_of
 _MORE_TRUST = 2
 _PASSES = 2
 _MOST_SECONDS = 900  # of speech that is fitted to
+_FEWEST_JUDGED = 4  # words. Fewer may fit badly only because their phones are new
 _PENALTY = 200.0  # nats. A phone that is not yet learnt must not be taken for garbage
 
 
@@ -52,9 +53,22 @@ def fit_to_turns(
 
     def search() -> dict[Stored, np.ndarray]:
         found = search_transcripts(session, language, texts, _PENALTY)
-        return {item: _columns(stretches, shift) for item, stretches in found}
+        return {
+            item: _columns(stretches, shift)
+            for item, stretches in found
+            if not _is_mostly_wrong(session, item, stretches)
+        }
 
     fit_to_speech(session, search, _PASSES)
+
+
+def _is_mostly_wrong(session: Session, item: Stored, stretches: Sequence[Alignment]) -> bool:
+    """Tell whether its text seems another's. A model that learnt from it would find it right."""
+    if sum(len(stretch.words) for stretch in stretches) < _FEWEST_JUDGED:
+        return False
+    doubts = doubtful_stretches(session, item, stretches)
+    wrong = sum(doubt.end - doubt.start for doubt in doubts if doubt.is_problem)
+    return 2 * wrong > item.utterance.supervision.duration
 
 
 def _columns(stretches: Sequence[Alignment], shift: float) -> np.ndarray:
