@@ -44,6 +44,7 @@ _NOT_SPEECH = "it sounds like music or noise, so its syllables may be false. Lis
 _NO_SYLLABLE = "no syllable was found. It may be silent, or noise. Listen to it."
 _LEAST_MARGIN = 0.4  # over garbage, as a share of the usual one
 _LEAST_LENT_MARGIN = 0.25
+_LEAST_LENT_SECONDS = 2.0  # for it to count, since a few words of a strange language may fit badly
 _LENT_WEIGHT = 0.5  # as a share of `lm_weight`, since the network knows other languages
 _ONSET_BONUS = 27.0  # nats
 _NETWORK_ALONE = {"network_weight": 1.5, "gaussian_weight": 0.0}
@@ -152,7 +153,7 @@ def syllabify(
         searcher = get_engine(engine, model.device)
         session = Session.open(model, utterances, searcher, cache_dir, problems, ["fine", "notes"])
         pieces = _search(session, options, drawing, bool(lent_to))
-        heard = _timed(session, pieces, _LEAST_LENT_MARGIN if lent_to else _LEAST_MARGIN)
+        heard = _timed(session, pieces, bool(lent_to))
     annotations = {}
     unwritten = []
     for annotation in _results(heard, opened, by_recording):
@@ -282,7 +283,7 @@ def _read(model: Model, graph: Graph, piece: Stored, path: BestPath) -> _Piece:
 
 
 def _timed(
-    session: Session, heard: dict[Stored, list[_Piece]], least_margin: float
+    session: Session, heard: dict[Stored, list[_Piece]], is_lent: bool
 ) -> Iterator[tuple[Utterance, list[Label]]]:
     """Time the syllables that can be heard, and report what is unlike speech."""
     timed = with_times(session, {each.item: each.alignment for each in chain(*heard.values())})
@@ -303,7 +304,14 @@ def _timed(
         if syllables and (
             loudness.is_steady()
             or session.store.holds_notes(item)
-            or np.concatenate(margins).mean() < least_margin
+            or _fits_badly(np.concatenate(margins), item, is_lent)
         ):
             session.problems.report(item.utterance.name, _NOT_SPEECH)
         yield item.utterance, syllables
+
+
+def _fits_badly(margins: np.ndarray, item: Stored, is_lent: bool) -> bool:
+    """Tell whether the frames of its syllables are hardly more like speech than like any sound."""
+    if is_lent and item.utterance.supervision.duration < _LEAST_LENT_SECONDS:
+        return False
+    return bool(margins.mean() < (_LEAST_LENT_MARGIN if is_lent else _LEAST_MARGIN))
