@@ -58,6 +58,7 @@ def test_the_lexicon_is_written_and_its_corrections_are_kept(cli, tmp_path):
     done = cli(*command)
     assert done.status == 0
     assert "by your spelling table" in done.err
+    assert "seconds of this speech" in done.err
     assert sylasr.Lexicon.read(lexicon).entries["yor"][0].phones == ("j", "o", "r")
 
     lexicon.write_text("boksis b ɑ k s ɪ z\n", "utf-8")
@@ -65,6 +66,7 @@ def test_the_lexicon_is_written_and_its_corrections_are_kept(cli, tmp_path):
     assert lexicon.read_text("utf-8").startswith("boksis b ɑ k s ɪ z\n")
     assert len(sylasr.Lexicon.read(lexicon).entries) == 7
     assert any("ɑ" in path.read_text("utf-8") for path in out.glob("*.csv"))
+    assert "No word is said by" in cli(*command, "--lexicon", lexicon).err
 
 
 def test_another_language_is_not_aligned_as_english(cli, tmp_path):
@@ -73,6 +75,56 @@ def test_another_language_is_not_aligned_as_english(cli, tmp_path):
     assert done.status == 2
     assert done.err.count("--lang CODE") == 1
     assert cli("align", corpus, "-m", "multilingual", "-o", tmp_path / "out").status == 0
+
+
+def test_unspaced_words_are_not_taken_for_phones(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", RESPELT["ipa"])
+    done = cli("align", corpus, "--lang", "ipa", "-o", tmp_path / "out", "align.input=phones")
+    assert done.status == 2
+    assert "would take each for one phone" in done.err
+
+
+@pytest.mark.parametrize(("lang", "text"), [("ipa", "sil a sil"), (None, "sil w {iy | ih} sil")])
+def test_pauses_and_choices_are_no_sign_of_a_wrong_flag(lang, text, tmp_path):
+    corpus = one_sentence(tmp_path / "in", text)
+    assert sylasr.align(corpus, lang=lang, options=sylasr.AlignOptions(input="phones")).annotations
+
+
+def test_ipa_with_no_language_is_told_which_flag_it_needs(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", "w i # f a ʊ n d")
+    done = cli("align", corpus, "-o", tmp_path / "out", "align.input=phones")
+    assert (done.status, done.err.count("--lang ipa")) == (2, 1)
+
+    (lexicon := tmp_path / "words.txt").write_text("found f a ʊ n d\n", "utf-8")
+    done = cli("align", corpus, "-o", tmp_path / "out", "--lexicon", lexicon)
+    assert (done.status, done.err.count("--lang CODE")) == (2, 1)
+
+    lexicon.write_text("found F AW1 N D a\n", "utf-8")
+    done = cli("align", corpus, "-o", tmp_path / "out", "--lexicon", lexicon)
+    assert (done.status, done.err.count("Respell")) == (2, 1)
+
+
+def test_a_trained_model_says_that_it_spelt_the_new_words(cli, tmp_path):
+    heard = one_sentence(tmp_path / "heard", "wi faund seven boksis bisaid yor teibl")
+    assert cli("train", heard, "--lang", "und", "-o", tmp_path / "model").status == 0
+    new = one_sentence(tmp_path / "new", "wi faund sevn boksis bisaid yor teibl")
+    done = cli("align", new, "-m", tmp_path / "model", "-o", tmp_path / "out")
+    assert "6 from the lexicon, 1 by their letters." in done.err
+
+
+def test_redoing_a_span_keeps_the_words_of_other_recordings(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", "wi faund seven boksis bisaid yor teibl")
+    command = "align", corpus / "said.opus", "--lang", "und", "--by-recording", "-o", tmp_path / "o"
+    assert cli(*command).status == 0
+    lexicon = tmp_path / "o/lexicon.txt"
+    lexicon.write_text(text := lexicon.read_text("utf-8") + "other\ta d a\n", "utf-8")
+    assert cli(*command, "align.span=[0,1]").status == 0
+    assert lexicon.read_text("utf-8") == text
+
+
+def test_the_model_is_not_adapted_until_a_wrong_text_fits(tmp_path):
+    corpus = one_sentence(tmp_path / "in", "si hed a red hat on mandei moning")
+    assert sylasr.align(corpus, lang="und").problems
 
 
 def test_a_model_in_memory_is_lent_and_left_unchanged(tmp_path):
