@@ -159,6 +159,8 @@ def syllabify_command(args: Namespace) -> list[Problem]:
     config = _config(args, "syllabify", *_PLACES)
     syllabify = _placed(sylasr.syllabify, config, output=args.output, options=config.syllabify)
     syllabify = partial(syllabify, lang=args.lang, drawing=args.draw)
+    if not (args.model or args.lang) and config.syllabify.method in ("network", "template"):
+        log.info("Listening for English. For another language, add --lang CODE.")
     done = syllabify(args.corpus, args.model, by_recording=args.by_recording)
     require(done.annotations, "no utterance could be read. Mend the problems above.")
     log.info("%s", done.summary(args.output))

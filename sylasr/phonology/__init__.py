@@ -18,7 +18,7 @@ from ._likeness import nearest, nearest_parts
 from ._not_english import require_english
 from ._phone_set import PhoneSet, read_classes
 from ._pronunciation import SILENCE_LABELS, Pronunciation, pronounced
-from ._reports import lexicon_text, report_inventory, report_sources
+from ._reports import entries_of, lexicon_text, report_inventory, report_sources
 from ._rules import Rules, read_rules
 from ._sounds import sounds_of
 from ._spelt_language import SpeltLanguage

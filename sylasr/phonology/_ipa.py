@@ -23,6 +23,7 @@ def split_ipa(word: str) -> tuple[str, ...]:
     symbols: list[str] = []
     waiting = ""  # marks that stand before their letter
     is_open = False  # whether the last symbol is a phone, which can take more marks
+    last_phone = None
     text = unicodedata.normalize("NFC", word)
     for place, character in enumerate(text):
         is_before_letter = text[place + 1 : place + 2].isalpha()
@@ -39,6 +40,8 @@ def split_ipa(word: str) -> tuple[str, ...]:
             leads = character in PRENASALS and is_before_letter
             if is_open and not leads:
                 symbols[-1] += character
+            elif unicodedata.combining(character) and last_phone is not None:
+                symbols[last_phone] += character  # it was typed after the phone's tone
             else:
                 waiting += character
         elif character.isalpha() or (character in TYPED_LETTERS and is_before_letter):
@@ -48,6 +51,7 @@ def split_ipa(word: str) -> tuple[str, ...]:
                 symbols.append(waiting + character)
             waiting = ""
             is_open = True
+            last_phone = len(symbols) - 1
     return tuple(symbols)
 
 

@@ -11,6 +11,7 @@ from ._text import HYPHENS, core
 _MARKS_OF_PHONES = "'’:"
 _IN_BRACKETS = re.compile(r"\[([^][]*)\]")
 _PLAIN_NOTE = re.compile(r"[A-Z_ ]+|[a-z_]*(noise|laugh|unk|unintel|inaud|sil)[a-z_]*")
+_PARTLY_OPTIONAL = re.compile(r"\w[^()]*\([^()]+\)|\([^()]+\)[^()]*\w")  # as nɔŋ(ə) is
 _BETWEEN_WORDS = re.compile(r"[\s|‖/,;…–—]+")
 
 
@@ -29,7 +30,8 @@ def ipa_words(tokens: Iterable[str], lexicon: Lexicon) -> list[str]:
     words: list[str] = []
     for token in tokens:
         for part in [token] if lexicon.find(token) else _BETWEEN_WORDS.split(token):
-            start, end = core(part, _MARKS_OF_PHONES)
+            brackets = "()" if _PARTLY_OPTIONAL.search(part) else ""
+            start, end = core(part, _MARKS_OF_PHONES + brackets)
             if start and part[start - 1] in TYPED_LETTERS:
                 start -= 1
             word = part[start:end].strip(HYPHENS)

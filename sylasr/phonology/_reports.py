@@ -5,8 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from sylasr._base import log
-from ._language import Language
+from ._language import Language, RuleLanguage
+from ._letter_sounds import clusters
 from ._lexicon import Lexicon
+from ._pronunciation import Entries, Pronunciation
 from ._spelt_language import SpeltLanguage
 from .spelling import IPA, LETTERS, RULES, TABLE, UNNAMED, usual_code
 
@@ -22,6 +24,8 @@ _MOST_SHOWN = 200  # phones or onsets
 
 def report_sources(language: Language, texts: Iterable[str]) -> None:
     """Log how the words of the texts got their sounds, where that may be from their spelling."""
+    if isinstance(language, RuleLanguage):
+        log.info("Words that no lexicon lists are said by the rules for %s.", language.name)
     if not isinstance(language, SpeltLanguage):
         return
     speller = language.speller
@@ -37,7 +41,7 @@ def report_sources(language: Language, texts: Iterable[str]) -> None:
         if word in language.spelt:
             spelt = speller.spell(word)
             sources[" and ".join(names[each] for each in names if each in spelt.sources)] += 1
-            unlisted = dict.fromkeys(spelt.unlisted, word) | unlisted
+            unlisted = dict.fromkeys(clusters("".join(spelt.unlisted)), word) | unlisted
         else:
             sources["from the lexicon" if language.base_forms(word) else "unlisted"] += 1
     if not sources:
@@ -59,7 +63,7 @@ def report_sources(language: Language, texts: Iterable[str]) -> None:
         if sources["unlisted"]:
             log.info("Your lexicon has its own conventions, so unlisted words are guessed from it.")
     elif unlisted and (speller.table or speller.has_rules):
-        examples = [f"{letters} (in {word})" for letters, word in sorted(unlisted.items())]
+        examples = [f"{letter} (in {word})" for letter, word in sorted(unlisted.items())]
         log.warning(
             "No rule has these letters, so they have their usual sounds: %s. Give them lines in a "
             "table, with --spelling.",
@@ -86,12 +90,20 @@ def report_inventory(language: Language) -> None:
     log.info("Onsets (%d): %s", len(onsets), _shortened(map(" ".join, onsets), between=", "))
 
 
+def entries_of(language: Language, texts: Iterable[str]) -> Entries:
+    """Give the texts' words in order, as the lexicon has them or else as rules say them."""
+    words = {language.headword(word) for text in texts for word in language.words(text)}
+    entries = {}
+    for word in sorted(words, key=lambda word: (word.casefold(), word)):
+        by_rule = [Pronunciation(*form) for form in language.base_forms(word).items()]
+        if variants := language.lexicon.entries.get(word, by_rule):
+            entries[word] = variants
+    return entries
+
+
 def lexicon_text(language: Language, texts: Iterable[str]) -> str:
     """Give the entries of the texts' words in order, as a lexicon that a user can correct."""
-    words = {language.headword(word) for text in texts for word in language.words(text)}
-    entries = language.lexicon.entries
-    in_order = sorted(words, key=lambda word: (word.casefold(), word))
-    listed = Lexicon({word: entries[word] for word in in_order if word in entries})
+    listed = Lexicon(entries_of(language, texts))
     if all(each.probability == 1 for each in listed.pronunciations()):
         return _CERTAIN.sub("\\1\t", listed.to_text())
     return listed.to_text()

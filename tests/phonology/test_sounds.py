@@ -18,6 +18,7 @@ FEW = {each: each for each in SOUNDS.split()}
         ("ᵑɡu", "ᵑɡ u"),
         ("k'a:", "k' a:"),
         ("n̩ta", "n̩ t a"),
+        ("n˥\u0329˩ta", "n̩ ˥˩ t a"),
     ],
 )
 def test_unspaced_ipa_is_cut_into_symbols(word, symbols):

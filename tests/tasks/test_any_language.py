@@ -164,14 +164,15 @@ def korean_sentences(corpora, folder, speakers, count):
 
 @pytest.mark.newest_torch_only
 def test_syllables_are_counted_in_korean(corpora, tmp_path):
-    corpus = korean_sentences(corpora, tmp_path, ["pfi", "pmi"], 6)
+    speakers = sorted(each.name for each in (corpora("emotiontts") / "train").iterdir())[::3]
+    corpus = korean_sentences(corpora, tmp_path, speakers, 3)
     korean = make_language("ko")
     misses = []
     for annotation in sylasr.syllabify(corpus, lang="ko").annotations.values():
         text = next(corpus.rglob(f"{annotation.id.split('-')[-1]}.txt")).read_text("utf-8-sig")
         true = len(korean.written_syllables(korean.words(text)))
         misses.append(abs(len(annotation.tiers["syllables"]) - true) / true)
-    assert len(misses) == 12
+    assert len(misses) == 36
     assert np.mean(misses) < 0.1
 
 
@@ -186,3 +187,17 @@ def test_two_minutes_train_a_better_model_from_the_multilingual_one(corpora, tmp
         hypotheses = sylasr.decode(new, tmp_path / start).hypotheses
         errors[start] = sylasr.score(new, hypotheses, unit="syllable").total.error_rate
     assert errors["auto"] < errors["flat"] - 3
+
+
+def test_a_language_with_its_own_rules_gets_a_lexicon_too(cli, tmp_path):
+    corpus = one_sentence(tmp_path / "in", "위 파운드 세븐 박시스 비사이드 유어 테이블")
+    out = tmp_path / "out"
+    assert "by the rules for Korean" in cli("align", corpus, "--lang", "ko", "-o", out).err
+    first = (out / "said.TextGrid").read_text("utf-8")
+    assert len(sylasr.Lexicon.read(out / "lexicon.txt").entries) == 7
+    cli("align", corpus, "--lang", "ko", "--lexicon", out / "lexicon.txt", "-o", tmp_path / "again")
+    assert (tmp_path / "again/said.TextGrid").read_text("utf-8") == first
+
+
+def test_brackets_in_an_ipa_word_stay_in_its_label():
+    assert make_language("ipa", texts=["nɔŋ(ə) (ə)la"]).words("nɔŋ(ə) (ə)la") == ["nɔŋ(ə)", "(ə)la"]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sylasr._base import PathLike, log
 from sylasr.corpus import Annotation, Corpus, Output, gathered, output_groups
-from sylasr.phonology import SpeltLanguage, lexicon_text
+from sylasr.phonology import SpeltLanguage, entries_of, lexicon_text
 from sylasr.search import TIERS
 from ._corrections import EDITED
 from ._options import AlignOptions
@@ -160,8 +160,13 @@ class Results:
             self._records.keep("result", name, self._keys[name], record)
         return True
 
-    def finish(self, lexicon: PathLike | None) -> Aligning:
-        """Write what holds all the results together. `lexicon` is the user's."""
+    def finish(self, lexicon: PathLike | None, is_lent: bool) -> Aligning:
+        """Write what holds all the results together.
+
+        Args:
+            lexicon: The user's.
+            is_lent: Whether the model is another language's, and so has no lexicon to show.
+        """
         if self._shifted:
             log.warning(_SHIFTED, len(self._shifted), self._shifted[0])
         files = self._files
@@ -171,7 +176,8 @@ class Results:
         if files and self._annotations:
             files.write_tables(self._annotations)
             files.add_words("dictionary_of_guesses.txt", guessed)
-            self._write_lexicon(files, lexicon)
+            if is_lent or isinstance(self._texts.language, SpeltLanguage):
+                self._write_lexicon(files, lexicon)
             path = self._write_review(files, doubts)
             done = replace(done, review=path, written=files.written, backups=files.backups)
         return replace(done, problems=list(self._corpus.problems))
@@ -179,15 +185,15 @@ class Results:
     def _write_lexicon(self, files: Output, given: PathLike | None) -> None:
         """Show how words that were read from their spelling are said, for the user to correct."""
         language = self._texts.language
-        if not isinstance(language, SpeltLanguage) or self._options.input != "words":
+        if self._options.input != "words":
             return
         path = files.folder / _LEXICON
         texts = [turn.utterance.supervision.text for turn in self._texts.turns.values()]
         is_given = given and Path(given).resolve() == path.resolve()
         # A span is of one recording, and the file has the words of the others too.
         if is_given or (self._options.span and path.exists()):
-            words = sorted(language.spelt)
-            files.add_words(_LEXICON, dict(zip(words, language.usual_phones(words), strict=True)))
+            entries = entries_of(language, texts)
+            files.add_words(_LEXICON, {word: each[0].written for word, each in entries.items()})
         elif text := lexicon_text(language, texts):
             files.write(_LEXICON, text)
             log.info(_WRITTEN, path, path)

@@ -1,19 +1,19 @@
 """The fitting of a lent model to the corpus that it is to align."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sylasr._base import log
-from sylasr.corpus import Corpus, Utterance
+from sylasr.corpus import Utterance
 from sylasr.features import Stored
 from sylasr.phonology import Language
 from sylasr.search import Alignment, Session, doubtful_stretches, search_transcripts
 from sylasr.training import fit_to_speech
 from ._hearing import with_own_voice
 from ._options import MOST_PENALTY, AlignOptions
-from ._turns import Corrected, Turn, seconds_of
+from ._turns import Turn, seconds_of
 
 _MORE_TRUST = 2
 _PASSES = 2
@@ -26,12 +26,6 @@ def for_lent_model(options: AlignOptions) -> AlignOptions:
     """Trust the text further, since a model fits the words of a strange language less well."""
     penalty = min(_MORE_TRUST * options.mismatch_penalty, MOST_PENALTY)
     return replace(options, mismatch_penalty=penalty)
-
-
-def written_texts(corpus: Corpus, corrections: Mapping[str, Corrected] | None) -> list[str]:
-    """Give all that is to be read, from which a language's phones are learnt."""
-    corrected = (word for each in (corrections or {}).values() for word in each.words)
-    return [*corpus.texts, *(word.label.symbol for word in corrected)]
 
 
 def fit_to_turns(

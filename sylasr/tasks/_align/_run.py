@@ -7,20 +7,13 @@ from sylasr._base import PathLike, Problems, track
 from sylasr._base.threads import own_threads
 from sylasr.corpus import Corpus, CorpusLike, Output, Utterance, open_corpus
 from sylasr.engines import get_engine
-from sylasr.models import Model, borrowed_model
-from sylasr.phonology import make_language, report_sources, require_english
+from sylasr.models import Model
 from sylasr.search import Session
-from .._choosing import choose_model
 from ._collecting import Results
 from ._corrections import read_corrections, say_if_redone
 from ._hearing import Hearing, with_own_voice
-from ._lending import fit_to_turns, for_lent_model, written_texts
-from ._mistakes import (
-    require_english_phones,
-    require_spaced_phones,
-    say_if_table_is_idle,
-    with_english_lexicon,
-)
+from ._lending import fit_to_turns, for_lent_model
+from ._listener import Named
 from ._options import AlignOptions
 from ._records import Records
 from ._result import Aligning
@@ -77,30 +70,11 @@ def align(
         opened, corrections = read_corrections(opened, by_recording, files, tiers or (), options)
     else:
         say_if_redone(opened)
-    written = written_texts(opened, corrections)
-    if model is None and not (lang or lexicon or spelling) and options.input == "words":
-        require_english(written, opened.source)
-    loaded, lent_to = choose_model(model, device, lang, bool(spelling))
+    named = Named(model, lang, lexicon, spelling, options.input)
+    loaded, language, lent_to = named.listener(opened, corrections, device)
     if lent_to:
-        language = make_language(
-            lent_to, lexicon, spelling=spelling, texts=written, written_as=options.input
-        )
-        if options.input == "phones":
-            require_spaced_phones(language, written, opened.source)
-        elif lexicon and spelling:
-            say_if_table_is_idle(language, lexicon, spelling)
-        loaded = borrowed_model(loaded, language)
         options = for_lent_model(options)
-    elif model is None and not lang:
-        if options.input == "phones":
-            require_english_phones(loaded.language, written, opened.source)
-        language = with_english_lexicon(loaded.language, lexicon)
-    else:
-        language = loaded.language.with_lexicon(lexicon)
-        loaded = loaded.hearing_tones()
     searcher = get_engine(engine, loaded.device)
-    if options.input == "words":
-        report_sources(language.with_spelt_words(written), written)
     texts = read_texts(opened, corrections, language, options.input)
     settings = by_recording, type(searcher).__name__, loaded.device.type, lent_to
     records = Records.open(output, cache_dir, model, texts.language, options, settings)
@@ -126,7 +100,7 @@ def align(
         outcomes = hearing.outcomes(turns_left) if turns_left else {}
         for name in batch:
             results.add(name, outcomes)
-    return results.finish(lexicon)
+    return results.finish(lexicon, is_lent=bool(lent_to))
 
 
 def _with_context(wanted: list[Turn], turns: Mapping[str, Turn]) -> list[Turn]:
