@@ -19,7 +19,7 @@ from sylasr._base import Problems
 from sylasr.corpus import Utterance, open_corpus
 from sylasr.phonology import make_language
 
-# Those of findsylls that need no pretrained model.
+# Those of findsylls that need no pretrained model. The last takes minutes.
 _PEERS = "SBSPeakdetect", "ThetaOscillator", "EnergyPeriodicity", "RhythmGuided"
 
 
