@@ -1,7 +1,7 @@
 """What every package needs: errors, files, threads, processes and numba."""
 
 from ._errors import Problem, Problems, SylasrError, log, require, skip_line
-from ._hashes import PACKAGE, code_hash, content_hash
+from ._hashes import PACKAGE, code_hash, content_hash, state_hash
 from ._progress import track
 from ._reading import (
     MALFORMED,

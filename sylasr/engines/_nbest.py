@@ -36,9 +36,7 @@ def distinct_paths_of_batch(
     pruning: Pruning,
 ) -> list[list[BestPath]]:
     """`distinct_paths` for each utterance of (batch, frames, columns) scores."""
-    # In an acceptor, label 0 is part of the string.
-    symbols = graph.labels + np.int32(1) if graph.aux_labels is None else graph.aux_labels
-    lists = [_List(graph, symbols, n) for _ in lengths]
+    lists = [_List(graph, n) for _ in lengths]
 
     def widen(rows: list[int]) -> None:
         frames = [lengths[row] for row in rows]
@@ -63,9 +61,8 @@ class _List:
     The lattice is widened until its n-th string lies inside its beam: then none is missing.
     """
 
-    def __init__(self, graph: Graph, symbols: np.ndarray, n: int) -> None:
+    def __init__(self, graph: Graph, n: int) -> None:
         self._graph = graph
-        self._symbols = symbols
         self._n = n
         self.paths: list[BestPath] = []
         self.beam = _FIRST_BEAM
@@ -78,7 +75,9 @@ class _List:
     def read(self, lattice: Graph | None) -> None:
         n = self._n
         beam = self.beam
-        paths = self.paths = [] if lattice is None else self._best_of(lattice)
+        paths = self.paths = (
+            [] if lattice is None else paths_of_lattice(lattice, self._graph, n, beam)
+        )
         spread = paths[0].score - paths[-1].score if len(paths) == n else math.inf
         self.is_whole = not paths or beam == math.inf or spread + _ROUNDING <= beam
         if self.is_whole:
@@ -89,16 +88,19 @@ class _List:
             growth = min(max(math.log(n + 1) / math.log(len(paths) + 1), 1.1), 2.0)
         self.beam = min(spread + 2 * _ROUNDING, growth * beam) if beam < _WIDEST_BEAM else math.inf
 
-    def _best_of(self, lattice: Graph) -> list[BestPath]:
-        starts, order = group_by(lattice.sources, lattice.num_states)
-        origin = lattice.attributes["arc"][order]
-        weights = lattice.numpy_weights[order]
-        links = lattice.destinations[order], self._symbols[origin], weights
-        routes = distinct_routes(starts, *links, self._n, self.beam)
-        paths = [
-            path_along(self._graph, origin[arcs], float(weights[arcs].sum())) for arcs in routes
-        ]
-        return sorted(paths, key=lambda path: -path.score)
+
+def paths_of_lattice(
+    lattice: Graph, graph: Graph, n: int, beam: float = math.inf
+) -> list[BestPath]:
+    """The best paths of the `n` best strings in a lattice of `graph`, within `beam` of the best."""
+    starts, order = group_by(lattice.sources, lattice.num_states)
+    origin = lattice.attributes["arc"][order]
+    weights = lattice.numpy_weights[order]
+    # In an acceptor, label 0 is part of the string.
+    symbols = graph.outputs[origin] + np.int32(graph.aux_labels is None)
+    routes = distinct_routes(starts, lattice.destinations[order], symbols, weights, n, beam)
+    paths = [path_along(graph, origin[arcs], float(weights[arcs].sum())) for arcs in routes]
+    return sorted(paths, key=lambda path: -path.score)
 
 
 @kernel

@@ -16,7 +16,7 @@ from ._algebra import (
     without_epsilon_arcs,
 )
 from ._builders import Text, arpa, lexicon, linear, named_ngram_graph, ngram, words_of
-from ._compile import compile, following, matched, scaled
+from ._compile import as_grammar, compile, following, matched, scaled
 from ._ctc import ctc, ctc_graph, spelling
 from ._drawing import check_drawing, save_drawing
 from ._grammar import (
@@ -51,7 +51,8 @@ from ._lexicon import (
     looped,
     with_word_edges,
 )
-from ._ngram import END, NOT_WORDS, UNKNOWN, Ngram, NgramModel, is_arpa
+from ._ngram import END, NOT_WORDS, UNKNOWN, Ngram, NgramModel, arpa_rows, is_arpa
+from ._packed_ngrams import PackedNgrams
 from ._syllable_network import SYLLABLE, syllable_graph, syllable_network
 from ._symbols import SymbolTable, listed
 from ._topology import (

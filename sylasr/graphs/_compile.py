@@ -64,11 +64,11 @@ def _weighted(graph: Graph, weight: float, penalty: float, is_grammar: bool) -> 
     require(math.isfinite(penalty), f"word_penalty must be finite, not {penalty}")
     graph = graph.take_arcs(np.flatnonzero(graph.numpy_weights > -math.inf))
     if is_grammar and graph.aux_labels is None:
-        graph = _as_grammar(graph)
+        graph = as_grammar(graph)
     return scaled(graph, weight, penalty)
 
 
-def _as_grammar(graph: Graph) -> Graph:
+def as_grammar(graph: Graph) -> Graph:
     """Have the graph's weights remembered apart from others, so that lattices can be rescored."""
     if LM_SCORES in graph.attributes:
         return graph

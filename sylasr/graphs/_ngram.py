@@ -3,8 +3,9 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from sylasr._base import SylasrError, as_field, from_field, require
 from sylasr._base.limits import NGRAMS, within
@@ -15,15 +16,18 @@ END = "</s>"
 UNKNOWN = "<unk>"
 NOT_WORDS = frozenset({START, END, UNKNOWN, *EPSILON_NAMES})
 Ngram = tuple[str, ...]
+Row = tuple[Sequence[str], float, float | None]  # words, log probability and log back-off weight
 
 _LN10 = math.log(10)
 _ARPA_ZERO = -99.0
+_OTHER_LINES = 1000  # room for a file's comments, counts and headings
+_BLOCK_CHARACTERS = 2**20
 _WEIGHT = re.compile(r"(?:-?\d[-+\d.e]*)?")
 _ARPA_START = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
 
 
 def is_arpa(text: str) -> bool:
-    return bool(_ARPA_START.search(text)) or "\\1-grams:" in text
+    return "\\1-grams:" in text or bool(_ARPA_START.search(text))
 
 
 def _has_lost_word(line: str, order: int) -> bool:
@@ -33,6 +37,68 @@ def _has_lost_word(line: str, order: int) -> bool:
         return False
     words = columns[1].split(" ")
     return len(words) == order and "" in words and bool(_WEIGHT.fullmatch("".join(columns[2:])))
+
+
+def arpa_rows(text: str, name: object) -> Iterator[Row]:
+    """Read ARPA text line by line, from its `\\data\\` line on. `name` is for messages."""
+    header = _ARPA_START.search(text)
+    if header is None:
+        raise SylasrError(f"{name} has no \\data\\ line, so it is not a whole ARPA file.")
+    within(text.count("\n") - _OTHER_LINES, NGRAMS, name, "n-grams", "Prune it.")
+    word_of = cache(_word_of)
+    has_words = False
+    order = 0
+    first = text.count("\n", 0, header.end()) + 1
+    for number, line in enumerate(_lines(text, header.end()), first):
+        # Other kinds of space may be part of a word.
+        fields = line.replace("\t", " ").split(" ")
+        if "" in fields:
+            fields = [field for field in fields if field]
+            if not fields or _has_lost_word(line, order):
+                continue
+        if fields[0][0] == "\\":
+            if fields[0].lower() == "\\end\\":
+                require(has_words, f"{name} lists no words. Check its \\1-grams: section.")
+                return
+            if section := re.fullmatch(r"\\(\d{1,3})-grams:", fields[0].lower()):
+                order = int(section[1])
+                continue
+        if not order and fields[0].lower() == "ngram":
+            continue
+        try:
+            if not (order and order < len(fields) <= order + 2):
+                raise ValueError(line)
+            value = _natural_log(fields[0])
+            backoff = _natural_log(fields[-1]) if len(fields) > order + 1 else None
+        except ValueError:
+            raise SylasrError(
+                f"{name}, line {number}: expected a log probability, {order} word(s) and "
+                f"perhaps a back-off weight, but found {line.strip()[:60]!r}. Mend the line."
+            ) from None
+        words = list(map(word_of, fields[1 : order + 1]))
+        has_words = has_words or (order == 1 and words[0] not in NOT_WORDS)
+        yield words, value, backoff
+    raise SylasrError(f"{name} has no \\end\\ line, so it was cut short. Copy it again.")
+
+
+def _lines(text: str, start: int) -> Iterator[str]:
+    """Split a block at a time, since a list of millions of lines is several times their text."""
+    while (end := text.find("\n", start + _BLOCK_CHARACTERS)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
+def _word_of(field: str) -> str:
+    word = from_field(field)
+    return word.lower() if word.lower() in (START, END, UNKNOWN) else word
+
+
+def _natural_log(field: str) -> float:
+    value = float(field)
+    if not value < math.inf:
+        raise ValueError(field)
+    return value * _LN10 if value > _ARPA_ZERO else -math.inf
 
 
 def _discount(counts: Iterable[int]) -> float:
@@ -52,6 +118,10 @@ class NgramModel:
     def vocabulary(self) -> list[str]:
         words = (ngram[0] for ngram in self.log_probabilities if len(ngram) == 1)
         return [word for word in words if word not in NOT_WORDS]
+
+    def rows(self) -> Iterator[Row]:
+        for ngram, value in self.log_probabilities.items():
+            yield ngram, value, self.backoffs.get(ngram)
 
     def log_probability(self, history: Ngram, word: str) -> float:
         if (*history, word) in self.log_probabilities:
@@ -141,53 +211,16 @@ class NgramModel:
     @classmethod
     def from_arpa(cls, text: str, name: object) -> "NgramModel":
         """Read ARPA text, from its `\\data\\` line on. `name` is the file, for messages."""
-        header = _ARPA_START.search(text)
-        if header is None:
-            raise SylasrError(f"{name} has no \\data\\ line, so it is not a whole ARPA file.")
-        within(text.count("\n"), NGRAMS, name, "n-grams", "Prune it.")
         model = cls({}, {})
-        has_phrases = from_field(text) != text
-        order = 0
-        first = text.count("\n", 0, header.end()) + 1
-        for number, line in enumerate(text[header.end() :].split("\n"), first):
-            # Other kinds of space may be part of a word.
-            cells = line.replace("\t", " ").split(" ")
-            if not (fields := [field for field in cells if field]):
+        for words, value, backoff in arpa_rows(text, name):
+            ngram = tuple(words)
+            # Two spellings that differ only in what cannot be seen have become one word.
+            if model.log_probabilities.get(ngram, -math.inf) > value:
                 continue
-            if fields[0].lower() == "\\end\\":
-                require(model.vocabulary, f"{name} lists no words. Check its \\1-grams: section.")
-                return model
-            if section := re.fullmatch(r"\\(\d{1,3})-grams:", fields[0].lower()):
-                order = int(section[1])
-            elif (not order and fields[0].lower() == "ngram") or (
-                "" in cells and _has_lost_word(line, order)
-            ):
-                continue
-            elif not (order and model._add(fields, order, has_phrases)):
-                raise SylasrError(
-                    f"{name}, line {number}: expected a log probability, {order} word(s) and "
-                    f"perhaps a back-off weight, but found {line.strip()[:60]!r}. Mend the line."
-                )
-        raise SylasrError(f"{name} has no \\end\\ line, so it was cut short. Copy it again.")
-
-    def _add(self, fields: list[str], order: int, has_phrases: bool) -> bool:
-        """Take in one line of an ARPA section. Returns whether it was well formed."""
-        try:
-            values = [float(field) for field in fields[:1] + fields[order + 1 :]]
-        except ValueError:
-            return False
-        if len(fields) - order not in (1, 2) or not all(value < math.inf for value in values):
-            return False
-        words = fields[1 : order + 1]
-        if has_phrases:
-            words = list(map(from_field, words))
-        ngram = tuple(w.lower() if w.lower() in (START, END, UNKNOWN) else w for w in words)
-        # Two spellings that differ only in what cannot be seen have become one word.
-        if self.log_probabilities.get(ngram, -math.inf) > values[0] * _LN10:
-            return True
-        for table, value in zip((self.log_probabilities, self.backoffs), values, strict=False):
-            table[ngram] = value * _LN10 if value > _ARPA_ZERO else -math.inf
-        return True
+            model.log_probabilities[ngram] = value
+            if backoff is not None:
+                model.backoffs[ngram] = backoff
+        return model
 
     def to_arpa(self) -> str:
         def decimal(value: float) -> str:

@@ -3,8 +3,9 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
@@ -12,11 +13,14 @@ import torch
 from sylasr._base import PathLike, Problem, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
-from sylasr.graphs import Graph, NgramModel
+from sylasr.graphs import Graph, NgramModel, PackedNgrams, as_grammar
 from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
+from ._frame_rescoring import Rescorer
 from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar, with_words_of
+from ._graph_cache import GraphCache, as_arrays
+from ._large_ngrams import split_if_large
 from ._recognition import Recogniser
 from ._session import Session
 from .modular._confusions import Confusions
@@ -72,7 +76,10 @@ class Decoding:
 
 
 class SessionDecoder:
-    """Chooses a way to decode. `grammar` is None where no grammar of words is searched."""
+    """Chooses a way to decode. `grammar` is None where no grammar of words is searched.
+
+    Graphs are kept in the folder `cache`, if there is one.
+    """
 
     def __init__(
         self,
@@ -81,14 +88,22 @@ class SessionDecoder:
         engine: Engine,
         lm: PathLike | NgramModel | None = None,
         modular: ModularOptions | None = None,
+        cache: Path | None = None,
     ) -> None:
         phones = options.graph in PHONE_GRAPHS
         require(
             lm is None or not phones,
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
+        kept = GraphCache(cache)
+        whole = None
+        if modular is None:
+            lm, whole = split_if_large(lm, model, options, kept)
         model = with_words_of(lm, model)
         self.grammar = None if phones else choose_grammar(model, options, lm)
+        if whole is not None and self.grammar is not None:
+            graph = as_grammar(self.grammar.graph)
+            self.grammar = replace(self.grammar, graph=graph, ngrams=None)
         self._search: Callable[[Session], Decoded]
         if modular is not None:
             if self.grammar is None:
@@ -97,7 +112,7 @@ class SessionDecoder:
         elif options.look_up:
             self._search = LookUpDecoder(model, engine, options)
         else:
-            self._search = IntegratedDecoder(model, engine, options, self.grammar)
+            self._search = IntegratedDecoder(model, engine, options, self.grammar, kept, whole)
 
     def decode(self, session: Session) -> Decoding:
         lists, lattices = self._search(session)
@@ -120,9 +135,12 @@ def _weight(options: DecodeOptions, usual: float) -> float:
     return usual if options.lm_weight is None else options.lm_weight
 
 
-def _recogniser(session: Session, graph: Graph, options: DecodeOptions) -> Recogniser:
+def _recogniser(
+    session: Session, graph: Graph, options: DecodeOptions, rescorer: Rescorer | None = None
+) -> Recogniser:
     pruning = Pruning(options.beam, options.max_active)
-    return Recogniser(session, graph, pruning, options.network_weight, options.gaussian_weight)
+    weights = options.network_weight, options.gaussian_weight
+    return Recogniser(session, graph, pruning, *weights, rescorer=rescorer)
 
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
@@ -132,23 +150,43 @@ def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalt
 
 
 class IntegratedDecoder:
-    """Gives words through a `grammar`, and phones with none."""
+    """Gives words through a `grammar`, and phones with none.
+
+    Args:
+        whole: The language model that rescores, if the grammar is only a part of it.
+    """
 
     @own_threads()
     @torch.no_grad()
     def __init__(
-        self, model: Model, engine: Engine, options: DecodeOptions, grammar: Grammar | None
+        self,
+        model: Model,
+        engine: Engine,
+        options: DecodeOptions,
+        grammar: Grammar | None,
+        cache: GraphCache | None = None,
+        whole: PackedNgrams | None = None,
     ) -> None:
         self._model = model
         self._grammar = grammar
         self._options = options
+        self._rescorer = None
+        cache = cache or GraphCache()
+        ingredients = [model.language, model.units, model.word_counts, engine.name]
+        ingredients += [options.lm_weight, options.insertion_penalty]
         if grammar is None:
-            graph = self._phone_graph(model.compiler(engine))
+            ingredients += [options.graph, options.weighted]
+            graph = cache.graph(ingredients, partial(self._phone_graph, model.compiler(engine)))
             self._graph, self._phones = with_phone_outputs(model.hmms, graph)
         else:
             compiler = model.compiler(engine, grammar.tokens)
             weight = _weight(options, WORD_WEIGHT)
-            self._graph = _word_graph(compiler, grammar, weight, options.insertion_penalty)
+            build = partial(_word_graph, compiler, grammar, weight, options.insertion_penalty)
+            ingredients += [grammar.tokens, as_arrays(grammar.graph)]
+            self._graph = cache.graph(ingredients, build)
+            if whole is not None:
+                pruning = Pruning(options.beam, options.max_active)
+                self._rescorer = Rescorer(whole, grammar.words, pruning)
 
     def _phone_graph(self, compiler: GraphCompiler) -> Graph:
         options = self._options
@@ -165,7 +203,7 @@ class IntegratedDecoder:
         return self._grammar.read(path.aux_labels, self._model)
 
     def __call__(self, session: Session) -> Decoded:
-        recogniser = _recogniser(session, self._graph, self._options)
+        recogniser = _recogniser(session, self._graph, self._options, self._rescorer)
         if self._options.nbest > 1:
             paths = recogniser.nbest(self._options.nbest, lambda each: self._read(each[0]))
         else:

@@ -40,6 +40,8 @@ class DecodeOptions:
         look_up: For words said alone: so many of the best phone strings through a syllable network
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
+        whole_ngrams: The most n-grams of `lm` that go into the graph whole. With more, the graph
+            holds the words and a fifth as many bigrams, and the whole model rescores its lattices.
     """
 
     graph: str = "auto"
@@ -53,6 +55,7 @@ class DecodeOptions:
     classes: int | str = 100
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
+    whole_ngrams: int = 150_000
 
     def __post_init__(self) -> None:
         names = ("auto", "syllables", *WORD_GRAPHS, *PHONE_GRAPHS)
@@ -60,6 +63,7 @@ class DecodeOptions:
         require(self.beam > 0 and self.max_active > 0, "decode.beam and max_active must be above 0")
         require(0 <= (self.lm_weight or 0) < math.inf, "decode.lm_weight must be 0 or more")
         require(math.isfinite(self.insertion_penalty), "decode.insertion_penalty must be finite")
+        require(self.whole_ngrams >= 0, "decode.whole_ngrams must be 0 or more")
         weights = self.network_weight, self.gaussian_weight
         require(
             min(weights) >= 0 and sum(weights) < math.inf,
@@ -122,7 +126,7 @@ def choose_grammar(
         fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
         require(text and not graphs.is_arpa(text), fault)
         return listed_grammar(model, options, _text_sentences(text, name, model.language), name)
-    kind, ngrams = _choose_language_model(model, options.graph, lm)
+    kind, ngrams = choose_language_model(model, options.graph, lm)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
         return Grammar(kind, words, graphs.free_loop(len(words)))
@@ -152,7 +156,7 @@ def listed_grammar(
     return Grammar(options.graph, words, graphs.pair_graph(strings, numbered))
 
 
-def _choose_language_model(
+def choose_language_model(
     model: Model, kind: str, lm: PathLike | NgramModel | None
 ) -> tuple[str, NgramModel]:
     codes = ", ".join(each.code for each in LANGUAGES.values() if each.writes_syllables)

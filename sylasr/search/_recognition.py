@@ -9,11 +9,12 @@ import torch
 
 from sylasr._base import track
 from sylasr._base.threads import own_threads
-from sylasr.engines import BestPath, Pruning, distinct_paths_of_batch
+from sylasr.engines import BestPath, Pruning, distinct_paths_of_batch, no_path
 from sylasr.features import LONG_SECONDS, Stored
 from sylasr.graphs import Graph
 from sylasr.models import with_transitions
 from ._adaptation import QUICK_SPEAKER_FRAMES, SPEAKER_FRAMES
+from ._frame_rescoring import Rescorer
 from ._session import Scored, Session, batched, with_retry
 
 _PIECE_SECONDS = 30
@@ -33,6 +34,7 @@ class Recogniser:
             recordings, then score every other frame, which costs about half a point of syllable F1.
         network_weight, gaussian_weight: Of the scores of the model's network and of its emissions.
             Where the network takes part, paths are at its frame rate.
+        rescorer: Given, it chooses the paths of every search but the one that adapts.
     """
 
     @torch.no_grad()
@@ -44,10 +46,12 @@ class Recogniser:
         network_weight: float = 0.0,
         gaussian_weight: float = 1.0,
         quick: bool = False,
+        rescorer: Rescorer | None = None,
     ) -> None:
         self._session = session
         self._pruning = pruning
         self._quick = quick
+        self._rescorer = rescorer
         self._network = session.model.network if network_weight else None
         self._network_weight = network_weight
         self._gaussian_weight = gaussian_weight
@@ -99,11 +103,14 @@ class Recogniser:
         paths = self._session.first_pass(
             pieces, search, lambda path: np.array(path.labels), frames, _ADAPTATION_ROUNDS
         )
-        return paths if self._network is None else {}
+        return paths if self._network is None and self._rescorer is None else {}
 
     def _search(
         self, items: list[Stored], pruning: Pruning, halved: bool = False, first: bool = False
     ) -> dict[Stored, BestPath]:
+        if self._rescorer is not None and not first:
+            lists = self._lists(1, items, pruning)
+            return {item: each[0] if each else no_path() for item, each in lists.items()}
         graph = self._first_graph if first else self._graph
         paths: dict[Stored, BestPath] = {}
         for batch in self._scored(items, halved, first):
@@ -114,11 +121,10 @@ class Recogniser:
 
     def _lists(self, n: int, items: list[Stored], pruning: Pruning) -> dict[Stored, list[BestPath]]:
         engine = self._session.engine
+        search = distinct_paths_of_batch if self._rescorer is None else self._rescorer.paths
         lists: dict[Stored, list[BestPath]] = {}
         for batch in self._scored(items):
-            rows = distinct_paths_of_batch(
-                engine, self._graph, batch.scores, batch.lengths, n, pruning
-            )
+            rows = search(engine, self._graph, batch.scores, batch.lengths, n, pruning)
             lists.update(zip(batch.items, rows, strict=True))
         return lists
 

@@ -23,7 +23,7 @@ from sylasr.graphs import (
 from ._spans import symbol_of
 from ._word_arcs import ARC, MIX, WordArcs, connected, scores_ahead, with_room
 
-_LACKING = -2  # the label of a word that the grammar has no arc for
+LACKING = -2  # the label of a word that the grammar has no arc for
 _LAST_RESORT = -100.0  # the log probability of such a word, where no path can do without one
 _STEPS = 1e4  # in a nat. Subsets whose scores differ by less than a step are the same
 
@@ -51,12 +51,12 @@ def rescored(
     old = _indexed(lattice, labels[places])
 
     def attempt(lacking_score: float) -> WordArcs:
-        model = _Model(*index.arrays, grammar.numpy_weights, lacking_score)
+        model = IndexedGrammar(*index.arrays, grammar.numpy_weights, lacking_score)
         arcs, num_nodes, beam = _compose(old, model, weights, width)
         return connected(arcs, num_nodes, min(beam, lattice.beam))
 
     result = attempt(-np.inf)
-    if not len(result.arcs) and index.backs_off and _LACKING in labels:
+    if not len(result.arcs) and index.backs_off and LACKING in labels:
         return attempt(_LAST_RESORT)
     return result
 
@@ -72,7 +72,7 @@ class _Index:
         self.backs_off = bool((words == EPSILON).any())
         self._symbols = grammar.output_symbols
         self._words = set(np.unique(words).tolist())
-        self._unknown = self._label(UNKNOWN) or _LACKING
+        self._unknown = self._label(UNKNOWN) or LACKING
         self._reported: set[str | int] = set()
         require(
             not _has_cycle(grammar, words == EPSILON),
@@ -93,7 +93,7 @@ class _Index:
         if lacking:
             self._reported.update(lacking)
             fate = f"They are scored as {UNKNOWN}."
-            if self._unknown == _LACKING:
+            if self._unknown == LACKING:
                 last_resort = ", unless a lattice has no others" if self.backs_off else ""
                 fate = f"It has no {UNKNOWN}, so paths through them are left out{last_resort}."
             names = listed(map(str, lacking))
@@ -115,7 +115,7 @@ def _has_cycle(graph: Graph, chosen: np.ndarray) -> bool:
     return parts < graph.num_states or bool((ends[0] == ends[1]).any())
 
 
-class _Model(NamedTuple):
+class IndexedGrammar(NamedTuple):
     """The new grammar. State s has the places `starts[s]:starts[s + 1]`, ordered by label."""
 
     starts: np.ndarray
@@ -172,7 +172,7 @@ def _place(labels: np.ndarray, low: int, high: int, label: int) -> int:
 
 
 @kernel
-def _read(model: _Model, state: int, label: int, waiting: list, ways: list) -> None:
+def read_word(model: IndexedGrammar, state: int, label: int, waiting: list, ways: list) -> None:
     """Fill `ways` with the states and scores to which a word, or the end, leads from `state`.
 
     An epsilon is taken only from a state that has no arc for the word, so back-off is exact.
@@ -187,7 +187,7 @@ def _read(model: _Model, state: int, label: int, waiting: list, ways: list) -> N
         wanted = label if is_listed else numba.int64(EPSILON)
         if not is_listed:
             place = _place(model.labels, model.starts[state], end, wanted)
-        if label == _LACKING and place < 0:
+        if label == LACKING and place < 0:
             ways.append((state, score + model.lacking_score))
         while 0 <= place < end and model.labels[place] == wanted:
             weight = model.weights[model.arcs[place]]
@@ -249,7 +249,7 @@ def _moves(old: _Old, members: list, weights: Weights, subsets: list, numbers: d
 
 @kernel
 def _compose(
-    old: _Old, model: _Model, weights: Weights, width: int
+    old: _Old, model: IndexedGrammar, weights: Weights, width: int
 ) -> tuple[np.ndarray, int, float]:
     """Give the arcs, the count of nodes, and the beam that `width` left.
 
@@ -298,7 +298,7 @@ def _compose(
                     ways.clear()
                     ways.append((state, 0.0))
                 else:
-                    _read(model, state, label, waiting, ways)
+                    read_word(model, state, label, waiting, ways)
                 penalty = weights.added_penalty if old.arcs[index].label else 0.0
                 for next_state, lm in ways:
                     if lm == -np.inf:

@@ -225,7 +225,7 @@ def _best_steps(
                 count += 1
     if count <= width:
         return steps[:count], -np.inf
-    cut = _ranked(scores[:count].copy(), width)
+    cut = value_ranked(scores[:count].copy(), width)
     ties = width
     for score in scores[:count]:
         ties -= score > cut
@@ -240,7 +240,7 @@ def _best_steps(
 
 
 @kernel
-def _ranked(values: np.ndarray, rank: int) -> float:
+def value_ranked(values: np.ndarray, rank: int) -> float:
     """The value that `rank` others precede, from the highest. It shuffles them.
 
     This is quickselect. numba takes many seconds to compile `np.partition`.

@@ -6,6 +6,7 @@ from sylasr._base import PathLike, Problems
 from sylasr._base.processes import all_merge, process_group, share_problems
 from sylasr.corpus import CorpusLike, open_corpus, own_share
 from sylasr.engines import get_engine
+from sylasr.features import cache_folder
 from sylasr.models import Model, open_model
 from sylasr.search import DecodeOptions, Decoding, ModularOptions, Session, SessionDecoder
 
@@ -41,7 +42,8 @@ def decode(
     if modular is None:
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
-    decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular)
+    cache = cache_folder(cache_dir)
+    decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular, cache)
     with process_group(distributed):
         utterances = own_share(opened.utterances(need_text=False))
         share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))
