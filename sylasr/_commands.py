@@ -121,7 +121,7 @@ def decode_command(args: Namespace) -> list[Problem]:
     search = config.decode if args.nbest is None else replace(config.decode, nbest=args.nbest)
     if args.output:
         output = Path(args.output)
-        inputs = [Path(each).resolve() for each in (args.corpus, args.lm) if each]
+        inputs = [Path(each).resolve() for each in (args.corpus, args.lm, args.lexicon) if each]
         require(not output.is_dir(), f"{output} is a folder. Give -o a file.")
         require(output.resolve() not in inputs, f"{output} is an input. Give -o another file.")
     decode = _placed(sylasr.decode, config, options=search, modular=modular, distributed=True)
@@ -129,7 +129,7 @@ def decode_command(args: Namespace) -> list[Problem]:
     if model and search.network_weight and not modular and named_network(model):
         # It is refused now if it is to be, and not once the speech has been read.
         model = sylasr.load_model(model, trust_network=args.trust_network)
-    decoded = decode(args.corpus, model, lm=args.lm)
+    decoded = decode(args.corpus, model, lm=args.lm, lexicon=args.lexicon)
     if _rank():
         return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")

@@ -116,6 +116,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
     decode.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
     decode.add_argument("--lm", metavar="ARPA_OR_TEXT", help="default: the model's own bigram")
+    decode.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
     decode.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
     decode.add_argument("--nbest", type=int, metavar="N", help="lines of: ID RANK SCORE words")
     decode.add_argument("--modular", action="store_true", help="use the modular recogniser")
@@ -154,11 +155,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     plot.add_argument("--start", type=float, default=0.0, metavar="SECONDS")
     plot.add_argument("--end", type=float, metavar="SECONDS", help="default: ten after the start")
 
-    score = command("score", "Count word or syllable errors.", "corpus.part=train")
+    score = command("score", "Count word, syllable or letter errors.", "corpus.part=train")
     score.add_argument("reference", metavar="REF", help="a corpus, or a file like HYP")
     score.add_argument("hypotheses", metavar="HYP", help="lines of: ID word word ...")
     score.add_argument("--against", metavar="HYP", help="other hypotheses, for a sign test")
-    score.add_argument("--unit", choices=["auto", "word", "syllable"], default="auto")
+    score.add_argument("--unit", choices=["auto", "word", "syllable", "letter"], default="auto")
     score.add_argument("--lang", metavar="CODE", help="reads digits out; by default a guess")
 
     g2p = command("g2p", "Pronounce the words on standard input, one on each line.")

@@ -52,6 +52,7 @@ from ._lexicon import (
     with_word_edges,
 )
 from ._ngram import END, NOT_WORDS, UNKNOWN, Ngram, NgramModel, is_arpa
+from ._open_grammar import SyllableParts, open_grammar
 from ._syllable_network import SYLLABLE, syllable_graph, syllable_network
 from ._symbols import SymbolTable, listed
 from ._topology import (

@@ -125,6 +125,13 @@ class GraphCompiler:
         ]
         return other
 
+    def with_pieces(self, pieces: Iterable[Piece]) -> "GraphCompiler":
+        """Make a copy that also says pieces of words, whose outputs follow the vocabulary's."""
+        other = copy.copy(self)
+        vars(other).pop("_lexicon", None)
+        other.spellings = [*self.spellings, *(Spelling(piece, ()) for piece in pieces)]
+        return other
+
     def with_garbage(self) -> "GraphCompiler":
         """Make a copy in which garbage stands for the words that have no phones."""
         spelt = {each.piece.word for each in self.spellings}
@@ -211,7 +218,7 @@ class GraphCompiler:
 
     def _untied(self) -> Iterator[Piece]:
         """Of homophones that a grammar scores alike, the commonest in training wins."""
-        counts = [0, *(self._word_counts.get(word, 0) for word in self.vocabulary)]
+        counts = Counter({n: self._word_counts.get(w, 0) for n, w in enumerate(self.vocabulary, 1)})
         rivals: Counter[tuple] = Counter()
         for piece in sorted((each.piece for each in self.spellings), key=lambda p: -counts[p.word]):
             sound = piece.labels, piece.follows, piece.leaves

@@ -13,6 +13,7 @@ from ._languages import (
     no_pronunciation,
     require_same_script,
 )
+from ._letter_spans import spans_of
 from ._lexicon import SILENCE_UNIT, Lexicon
 from ._likeness import nearest, nearest_parts
 from ._not_english import require_english
@@ -42,7 +43,7 @@ from ._syllables import (
     placed,
     toneless,
 )
-from ._text import UNSPACED, folded, longest_word, tokens
+from ._text import UNSPACED, folded, letters_of, longest_word, tokens
 from ._transcription import read_transcription
 from ._unit_lexicon import UnitLexicon
 from ._variants import Variation

@@ -94,3 +94,14 @@ def longest_word(text: str) -> int:
         # Tibetan and Ethiopic have marks of their own in place of spaces.
         text = re.sub(f"{UNSPACED.pattern}|[{ZERO_WIDTH_SPACE}་፡]", " ", text)
     return max(map(len, text.split()), default=0)
+
+
+def letters_of(word: str) -> list[str]:
+    """Each letter of a word, together with the marks that are written on it."""
+    letters: list[str] = []
+    for character in unicodedata.normalize("NFC", word):
+        if letters and (unicodedata.category(character)[0] == "M" or character in "\u200c\u200d"):
+            letters[-1] += character
+        else:
+            letters.append(character)
+    return letters

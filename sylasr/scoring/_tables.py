@@ -37,7 +37,7 @@ def score_table(
         rows.append([name, *sentences, counts.tokens, *kinds, counts.error_rate])
     return (
         f"{_table(rows)}\n\n"
-        f"{'WER' if unit == 'word' else 'Syllable errors'} "
+        f"{'WER' if unit == 'word' else unit.capitalize() + ' errors'} "
         f"{total.error_rate:.2f}% [{total.errors} / {total.tokens}, "
         f"{total.substitutions} sub, {total.deletions} del, {total.insertions} ins]\n"
         f"95% interval {interval[0]:.2f} to {interval[1]:.2f}%\n"

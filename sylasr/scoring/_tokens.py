@@ -1,6 +1,7 @@
 """References and hypotheses as the tokens in which errors are counted, whatever their form."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
@@ -14,6 +15,7 @@ from sylasr.phonology import (
     folded,
     language_of,
     languages_of_texts,
+    letters_of,
 )
 from ._alternatives import Reading, parse, resolved, runs
 
@@ -59,6 +61,8 @@ def scored_tokens(
             _spell_alike(
                 reading, other, f"{references[key]} {hypotheses.get(key, '')}", languages[key]
             )
+        if unit == "letter":
+            _rewrite([reading, other], _letters)
         reference_tokens[key], words = resolved(reading, other)
         if key in heard or words:
             hypothesis_tokens[key] = words
@@ -73,6 +77,11 @@ def _split(language: type[Language], unit: str, text: str) -> list[str]:
         return words
     # A word in another script is one token.
     return " ".join(re.split(f"({language.script})", " ".join(words))).split()
+
+
+def _letters(word: str) -> list[str]:
+    """A word's letters and digits. An apostrophe in it is punctuation like any other."""
+    return [each for each in letters_of(word) if not unicodedata.category(each[0]).startswith("P")]
 
 
 def _words(readings: Iterable[Reading]) -> list[str]:

@@ -3,22 +3,23 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import NamedTuple
 
 import torch
 
-from sylasr._base import PathLike, Problem, SylasrError, require
+from sylasr._base import PathLike, Problem, Problems, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
-from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar, with_words_of
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_with_words
 from ._recognition import Recogniser
 from ._session import Session
+from ._vocabulary import chosen_graph, with_lexicon
 from .modular._confusions import Confusions
 from .modular._front_end import FrontEnd, ModularOptions
 from .modular._lattice import PhoneLattice
@@ -81,14 +82,20 @@ class SessionDecoder:
         engine: Engine,
         lm: PathLike | NgramModel | None = None,
         modular: ModularOptions | None = None,
+        lexicon: PathLike | None = None,
+        problems: Problems | None = None,
     ) -> None:
+        given = lm is not None, lexicon is not None, modular is not None
+        options = replace(options, graph=chosen_graph(model, options.graph, *given))
         phones = options.graph in PHONE_GRAPHS
         require(
             lm is None or not phones,
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
-        model = with_words_of(lm, model)
-        self.grammar = None if phones else choose_grammar(model, options, lm)
+        model, added = with_lexicon(model, lexicon, problems)
+        self.grammar: Grammar | None = None
+        if not phones:
+            self.grammar, model = grammar_with_words(model, options, lm, added)
         self._search: Callable[[Session], Decoded]
         if modular is not None:
             if self.grammar is None:
@@ -126,6 +133,8 @@ def _recogniser(session: Session, graph: Graph, options: DecodeOptions) -> Recog
 
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
+    if grammar.fragments is not None:
+        compiler = compiler.with_pieces(grammar.fragments.pieces())
     graph = compiler.words(grammar.graph, weight, penalty)
     require((graph.outputs > 0).any(), "the grammar allows no sentence of the model's words.")
     return graph

@@ -4,6 +4,8 @@ import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from sylasr import graphs
@@ -13,6 +15,9 @@ from sylasr.corpus import read_table
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import Model, one_spelling, word_model, written_syllable_model
 from sylasr.phonology import LANGUAGES, Language, SpeltLanguage
+from . import _vocabulary
+from ._fragments import Fragments
+from ._vocabulary import SPELLING_GRAPHS
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")
 WORD_GRAPHS = ("words", "word_loop", *LIST_GRAPHS)
@@ -27,8 +32,10 @@ class DecodeOptions:
     Attributes:
         graph: `words` (through a language model) and `word_loop` give words. `syllables` gives
             written syllables. `phone_loop`, `exact_syllables`, `factored_syllables`,
-            `position_syllables` and `lexicon_syllables` give phones. `auto` is `syllables` for
-            a language that writes them, else `words`.
+            `position_syllables` and `lexicon_syllables` give phones. `open` gives the words of
+            `words`, and spells any others in syllables. `letters` spells every word.
+            `auto` is `syllables` for a language that writes them, `open` with no `lm` for a model
+            that says words from their spelling and has seen many only once, and else `words`.
             `word_pair`, `word_classes` and `sentences` give words, as the text of `lm` allows.
         weighted: Whether a syllable network is weighted by the training text's counts.
         lm_weight: Scales the grammar against the HMMs. None is 14 for words and 8 for phones.
@@ -40,6 +47,7 @@ class DecodeOptions:
         look_up: For words said alone: so many of the best phone strings through a syllable network
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
+        spelling_penalty: For `open`, nats that a spelt word costs, before `lm_weight` scales them.
     """
 
     graph: str = "auto"
@@ -53,13 +61,15 @@ class DecodeOptions:
     classes: int | str = 100
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
+    spelling_penalty: float = 0.0
 
     def __post_init__(self) -> None:
-        names = ("auto", "syllables", *WORD_GRAPHS, *PHONE_GRAPHS)
+        names = ("auto", "syllables", *WORD_GRAPHS, *SPELLING_GRAPHS, *PHONE_GRAPHS)
         require(self.graph in names, f"decode.graph must be one of {', '.join(names)}")
         require(self.beam > 0 and self.max_active > 0, "decode.beam and max_active must be above 0")
         require(0 <= (self.lm_weight or 0) < math.inf, "decode.lm_weight must be 0 or more")
         require(math.isfinite(self.insertion_penalty), "decode.insertion_penalty must be finite")
+        require(math.isfinite(self.spelling_penalty), "decode.spelling_penalty must be finite")
         weights = self.network_weight, self.gaussian_weight
         require(
             min(weights) >= 0 and sum(weights) < math.inf,
@@ -88,6 +98,7 @@ class Grammar:
     graph: Graph
     ngrams: NgramModel | None = None
     bound: str = ""  # the language's mark, if the words are syllables
+    fragments: Fragments | None = None  # of spelt words, whose labels follow those of `words`
 
     @property
     def tokens(self) -> list[str]:
@@ -95,7 +106,21 @@ class Grammar:
         return [self.bound + word for word in self.words]
 
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
-        return model.language.joined([self.words[label - 1] for label in labels])
+        if self.fragments is None:
+            return model.language.joined([self.words[label - 1] for label in labels])
+        words = [self.written(each, model) for each in self.fragments.by_word(labels)]
+        return model.language.joined(words)
+
+    def written(self, labels: Sequence[int], model: Model) -> str:
+        """The word of one label, or of its fragments. A spelt word may be one of `words`."""
+        if self.fragments is None or labels[0] <= len(self.words):
+            return self.words[labels[0] - 1]
+        spelt = self.fragments.written(labels)
+        return self._in_own_case.get(spelt.lower(), spelt)
+
+    @cached_property
+    def _in_own_case(self) -> dict[str, str]:
+        return {word.lower(): word for word in self.words}
 
 
 def with_words_of(lm: PathLike | NgramModel | None, model: Model) -> Model:
@@ -116,18 +141,49 @@ def with_words_of(lm: PathLike | NgramModel | None, model: Model) -> Model:
 def choose_grammar(
     model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None
 ) -> Grammar:
+    """Give the grammar for a model as it stands, with no word added or guessed."""
+    return _grammar_and_model(model, options, lm, (), guesses=False)[0]
+
+
+def grammar_with_words(
+    model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None, added: Sequence[str]
+) -> tuple[Grammar, Model]:
+    """Give a grammar that has the `added` words too, and a model that can say those of `lm`."""
+    return _grammar_and_model(with_words_of(lm, model), options, lm, added, lm is not None)
+
+
+def _grammar_and_model(
+    model: Model,
+    options: DecodeOptions,
+    lm: PathLike | NgramModel | None,
+    added: Sequence[str],
+    guesses: bool,
+) -> tuple[Grammar, Model]:
     name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
+    if options.graph == "letters":
+        require(lm is None, "decode.graph=letters uses no language model. Leave out --lm.")
+        graph, fragments = _vocabulary.spelt_alone(model)
+        return Grammar("letters", [], graph, fragments=fragments), model
     if options.graph in LIST_GRAPHS:
         text = "" if lm is None or isinstance(lm, NgramModel) else read_text(lm)
         fault = f"decode.graph={options.graph} needs --lm to be text with a sentence on each line."
         require(text and not graphs.is_arpa(text), fault)
-        return listed_grammar(model, options, _text_sentences(text, name, model.language), name)
+        sentences = _text_sentences(text, name, model.language)
+        if guesses:
+            model = _vocabulary.with_guesses(model, chain(*sentences), name)
+        return listed_grammar(model, options, sentences, name), model
     kind, ngrams = _choose_language_model(model, options.graph, lm)
+    if guesses:
+        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name)
+    ngrams = _vocabulary.with_added(ngrams, added, model)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":
-        return Grammar(kind, words, graphs.free_loop(len(words)))
+        return Grammar(kind, words, graphs.free_loop(len(words))), model
+    if kind == "open":
+        graph, fragments = _vocabulary.spelt_beside(model, ngrams, words, options.spelling_penalty)
+        return Grammar(kind, words, graph, ngrams, fragments=fragments), model
     bound = model.language.bound if kind == "syllables" else ""
-    return Grammar(kind, words, graphs.ngram_graph(ngrams, words), ngrams, bound)
+    return Grammar(kind, words, graphs.ngram_graph(ngrams, words), ngrams, bound), model
 
 
 def listed_grammar(
@@ -180,7 +236,7 @@ def _known_words(model: Model, vocabulary: Sequence[str], name: object) -> list[
         names = " ".join(unknown[:20]) + (" ..." if len(unknown) > 20 else "")
         log.warning(
             f"{len(unknown)} word(s) of {name} have no pronunciation and cannot be recognised: "
-            f"{names}. Add them to the model's lexicon.txt."
+            f"{names}. Give them to --lexicon, or add them to the model's lexicon.txt."
         )
     return words
 

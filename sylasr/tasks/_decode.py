@@ -15,6 +15,7 @@ def decode(
     model: Model | PathLike | None = None,
     *,
     lm: PathLike | None = None,
+    lexicon: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     options: DecodeOptions | None = None,
@@ -29,6 +30,7 @@ def decode(
     Args:
         model: A model or its folder. By default the English one.
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
+        lexicon: Words to add to the language model's, or other ways to say some of those.
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
         modular: Given, it chooses the modular recogniser.
@@ -41,7 +43,8 @@ def decode(
     if modular is None:
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
-    decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular)
+    options = options or DecodeOptions()
+    decoder = SessionDecoder(model, options, searcher, lm, modular, lexicon, problems)
     with process_group(distributed):
         utterances = own_share(opened.utterances(need_text=False))
         share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))

@@ -29,7 +29,7 @@ Texts = Mapping[str, Text] | Sequence[Text]
 class Score:
     """Error counts in all, by speaker and by utterance, and the ids that one side lacked."""
 
-    unit: str  # word or syllable
+    unit: str  # word, syllable or letter
     total: ErrorCounts
     by_speaker: dict[str, ErrorCounts]
     by_utterance: dict[str, ErrorCounts]
@@ -69,12 +69,14 @@ def score(
             paired in order, with the ids 0, 1 and so on.
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
-        unit: `word`, or `syllable` for written syllables with spaces ignored. `auto` is `syllable`
-            where the hypotheses are single syllables.
+        unit: `word`, `syllable` for written syllables, or `letter`, of which one with its marks is
+            one. The last two ignore spaces. `auto` is `syllable` where the hypotheses are single
+            syllables, and else `word`.
         lang: The language in which digits are read out, or `und` for none. By default the one that
             the references' script or words show.
     """
-    require(unit in ("auto", "word", "syllable"), "the unit must be auto, word or syllable")
+    units = "auto", "word", "syllable", "letter"
+    require(unit in units, "the unit must be auto, word, syllable or letter")
     code = None if lang is None else language_code(lang)
     problems = Problems()
     reference, hypotheses = _numbered(reference, hypotheses)

@@ -1,3 +1,4 @@
 """Guessed pronunciations, learnt from a lexicon."""
 
 from ._guesser import Guesser
+from ._pairing import shared_out

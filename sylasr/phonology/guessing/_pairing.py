@@ -5,7 +5,9 @@ of each phone in its slot. One slot is for a lone phone, two are for those of a 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -64,6 +66,22 @@ def pair_up(letters: Rows, phones: Rows) -> Pairing:
     chances = np.zeros(len(letters))
     _choose(*words, sizes, slots, taken, chances)
     return Pairing(taken, chances > 0)
+
+
+def shared_out(
+    spellings: Sequence[Sequence[str]], pronunciations: Sequence[Sequence[str]]
+) -> list[list[int]]:
+    """How many phones each letter of each word has. Empty for a word that cannot be paired."""
+    letters = _numbered(spellings)
+    pairing = pair_up(letters, _numbered(pronunciations))
+    words = zip(pairwise(letters.edges), pairing.is_paired, strict=True)
+    return [pairing.taken[a:b].tolist() if is_paired else [] for (a, b), is_paired in words]
+
+
+def _numbered(rows: Sequence[Sequence[str]]) -> Rows:
+    numbers: dict[str, int] = {}
+    values = [numbers.setdefault(each, len(numbers)) for row in rows for each in row]
+    return Rows.of_lengths(np.array(values), list(map(len, rows)))
 
 
 def _smoothed(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
