@@ -18,7 +18,7 @@ class SyllableParts(NamedTuple):
     """How often each fragment is a part of a syllable. The key 0 counts the syllables without it.
 
     Attributes:
-        whole_starts: Nuclei whose letters hold their onset too, so that no other may come first.
+        whole_starts: Nuclei that come with their onset, so that no other may come first.
     """
 
     onsets: Counter[int]

@@ -50,9 +50,13 @@ class Fragments:
             runs = [[each] for run in syllables for each in run] if by_letter else syllables
             self.spellings[word] = [self._label(run) for run in runs]
             for run in [] if by_letter else syllables:
-                self._count_parts(run, parts)
+                self._count_parts(run, parts, model.units.joins_phones)
         self.parts = None if by_letter else parts
         self._fragments = list(self._labels)
+
+    @property
+    def num_labels(self) -> int:
+        return 2 * len(self._fragments)
 
     def pieces(self) -> list[Piece]:
         """What L needs to say them."""
@@ -76,6 +80,9 @@ class Fragments:
         letters = (self._fragment(label).letters for label in labels)
         return unicodedata.normalize("NFC", "".join(letters))
 
+    def said(self, labels: Iterable[int]) -> tuple[str, ...]:
+        return tuple(phone for label in labels for phone, _ in self._fragment(label).phones)
+
     def _fragment(self, label: int) -> Fragment:
         return self._fragments[(label - self._first_label) // 2]
 
@@ -89,14 +96,17 @@ class Fragments:
         )
         return self._labels.setdefault(joined, self._first_label + 2 * len(self._labels))
 
-    def _count_parts(self, syllable: Sequence[Fragment], parts: SyllableParts) -> None:
+    def _count_parts(
+        self, syllable: Sequence[Fragment], parts: SyllableParts, by_halves: bool
+    ) -> None:
+        """`by_halves` keeps the onset with the nucleus: one HMM has no room for two labels."""
         start = 0
         end = len(syllable)
         while syllable[start].is_all(ONSET):
             start += 1
         while syllable[end - 1].is_all(CODA):
             end -= 1
-        if syllable[start].phones[0][1] == ONSET:
+        if by_halves or syllable[start].phones[0][1] == ONSET:
             parts.whole_starts[self._label(syllable[:end])] += 1
         else:
             parts.onsets[self._label(syllable[:start]) if start else 0] += 1

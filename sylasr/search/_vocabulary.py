@@ -124,6 +124,8 @@ def spelt_beside(
 
 def spelt_alone(model: Model) -> tuple[Graph, Fragments]:
     """Give G for words that are all spelt letter by letter, and those letters."""
+    fault = "decode.graph=letters needs an HMM for each phone, and this model has demisyllables."
+    require(not model.units.joins_phones, f"{fault} Use decode.graph=open.")
     fragments = _fragments(model, 1, by_letter=True)
     counts = model.word_counts
     spellings = [each for word, each in fragments.spellings.items() for _ in range(counts[word])]

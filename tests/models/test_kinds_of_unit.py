@@ -42,7 +42,7 @@ def tones_of(hypotheses):
 def test_each_decoder(model, tones):
     for network_weight in (0, 1.5):
         weights = {"network_weight": network_weight, "gaussian_weight": 1}
-        for graph in ("words", "word_loop"):
+        for graph in ("words", "word_loop", "open"):
             options = sylasr.DecodeOptions(graph, nbest=2, **weights)
             assert sylasr.decode(tones.test, model, options=options).hypotheses == tones.truth
     for graph in PHONE_GRAPHS:

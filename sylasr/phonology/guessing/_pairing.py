@@ -35,13 +35,14 @@ class Pairing:
     is_paired: np.ndarray
 
 
-def pair_up(letters: Rows, phones: Rows) -> Pairing:
-    """Share each word's phones among its letters."""
+def pair_up(letters: Rows, phones: Rows, has_ends: bool = True) -> Pairing:
+    """Share each word's phones among its letters. With `has_ends`, the last only marks its end."""
     if not len(letters):
         return Pairing(np.zeros(0, np.int64), np.zeros(0, bool))
     most = min(math.ceil(2 * len(phones.values) / len(letters.values)) + 1, _MOST_PHONES)
-    # One phone in an alphabet, and more for a Chinese character. A word's last letter is its end.
-    mean_size = len(phones.values) / max(len(letters.values) - len(letters), 1)
+    # One phone in an alphabet, and more for a Chinese character.
+    ends = len(letters) if has_ends else 0
+    mean_size = len(phones.values) / max(len(letters.values) - ends, 1)
     usual_size = max(math.floor(mean_size + 0.2), 1)
     frequencies = np.bincount(letters.values)
     is_taught = np.minimum.reduceat(frequencies[letters.values], letters.edges[:-1]) < _RARE_LETTER
@@ -73,7 +74,7 @@ def shared_out(
 ) -> list[list[int]]:
     """How many phones each letter of each word has. Empty for a word that cannot be paired."""
     letters = _numbered(spellings)
-    pairing = pair_up(letters, _numbered(pronunciations))
+    pairing = pair_up(letters, _numbered(pronunciations), has_ends=False)
     words = zip(pairwise(letters.edges), pairing.is_paired, strict=True)
     return [pairing.taken[a:b].tolist() if is_paired else [] for (a, b), is_paired in words]
 
