@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 import torch
 
-from sylasr._base import PathLike, Problem, SylasrError, require
+from sylasr._base import PathLike, Problem, Problems, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
-from sylasr.graphs import Graph, NgramModel, PackedNgrams, as_grammar
+from sylasr.graphs import Graph, NgramModel, PackedNgrams
 from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
 from ._frame_rescoring import Rescorer
-from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar, with_words_of
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_with_words
 from ._graph_cache import GraphCache, as_arrays
 from ._large_ngrams import split_if_large
 from ._recognition import Recogniser
 from ._session import Session
+from ._vocabulary import chosen_graph, with_lexicon
 from .modular._confusions import Confusions
 from .modular._front_end import FrontEnd, ModularOptions
 from .modular._lattice import PhoneLattice
@@ -88,22 +89,26 @@ class SessionDecoder:
         engine: Engine,
         lm: PathLike | NgramModel | None = None,
         modular: ModularOptions | None = None,
+        lexicon: PathLike | None = None,
+        problems: Problems | None = None,
         cache: Path | None = None,
     ) -> None:
+        given = lm is not None, lexicon is not None, modular is not None
+        options = replace(options, graph=chosen_graph(model, options.graph, *given))
         phones = options.graph in PHONE_GRAPHS
         require(
             lm is None or not phones,
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
+        model, added = with_lexicon(model, lexicon, problems)
         kept = GraphCache(cache)
         whole = None
         if modular is None:
             lm, whole = split_if_large(lm, model, options, kept)
-        model = with_words_of(lm, model)
-        self.grammar = None if phones else choose_grammar(model, options, lm)
-        if whole is not None and self.grammar is not None:
-            graph = as_grammar(self.grammar.graph)
-            self.grammar = replace(self.grammar, graph=graph, ngrams=None)
+        self.grammar: Grammar | None = None
+        if not phones:
+            grammar, model = grammar_with_words(model, options, lm, added)
+            self.grammar = grammar if whole is None else replace(grammar, ngrams=None)
         self._search: Callable[[Session], Decoded]
         if modular is not None:
             if self.grammar is None:
@@ -144,6 +149,8 @@ def _recogniser(
 
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
+    if grammar.fragments is not None:
+        compiler = compiler.with_pieces(grammar.fragments.pieces())
     graph = compiler.words(grammar.graph, weight, penalty)
     require((graph.outputs > 0).any(), "the grammar allows no sentence of the model's words.")
     return graph
@@ -181,12 +188,13 @@ class IntegratedDecoder:
         else:
             compiler = model.compiler(engine, grammar.tokens)
             weight = _weight(options, WORD_WEIGHT)
-            build = partial(_word_graph, compiler, grammar, weight, options.insertion_penalty)
-            ingredients += [grammar.tokens, as_arrays(grammar.graph)]
-            self._graph = cache.graph(ingredients, build)
             if whole is not None:
-                pruning = Pruning(options.beam, options.max_active)
-                self._rescorer = Rescorer(whole, grammar.words, pruning)
+                self._rescorer = Rescorer(whole, grammar, Pruning(options.beam, options.max_active))
+                grammar = replace(grammar, graph=self._rescorer.marked(grammar.graph))
+            build = partial(_word_graph, compiler, grammar, weight, options.insertion_penalty)
+            pieces = grammar.fragments and grammar.fragments.pieces()
+            ingredients += [grammar.tokens, pieces, as_arrays(grammar.graph)]
+            self._graph = cache.graph(ingredients, build)
 
     def _phone_graph(self, compiler: GraphCompiler) -> Graph:
         options = self._options

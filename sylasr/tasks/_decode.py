@@ -16,6 +16,7 @@ def decode(
     model: Model | PathLike | None = None,
     *,
     lm: PathLike | None = None,
+    lexicon: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     options: DecodeOptions | None = None,
@@ -30,6 +31,7 @@ def decode(
     Args:
         model: A model or its folder. By default the English one.
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
+        lexicon: Words to add to the language model's, or other ways to say some of those.
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
         modular: Given, it chooses the modular recogniser.
@@ -42,8 +44,9 @@ def decode(
     if modular is None:
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
+    options = options or DecodeOptions()
     cache = cache_folder(cache_dir)
-    decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular, cache)
+    decoder = SessionDecoder(model, options, searcher, lm, modular, lexicon, problems, cache)
     with process_group(distributed):
         utterances = own_share(opened.utterances(need_text=False))
         share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))
