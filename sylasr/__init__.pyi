@@ -51,6 +51,7 @@ from .tasks._syllabify import (
     SyllabifyOptions as SyllabifyOptions,
     syllabify as syllabify,
 )
+from .tasks._timed_decoding import TimedDecoding as TimedDecoding
 from .tasks._train import train as train
 from .tasks._validate import Validation as Validation, validate as validate
 from .training._job import Training as Training

@@ -113,32 +113,49 @@ def train_command(args: Namespace) -> list[Problem]:
 
 
 def decode_command(args: Namespace) -> list[Problem]:
+    from sylasr.corpus import format_named_by
     from sylasr.models import named_network
 
     groups = ["decode", "modular"] if args.modular or args.lattices is not None else ["decode"]
     config = _config(args, *groups, *_PLACES)
     modular = config.modular if "modular" in groups else None
     search = config.decode if args.nbest is None else replace(config.decode, nbest=args.nbest)
-    if args.output:
+    is_timed = bool(search.formats or (args.output and format_named_by(args.output)))
+    require(args.output or not is_timed, "decode.formats needs a folder to write in. Add -o DIR.")
+    require(
+        is_timed or not args.by_recording,
+        "--by-recording is for timed results. Give -o a folder, and add decode.formats=[textgrid].",
+    )
+    if args.output and not search.formats:
         output = Path(args.output)
         inputs = [Path(each).resolve() for each in (args.corpus, args.lm) if each]
-        require(not output.is_dir(), f"{output} is a folder. Give -o a file.")
+        require(
+            not output.is_dir(),
+            f"{output} is a folder. Give -o a file, or add decode.formats=[textgrid].",
+        )
         require(output.resolve() not in inputs, f"{output} is an input. Give -o another file.")
     decode = _placed(sylasr.decode, config, options=search, modular=modular, distributed=True)
     model = args.model
     if model and search.network_weight and not modular and named_network(model):
         # It is refused now if it is to be, and not once the speech has been read.
         model = sylasr.load_model(model, trust_network=args.trust_network)
+    if is_timed:
+        decode = partial(decode, output=args.output, by_recording=args.by_recording)
     decoded = decode(args.corpus, model, lm=args.lm)
     if _rank():
         return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")
+    if isinstance(decoded, sylasr.TimedDecoding):
+        require(decoded.written, "no result could be written. Mend the problems above.")
+        log.info("%s", decoded.summary(args.output))
+        return decoded.problems
     if args.lattices:
         for name, lattice in decoded.lattices.items():
             lattice.save(Path(args.lattices, f"{_base.file_name(name)}.json"))
     text = decoded.nbest_text() if args.nbest or search.nbest > 1 else decoded.to_text()
     if args.output:
         _base.write_text(args.output, text)
+        log.info("Decoded %d utterance(s) into %s.", len(decoded.hypotheses), args.output)
     else:
         print(text, end="", flush=True)
     return decoded.problems

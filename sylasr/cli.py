@@ -116,7 +116,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
     decode.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
     decode.add_argument("--lm", metavar="ARPA_OR_TEXT", help="default: the model's own bigram")
-    decode.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    summary = (
+        "plain text, by default on standard output; a timed file such as talk.TextGrid, .eaf, "
+        ".srt or .ctm; or, with decode.formats=[textgrid,...], a folder"
+    )
+    decode.add_argument("-o", "--output", metavar="OUT", help=summary)
     decode.add_argument("--nbest", type=int, metavar="N", help="lines of: ID RANK SCORE words")
     decode.add_argument("--modular", action="store_true", help="use the modular recogniser")
     decode.add_argument("--lattices", metavar="DIR", help="save its phoneme lattices")
@@ -136,7 +140,8 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         each.add_argument("-o", "--output", required=True, metavar="DIR", help="for the results")
         summary = "any ISO 639 code, und if there is none, or ipa for text in IPA"
         each.add_argument("--lang", metavar="CODE", help=summary)
-        summary = "write one file for each recording, at its audio's own path below DIR"
+    for each in (decode, align, syllabify):
+        summary = "write one file for each recording, at its audio's own path below the folder"
         each.add_argument("--by-recording", action="store_true", help=summary)
     align.add_argument("--lexicon", metavar="FILE", help="more words, or other ways to say some")
     align.add_argument("--spelling", metavar="FILE", help="lines of: letters, a tab, their sounds")

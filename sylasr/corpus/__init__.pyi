@@ -45,12 +45,16 @@ from ._utterance import (
 from ._writers import (
     WRITERS as WRITERS,
     Annotation as Annotation,
+    OneFile as OneFile,
     Output as Output,
     annotate as annotate,
+    format_named_by as format_named_by,
     gathered as gathered,
+    in_turns as in_turns,
     output_groups as output_groups,
     per_utterance as per_utterance,
     textgrid_text as textgrid_text,
+    with_own_text as with_own_text,
 )
 from .layouts._manifests import is_in_memory as is_in_memory
 from .layouts._tree import timed_file_beside as timed_file_beside

@@ -2,6 +2,6 @@
 
 from ._arguments import Lengths, SearchBatch, checked_pruning, get_engine
 from ._eager import eager
-from ._interface import BestPath, Engine, Pruning
+from ._interface import BestPath, Engine, Pruning, path_along
 from ._nbest import distinct_paths, distinct_paths_of_batch, distinct_routes
 from ._search import best_path, compose, total_score

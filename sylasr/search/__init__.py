@@ -14,6 +14,7 @@ from ._grammars import (
     choose_grammar,
     listed_grammar,
 )
+from ._recognised import Recognised
 from ._recognition import Recogniser
 from ._session import Scored, Session, batched, load_batch, with_retry
 from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, confidence, joined

@@ -17,6 +17,7 @@ from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
 from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar, with_words_of
+from ._recognised import Recognised, Searched, timed_results
 from ._recognition import Recogniser
 from ._session import Session
 from .modular._confusions import Confusions
@@ -38,10 +39,15 @@ class Hypothesis(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """By utterance id, the hypotheses with the best first, and any phoneme lattices."""
+    """By utterance id, the hypotheses with the best first, and any phoneme lattices.
+
+    Attributes:
+        searched: The paths, if they can be timed.
+    """
 
     lists: dict[str, list[Hypothesis]]
     lattices: dict[str, PhoneLattice]
+    searched: Searched | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,17 @@ class SessionDecoder:
             self._search = IntegratedDecoder(model, engine, options, self.grammar)
 
     def decode(self, session: Session) -> Decoding:
-        lists, lattices = self._search(session)
+        return self._checked(session, self._search(session))
+
+    def decode_with_times(self, session: Session) -> tuple[Decoding, dict[str, Recognised]]:
+        """Also give each utterance's tiers, by its id. The session needs the extra `fine`."""
+        decoded = self._search(session)
+        assert decoded.searched is not None
+        timed = timed_results(session, decoded.searched)
+        return self._checked(session, decoded), timed
+
+    def _checked(self, session: Session, decoded: Decoded) -> Decoding:
+        lists, lattices, _ = decoded
         heard = {}
         for item in session.store.items:
             if (hypotheses := lists.get(item.utterance.id)) and hypotheses[0].tokens:
@@ -166,14 +182,18 @@ class IntegratedDecoder:
 
     def __call__(self, session: Session) -> Decoded:
         recogniser = _recogniser(session, self._graph, self._options)
+        searched = None
         if self._options.nbest > 1:
             paths = recogniser.nbest(self._options.nbest, lambda each: self._read(each[0]))
         else:
             best = recogniser.best(self._read)
             paths = {item: [[path] for path in each.values()] for item, each in best.items()}
+            pieces = {piece: path for each in best.values() for piece, path in each.items()}
+            bound = None if self._grammar is None else self._grammar.bound
+            searched = Searched(self._graph, pieces, self._read, bound, recogniser.draws)
         start = [Hypothesis([], 0.0)]
         lists = {i.utterance.id: reduce(self._extended, each, start) for i, each in paths.items()}
-        return Decoded(lists, {})
+        return Decoded(lists, {}, searched)
 
     def _extended(self, so_far: list[Hypothesis], paths: list[BestPath]) -> list[Hypothesis]:
         """The best ways to go on through one more piece of a recording."""

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sylasr import graphs
@@ -40,6 +40,7 @@ class DecodeOptions:
         look_up: For words said alone: so many of the best phone strings through a syllable network
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
+        formats: As in `AlignOptions`. With any, the results have times and confidences.
     """
 
     graph: str = "auto"
@@ -53,6 +54,7 @@ class DecodeOptions:
     classes: int | str = 100
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
+    formats: list[str] = field(default_factory=list, hash=False)
 
     def __post_init__(self) -> None:
         names = ("auto", "syllables", *WORD_GRAPHS, *PHONE_GRAPHS)

@@ -8,12 +8,14 @@ import numpy as np
 import torch
 
 from sylasr._base import track
-from sylasr._base.threads import own_threads
+from sylasr._base.threads import map_threads, own_threads
 from sylasr.engines import BestPath, Pruning, distinct_paths_of_batch
 from sylasr.features import LONG_SECONDS, Stored
 from sylasr.graphs import Graph
 from sylasr.models import with_transitions
 from ._adaptation import QUICK_SPEAKER_FRAMES, SPEAKER_FRAMES
+from ._confidence import DRAWS, LATTICE_BEAM, POSTERIOR_SCALE
+from ._drawing import drawn_paths
 from ._session import Scored, Session, batched, with_retry
 
 _PIECE_SECONDS = 30
@@ -100,6 +102,19 @@ class Recogniser:
             pieces, search, lambda path: np.array(path.labels), frames, _ADAPTATION_ROUNDS
         )
         return paths if self._network is None else {}
+
+    @torch.no_grad()
+    def draws(self) -> Iterator[tuple[Stored, list[BestPath]]]:
+        """After `best`, give each piece with paths that are drawn from its lattice."""
+        search = partial(self._session.engine.lattice, self._graph, lattice_beam=LATTICE_BEAM)
+        for batch in self._scored(list(chain(*self._pieces.values()))):
+
+            def draw(row: int, batch: Scored = batch) -> list[BestPath]:
+                scores = batch.scores[row, : batch.lengths[row]]
+                lattice = search(scores, self._pruning) or search(scores, _WIDER)
+                return drawn_paths(self._graph, lattice, POSTERIOR_SCALE, DRAWS) if lattice else []
+
+            yield from zip(batch.items, map_threads(draw, batch.lengths), strict=True)
 
     def _search(
         self, items: list[Stored], pruning: Pruning, halved: bool = False, first: bool = False

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 
 from sylasr._base import PathLike, Problems
-from sylasr._base.processes import all_merge, process_group, share_problems
-from sylasr.corpus import CorpusLike, open_corpus, own_share
+from sylasr._base.processes import all_merge, is_first, process_group, share_problems
+from sylasr.corpus import CorpusLike, OneFile, open_corpus, own_share
 from sylasr.engines import get_engine
 from sylasr.models import Model, open_model
 from sylasr.search import DecodeOptions, Decoding, ModularOptions, Session, SessionDecoder
+from ._timed_decoding import TimedDecoding, annotations_of, open_output, require_times
 
 
 def decode(
     corpus: CorpusLike,
     model: Model | PathLike | None = None,
     *,
+    output: PathLike | None = None,
+    by_recording: bool = False,
     lm: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
@@ -28,6 +31,9 @@ def decode(
 
     Args:
         model: A model or its folder. By default the English one.
+        output: For timed results: a folder if `options.formats` has any, and otherwise a file
+            whose name says its format. With it or with formats, the result is a `TimedDecoding`.
+        by_recording: As for `align`.
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
@@ -35,19 +41,37 @@ def decode(
         device: `cpu` or `cuda`, to move the model to.
         distributed, cache_dir: As for `train`.
     """
+    options = options or DecodeOptions()
+    is_timed = bool(options.formats) or output is not None
+    if is_timed:
+        require_times(options, modular)
     problems = Problems()
     opened = open_corpus(corpus, problems, part, "test", tiers=tiers)
+    files = None if output is None else open_output(output, opened, options.formats, by_recording)
     model = open_model(model, device)
     if modular is None:
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
-    decoder = SessionDecoder(model, options or DecodeOptions(), searcher, lm, modular)
+    decoder = SessionDecoder(model, options, searcher, lm, modular)
     with process_group(distributed):
-        utterances = own_share(opened.utterances(need_text=False))
-        share = decoder.decode(Session.open(model, utterances, searcher, cache_dir, problems))
+        utterances = opened.utterances(need_text=False)
+        extras = ["fine"] if is_timed else []
+        session = Session.open(model, own_share(utterances), searcher, cache_dir, problems, extras)
+        share, timed = (
+            decoder.decode_with_times(session) if is_timed else (decoder.decode(session), {})
+        )
+        timed = all_merge(timed)
+        files = files if is_first() else None
         lists = all_merge(share.nbest)
         lattices = all_merge(share.lattices)
         share_problems(problems)
     lists = {entry.id: lists[entry.id] for entry in opened.entries if entry.id in lists}
     best = {name: each[0].tokens for name, each in lists.items()}
-    return Decoding(best, list(problems), lists, lattices)
+    if not is_timed:
+        return Decoding(best, list(problems), lists, lattices)
+    by_recording = by_recording or isinstance(files, OneFile)
+    annotations = annotations_of(timed, utterances, opened, by_recording)
+    if files and annotations:
+        files.write_formats(annotations)
+    written, backups = (files.written, files.backups) if files else ([], [])
+    return TimedDecoding(best, list(problems), lists, lattices, annotations, written, backups)

@@ -32,6 +32,7 @@ class Annotation:
         speakers: The names of all who have turns in it, even if none could be aligned.
         speaker_name: What the transcript calls a turn's speaker, if it names one.
         timed_file: The user's file of timed text, in any format.
+        shows_turns: Whether editors get a tier with the turns' texts, since no transcript has them.
     """
 
     id: str
@@ -48,6 +49,7 @@ class Annotation:
     speakers: list[str] = field(default_factory=list, repr=False)
     speaker_name: str | None = field(default=None, repr=False)
     timed_file: Path | None = field(default=None, repr=False)
+    shows_turns: bool = field(default=False, repr=False)
 
     @classmethod
     def without_corpus(

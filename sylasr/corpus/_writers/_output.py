@@ -42,8 +42,8 @@ class Output:
         self.written: list[Path] = []
         self.backups: list[Path] = []
         writers = [writer for name, writer in WRITERS.items() if name in formats]
-        self._own = [writer for writer in writers if isinstance(writer, _PerFile)]
-        self._tables = [writer for writer in writers if not isinstance(writer, _PerFile)]
+        self._own = [writer for writer in writers if isinstance(writer, PerFile)]
+        self._tables = [writer for writer in writers if not isinstance(writer, PerFile)]
         self._places = {} if corpus is None else places(corpus, by_recording).by_id
         self._inputs: set[Path] = set()
         self._revised: set[Path] = set()
@@ -214,7 +214,7 @@ Writer = Callable[[Sequence[Annotation], Output], None]
 
 
 @dataclass(frozen=True)
-class _PerFile:
+class PerFile:
     """A writer of one file for each result. `content` is also told the file's path."""
 
     suffix: str
@@ -231,7 +231,7 @@ class _PerFile:
 
 def per_utterance(suffix: str, content: Callable[[Annotation], str | bytes]) -> Writer:
     """A writer of one file for each utterance or recording. A failure costs only that file."""
-    return _PerFile(suffix, lambda annotation, _: content(annotation))
+    return PerFile(suffix, lambda annotation, _: content(annotation))
 
 
 def _for_all(files: Callable[[Sequence[Annotation]], Files]) -> Writer:
@@ -248,7 +248,7 @@ WRITERS: dict[str, Writer] = {
     "ctm": _for_all(ctm_files),
     "csv": _for_all(csv_files),
     "lhotse": _for_all(lhotse_files),
-    "eaf": _PerFile(".eaf", elan),
+    "eaf": PerFile(".eaf", elan),
     "srt": per_utterance(".srt", srt),
     "vtt": per_utterance(".vtt", vtt),
     "json": per_utterance(".json", json_text),

@@ -11,6 +11,7 @@ from ._annotation import Annotation
 
 _NOISE = 1e-6  # seconds by which sums of times may be off
 _ROUNDING = 1e-3  # seconds by which labels may overlap, and be meant to touch
+_TURNS = "turns"
 _Labels = dict[str, list[Label]]  # by kind of tier
 
 
@@ -20,6 +21,10 @@ def speaker_tiers(annotation: Annotation) -> list[Tier]:
     kinds = [*annotation.tiers, CONFIDENCE] if "words" in annotation.tiers else [*annotation.tiers]
     tiers = []
     for name, turns in speakers.items():
+        if annotation.shows_turns:
+            texts = [_text_of(turn) for turn in turns if turn.utterance.supervision.text]
+            title = tier_name(name if len(speakers) > 1 else None, _TURNS)
+            tiers += without_overlaps(Tier(title, texts, speaker=name))
         for depth, layer in enumerate(_layers(turns, kinds, annotation.main_tier)):
             shown = name if len(speakers) > 1 else None
             if depth:
@@ -28,6 +33,11 @@ def speaker_tiers(annotation: Annotation) -> list[Tier]:
                 labels = _touching(sorted(layer[kind], key=_span))
                 tiers.append(Tier(tier_name(shown, kind), labels, speaker=name))
     return tiers
+
+
+def _text_of(turn: Annotation) -> Label:
+    segment = turn.utterance.supervision
+    return Label(segment.text, segment.start, segment.start + segment.duration)
 
 
 def kept_tiers(annotation: Annotation) -> list[Tier]:

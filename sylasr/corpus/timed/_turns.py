@@ -9,7 +9,6 @@ from itertools import pairwise
 from .._entry import OVERRUN, Entry, Label, Labels, token
 from ._building import TO_THE_END
 from ._speech import Speech
-from ._voices import Voice
 
 # All in seconds.
 _SHORT_FILE = 30.0
@@ -39,7 +38,8 @@ def turn_entries(whole: Entry, speech: Speech) -> list[Entry]:
         tiers = {kind: _TimedLabels(labels) for kind, labels in voice.labels.items()}
         channel = voice.tier.channel
         others = [label for each in speech.voices if each is not voice for label in each.said]
-        for text, start, end in _runs_of_words(voice, others) if voice.by_word else voice.said:
+        turns = runs_of_words(voice.said, others) if voice.by_word else voice.said
+        for text, start, end in turns:
             start = 0.0 if -OVERRUN <= start < 0 else start
             labels = {kind: each.between(start, end) for kind, each in tiers.items()}
             entry = replace(
@@ -121,14 +121,13 @@ def joined_turns(texts: Mapping[str, str], wanted: Container[str]) -> dict[str, 
     return joined | {name: " ".join(own[n] for n in sorted(own)) for name, own in turns.items()}
 
 
-def _runs_of_words(voice: Voice, others: list[Label]) -> Iterator[Label]:
+def runs_of_words(words: list[Label], others: list[Label]) -> Iterator[Label]:
     """Turns made of words: parted at pauses, and at shorter ones where a turn would be long.
 
     Each keeps a little of the pause around it, as far as the `others` leave that free.
     """
     their_ends = [0.0, *sorted(label.end for label in others)]
     their_starts = [*sorted(label.start for label in others), TO_THE_END]
-    words = voice.said
     pauses = [second.start - first.end for first, second in pairwise(words)]
     cuts = [0, *(place for place, pause in enumerate(pauses, 1) if pause >= _PAUSE), len(words)]
     waiting = list(pairwise(cuts))[::-1]
