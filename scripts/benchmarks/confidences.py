@@ -3,7 +3,8 @@
     python scripts/benchmarks/confidences.py [--fit] MODEL CORPUS [MODEL CORPUS ...]
 
 A MODEL is a folder, or `english`. No model may have been trained on its corpus. `--fit` also
-prints the constants of sylasr/search/_confidence.py that suit these corpora, which are then no test.
+prints the constants of sylasr/search/_confidence.py that suit these corpora.
+They are then no test.
 """
 
 import argparse

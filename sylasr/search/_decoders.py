@@ -190,7 +190,8 @@ class IntegratedDecoder:
             paths = {item: [[path] for path in each.values()] for item, each in best.items()}
             pieces = {piece: path for each in best.values() for piece, path in each.items()}
             bound = None if self._grammar is None else self._grammar.bound
-            searched = Searched(self._graph, pieces, self._read, bound, recogniser.draws)
+            language = self._model.language
+            searched = Searched(self._graph, pieces, self._read, language, bound, recogniser.draws)
         start = [Hypothesis([], 0.0)]
         lists = {i.utterance.id: reduce(self._extended, each, start) for i, each in paths.items()}
         return Decoded(lists, {}, searched)

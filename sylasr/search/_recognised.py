@@ -31,6 +31,7 @@ class Searched(NamedTuple):
     Attributes:
         best: For each piece of speech, in the order of time.
         read: Gives a path's words or, in a graph that has none, its phones.
+        language: The one that the graph was made with, which may have more words than the model's.
         bound: The language's mark if the words are syllables, and None if they are phones.
         draw: Searches again, and gives each piece with paths that are drawn from its lattice.
     """
@@ -38,6 +39,7 @@ class Searched(NamedTuple):
     graph: Graph
     best: Mapping[Stored, BestPath]
     read: Callable[[BestPath], list[str]]
+    language: Language
     bound: str | None
     draw: Callable[[], Iterator[tuple[Stored, list[BestPath]]]]
 
@@ -66,7 +68,7 @@ def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]
     An utterance that has a piece which cannot be timed is reported, and left out.
     """
     texts = {piece: text for piece, path in searched.best.items() if (text := searched.read(path))}
-    language = session.model.language
+    language = searched.language
     if searched.bound is None:
         units = {piece: _units(session, searched.graph, searched.best[piece]) for piece in texts}
         transcripts = Transcripts(session, units, session.compiler().unit_string).fitting(texts)
