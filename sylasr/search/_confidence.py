@@ -9,8 +9,8 @@ import numpy as np
 from sylasr.scoring import edit_path
 
 DRAWS = 100
-POSTERIOR_SCALE = 1 / 14
-LATTICE_BEAM = 100.0  # nats
+POSTERIOR_SCALE = 1 / 30  # flatter than the search, whose scores are too sure to rank its errors
+LATTICE_BEAM = 120.0  # nats
 
 
 class Evidence(NamedTuple):
