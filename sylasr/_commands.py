@@ -128,7 +128,7 @@ def decode_command(args: Namespace) -> list[Problem]:
     )
     if args.output and not search.formats:
         output = Path(args.output)
-        inputs = [Path(each).resolve() for each in (args.corpus, args.lm) if each]
+        inputs = [Path(each).resolve() for each in (args.corpus, args.lm, args.lexicon) if each]
         require(
             not output.is_dir(),
             f"{output} is a folder. Give -o a file, or add decode.formats=[textgrid].",
@@ -141,7 +141,7 @@ def decode_command(args: Namespace) -> list[Problem]:
         model = sylasr.load_model(model, trust_network=args.trust_network)
     if is_timed:
         decode = partial(decode, output=args.output, by_recording=args.by_recording)
-    decoded = decode(args.corpus, model, lm=args.lm)
+    decoded = decode(args.corpus, model, lm=args.lm, lexicon=args.lexicon)
     if _rank():
         return []
     require(decoded.hypotheses, "no utterance could be decoded. Mend the problems above.")

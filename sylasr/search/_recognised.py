@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,9 +14,11 @@ from sylasr.corpus import Label
 from sylasr.engines import BestPath
 from sylasr.features import Stored
 from sylasr.graphs import HMM_ARC, Graph
-from sylasr.phonology import Language
+from sylasr.models import Model
+from sylasr.phonology import Language, Pronunciation
 from ._alignment import Alignment
 from ._confidence import Evidence, agreement, chance_of_being_right, log_odds, share_agreeing
+from ._grammars import Grammar
 from ._session import Session
 from ._tiers import aligned_tiers
 from ._timing import with_times
@@ -29,18 +31,18 @@ class Searched(NamedTuple):
     """A finished search through one graph.
 
     Attributes:
+        model: The one that the graph was made with, which may have more words than the session's.
+        grammar: None if the graph gives phones.
         best: For each piece of speech, in the order of time.
         read: Gives a path's words or, in a graph that has none, its phones.
-        language: The one that the graph was made with, which may have more words than the model's.
-        bound: The language's mark if the words are syllables, and None if they are phones.
         draw: Searches again, and gives each piece with paths that are drawn from its lattice.
     """
 
+    model: Model
+    grammar: Grammar | None
     graph: Graph
     best: Mapping[Stored, BestPath]
     read: Callable[[BestPath], list[str]]
-    language: Language
-    bound: str | None
     draw: Callable[[], Iterator[tuple[Stored, list[BestPath]]]]
 
 
@@ -68,13 +70,13 @@ def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]
     An utterance that has a piece which cannot be timed is reported, and left out.
     """
     texts = {piece: text for piece, path in searched.best.items() if (text := searched.read(path))}
-    language = searched.language
-    if searched.bound is None:
+    language = searched.model.language
+    if (grammar := searched.grammar) is None:
         units = {piece: _units(session, searched.graph, searched.best[piece]) for piece in texts}
         transcripts = Transcripts(session, units, session.compiler().unit_string).fitting(texts)
     else:
-        tokens = {piece: [searched.bound + word for word in text] for piece, text in texts.items()}
-        language, _ = language.with_guesses(vocabulary_of(tokens))
+        tokens = {piece: [grammar.bound + word for word in text] for piece, text in texts.items()}
+        language = _with_spelt_words(searched.model, grammar, searched.best.values())
         compiler = session.compiler(vocabulary_of(tokens), language)
         transcripts = Transcripts.of_words(session, tokens, compiler)
     timed = with_times(session, transcripts.align(adapt=False))
@@ -91,6 +93,18 @@ def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]
     for piece in (each for each in texts if each.utterance not in lost):
         _add(results[piece.utterance.id], timed[piece], texts[piece], language, *agreements[piece])
     return dict(results)
+
+
+def _with_spelt_words(model: Model, grammar: Grammar, paths: Iterable[BestPath]) -> Language:
+    """Say the words that were spelt by the language's rules, or else with their paths' phones."""
+    if (fragments := grammar.fragments) is None:
+        return model.language
+    heard: dict[str, list[Pronunciation]] = defaultdict(list)
+    for labels in (each for path in paths for each in fragments.by_word(path.aux_labels)):
+        if labels[0] > len(grammar.words):
+            heard[grammar.written(labels, model)].append(Pronunciation(fragments.said(labels)))
+    language = model.language.with_spelt_words(heard)
+    return language.with_words({w: list(dict.fromkeys(heard[w])) for w in language.unknown(heard)})
 
 
 def _units(session: Session, graph: Graph, path: BestPath) -> list[int]:

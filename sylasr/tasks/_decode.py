@@ -18,6 +18,7 @@ def decode(
     output: PathLike | None = None,
     by_recording: bool = False,
     lm: PathLike | None = None,
+    lexicon: PathLike | None = None,
     part: str | None = None,
     tiers: Sequence[str] | None = None,
     options: DecodeOptions | None = None,
@@ -35,6 +36,7 @@ def decode(
             whose name says its format. With it or with formats, the result is a `TimedDecoding`.
         by_recording: As for `align`.
         lm: An ARPA file, or text with a sentence on each line. By default the model's bigram.
+        lexicon: Words to add to the language model's, or other ways to say some of those.
         part: Of a corpus that has parts. By default `test`.
         tiers: As for `align`.
         modular: Given, it chooses the modular recogniser.
@@ -52,7 +54,7 @@ def decode(
     if modular is None:
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
-    decoder = SessionDecoder(model, options, searcher, lm, modular)
+    decoder = SessionDecoder(model, options, searcher, lm, modular, lexicon, problems)
     with process_group(distributed):
         utterances = opened.utterances(need_text=False)
         extras = ["fine"] if is_timed else []
