@@ -21,6 +21,7 @@ from ._frame_rescoring import Rescorer
 from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_with_words
 from ._graph_cache import GraphCache, as_arrays
 from ._large_ngrams import split_if_large
+from ._recognised import Recognised, Searched, timed_results
 from ._recognition import Recogniser
 from ._session import Session
 from ._vocabulary import chosen_graph, with_lexicon
@@ -43,10 +44,15 @@ class Hypothesis(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """By utterance id, the hypotheses with the best first, and any phoneme lattices."""
+    """By utterance id, the hypotheses with the best first, and any phoneme lattices.
+
+    Attributes:
+        searched: The paths, if they can be timed.
+    """
 
     lists: dict[str, list[Hypothesis]]
     lattices: dict[str, PhoneLattice]
+    searched: Searched | None = None
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,17 @@ class SessionDecoder:
             self._search = IntegratedDecoder(model, engine, options, self.grammar, kept, whole)
 
     def decode(self, session: Session) -> Decoding:
-        lists, lattices = self._search(session)
+        return self._checked(session, self._search(session))
+
+    def decode_with_times(self, session: Session) -> tuple[Decoding, dict[str, Recognised]]:
+        """Also give each utterance's tiers, by its id. The session needs the extra `fine`."""
+        decoded = self._search(session)
+        assert decoded.searched is not None
+        timed = timed_results(session, decoded.searched)
+        return self._checked(session, decoded), timed
+
+    def _checked(self, session: Session, decoded: Decoded) -> Decoding:
+        lists, lattices, _ = decoded
         heard = {}
         for item in session.store.items:
             if (hypotheses := lists.get(item.utterance.id)) and hypotheses[0].tokens:
@@ -212,14 +228,19 @@ class IntegratedDecoder:
 
     def __call__(self, session: Session) -> Decoded:
         recogniser = _recogniser(session, self._graph, self._options, self._rescorer)
+        searched = None
         if self._options.nbest > 1:
             paths = recogniser.nbest(self._options.nbest, lambda each: self._read(each[0]))
         else:
             best = recogniser.best(self._read)
             paths = {item: [[path] for path in each.values()] for item, each in best.items()}
+            pieces = {piece: path for each in best.values() for piece, path in each.items()}
+            searched = Searched(
+                self._model, self._grammar, self._graph, pieces, self._read, recogniser.draws
+            )
         start = [Hypothesis([], 0.0)]
         lists = {i.utterance.id: reduce(self._extended, each, start) for i, each in paths.items()}
-        return Decoded(lists, {})
+        return Decoded(lists, {}, searched)
 
     def _extended(self, so_far: list[Hypothesis], paths: list[BestPath]) -> list[Hypothesis]:
         """The best ways to go on through one more piece of a recording."""

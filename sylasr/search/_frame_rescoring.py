@@ -88,7 +88,7 @@ class Rescorer:
         self._width = math.ceil(_WIDTH_SHARE * (pruning.max_active or 2**31))
 
     def marked(self, graph: Graph) -> Graph:
-        """Give the grammar's graph the attribute `lm_scores`: the weights that are to be replaced."""
+        """Give the grammar's graph the attribute `lm_scores`, with the weights to be replaced."""
         is_known = self._labels[graph.labels] != LACKING
         ends = graph.sources[is_known], graph.destinations[is_known]
         between_words = distances(*ends, graph.num_states, 0) < UNREACHABLE

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -48,6 +48,7 @@ class DecodeOptions:
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
         spelling_penalty: For `open`, nats that a spelt word costs, before `lm_weight` scales them.
+        formats: As in `AlignOptions`. With any, the results have times and confidences.
         whole_ngrams: The most n-grams of `lm` that go into the graph whole. With more, the graph
             holds the words and a fifth as many bigrams, and the whole model rescores its lattices.
     """
@@ -64,6 +65,7 @@ class DecodeOptions:
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
     spelling_penalty: float = 0.0
+    formats: list[str] = field(default_factory=list, hash=False)
     whole_ngrams: int = 150_000
 
     def __post_init__(self) -> None:
