@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -14,7 +14,7 @@ from sylasr._base.limits import ALTERNATIVES, NGRAMS, within
 from sylasr.corpus import read_table
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import Model, one_spelling, word_model, written_syllable_model
-from sylasr.phonology import LANGUAGES, Language, SpeltLanguage
+from sylasr.phonology import LANGUAGES, Language, Pronunciation, SpeltLanguage
 from . import _vocabulary
 from ._fragments import Fragments
 from ._vocabulary import SPELLING_GRAPHS
@@ -47,6 +47,7 @@ class DecodeOptions:
         look_up: For words said alone: so many of the best phone strings through a syllable network
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
+        formats: As in `AlignOptions`. With any, the results have times and confidences.
         spelling_penalty: For `open`, nats that a spelt word costs, before `lm_weight` scales them.
     """
 
@@ -61,6 +62,7 @@ class DecodeOptions:
     classes: int | str = 100
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
+    formats: list[str] = field(default_factory=list, hash=False)
     spelling_penalty: float = 0.0
 
     def __post_init__(self) -> None:
@@ -117,6 +119,22 @@ class Grammar:
             return self.words[labels[0] - 1]
         spelt = self.fragments.written(labels)
         return self._in_own_case.get(spelt.lower(), spelt)
+
+    def saying(self, paths: Iterable[Sequence[int]], model: Model) -> Language:
+        """Give the model's language with the words that the paths spell, so as to time them.
+
+        One that the language cannot say from its letters is said as it was heard.
+        """
+        if self.fragments is None:
+            return model.language
+        heard = {
+            self.written(labels, model): [Pronunciation(self.fragments.said(labels))]
+            for path in paths
+            for labels in self.fragments.by_word(path)
+            if labels[0] > len(self.words)
+        }
+        language = model.language.with_spelt_words(heard)
+        return language.with_words({word: heard[word] for word in language.unknown(heard)})
 
     @cached_property
     def _in_own_case(self) -> dict[str, str]:
