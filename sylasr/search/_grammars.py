@@ -12,7 +12,7 @@ from sylasr import graphs
 from sylasr._base import PathLike, log, read_text, require
 from sylasr._base.limits import ALTERNATIVES, NGRAMS, within
 from sylasr.corpus import read_table
-from sylasr.graphs import Graph, NgramModel
+from sylasr.graphs import Graph, NgramModel, Piece
 from sylasr.models import Model, one_spelling, word_model, written_syllable_model
 from sylasr.phonology import LANGUAGES, Language, Pronunciation, SpeltLanguage
 from . import _vocabulary
@@ -48,6 +48,8 @@ class DecodeOptions:
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
         formats: As in `AlignOptions`. With any, the results have times and confidences.
+        whole_ngrams: The most n-grams of `lm` that go into the graph whole. With more, the graph
+            holds the words and a fifth as many bigrams, and the whole model rescores its lattices.
         spelling_penalty: For `open`, nats that a spelt word costs, before `lm_weight` scales them.
     """
 
@@ -63,6 +65,7 @@ class DecodeOptions:
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
     formats: list[str] = field(default_factory=list, hash=False)
+    whole_ngrams: int = 150_000
     spelling_penalty: float = 0.0
 
     def __post_init__(self) -> None:
@@ -71,6 +74,7 @@ class DecodeOptions:
         require(self.beam > 0 and self.max_active > 0, "decode.beam and max_active must be above 0")
         require(0 <= (self.lm_weight or 0) < math.inf, "decode.lm_weight must be 0 or more")
         require(math.isfinite(self.insertion_penalty), "decode.insertion_penalty must be finite")
+        require(self.whole_ngrams >= 0, "decode.whole_ngrams must be 0 or more")
         require(math.isfinite(self.spelling_penalty), "decode.spelling_penalty must be finite")
         weights = self.network_weight, self.gaussian_weight
         require(
@@ -106,6 +110,16 @@ class Grammar:
     def tokens(self) -> list[str]:
         """The words as the language takes them."""
         return [self.bound + word for word in self.words]
+
+    @property
+    def outputs(self) -> list[str]:
+        """A word for each label. That of a fragment is empty, so no language model has it."""
+        return self.words + [""] * (self.fragments.num_labels if self.fragments else 0)
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """What L needs besides the words."""
+        return self.fragments.pieces() if self.fragments else []
 
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
         if self.fragments is None:
@@ -190,7 +204,7 @@ def _grammar_and_model(
         if guesses:
             model = _vocabulary.with_guesses(model, chain(*sentences), name)
         return listed_grammar(model, options, sentences, name), model
-    kind, ngrams = _choose_language_model(model, options.graph, lm)
+    kind, ngrams = choose_language_model(model, options.graph, lm)
     if guesses:
         model = _vocabulary.with_guesses(model, ngrams.vocabulary, name)
     ngrams = _vocabulary.with_added(ngrams, added, model)
@@ -226,7 +240,7 @@ def listed_grammar(
     return Grammar(options.graph, words, graphs.pair_graph(strings, numbered))
 
 
-def _choose_language_model(
+def choose_language_model(
     model: Model, kind: str, lm: PathLike | NgramModel | None
 ) -> tuple[str, NgramModel]:
     codes = ", ".join(each.code for each in LANGUAGES.values() if each.writes_syllables)

@@ -6,6 +6,7 @@ from sylasr._base import PathLike, Problems
 from sylasr._base.processes import all_merge, is_first, process_group, share_problems
 from sylasr.corpus import CorpusLike, OneFile, open_corpus, own_share
 from sylasr.engines import get_engine
+from sylasr.features import cache_folder
 from sylasr.models import Model, open_model
 from sylasr.search import DecodeOptions, Decoding, ModularOptions, Session, SessionDecoder
 from ._timed_decoding import TimedDecoding, annotations_of, open_output, require_times
@@ -54,7 +55,8 @@ def decode(
     if modular is None:
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
-    decoder = SessionDecoder(model, options, searcher, lm, modular, lexicon, problems)
+    cache = cache_folder(cache_dir)
+    decoder = SessionDecoder(model, options, searcher, lm, modular, cache, lexicon, problems)
     with process_group(distributed):
         utterances = opened.utterances(need_text=False)
         extras = ["fine"] if is_timed else []

@@ -152,3 +152,19 @@ def test_auto_spells_only_for_a_spelt_language_with_many_rare_words(tones):
     assert chosen(spelt, rare, has_lm=True) == chosen(spelt, rare, modular=True) == "auto"
     assert chosen(spelt, {"mat": 1}) == chosen(spelt, dict.fromkeys(rare, 5)) == "auto"
     assert chosen(listed, rare) == "auto"
+
+
+def test_a_spelt_word_has_times(tones, record):
+    options = DecodeOptions("open", lm_weight=5, formats=["textgrid"])
+    (result,) = sylasr.decode(record("mat_sam"), tones.model, options=options).annotations.values()
+    assert [row[0] for row in result.rows("words")] == ["mat", "sam"]
+    assert [row[0] for row in result.rows("phones")] == list("matsam")
+
+
+def test_words_are_spelt_and_added_beside_a_large_language_model(tones, record, tmp_path):
+    (tmp_path / "lm").write_text("mat sit\ntam isa\nmat isa\n")
+    (tmp_path / "more").write_text("summit s a m i t\n")
+    files = {"lm": tmp_path / "lm", "lexicon": tmp_path / "more"}
+    options = DecodeOptions("open", lm_weight=5, whole_ngrams=0)
+    found = sylasr.decode(record("mat_sam_isa_samit"), tones.model, options=options, **files)
+    assert list(found.hypotheses.values()) == [["mat", "sam", "isa", "summit"]]
