@@ -95,9 +95,9 @@ class SessionDecoder:
         engine: Engine,
         lm: PathLike | NgramModel | None = None,
         modular: ModularOptions | None = None,
+        cache: Path | None = None,
         lexicon: PathLike | None = None,
         problems: Problems | None = None,
-        cache: Path | None = None,
     ) -> None:
         given = lm is not None, lexicon is not None, modular is not None
         options = replace(options, graph=chosen_graph(model, options.graph, *given))
@@ -113,7 +113,7 @@ class SessionDecoder:
             lm, whole = split_if_large(lm, model, options, kept)
         self.grammar: Grammar | None = None
         if not phones:
-            grammar, model = grammar_with_words(model, options, lm, added)
+            grammar, model = grammar_with_words(model, options, lm, added, kept)
             self.grammar = grammar if whole is None else replace(grammar, ngrams=None)
         self._search: Callable[[Session], Decoded]
         if modular is not None:
@@ -165,9 +165,7 @@ def _recogniser(
 
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
-    if grammar.fragments is not None:
-        compiler = compiler.with_pieces(grammar.fragments.pieces())
-    graph = compiler.words(grammar.graph, weight, penalty)
+    graph = compiler.with_pieces(grammar.pieces).words(grammar.graph, weight, penalty)
     require((graph.outputs > 0).any(), "the grammar allows no sentence of the model's words.")
     return graph
 
@@ -208,8 +206,7 @@ class IntegratedDecoder:
                 self._rescorer = Rescorer(whole, grammar, Pruning(options.beam, options.max_active))
                 grammar = replace(grammar, graph=self._rescorer.marked(grammar.graph))
             build = partial(_word_graph, compiler, grammar, weight, options.insertion_penalty)
-            pieces = grammar.fragments and grammar.fragments.pieces()
-            ingredients += [grammar.tokens, pieces, as_arrays(grammar.graph)]
+            ingredients += [grammar.tokens, as_arrays(grammar.graph), grammar.pieces]
             self._graph = cache.graph(ingredients, build)
 
     def _phone_graph(self, compiler: GraphCompiler) -> Graph:

@@ -77,9 +77,8 @@ class Rescorer:
 
     def __init__(self, ngrams: PackedNgrams, grammar: Grammar, pruning: Pruning) -> None:
         labels = {word: label for label, word in enumerate(ngrams.words)}
-        words = [labels.get(word, LACKING) for word in grammar.words]
-        fragments = [LACKING] * (int(grammar.graph.labels.max()) - len(words))
-        self._labels = np.array([EPSILON, *words, *fragments, FINAL])  # `FINAL` indexes the last
+        words = (labels.get(word, LACKING) for word in grammar.outputs)
+        self._labels = np.array([EPSILON, *words, FINAL])  # `FINAL` indexes the last
         arcs = np.arange(len(ngrams.labels), dtype=np.int32)
         self._grammar = IndexedGrammar(
             ngrams.starts, ngrams.labels, ngrams.destinations, arcs, ngrams.weights, 0.0

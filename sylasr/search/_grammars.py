@@ -12,11 +12,12 @@ from sylasr import graphs
 from sylasr._base import PathLike, log, read_text, require
 from sylasr._base.limits import ALTERNATIVES, NGRAMS, within
 from sylasr.corpus import read_table
-from sylasr.graphs import Graph, NgramModel
+from sylasr.graphs import Graph, NgramModel, Piece
 from sylasr.models import Model, one_spelling, word_model, written_syllable_model
-from sylasr.phonology import LANGUAGES, Language, SpeltLanguage
+from sylasr.phonology import LANGUAGES, Language, Pronunciation, SpeltLanguage
 from . import _vocabulary
 from ._fragments import Fragments
+from ._graph_cache import GraphCache
 from ._vocabulary import SPELLING_GRAPHS
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")
@@ -47,10 +48,10 @@ class DecodeOptions:
         look_up: For words said alone: so many of the best phone strings through a syllable network
             are looked up in the lexicon, with no language model.
         classes: For `word_classes`, a file with lines of `word class`, or how many to induce.
-        spelling_penalty: For `open`, nats that a spelt word costs, before `lm_weight` scales them.
         formats: As in `AlignOptions`. With any, the results have times and confidences.
         whole_ngrams: The most n-grams of `lm` that go into the graph whole. With more, the graph
             holds the words and a fifth as many bigrams, and the whole model rescores its lattices.
+        spelling_penalty: For `open`, nats that a spelt word costs, before `lm_weight` scales them.
     """
 
     graph: str = "auto"
@@ -64,9 +65,9 @@ class DecodeOptions:
     classes: int | str = 100
     network_weight: float = 1.5
     gaussian_weight: float = 0.0
-    spelling_penalty: float = 0.0
     formats: list[str] = field(default_factory=list, hash=False)
     whole_ngrams: int = 150_000
+    spelling_penalty: float = 0.0
 
     def __post_init__(self) -> None:
         names = ("auto", "syllables", *WORD_GRAPHS, *SPELLING_GRAPHS, *PHONE_GRAPHS)
@@ -74,8 +75,8 @@ class DecodeOptions:
         require(self.beam > 0 and self.max_active > 0, "decode.beam and max_active must be above 0")
         require(0 <= (self.lm_weight or 0) < math.inf, "decode.lm_weight must be 0 or more")
         require(math.isfinite(self.insertion_penalty), "decode.insertion_penalty must be finite")
-        require(math.isfinite(self.spelling_penalty), "decode.spelling_penalty must be finite")
         require(self.whole_ngrams >= 0, "decode.whole_ngrams must be 0 or more")
+        require(math.isfinite(self.spelling_penalty), "decode.spelling_penalty must be finite")
         weights = self.network_weight, self.gaussian_weight
         require(
             min(weights) >= 0 and sum(weights) < math.inf,
@@ -111,6 +112,16 @@ class Grammar:
         """The words as the language takes them."""
         return [self.bound + word for word in self.words]
 
+    @property
+    def outputs(self) -> list[str]:
+        """A word for each label. That of a fragment is empty, so no language model has it."""
+        return self.words + [""] * (self.fragments.num_labels if self.fragments else 0)
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """What L needs besides the words."""
+        return self.fragments.pieces() if self.fragments else []
+
     def read(self, labels: Sequence[int], model: Model) -> list[str]:
         if self.fragments is None:
             return model.language.joined([self.words[label - 1] for label in labels])
@@ -123,6 +134,22 @@ class Grammar:
             return self.words[labels[0] - 1]
         spelt = self.fragments.written(labels)
         return self._in_own_case.get(spelt.lower(), spelt)
+
+    def saying(self, paths: Iterable[Sequence[int]], model: Model) -> Language:
+        """Give the model's language with the words that the paths spell, so as to time them.
+
+        One that the language cannot say from its letters is said as it was heard.
+        """
+        if self.fragments is None:
+            return model.language
+        heard = {
+            self.written(labels, model): [Pronunciation(self.fragments.said(labels))]
+            for path in paths
+            for labels in self.fragments.by_word(path)
+            if labels[0] > len(self.words)
+        }
+        language = model.language.with_spelt_words(heard)
+        return language.with_words({word: heard[word] for word in language.unknown(heard)})
 
     @cached_property
     def _in_own_case(self) -> dict[str, str]:
@@ -148,14 +175,18 @@ def choose_grammar(
     model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None
 ) -> Grammar:
     """Give the grammar for a model as it stands, with no word added or guessed."""
-    return _grammar_and_model(model, options, lm, (), guesses=False)[0]
+    return _grammar_and_model(model, options, lm, (), False, GraphCache())[0]
 
 
 def grammar_with_words(
-    model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None, added: Sequence[str]
+    model: Model,
+    options: DecodeOptions,
+    lm: PathLike | NgramModel | None,
+    added: Sequence[str],
+    cache: GraphCache,
 ) -> tuple[Grammar, Model]:
     """Give a grammar that has the `added` words too, and a model that can say those of `lm`."""
-    return _grammar_and_model(with_words_of(lm, model), options, lm, added, lm is not None)
+    return _grammar_and_model(with_words_of(lm, model), options, lm, added, lm is not None, cache)
 
 
 def _grammar_and_model(
@@ -164,6 +195,7 @@ def _grammar_and_model(
     lm: PathLike | NgramModel | None,
     added: Sequence[str],
     guesses: bool,
+    cache: GraphCache,
 ) -> tuple[Grammar, Model]:
     name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
     if options.graph == "letters":
@@ -176,11 +208,11 @@ def _grammar_and_model(
         require(text and not graphs.is_arpa(text), fault)
         sentences = _text_sentences(text, name, model.language)
         if guesses:
-            model = _vocabulary.with_guesses(model, chain(*sentences), name)
+            model = _vocabulary.with_guesses(model, chain(*sentences), name, cache)
         return listed_grammar(model, options, sentences, name), model
     kind, ngrams = choose_language_model(model, options.graph, lm)
     if guesses:
-        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name)
+        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name, cache)
     ngrams = _vocabulary.with_added(ngrams, added, model)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":

@@ -1,15 +1,19 @@
 """Which words can come out: those of a language model, a user's own, and those that are spelt."""
 
 import copy
+import json
 import math
 from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from sylasr import graphs
 from sylasr._base import PathLike, Problems, log, require
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import Model
-from sylasr.phonology import Lexicon, SpeltLanguage
+from sylasr.phonology import Language, Lexicon, Pronunciation, SpeltLanguage
 from ._fragments import Fragments
+from ._graph_cache import Arrays, GraphCache
 
 SPELLING_GRAPHS = ("open", "letters")
 _SYLLABLE_ORDER = 3
@@ -66,18 +70,34 @@ def with_lexicon(
     return extended, words
 
 
-def with_guesses(model: Model, words: Iterable[str], name: object) -> Model:
+def with_guesses(model: Model, words: Iterable[str], name: object, cache: GraphCache) -> Model:
     """Give a model that has guessed the pronunciations that it lacks, as far as it can."""
     language = model.language
     unlisted = (word for word in language.unknown(words) if language.lexicon.find(word) is None)
     extended = copy.copy(model)
-    extended.language, guesses = language.with_guesses(unlisted)
+    extended.language, guesses = _kept_guesses(language, list(unlisted), cache)
     if guesses:
         log.warning(
             f"The pronunciations of {len(guesses)} word(s) of {name} were guessed: "
             f"{graphs.listed(list(guesses))}. To correct them, pass --lexicon."
         )
     return extended
+
+
+def _kept_guesses(
+    language: Language, words: list[str], cache: GraphCache
+) -> tuple[Language, dict[str, list[Pronunciation]]]:
+    """`Language.with_guesses`, through the cache where it would first learn from the lexicon."""
+    if not words or type(language).with_guesses is not Language.with_guesses:
+        return language.with_guesses(words)
+
+    def guess() -> Arrays:
+        said = {word: each[0].phones for word, each in language.with_guesses(words)[1].items()}
+        return {"json": np.frombuffer(json.dumps(said).encode(), np.uint8)}
+
+    kept = json.loads(cache.arrays([language, words], guess)["json"].tobytes())
+    guesses = {word: [Pronunciation(tuple(phones))] for word, phones in kept.items()}
+    return language.with_words(guesses), guesses
 
 
 def with_added(ngrams: NgramModel, words: Sequence[str], model: Model) -> NgramModel:

@@ -56,7 +56,7 @@ def decode(
         model = model.hearing_tones()
     searcher = get_engine(engine, model.device)
     cache = cache_folder(cache_dir)
-    decoder = SessionDecoder(model, options, searcher, lm, modular, lexicon, problems, cache)
+    decoder = SessionDecoder(model, options, searcher, lm, modular, cache, lexicon, problems)
     with process_group(distributed):
         utterances = opened.utterances(need_text=False)
         extras = ["fine"] if is_timed else []

@@ -173,3 +173,16 @@ def test_added_and_spelt_words_keep_their_scores(tones, tmp_path, graph):
     assert ("isa" in heard, "tam" in heard) == (True, graph == "open")
     scores = [[each[0].score for each in side.nbest.values()] for side in (split, whole)]
     np.testing.assert_allclose(*scores, atol=0.01)
+
+
+def test_rescored_paths_are_timed_as_others_are(tones, tmp_path):
+    (tmp_path / "lm").write_text(estimated(3).to_arpa())
+    whole, split = (
+        sylasr.decode(tones.test, tones.model, lm=tmp_path / "lm", options=options)
+        for options in (DecodeOptions(formats=["json"], whole_ngrams=n) for n in (1000, 0))
+    )
+    assert split.hypotheses == tones.truth
+    for name, annotation in split.annotations.items():
+        for tier in ("words", "phones"):
+            expected = whole.annotations[name].rows(tier)
+            assert [row[:3] for row in annotation.rows(tier)] == [row[:3] for row in expected]
