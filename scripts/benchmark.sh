@@ -15,6 +15,7 @@ measure against_kaldi
 if [[ -n ${SYLASR_CORPORA:-} ]]; then
   measure guessing
   measure scaling
+  measure large_ngrams
   measure against_pocketsphinx
   measure recipe "$@"
 else
