@@ -67,7 +67,7 @@ def vocabulary(short: Path) -> None:
         text = rng.choice(words, (size * WORDS_FOR_A_TYPE // 20, 20), p=chances / chances.sum())
         bigram = NgramModel.bigram(text.tolist(), words.tolist())
         (arpa := short.with_suffix(".arpa")).write_text(bigram.to_arpa())
-        seconds, gigabytes = run_on("decode", short, "--lm", arpa)
+        seconds, gigabytes = run_on("decode", short, "--lm", arpa, "decode.whole_ngrams=1000000")
         note = f"{len(bigram.log_probabilities)} n-grams"
         show(f"A bigram graph of {size} words: seconds", seconds, note, most=60)
         show(f"A bigram graph of {size} words: GB", gigabytes, most=4)
