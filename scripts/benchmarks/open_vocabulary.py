@@ -28,7 +28,7 @@ def unseen_words(model: sylasr.Model, test: str) -> tuple[dict[str, Counter[str]
     seen = {word for each in model.word_counts for word in language.scored_words(each)}
     unseen = {}
     total = 0
-    for utterance in open_corpus(test, Problems(), None, "test").utterances():
+    for utterance in open_corpus(test, Problems(), None, "test").utterances(need_text=True):
         words = language.scored_words(" ".join(language.words(utterance.supervision.text)))
         unseen[utterance.id] = Counter(word for word in words if word not in seen)
         total += len(words)

@@ -18,7 +18,7 @@ from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
 from ._frame_rescoring import Rescorer
-from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_with_words
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_and_model, with_words_of
 from ._graph_cache import GraphCache, as_arrays
 from ._large_ngrams import split_if_large
 from ._recognised import Recognised, Searched, timed_results
@@ -113,7 +113,8 @@ class SessionDecoder:
             lm, whole = split_if_large(lm, model, options, kept)
         self.grammar: Grammar | None = None
         if not phones:
-            self.grammar, model = grammar_with_words(model, options, lm, added)
+            model = with_words_of(lm, model)
+            self.grammar, model = grammar_and_model(model, options, lm, added, kept)
         if whole is not None and self.grammar is not None:
             graph = as_grammar(self.grammar.graph)
             self.grammar = replace(self.grammar, graph=graph, ngrams=None)

@@ -17,6 +17,7 @@ from sylasr.models import Model, one_spelling, word_model, written_syllable_mode
 from sylasr.phonology import LANGUAGES, Language, Pronunciation, SpeltLanguage
 from . import _vocabulary
 from ._fragments import Fragments
+from ._graph_cache import GraphCache
 from ._vocabulary import SPELLING_GRAPHS
 
 LIST_GRAPHS = ("word_pair", "word_classes", "sentences")
@@ -174,23 +175,21 @@ def choose_grammar(
     model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None
 ) -> Grammar:
     """Give the grammar for a model as it stands, with no word added or guessed."""
-    return _grammar_and_model(model, options, lm, (), guesses=False)[0]
+    return grammar_and_model(model, options, lm, (), None)[0]
 
 
-def grammar_with_words(
-    model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None, added: Sequence[str]
-) -> tuple[Grammar, Model]:
-    """Give a grammar that has the `added` words too, and a model that can say those of `lm`."""
-    return _grammar_and_model(with_words_of(lm, model), options, lm, added, lm is not None)
-
-
-def _grammar_and_model(
+def grammar_and_model(
     model: Model,
     options: DecodeOptions,
     lm: PathLike | NgramModel | None,
     added: Sequence[str],
-    guesses: bool,
+    guesses: GraphCache | None,
 ) -> tuple[Grammar, Model]:
+    """Give a grammar that has the `added` words too, and a model that can say its words.
+
+    Args:
+        guesses: Given, the words of `lm` that the model lacks are guessed, and kept in it.
+    """
     name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
     if options.graph == "letters":
         require(lm is None, "decode.graph=letters uses no language model. Leave out --lm.")
@@ -202,11 +201,11 @@ def _grammar_and_model(
         require(text and not graphs.is_arpa(text), fault)
         sentences = _text_sentences(text, name, model.language)
         if guesses:
-            model = _vocabulary.with_guesses(model, chain(*sentences), name)
+            model = _vocabulary.with_guesses(model, chain(*sentences), name, guesses)
         return listed_grammar(model, options, sentences, name), model
     kind, ngrams = choose_language_model(model, options.graph, lm)
-    if guesses:
-        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name)
+    if guesses and lm is not None:
+        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name, guesses)
     ngrams = _vocabulary.with_added(ngrams, added, model)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":

@@ -1,15 +1,19 @@
 """Which words can come out: those of a language model, a user's own, and those that are spelt."""
 
 import copy
+import json
 import math
 from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from sylasr import graphs
 from sylasr._base import PathLike, Problems, log, require
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import Model
-from sylasr.phonology import Lexicon, SpeltLanguage
+from sylasr.phonology import Lexicon, SpeltLanguage, pronounced
 from ._fragments import Fragments
+from ._graph_cache import GraphCache
 
 SPELLING_GRAPHS = ("open", "letters")
 _SYLLABLE_ORDER = 3
@@ -44,7 +48,7 @@ def _gains_by_spelling(model: Model) -> bool:
     language = model.language
     if not isinstance(language, SpeltLanguage) or language.speller.is_last_resort:
         return False
-    if language.is_transcribed or len(model.word_counts) < _ENOUGH_WORDS:
+    if language.is_transcribed or model.is_multilingual or len(model.word_counts) < _ENOUGH_WORDS:
         return False
     counts = model.word_counts.values()
     return sum(count == 1 for count in counts) >= _OFTEN_UNSEEN * sum(counts)
@@ -66,25 +70,35 @@ def with_lexicon(
     return extended, words
 
 
-def with_guesses(model: Model, words: Iterable[str], name: object) -> Model:
+def with_guesses(model: Model, words: Iterable[str], name: object, cache: GraphCache) -> Model:
     """Give a model that has guessed the pronunciations that it lacks, as far as it can."""
     language = model.language
-    unlisted = (word for word in language.unknown(words) if language.lexicon.find(word) is None)
-    extended = copy.copy(model)
-    extended.language, guesses = language.with_guesses(unlisted)
+    unlisted = [word for word in language.unknown(words) if language.lexicon.find(word) is None]
+    if not unlisted:
+        return model
+
+    def guess() -> dict[str, np.ndarray]:
+        guessed, _ = language.with_guesses(unlisted)
+        said = {w: guessed.usual_phones([w])[0] for w in unlisted if guessed.base_forms(w)}
+        return {"json": np.frombuffer(json.dumps(said).encode(), np.uint8)}
+
+    # They are kept, since learning to guess takes longer than loading a kept graph.
+    guesses = json.loads(cache.arrays([language, unlisted], guess)["json"].tobytes())
     if guesses:
         log.warning(
-            f"The pronunciations of {len(guesses)} word(s) of {name} were guessed: "
-            f"{graphs.listed(list(guesses))}. To correct them, pass --lexicon."
+            f"The pronunciations of {len(guesses)} word(s) of {name} were guessed, as for "
+            f"{graphs.listed(list(guesses))}; to correct them, pass --lexicon."
         )
+    extended = copy.copy(model)
+    extended.language = language.with_words({w: [pronounced(s)] for w, s in guesses.items()})
     return extended
 
 
 def with_added(ngrams: NgramModel, words: Sequence[str], model: Model) -> NgramModel:
     """Add the words that a language model lacks to its unigram, as if each had been seen once.
 
-    Together they are no likelier than an unseen word is. So that a few names can come out beside
-    a large model, whose rarest words are very rare, they are no rarer than a word of training.
+    A large model's rarest words are very rare, so an added word is as likely as one that training
+    saw once if that is more. Very many words share `_MOST_UNSEEN` between them.
     """
     if not words:
         return ngrams

@@ -14,6 +14,7 @@ import sylasr
 from sylasr import DecodeOptions
 from sylasr.graphs import NgramModel
 from sylasr.phonology import spans_of
+from sylasr.search._fragments import Fragments
 from sylasr.search._vocabulary import chosen_graph
 
 # Training has the syllables mat, sit, tam, i and sa. So sam and mit need its onsets and codas.
@@ -119,9 +120,11 @@ def test_the_words_of_a_language_model_are_guessed(tones, record, tmp_path, capl
         for word in itertools.product("mst", "ai", "mst", "ai", "mst", "ai"):
             lexicon.write(f"{''.join(word)} {' '.join(word)}\n")
     (tmp_path / "lm").write_text("mat samit\nsit tam\n")
-    found = sylasr.decode(record("mat_samit"), model, lm=tmp_path / "lm")
-    assert found.hypotheses == {"mat_samit": ["mat", "samit"]}
-    assert "1 word(s)" in caplog.text and "were guessed: 'samit'" in caplog.text
+    folder = record("mat_samit")
+    for _ in ("guessed", "kept"):
+        found = sylasr.decode(folder, model, lm=tmp_path / "lm")
+        assert found.hypotheses == {"mat_samit": ["mat", "samit"]}
+    assert "1 word(s)" in caplog.text and "were guessed, as for 'samit'" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -168,3 +171,15 @@ def test_words_are_spelt_and_added_beside_a_large_language_model(tones, record, 
     options = DecodeOptions("open", lm_weight=5, whole_ngrams=0)
     found = sylasr.decode(record("mat_sam_isa_samit"), tones.model, options=options, **files)
     assert list(found.hypotheses.values()) == [["mat", "sam", "isa", "summit"]]
+
+
+def test_korean_is_spelt_in_whole_hangul_syllables(tones, tmp_path):
+    train = shutil.copytree(tones.train, tmp_path / "train", ignore=shutil.ignore_patterns("*.lab"))
+    hangul = {"mat": "맏", "sit": "싣", "tam": "탐", "isa": "이사"}
+    for path in train.glob("*/*.txt"):
+        path.write_text(" ".join(map(hangul.get, path.read_text().split())), encoding="utf-8")
+    model = sylasr.train(train, lang="ko", options=sylasr.TrainOptions(start="flat")).model
+    heard = sylasr.decode(tones.test, model, options=OPEN).hypotheses
+    assert heard == {name: list(map(hangul.get, words)) for name, words in tones.truth.items()}
+    fragments = Fragments(model, ["이사", "사이", "탐", "사탐"], 1)
+    assert [fragments.written([label]) for label in fragments.spellings["사탐"]] == ["사", "탐"]
