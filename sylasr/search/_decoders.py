@@ -13,12 +13,12 @@ import torch
 from sylasr._base import PathLike, Problem, Problems, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
-from sylasr.graphs import Graph, NgramModel, PackedNgrams, as_grammar
+from sylasr.graphs import Graph, NgramModel, PackedNgrams
 from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
 from ._frame_rescoring import Rescorer
-from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_and_model, with_words_of
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_with_words
 from ._graph_cache import GraphCache, as_arrays
 from ._large_ngrams import split_if_large
 from ._recognised import Recognised, Searched, timed_results
@@ -113,11 +113,8 @@ class SessionDecoder:
             lm, whole = split_if_large(lm, model, options, kept)
         self.grammar: Grammar | None = None
         if not phones:
-            model = with_words_of(lm, model)
-            self.grammar, model = grammar_and_model(model, options, lm, added, kept)
-        if whole is not None and self.grammar is not None:
-            graph = as_grammar(self.grammar.graph)
-            self.grammar = replace(self.grammar, graph=graph, ngrams=None)
+            grammar, model = grammar_with_words(model, options, lm, added, kept)
+            self.grammar = grammar if whole is None else replace(grammar, ngrams=None)
         self._search: Callable[[Session], Decoded]
         if modular is not None:
             if self.grammar is None:
@@ -205,12 +202,12 @@ class IntegratedDecoder:
         else:
             compiler = model.compiler(engine, grammar.tokens)
             weight = _weight(options, WORD_WEIGHT)
+            if whole is not None:
+                self._rescorer = Rescorer(whole, grammar, Pruning(options.beam, options.max_active))
+                grammar = replace(grammar, graph=self._rescorer.marked(grammar.graph))
             build = partial(_word_graph, compiler, grammar, weight, options.insertion_penalty)
             ingredients += [grammar.tokens, as_arrays(grammar.graph), grammar.pieces]
             self._graph = cache.graph(ingredients, build)
-            if whole is not None:
-                pruning = Pruning(options.beam, options.max_active)
-                self._rescorer = Rescorer(whole, grammar.outputs, pruning)
 
     def _phone_graph(self, compiler: GraphCompiler) -> Graph:
         options = self._options
@@ -235,13 +232,9 @@ class IntegratedDecoder:
             best = recogniser.best(self._read)
             paths = {item: [[path] for path in each.values()] for item, each in best.items()}
             pieces = {piece: path for each in best.values() for piece, path in each.items()}
-            bound = None if self._grammar is None else self._grammar.bound
-            language = self._model.language
-            if self._grammar is not None:
-                language = self._grammar.saying(
-                    (p.aux_labels for p in pieces.values()), self._model
-                )
-            searched = Searched(self._graph, pieces, self._read, language, bound, recogniser.draws)
+            searched = Searched(
+                self._model, self._grammar, self._graph, pieces, self._read, recogniser.draws
+            )
         start = [Hypothesis([], 0.0)]
         lists = {i.utterance.id: reduce(self._extended, each, start) for i, each in paths.items()}
         return Decoded(lists, {}, searched)

@@ -14,7 +14,7 @@ def split_if_large(
     lm: PathLike | NgramModel | None, model: Model, options: DecodeOptions, cache: GraphCache
 ) -> tuple[PathLike | NgramModel | None, PackedNgrams | None]:
     """Give the model to build a graph from, and the whole if that is only a part of it."""
-    if lm is None or options.graph in LIST_GRAPHS:
+    if lm is None or options.graph in (*LIST_GRAPHS, "letters"):
         return lm, None
     whole = _packed_if_large(lm, model, options, cache)
     if whole is None:

@@ -11,9 +11,9 @@ from sylasr import graphs
 from sylasr._base import PathLike, Problems, log, require
 from sylasr.graphs import Graph, NgramModel
 from sylasr.models import Model
-from sylasr.phonology import Lexicon, SpeltLanguage, pronounced
+from sylasr.phonology import Language, Lexicon, Pronunciation, SpeltLanguage
 from ._fragments import Fragments
-from ._graph_cache import GraphCache
+from ._graph_cache import Arrays, GraphCache
 
 SPELLING_GRAPHS = ("open", "letters")
 _SYLLABLE_ORDER = 3
@@ -73,25 +73,31 @@ def with_lexicon(
 def with_guesses(model: Model, words: Iterable[str], name: object, cache: GraphCache) -> Model:
     """Give a model that has guessed the pronunciations that it lacks, as far as it can."""
     language = model.language
-    unlisted = [word for word in language.unknown(words) if language.lexicon.find(word) is None]
-    if not unlisted:
-        return model
-
-    def guess() -> dict[str, np.ndarray]:
-        guessed, _ = language.with_guesses(unlisted)
-        said = {w: guessed.usual_phones([w])[0] for w in unlisted if guessed.base_forms(w)}
-        return {"json": np.frombuffer(json.dumps(said).encode(), np.uint8)}
-
-    # They are kept, since learning to guess takes longer than loading a kept graph.
-    guesses = json.loads(cache.arrays([language, unlisted], guess)["json"].tobytes())
+    unlisted = (word for word in language.unknown(words) if language.lexicon.find(word) is None)
+    extended = copy.copy(model)
+    extended.language, guesses = _kept_guesses(language, list(unlisted), cache)
     if guesses:
         log.warning(
-            f"The pronunciations of {len(guesses)} word(s) of {name} were guessed, as for "
-            f"{graphs.listed(list(guesses))}; to correct them, pass --lexicon."
+            f"The pronunciations of {len(guesses)} word(s) of {name} were guessed: "
+            f"{graphs.listed(list(guesses))}. To correct them, pass --lexicon."
         )
-    extended = copy.copy(model)
-    extended.language = language.with_words({w: [pronounced(s)] for w, s in guesses.items()})
     return extended
+
+
+def _kept_guesses(
+    language: Language, words: list[str], cache: GraphCache
+) -> tuple[Language, dict[str, list[Pronunciation]]]:
+    """`Language.with_guesses`, through the cache where it would first learn from the lexicon."""
+    if not words or type(language).with_guesses is not Language.with_guesses:
+        return language.with_guesses(words)
+
+    def guess() -> Arrays:
+        said = {word: each[0].phones for word, each in language.with_guesses(words)[1].items()}
+        return {"json": np.frombuffer(json.dumps(said).encode(), np.uint8)}
+
+    kept = json.loads(cache.arrays([language, words], guess)["json"].tobytes())
+    guesses = {word: [Pronunciation(tuple(phones))] for word, phones in kept.items()}
+    return language.with_words(guesses), guesses
 
 
 def with_added(ngrams: NgramModel, words: Sequence[str], model: Model) -> NgramModel:

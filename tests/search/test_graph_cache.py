@@ -12,6 +12,7 @@ from sylasr import DecodeOptions
 from sylasr._base import state_hash
 from sylasr.graphs import NgramModel
 from sylasr.models import GraphCompiler
+from sylasr.phonology import Language
 from sylasr.search import _graph_cache
 from sylasr.search._graph_cache import GraphCache
 
@@ -105,3 +106,14 @@ def test_a_languages_hash_is_the_same_in_every_process():
         subprocess.check_output([sys.executable, "-c", program], env=e) for e in environments
     )
     assert one == other != b"None\n"
+
+
+def test_guesses_are_kept(tones, tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(Language, "derive", lambda _, word: asked.append(word) or ("m", "a", "t"))
+    (tmp_path / "lm").write_text("matt sit tam isa")
+    first, second = (
+        sylasr.decode(tones.test, tones.model, lm=tmp_path / "lm", cache_dir=tmp_path) for _ in "12"
+    )
+    assert (second.nbest, asked) == (first.nbest, ["matt"])
+    assert any("matt" in words for words in second.hypotheses.values())

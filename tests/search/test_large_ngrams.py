@@ -1,6 +1,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -155,3 +156,33 @@ def test_the_modular_recogniser_takes_the_model_whole(tones, tmp_path):
         for options in (DecodeOptions(), DecodeOptions(whole_ngrams=0))
     )
     assert other.nbest == whole.nbest
+
+
+@pytest.mark.parametrize("graph", ["words", "open"])
+def test_added_and_spelt_words_keep_their_scores(tones, tmp_path, graph):
+    (tmp_path / "lm").write_text(estimated(2, ["mat", "sit"]).to_arpa())
+    (tmp_path / "words").write_text(f"isa {WORDS['isa']}\n")
+    given = {"lm": tmp_path / "lm", "lexicon": tmp_path / "words"}
+    options = DecodeOptions(graph, beam=1e4)
+    whole, split = (
+        sylasr.decode(tones.test, tones.model, options=each, **given)
+        for each in (options, replace(options, whole_ngrams=5))
+    )
+    assert split.hypotheses == whole.hypotheses
+    heard = {word for words in split.hypotheses.values() for word in words}
+    assert ("isa" in heard, "tam" in heard) == (True, graph == "open")
+    scores = [[each[0].score for each in side.nbest.values()] for side in (split, whole)]
+    np.testing.assert_allclose(*scores, atol=0.01)
+
+
+def test_rescored_paths_are_timed_as_others_are(tones, tmp_path):
+    (tmp_path / "lm").write_text(estimated(3).to_arpa())
+    whole, split = (
+        sylasr.decode(tones.test, tones.model, lm=tmp_path / "lm", options=options)
+        for options in (DecodeOptions(formats=["json"], whole_ngrams=n) for n in (1000, 0))
+    )
+    assert split.hypotheses == tones.truth
+    for name, annotation in split.annotations.items():
+        for tier in ("words", "phones"):
+            expected = whole.annotations[name].rows(tier)
+            assert [row[:3] for row in annotation.rows(tier)] == [row[:3] for row in expected]

@@ -124,7 +124,7 @@ def test_the_words_of_a_language_model_are_guessed(tones, record, tmp_path, capl
     for _ in ("guessed", "kept"):
         found = sylasr.decode(folder, model, lm=tmp_path / "lm")
         assert found.hypotheses == {"mat_samit": ["mat", "samit"]}
-    assert "1 word(s)" in caplog.text and "were guessed, as for 'samit'" in caplog.text
+    assert "1 word(s)" in caplog.text and "were guessed: 'samit'" in caplog.text
 
 
 @pytest.mark.parametrize(
