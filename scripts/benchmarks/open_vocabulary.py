@@ -9,6 +9,7 @@ one such as words.insertion_penalty=20 for one. Each p is of a two-sided sign te
 import argparse
 import time
 from collections import Counter
+from typing import Any
 
 import sylasr
 from sylasr._base import Problems
@@ -19,7 +20,8 @@ GRAPHS = "open", "words", "letters"
 
 def options_for(graph: str, settings: list[str]) -> sylasr.DecodeOptions:
     pairs = (each.removeprefix(f"{graph}.").split("=") for each in settings)
-    return sylasr.DecodeOptions(graph, **{k: float(v) for k, v in pairs if "." not in k})
+    own: dict[str, Any] = {key: float(value) for key, value in pairs if "." not in key}
+    return sylasr.DecodeOptions(graph, **own)
 
 
 def unseen_words(model: sylasr.Model, test: str) -> tuple[dict[str, Counter[str]], int]:
@@ -28,7 +30,7 @@ def unseen_words(model: sylasr.Model, test: str) -> tuple[dict[str, Counter[str]
     seen = {word for each in model.word_counts for word in language.scored_words(each)}
     unseen = {}
     total = 0
-    for utterance in open_corpus(test, Problems(), None, "test").utterances():
+    for utterance in open_corpus(test, Problems(), None, "test").utterances(need_text=True):
         words = language.scored_words(" ".join(language.words(utterance.supervision.text)))
         unseen[utterance.id] = Counter(word for word in words if word not in seen)
         total += len(words)
@@ -45,7 +47,7 @@ def main() -> None:
     unseen, total = unseen_words(model, args.test)
     count = sum(each.total() for each in unseen.values())
     print(f"{len(unseen)} utterances, {total} words, {100 * count / total:.1f}% of them unseen")
-    of_open = {}
+    of_open: dict[str, sylasr.Score] = {}
     for graph in GRAPHS:
         start = time.process_time()
         heard = sylasr.decode(

@@ -48,7 +48,7 @@ def _gains_by_spelling(model: Model) -> bool:
     language = model.language
     if not isinstance(language, SpeltLanguage) or language.speller.is_last_resort:
         return False
-    if language.is_transcribed or len(model.word_counts) < _ENOUGH_WORDS:
+    if language.is_transcribed or model.is_multilingual or len(model.word_counts) < _ENOUGH_WORDS:
         return False
     counts = model.word_counts.values()
     return sum(count == 1 for count in counts) >= _OFTEN_UNSEEN * sum(counts)
@@ -103,8 +103,8 @@ def _kept_guesses(
 def with_added(ngrams: NgramModel, words: Sequence[str], model: Model) -> NgramModel:
     """Add the words that a language model lacks to its unigram, as if each had been seen once.
 
-    Together they are no likelier than an unseen word is. So that a few names can come out beside
-    a large model, whose rarest words are very rare, they are no rarer than a word of training.
+    A large model's rarest words are very rare, so an added word is as likely as one that training
+    saw once if that is more. Very many words share `_MOST_UNSEEN` between them.
     """
     if not words:
         return ngrams
