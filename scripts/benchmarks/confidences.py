@@ -1,6 +1,6 @@
 """How often the words that `decode` gives each confidence are right.
 
-    python scripts/benchmarks/confidences.py [--fit] MODEL CORPUS [MODEL CORPUS ...]
+    python scripts/benchmarks/confidences.py [--fit] [--graphs auto,words] MODEL CORPUS [MODEL CORPUS ...]
 
 A MODEL is a folder, or `english`. No model may have been trained on its corpus. `--fit` also
 prints the constants of sylasr/search/_confidence.py that suit these corpora.
@@ -23,14 +23,14 @@ from sylasr.search._confidence import Evidence
 EDGES = np.linspace(0, 1, 6)
 
 
-def judged(folder, corpus):
+def judged(folder, corpus, graph):
     """Give each recognised word's evidence, its confidence, and whether it is right."""
     model = open_model(None if folder == "english" else folder, None).hearing_tones()
     language = model.language
     engine = get_engine("cpu")
     utterances = open_corpus(corpus, Problems(), None, "test").utterances(need_text=True)
     session = Session.open(model, utterances, engine, None, Problems(), ["fine"])
-    _, results = SessionDecoder(model, DecodeOptions(), engine).decode_with_times(session)
+    _, results = SessionDecoder(model, DecodeOptions(graph), engine).decode_with_times(session)
     rows = []
     for utterance in (each for each in utterances if each.id in results):
         result = results[utterance.id]
@@ -76,10 +76,13 @@ def fit(sets):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fit", action="store_true")
+    parser.add_argument("--graphs", default="auto", help="values of decode.graph")
     parser.add_argument("pairs", nargs="+", metavar="MODEL CORPUS")
     args = parser.parse_args()
-    corpora = args.pairs[1::2]
-    sets = [judged(*pair) for pair in zip(args.pairs[::2], corpora, strict=True)]
+    pairs = zip(args.pairs[::2], args.pairs[1::2], strict=True)
+    runs = [(*pair, graph) for pair in pairs for graph in args.graphs.split(",")]
+    corpora = [f"{corpus}, {graph}" for _, corpus, graph in runs]
+    sets = [judged(*run) for run in runs]
     for corpus, (_, confidences, right) in zip(corpora, sets, strict=True):
         show(corpus, confidences, right)
     if args.fit:

@@ -1,7 +1,7 @@
 """How likely a recognised word is to be right, from the other paths that the search came by."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,21 +20,35 @@ class Evidence(NamedTuple):
         word, phones: The log odds that a drawn path has the word, and that it has all its phones.
         margin: How far its frames beat garbage, as a share of the usual margin.
         length: The log of the count of its phones.
+        spelt: 1 if it is not among the grammar's words, and else 0.
+        lacking: The share of spoken words that the grammar probably cannot give.
     """
 
     word: float
     phones: float
     margin: float
     length: float
+    spelt: float
+    lacking: float
 
 
 # A logistic regression, which scripts/benchmarks/confidences.py fits.
-_WEIGHTS = Evidence(word=1.0, phones=0.0, margin=0.0, length=0.0)
+_WEIGHTS = Evidence(word=1.0, phones=0.0, margin=0.0, length=0.0, spelt=0.0, lacking=0.0)
 _BIAS = 0.0
 
 
 def chance_of_being_right(evidence: Evidence) -> float:
     return float(1 + np.tanh((np.dot(_WEIGHTS, evidence) + _BIAS) / 2)) / 2
+
+
+def share_lacking(word_counts: Mapping[str, int], num_words: int) -> float:
+    """Estimate how much of new speech is outside a list of words, by those that training had once.
+
+    A list that is longer than training's lacks fewer, about in proportion.
+    """
+    seen_once = sum(count == 1 for count in word_counts.values())
+    share = seen_once / max(sum(word_counts.values()), 1)
+    return share * min(len(word_counts) / num_words, 1.0)
 
 
 def agreement(tokens: Sequence[str], drawn: Iterable[Sequence[str]]) -> np.ndarray:

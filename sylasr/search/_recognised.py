@@ -88,10 +88,18 @@ def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]
             phones = agreement(spoken, (_phones(session, searched.graph, path) for path in paths))
             words = agreement(texts[piece], map(searched.read, paths))
             agreements[piece] = words, phones
+    listed = set(grammar.words) if grammar and grammar.fragments else None
     lost = {piece.utterance for piece in texts if piece not in timed}
     results: dict[str, Recognised] = defaultdict(Recognised)
     for piece in (each for each in texts if each.utterance not in lost):
-        _add(results[piece.utterance.id], timed[piece], texts[piece], language, *agreements[piece])
+        _add(
+            results[piece.utterance.id],
+            timed[piece],
+            texts[piece],
+            language,
+            listed,
+            *agreements[piece],
+        )
     return dict(results)
 
 
@@ -123,10 +131,16 @@ def _add(
     alignment: Alignment,
     text: list[str],
     language: Language,
+    listed: set[str] | None,
     word_agrees: np.ndarray,
     phone_agrees: np.ndarray,
 ) -> None:
-    """Add a piece to its utterance. The arrays are those of `agreement`."""
+    """Add a piece to its utterance.
+
+    Args:
+        listed: The grammar's words, if it can spell others.
+        word_agrees, phone_agrees: From `agreement`.
+    """
     times = alignment.times.tolist()
     spoken = [place for place, phone in enumerate(alignment.symbols) if phone]
     starts = [times[place] for place in spoken]
@@ -152,6 +166,7 @@ def _add(
                 log_odds(share_with_phones_of(words[-1])),
                 float(np.clip(margins.mean(), 0, 2)) if len(margins) else 0.0,
                 math.log(max(word.end - word.first, 1)),
+                float(listed is not None and spelling not in listed),
             )
         )
     result.add("words", words, list(map(chance_of_being_right, evidence)))
