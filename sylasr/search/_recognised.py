@@ -17,7 +17,14 @@ from sylasr.graphs import HMM_ARC, Graph
 from sylasr.models import Model
 from sylasr.phonology import Language, Pronunciation
 from ._alignment import Alignment
-from ._confidence import Evidence, agreement, chance_of_being_right, log_odds, share_agreeing
+from ._confidence import (
+    Evidence,
+    agreement,
+    chance_of_being_right,
+    log_odds,
+    share_agreeing,
+    share_lacking,
+)
 from ._grammars import Grammar
 from ._session import Session
 from ._tiers import aligned_tiers
@@ -63,6 +70,22 @@ class Recognised:
         self.confidences.setdefault(tier, []).extend(round(c, _DECIMALS) for c in confidences)
 
 
+class _Vocabulary(NamedTuple):
+    """The words of a grammar that can spell others, or else the share of speech that it lacks."""
+
+    listed: set[str] | None = None
+    lacking: float = 0.0
+
+    @classmethod
+    def of(cls, searched: Searched) -> "_Vocabulary":
+        grammar = searched.grammar
+        if grammar is None or grammar.kind == "syllables":
+            return cls()
+        if grammar.fragments is not None:
+            return cls(listed=set(grammar.words))
+        return cls(lacking=share_lacking(searched.model.word_counts, len(grammar.words)))
+
+
 @own_threads()
 def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]:
     """Time the best paths as `align` would. The session needs the extra `fine`.
@@ -88,7 +111,7 @@ def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]
             phones = agreement(spoken, (_phones(session, searched.graph, path) for path in paths))
             words = agreement(texts[piece], map(searched.read, paths))
             agreements[piece] = words, phones
-    listed = set(grammar.words) if grammar and grammar.fragments else None
+    vocabulary = _Vocabulary.of(searched)
     lost = {piece.utterance for piece in texts if piece not in timed}
     results: dict[str, Recognised] = defaultdict(Recognised)
     for piece in (each for each in texts if each.utterance not in lost):
@@ -97,7 +120,7 @@ def timed_results(session: Session, searched: Searched) -> dict[str, Recognised]
             timed[piece],
             texts[piece],
             language,
-            listed,
+            vocabulary,
             *agreements[piece],
         )
     return dict(results)
@@ -131,16 +154,11 @@ def _add(
     alignment: Alignment,
     text: list[str],
     language: Language,
-    listed: set[str] | None,
+    vocabulary: _Vocabulary,
     word_agrees: np.ndarray,
     phone_agrees: np.ndarray,
 ) -> None:
-    """Add a piece to its utterance.
-
-    Args:
-        listed: The grammar's words, if it can spell others.
-        word_agrees, phone_agrees: From `agreement`.
-    """
+    """Add a piece to its utterance. The arrays are those of `agreement`."""
     times = alignment.times.tolist()
     spoken = [place for place, phone in enumerate(alignment.symbols) if phone]
     starts = [times[place] for place in spoken]
@@ -166,7 +184,8 @@ def _add(
                 log_odds(share_with_phones_of(words[-1])),
                 float(np.clip(margins.mean(), 0, 2)) if len(margins) else 0.0,
                 math.log(max(word.end - word.first, 1)),
-                float(listed is not None and spelling not in listed),
+                float(vocabulary.listed is not None and spelling not in vocabulary.listed),
+                vocabulary.lacking,
             )
         )
     result.add("words", words, list(map(chance_of_being_right, evidence)))
