@@ -33,8 +33,10 @@ class Evidence(NamedTuple):
 
 
 # A logistic regression, which scripts/benchmarks/confidences.py fits.
-_WEIGHTS = Evidence(word=1.0, phones=0.0, margin=0.0, length=0.0, spelt=0.0, lacking=0.0)
-_BIAS = 0.0
+_WEIGHTS = Evidence(
+    word=0.28, phones=0.085, margin=2.035, length=0.725, spelt=-1.982, lacking=-5.663
+)
+_BIAS = -2.336
 
 
 def chance_of_being_right(evidence: Evidence) -> float:

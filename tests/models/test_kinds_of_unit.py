@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+import numpy as np
 import pytest
 import torch
 
@@ -51,6 +52,14 @@ def test_each_decoder(model, tones):
         assert tones_of(phones) == tones_of(tones.truth)
     repaired = sylasr.decode(tones.test, model, modular=sylasr.ModularOptions("repaired"))
     assert repaired.hypotheses.keys() == tones.truth.keys()
+
+
+def test_what_a_network_hears_is_timed(model, tones):
+    options = sylasr.DecodeOptions(gaussian_weight=1, formats=["json"])
+    results = sylasr.decode(tones.test, model, options=options).annotations
+    phones = {name: "".join(p.symbol for p in r.tiers["phones"]) for name, r in results.items()}
+    assert phones == {name: "".join(words) for name, words in tones.truth.items()}
+    assert np.median([c for r in results.values() for c in r.other_confidences["phones"]]) > 0.7
 
 
 @pytest.mark.parametrize("denominator", DENOMINATORS)

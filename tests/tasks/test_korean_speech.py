@@ -41,6 +41,16 @@ def test_training_and_decoding_with_no_lexicon(cli, corpora, korean_model, tmp_p
     assert sylasr.score(speaker, tmp_path / "hyp").total.error_rate < 80
 
 
+@pytest.mark.newest_torch_only
+def test_each_recognised_syllable_is_timed(corpora, korean_model):
+    audio = min((corpora("emotiontts") / "train/pfd").glob("*.opus"))
+    done = sylasr.decode(audio, korean_model, options=sylasr.DecodeOptions(formats=["json"]))
+    (result,) = done.annotations.values()
+    assert [word.symbol for word in result.tiers["words"]] == done.hypotheses[audio.stem]
+    assert len(result.tiers["syllables"]) == len(result.tiers["words"]) > 3
+    assert "spn" not in [phone.symbol for phone in result.tiers["phones"]]
+
+
 @pytest.mark.full_recipe
 def test_the_recipe_on_a_little_speech(cli, corpora, tmp_path):
     for part, speakers in [("train", ["pfa", "pfi", "pmc"]), ("test", ["pmd"])]:

@@ -17,6 +17,7 @@ import sylasr
 from sylasr import DecodeOptions, Graph
 from sylasr.corpus import WRITERS
 from sylasr.engines import Pruning, get_engine
+from sylasr.graphs import NgramModel
 from sylasr.search._confidence import agreement
 from sylasr.search._drawing import drawn_paths
 
@@ -158,6 +159,26 @@ def test_a_graph_of_phones_gives_timed_phones(tones, talk):
     said = [" ".join(map(WORDS.get, words)) for words in SENTENCES]
     assert list(result.tiers) == ["phones"]
     assert [turn.utterance.supervision.text for turn in result.turns] == said
+
+
+@pytest.mark.parametrize("graph", ["open", "letters"])
+def test_a_spelt_word_gets_its_phones(tones, tmp_path, monkeypatch, graph):
+    monkeypatch.setitem(WORDS, "sam", "s a m")
+    truth = write_talk(tmp_path / "talk.wav", [["sam"], ["isa"]])
+    options = DecodeOptions(graph, lm_weight=5, formats=["json"])
+    result = sylasr.decode(tmp_path, tones.model, options=options).annotations["talk"]
+    assert [word.symbol for word in result.tiers["words"]] == ["sam", "isa"]
+    for found, (phone, *times) in zip(result.turns[0].tiers["phones"], truth[0], strict=True):
+        assert (found.symbol, found[1:]) == (phone, pytest.approx(times, abs=0.05))
+
+
+def test_a_rescored_search_is_timed(tones, talk, tmp_path):
+    (tmp_path / "lm.arpa").write_text(NgramModel.bigram(SENTENCES).to_arpa())
+    options = DecodeOptions(whole_ngrams=0, formats=["json"])
+    done = sylasr.decode(talk, tones.model, lm=tmp_path / "lm.arpa", options=options)
+    turns = done.annotations["talk"].turns
+    assert [turn.utterance.supervision.text.split() for turn in turns] == SENTENCES
+    assert min(done.annotations["talk"].confidences) > 0.5
 
 
 def test_homophones_share_their_confidence(tones, talk, tmp_path):

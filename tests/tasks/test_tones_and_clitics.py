@@ -92,6 +92,14 @@ def test_decoding_tells_words_apart_by_tone_alone(tonal, engine):
     assert heard.hypotheses == tonal.truth
 
 
+def test_timed_syllables_show_the_tones_that_were_heard(tonal):
+    options = sylasr.DecodeOptions(formats=["json"])
+    lm = tonal.folder / "words"
+    heard = sylasr.decode(tonal.folder / "test", tonal.model, lm=lm, options=options).annotations
+    for name, words in tonal.truth.items():
+        assert [each.replace(" ", "") for each in labels(heard[name], "syllables")] == words
+
+
 def test_triphones_and_a_network_hear_tones_too(tonal):
     neural = sylasr.NeuralOptions(epochs=1, sequence_epochs=0, width=16, layers=1)
     options = replace(tonal.options, lda=False, speaker_adaptive=False)
