@@ -1,6 +1,6 @@
 """How often the words that `decode` gives each confidence are right.
 
-    python scripts/benchmarks/confidences.py [--fit] [--graphs auto,words] MODEL CORPUS [MODEL CORPUS ...]
+    python scripts/benchmarks/confidences.py [--fit] [--graphs auto,words] MODEL CORPUS ...
 
 A MODEL is a folder, or `english`. No model may have been trained on its corpus. `--fit` also
 prints the constants of sylasr/search/_confidence.py that suit these corpora.
