@@ -82,9 +82,10 @@ def main():
     pairs = zip(args.pairs[::2], args.pairs[1::2], strict=True)
     runs = [(*pair, graph) for pair in pairs for graph in args.graphs.split(",")]
     corpora = [f"{corpus}, {graph}" for _, corpus, graph in runs]
-    sets = [judged(*run) for run in runs]
-    for corpus, (_, confidences, right) in zip(corpora, sets, strict=True):
-        show(corpus, confidences, right)
+    sets = []
+    for corpus, run in zip(corpora, runs, strict=True):
+        sets.append(judged(*run))
+        show(corpus, *sets[-1][1:])
     if args.fit:
         *weights, bias = fit(sets).round(3).tolist()
         print(f"_WEIGHTS = {Evidence(*weights)}\n_BIAS = {bias}")
