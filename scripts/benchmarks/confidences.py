@@ -23,7 +23,7 @@ from sylasr.search._confidence import Evidence
 EDGES = np.linspace(0, 1, 6)
 
 
-def judged(folder, corpus, graph):
+def judged(folder: str, corpus: str, graph: str) -> list[np.ndarray]:
     """Give each recognised word's evidence, its confidence, and whether it is right."""
     model = open_model(None if folder == "english" else folder, None).hearing_tones()
     language = model.language
@@ -31,7 +31,7 @@ def judged(folder, corpus, graph):
     utterances = open_corpus(corpus, Problems(), None, "test").utterances(need_text=True)
     session = Session.open(model, utterances, engine, None, Problems(), ["fine"])
     _, results = SessionDecoder(model, DecodeOptions(graph), engine).decode_with_times(session)
-    rows = []
+    rows: list[tuple[Evidence, float, bool]] = []
     for utterance in (each for each in utterances if each.id in results):
         result = results[utterance.id]
         said = language.scored_words(" ".join(language.words(utterance.supervision.text)))
@@ -43,11 +43,11 @@ def judged(folder, corpus, graph):
     return [np.array(column, float) for column in zip(*rows, strict=True)]
 
 
-def entropy(confidences, right):
+def entropy(confidences: np.ndarray, right: np.ndarray) -> float:
     return -np.log(np.where(right, confidences, 1 - confidences).clip(1e-3)).mean()
 
 
-def show(name, confidences, right):
+def show(name: str, confidences: np.ndarray, right: np.ndarray) -> None:
     print(f"{name}: {len(right)} words, {right.mean():.1%} right")
     bins = np.digitize(confidences, EDGES[1:-1])
     gap = 0.0
@@ -63,17 +63,17 @@ def show(name, confidences, right):
     print(f"  calibration error {gap:.3f}, normalised cross entropy {gain:.3f}, AUC {area:.3f}")
 
 
-def fit(sets):
+def fit(sets: list[list[np.ndarray]]) -> np.ndarray:
     """Give the weights and then the bias of a logistic regression. Each corpus counts alike."""
 
-    def loss(weights):
+    def loss(weights: np.ndarray) -> float:
         odds = [(each @ weights[:-1] + weights[-1], right) for each, _, right in sets]
         return sum(np.logaddexp(0, np.where(right, -each, each)).mean() for each, right in odds)
 
     return optimize.minimize(loss, np.zeros(len(Evidence._fields) + 1)).x
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fit", action="store_true")
     parser.add_argument("--graphs", default="auto", help="values of decode.graph")
