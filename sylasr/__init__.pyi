@@ -40,6 +40,12 @@ from .tasks._check import (
     check_syllables as check_syllables,
 )
 from .tasks._decode import decode as decode
+from .tasks._find import (
+    Finding as Finding,
+    Hit as Hit,
+    SearchOptions as SearchOptions,
+    find as find,
+)
 from .tasks._g2p import Pronunciations as Pronunciations, g2p as g2p
 from .tasks._own_network import TextGraphs as TextGraphs
 from .tasks._plot import plot as plot

@@ -144,6 +144,23 @@ def decode_command(args: Namespace) -> list[Problem]:
     return decoded.problems
 
 
+def search_command(args: Namespace) -> list[Problem]:
+    from sylasr.models import named_network
+
+    config = _config(args, "search", *_PLACES)
+    require(
+        args.listen or not any(each.startswith("search.formats") for each in args.overrides),
+        "search.formats is for tiers of hits. Name their folder with --listen DIR.",
+    )
+    if args.trust_network and args.model and (network := named_network(args.model)):
+        network.trust()
+    find = _placed(sylasr.find, config, options=config.search, lexicon=args.lexicon)
+    find = partial(find, queries=args.queries, output=args.output, listen=args.listen)
+    done = find(args.corpus, args.model)
+    log.info("%s", done.summary())
+    return done.problems
+
+
 def align_command(args: Namespace) -> list[Problem]:
     config = _config(args, "align", *_PLACES)
     align = _placed(sylasr.align, config, output=args.output, options=config.align)

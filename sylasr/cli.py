@@ -121,7 +121,16 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     decode.add_argument("--modular", action="store_true", help="use the modular recogniser")
     decode.add_argument("--lattices", metavar="DIR", help="save its phoneme lattices")
 
-    for each in (train, decode):
+    summary = "Find words and phrases in speech that has no transcript."
+    search = command("search", summary, "search.min_score=0")
+    search.add_argument("corpus", metavar="CORPUS", help=_CORPUS)
+    search.add_argument("-m", "--model", metavar="MODEL", help=_MODEL)
+    search.add_argument("--queries", required=True, metavar="FILE", help="one on each line")
+    search.add_argument("-o", "--output", required=True, metavar="CSV", help="the hits")
+    search.add_argument("--listen", metavar="DIR", help="also write the surer hits as tiers")
+    search.add_argument("--lexicon", metavar="FILE", help="how to say words of the queries")
+
+    for each in (train, decode, search):
         summary = "import and run the network class that the model names"
         each.add_argument("--trust-network", action="store_true", help=summary)
 

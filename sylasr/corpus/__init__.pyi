@@ -51,6 +51,7 @@ from ._writers import (
     output_groups as output_groups,
     per_utterance as per_utterance,
     textgrid_text as textgrid_text,
+    without_overlaps as without_overlaps,
 )
 from .layouts._manifests import is_in_memory as is_in_memory
 from .layouts._tree import timed_file_beside as timed_file_beside

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from sylasr import AlignOptions, DecodeOptions, ModularOptions, SyllabifyOptions
+from sylasr import AlignOptions, DecodeOptions, ModularOptions, SearchOptions, SyllabifyOptions
 from sylasr.features import FeatureOptions
 from sylasr.models import NeuralOptions
 from sylasr.training import TrainOptions
@@ -121,6 +121,7 @@ class Config:
     modular: ModularOptions = field(default_factory=ModularOptions)
     align: AlignOptions = field(default_factory=AlignOptions)
     syllabify: SyllabifyOptions = field(default_factory=SyllabifyOptions)
+    search: SearchOptions = field(default_factory=SearchOptions)
     engine: EngineOptions = field(default_factory=EngineOptions)
     recipe: Recipe = field(default_factory=Recipe)
     device: str = "cpu"

@@ -20,6 +20,10 @@ from ._tiers import TIERS, UNTRANSCRIBED, aligned_tiers, confidence, joined
 from ._timing import with_times
 from ._transcript_search import search_transcripts
 from ._transcripts import Transcripts, force_align, spoken_words, vocabulary_of
+from .keywords._index import Index
+from .keywords._keeping import open_index
+from .keywords._matching import Matcher
+from .keywords._queries import pronounce_queries, read_queries
 from .modular._confusions import Confusions
 from .modular._front_end import SEGMENTERS, FrontEnd, ModularOptions, Segmentation
 from .modular._lexical_access import EditCompiler, repair_interval

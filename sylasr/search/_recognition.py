@@ -90,6 +90,25 @@ class Recogniser:
         lists = with_retry(partial(self._lists, n), pieces, (self._pruning, _WIDER), will_do)
         return {item: [lists[piece] for piece in parts] for item, parts in self._pieces.items()}
 
+    @property
+    def step(self) -> int:
+        """How many frames a row of scores stands for."""
+        return 1 if self._network is None else self._network.step
+
+    def with_transitions(self, graph: Graph) -> Graph:
+        """Give a graph from `GraphCompiler` the transitions that suit `piece_scores`."""
+        hmms = self._session.model.hmms
+        suited = hmms if self._network is None else self._network.transitions(hmms)
+        return with_transitions(graph, suited())
+
+    def piece_scores(self) -> Iterator[tuple[Stored, torch.Tensor]]:
+        """Adapt, and then give each piece with its (rows, columns) scores, in no set order."""
+        pieces = list(chain(*self._pieces.values()))
+        self._adapt(pieces)
+        for batch in self._scored(pieces):
+            for piece, scores, length in zip(batch.items, batch.scores, batch.lengths, strict=True):
+                yield piece, scores[:length]
+
     def _adapt(self, pieces: list[Stored]) -> dict[Stored, BestPath]:
         """Adapt, unless an earlier search has. Returns the paths that need no second pass."""
         if self._session.transforms:

@@ -3,6 +3,7 @@
 from ._annotation import Annotation, annotate, gathered
 from ._output import WRITERS, Output, per_utterance
 from ._places import output_groups
+from ._speaker_tiers import without_overlaps
 from ._textgrid import textgrid_text
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "output_groups",
     "per_utterance",
     "textgrid_text",
+    "without_overlaps",
 ]

@@ -1,0 +1,1 @@
+"""Finding words in untranscribed speech: an index of lattices, and queries matched in it."""
