@@ -232,7 +232,7 @@ def test_demisyllables_are_searched_as_their_phones(tones, talk):
 
 
 def test_the_best_paths_through_a_lattice_are_those_of_a_forced_search(engine):
-    graph = sylasr.Graph.from_text("0 0 0 -1\n0 1 1 0\n1 1 1 -0.5\n1 0 2 0\n1 2 -1 0\n2")
+    graph = sylasr.Graph.from_str("0 0 0 -1\n0 1 1 0\n1 1 1 -0.5\n1 0 2 0\n1 2 -1 0\n2")
     scores = torch.randn(6, 3, generator=torch.Generator().manual_seed(0))
     lattice = get_engine(engine).lattice(graph, scores, Pruning(), 100.0)
     table = best_paths_through(lattice, 6, 3)

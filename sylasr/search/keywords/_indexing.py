@@ -70,7 +70,7 @@ class Indexer:
     def _syllable_graph(self) -> Graph:
         compiler = self._session.compiler()
         if compiler.language.phone_set.vowels and self._session.model.word_counts:
-            return compiler.spoken_syllables(_SYLLABLE_WEIGHT, 0.0)
+            return compiler.any_syllables(_SYLLABLE_WEIGHT, 0.0, 0.0)
         return compiler.phone_loop(_SYLLABLE_WEIGHT, 0.0)
 
     def _word_graph(self) -> Graph:
