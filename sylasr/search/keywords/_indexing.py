@@ -78,8 +78,9 @@ class Indexer:
         model = self._session.model
         grammar = model.grammar_graph()
         lexicon = graphs.scaled(model.lexicon_graph(grammar.symbols), WORD_WEIGHT, 0.0)
+        lexicon = replace(lexicon, symbols=None)  # which have no names for phones with tones
         phones = graphs.compile(lexicon, grammar, lm_weight=WORD_WEIGHT)
-        return self._session.compiler().expand(replace(phones, symbols=None))
+        return self._session.compiler().expand(phones)
 
     def indexes(self) -> Iterator[tuple[Utterance, Index]]:
         """Give each utterance's index as soon as all its pieces are heard."""
