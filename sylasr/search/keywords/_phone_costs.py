@@ -23,7 +23,7 @@ def columns_of_phones(units: Units, graph: Graph) -> list[np.ndarray]:
             if owner and hmm.phones[owner - 1] in places:
                 belongs[column, places[hmm.phones[owner - 1]]] = True
     # A closing demisyllable goes on with the vowel before it, which only the graph shows.
-    is_continuing = ~belongs.any(1)
+    is_continuing = belongs.sum(1) == 0
     is_continuing[units.garbage_column] = False
     reads = graph.take_arcs(np.flatnonzero(graph.labels != FINAL))
     continuing = reads.take_arcs(np.flatnonzero(is_continuing[reads.labels]))
