@@ -5,7 +5,9 @@ of each phone in its slot. One slot is for a lone phone, two are for those of a 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,13 +35,14 @@ class Pairing:
     is_paired: np.ndarray
 
 
-def pair_up(letters: Rows, phones: Rows) -> Pairing:
-    """Share each word's phones among its letters."""
+def pair_up(letters: Rows, phones: Rows, has_ends: bool = True) -> Pairing:
+    """Share each word's phones among its letters. With `has_ends`, the last only marks its end."""
     if not len(letters):
         return Pairing(np.zeros(0, np.int64), np.zeros(0, bool))
     most = min(math.ceil(2 * len(phones.values) / len(letters.values)) + 1, _MOST_PHONES)
-    # One phone in an alphabet, and more for a Chinese character. A word's last letter is its end.
-    mean_size = len(phones.values) / max(len(letters.values) - len(letters), 1)
+    # One phone in an alphabet, and more for a Chinese character.
+    ends = len(letters) if has_ends else 0
+    mean_size = len(phones.values) / max(len(letters.values) - ends, 1)
     usual_size = max(math.floor(mean_size + 0.2), 1)
     frequencies = np.bincount(letters.values)
     is_taught = np.minimum.reduceat(frequencies[letters.values], letters.edges[:-1]) < _RARE_LETTER
@@ -64,6 +67,22 @@ def pair_up(letters: Rows, phones: Rows) -> Pairing:
     chances = np.zeros(len(letters))
     _choose(*words, sizes, slots, taken, chances)
     return Pairing(taken, chances > 0)
+
+
+def shared_out(
+    spellings: Sequence[Sequence[str]], pronunciations: Sequence[Sequence[str]]
+) -> list[list[int]]:
+    """How many phones each letter of each word has. Empty for a word that cannot be paired."""
+    letters = _numbered(spellings)
+    pairing = pair_up(letters, _numbered(pronunciations), has_ends=False)
+    words = zip(pairwise(letters.edges), pairing.is_paired, strict=True)
+    return [pairing.taken[a:b].tolist() if is_paired else [] for (a, b), is_paired in words]
+
+
+def _numbered(rows: Sequence[Sequence[str]]) -> Rows:
+    numbers: dict[str, int] = {}
+    values = [numbers.setdefault(each, len(numbers)) for row in rows for each in row]
+    return Rows.of_lengths(np.array(values), list(map(len, rows)))
 
 
 def _smoothed(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
