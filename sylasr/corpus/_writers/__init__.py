@@ -5,6 +5,7 @@ from ._one_file import OneFile, format_named_by
 from ._output import WRITERS, Output, per_utterance
 from ._places import output_groups
 from ._recognised import in_turns, with_own_text
+from ._speaker_tiers import without_overlaps
 from ._textgrid import textgrid_text
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "per_utterance",
     "textgrid_text",
     "with_own_text",
+    "without_overlaps",
 ]
