@@ -135,9 +135,16 @@ class Rescorer:
         arcs = arcs[steps["link"]]
         if not len(arcs) or graph.labels[arcs[-1]] != FINAL:
             return None
-        ends = steps["source"].copy(), steps["destination"].copy()
-        scored = graph.labels[arcs], torch.from_numpy(steps["weight"].copy()), graph.outputs[arcs]
-        return connect(Graph(int(ends[1][-1]) + 1, *ends, *scored, {"arc": arcs}))
+        composed = Graph(
+            int(steps["destination"][-1]) + 1,
+            steps["source"].copy(),
+            steps["destination"].copy(),
+            graph.labels[arcs],
+            torch.from_numpy(steps["weight"].copy()),
+            graph.outputs[arcs],
+            {"arc": arcs},
+        )
+        return connect(composed)
 
 
 @kernel

@@ -242,7 +242,7 @@ def _search(
     def search(graph: Graph) -> dict[Stored, list[_Piece]]:
         pruning = Pruning(options.beam, options.max_active)
         weights = _NETWORK_ALONE if session.model.is_multilingual else {}
-        recogniser = Recogniser(session, graph, pruning, quick=True, **weights)
+        recogniser = Recogniser(session, graph, pruning, quick=True, rescorer=None, **weights)
         return {
             item: [_read(session.model, graph, *each) for each in paths.items() if each[1].labels]
             for item, paths in recogniser.best().items()
