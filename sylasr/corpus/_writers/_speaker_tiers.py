@@ -19,7 +19,7 @@ def speaker_tiers(annotation: Annotation) -> list[Tier]:
     """A set of tiers for each speaker, and a further set for turns that overlap their own."""
     speakers = annotation.by_speaker()
     kinds = [*annotation.tiers, CONFIDENCE] if "words" in annotation.tiers else [*annotation.tiers]
-    tiers = []
+    tiers: list[Tier] = []
     for name, turns in speakers.items():
         if annotation.shows_turns:
             texts = [_text_of(turn) for turn in turns if turn.utterance.supervision.text]
