@@ -3,22 +3,28 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
 
-from sylasr._base import PathLike, Problem, SylasrError, require
+from sylasr._base import PathLike, Problem, Problems, SylasrError, require
 from sylasr._base.threads import own_threads
 from sylasr.engines import BestPath, Engine, Pruning
-from sylasr.graphs import Graph, NgramModel
+from sylasr.graphs import Graph, NgramModel, PackedNgrams
 from sylasr.models import WORD_WEIGHT, GraphCompiler, Model
 from sylasr.phonology import Word
 from ._alignment import with_phone_outputs
-from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, choose_grammar, with_words_of
+from ._frame_rescoring import Rescorer
+from ._grammars import PHONE_GRAPHS, DecodeOptions, Grammar, grammar_with_words
+from ._graph_cache import GraphCache, as_arrays
+from ._large_ngrams import split_if_large
+from ._recognised import Recognised, Searched, timed_results
 from ._recognition import Recogniser
 from ._session import Session
+from ._vocabulary import chosen_graph, with_lexicon
 from .modular._confusions import Confusions
 from .modular._front_end import FrontEnd, ModularOptions
 from .modular._lattice import PhoneLattice
@@ -38,10 +44,15 @@ class Hypothesis(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """By utterance id, the hypotheses with the best first, and any phoneme lattices."""
+    """By utterance id, the hypotheses with the best first, and any phoneme lattices.
+
+    Attributes:
+        searched: The paths, if they can be timed.
+    """
 
     lists: dict[str, list[Hypothesis]]
     lattices: dict[str, PhoneLattice]
+    searched: Searched | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +83,10 @@ class Decoding:
 
 
 class SessionDecoder:
-    """Chooses a way to decode. `grammar` is None where no grammar of words is searched."""
+    """Chooses a way to decode. `grammar` is None where no grammar of words is searched.
+
+    Graphs are kept in the folder `cache`, if there is one.
+    """
 
     def __init__(
         self,
@@ -81,14 +95,26 @@ class SessionDecoder:
         engine: Engine,
         lm: PathLike | NgramModel | None = None,
         modular: ModularOptions | None = None,
+        cache: Path | None = None,
+        lexicon: PathLike | None = None,
+        problems: Problems | None = None,
     ) -> None:
+        given = lm is not None, lexicon is not None, modular is not None
+        options = replace(options, graph=chosen_graph(model, options.graph, *given))
         phones = options.graph in PHONE_GRAPHS
         require(
             lm is None or not phones,
             f"decode.graph={options.graph} uses no language model. Leave out --lm.",
         )
-        model = with_words_of(lm, model)
-        self.grammar = None if phones else choose_grammar(model, options, lm)
+        model, added = with_lexicon(model, lexicon, problems)
+        kept = GraphCache(cache)
+        whole = None
+        if modular is None:
+            lm, whole = split_if_large(lm, model, options, kept)
+        self.grammar: Grammar | None = None
+        if not phones:
+            grammar, model = grammar_with_words(model, options, lm, added, kept)
+            self.grammar = grammar if whole is None else replace(grammar, ngrams=None)
         self._search: Callable[[Session], Decoded]
         if modular is not None:
             if self.grammar is None:
@@ -97,10 +123,20 @@ class SessionDecoder:
         elif options.look_up:
             self._search = LookUpDecoder(model, engine, options)
         else:
-            self._search = IntegratedDecoder(model, engine, options, self.grammar)
+            self._search = IntegratedDecoder(model, engine, options, self.grammar, kept, whole)
 
     def decode(self, session: Session) -> Decoding:
-        lists, lattices = self._search(session)
+        return self._checked(session, self._search(session))
+
+    def decode_with_times(self, session: Session) -> tuple[Decoding, dict[str, Recognised]]:
+        """Also give each utterance's tiers, by its id. The session needs the extra `fine`."""
+        decoded = self._search(session)
+        assert decoded.searched is not None
+        timed = timed_results(session, decoded.searched)
+        return self._checked(session, decoded), timed
+
+    def _checked(self, session: Session, decoded: Decoded) -> Decoding:
+        lists, lattices, _ = decoded
         heard = {}
         for item in session.store.items:
             if (hypotheses := lists.get(item.utterance.id)) and hypotheses[0].tokens:
@@ -120,35 +156,58 @@ def _weight(options: DecodeOptions, usual: float) -> float:
     return usual if options.lm_weight is None else options.lm_weight
 
 
-def _recogniser(session: Session, graph: Graph, options: DecodeOptions) -> Recogniser:
+def _recogniser(
+    session: Session, graph: Graph, options: DecodeOptions, rescorer: Rescorer | None = None
+) -> Recogniser:
     pruning = Pruning(options.beam, options.max_active)
-    return Recogniser(session, graph, pruning, options.network_weight, options.gaussian_weight)
+    weights = options.network_weight, options.gaussian_weight
+    return Recogniser(session, graph, pruning, *weights, rescorer=rescorer)
 
 
 def _word_graph(compiler: GraphCompiler, grammar: Grammar, weight: float, penalty: float) -> Graph:
-    graph = compiler.words(grammar.graph, weight, penalty)
+    graph = compiler.with_pieces(grammar.pieces).words(grammar.graph, weight, penalty)
     require((graph.outputs > 0).any(), "the grammar allows no sentence of the model's words.")
     return graph
 
 
 class IntegratedDecoder:
-    """Gives words through a `grammar`, and phones with none."""
+    """Gives words through a `grammar`, and phones with none.
+
+    Args:
+        whole: The language model that rescores, if the grammar is only a part of it.
+    """
 
     @own_threads()
     @torch.no_grad()
     def __init__(
-        self, model: Model, engine: Engine, options: DecodeOptions, grammar: Grammar | None
+        self,
+        model: Model,
+        engine: Engine,
+        options: DecodeOptions,
+        grammar: Grammar | None,
+        cache: GraphCache | None = None,
+        whole: PackedNgrams | None = None,
     ) -> None:
         self._model = model
         self._grammar = grammar
         self._options = options
+        self._rescorer = None
+        cache = cache or GraphCache()
+        ingredients = [model.language, model.units, model.word_counts, engine.name]
+        ingredients += [options.lm_weight, options.insertion_penalty]
         if grammar is None:
-            graph = self._phone_graph(model.compiler(engine))
+            ingredients += [options.graph, options.weighted]
+            graph = cache.graph(ingredients, partial(self._phone_graph, model.compiler(engine)))
             self._graph, self._phones = with_phone_outputs(model.hmms, graph)
         else:
             compiler = model.compiler(engine, grammar.tokens)
             weight = _weight(options, WORD_WEIGHT)
-            self._graph = _word_graph(compiler, grammar, weight, options.insertion_penalty)
+            if whole is not None:
+                self._rescorer = Rescorer(whole, grammar, Pruning(options.beam, options.max_active))
+                grammar = replace(grammar, graph=self._rescorer.marked(grammar.graph))
+            build = partial(_word_graph, compiler, grammar, weight, options.insertion_penalty)
+            ingredients += [grammar.tokens, as_arrays(grammar.graph), grammar.pieces]
+            self._graph = cache.graph(ingredients, build)
 
     def _phone_graph(self, compiler: GraphCompiler) -> Graph:
         options = self._options
@@ -165,15 +224,20 @@ class IntegratedDecoder:
         return self._grammar.read(path.aux_labels, self._model)
 
     def __call__(self, session: Session) -> Decoded:
-        recogniser = _recogniser(session, self._graph, self._options)
+        recogniser = _recogniser(session, self._graph, self._options, self._rescorer)
+        searched = None
         if self._options.nbest > 1:
             paths = recogniser.nbest(self._options.nbest, lambda each: self._read(each[0]))
         else:
             best = recogniser.best(self._read)
             paths = {item: [[path] for path in each.values()] for item, each in best.items()}
+            pieces = {piece: path for each in best.values() for piece, path in each.items()}
+            searched = Searched(
+                self._model, self._grammar, self._graph, pieces, self._read, recogniser.draws
+            )
         start = [Hypothesis([], 0.0)]
         lists = {i.utterance.id: reduce(self._extended, each, start) for i, each in paths.items()}
-        return Decoded(lists, {})
+        return Decoded(lists, {}, searched)
 
     def _extended(self, so_far: list[Hypothesis], paths: list[BestPath]) -> list[Hypothesis]:
         """The best ways to go on through one more piece of a recording."""

@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+import numpy as np
 import pytest
 import torch
 
@@ -42,7 +43,7 @@ def tones_of(hypotheses):
 def test_each_decoder(model, tones):
     for network_weight in (0, 1.5):
         weights = {"network_weight": network_weight, "gaussian_weight": 1}
-        for graph in ("words", "word_loop"):
+        for graph in ("words", "word_loop", "open"):
             options = sylasr.DecodeOptions(graph, nbest=2, **weights)
             assert sylasr.decode(tones.test, model, options=options).hypotheses == tones.truth
     for graph in PHONE_GRAPHS:
@@ -51,6 +52,14 @@ def test_each_decoder(model, tones):
         assert tones_of(phones) == tones_of(tones.truth)
     repaired = sylasr.decode(tones.test, model, modular=sylasr.ModularOptions("repaired"))
     assert repaired.hypotheses.keys() == tones.truth.keys()
+
+
+def test_what_a_network_hears_is_timed(model, tones):
+    options = sylasr.DecodeOptions(gaussian_weight=1, formats=["json"])
+    results = sylasr.decode(tones.test, model, options=options).annotations
+    phones = {name: "".join(p.symbol for p in r.tiers["phones"]) for name, r in results.items()}
+    assert phones == {name: "".join(words) for name, words in tones.truth.items()}
+    assert np.median([c for r in results.values() for c in r.other_confidences["phones"]]) > 0.7
 
 
 @pytest.mark.parametrize("denominator", DENOMINATORS)
