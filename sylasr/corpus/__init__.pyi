@@ -55,6 +55,7 @@ from ._writers import (
     per_utterance as per_utterance,
     textgrid_text as textgrid_text,
     with_own_text as with_own_text,
+    without_overlaps as without_overlaps,
 )
 from .layouts._manifests import is_in_memory as is_in_memory
 from .layouts._tree import timed_file_beside as timed_file_beside
