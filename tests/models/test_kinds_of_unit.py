@@ -43,9 +43,11 @@ def tones_of(hypotheses):
 def test_each_decoder(model, tones):
     for network_weight in (0, 1.5):
         weights = {"network_weight": network_weight, "gaussian_weight": 1}
-        for graph in ("words", "word_loop", "open"):
+        for graph in ("words", "word_loop"):
             options = sylasr.DecodeOptions(graph, nbest=2, **weights)
             assert sylasr.decode(tones.test, model, options=options).hypotheses == tones.truth
+    spelt = sylasr.decode(tones.test, model, options=sylasr.DecodeOptions("open")).hypotheses
+    assert tones_of(spelt) == tones_of(tones.truth)
     for graph in PHONE_GRAPHS:
         options = sylasr.DecodeOptions(graph, network_weight=0)
         phones = sylasr.decode(tones.test, model, options=options).hypotheses
