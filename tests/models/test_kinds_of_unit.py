@@ -46,7 +46,8 @@ def test_each_decoder(model, tones):
         for graph in ("words", "word_loop"):
             options = sylasr.DecodeOptions(graph, nbest=2, **weights)
             assert sylasr.decode(tones.test, model, options=options).hypotheses == tones.truth
-    spelt = sylasr.decode(tones.test, model, options=sylasr.DecodeOptions("open")).hypotheses
+    options = sylasr.DecodeOptions("open", network_weight=0)
+    spelt = sylasr.decode(tones.test, model, options=options).hypotheses
     assert tones_of(spelt) == tones_of(tones.truth)
     for graph in PHONE_GRAPHS:
         options = sylasr.DecodeOptions(graph, network_weight=0)
