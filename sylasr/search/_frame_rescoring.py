@@ -6,6 +6,7 @@ searched, and give phones and times as any others do.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,18 @@ import torch
 from sylasr._base.kernels import kernel
 from sylasr._base.threads import batches, map_threads
 from sylasr.engines import BestPath, Engine, Pruning, paths_of_lattice
-from sylasr.graphs import EPSILON, FINAL, LM_SCORES, Graph, PackedNgrams, connect, group_by
+from sylasr.graphs import (
+    EPSILON,
+    FINAL,
+    LM_SCORES,
+    UNREACHABLE,
+    Graph,
+    PackedNgrams,
+    connect,
+    distances,
+    group_by,
+)
+from ._grammars import Grammar
 from ._rescoring import LACKING, IndexedGrammar, read_word
 from ._word_arcs import value_ranked, with_room
 
@@ -55,23 +67,32 @@ class _Links(NamedTuple):
 
 
 class Rescorer:
-    """Searches a graph that has the attribute `lm_scores`, and puts `ngrams` in their place.
+    """Searches a graph that was built from a `marked` grammar, and scores its words by `ngrams`.
 
     Args:
-        words: The graph's outputs, from 1. One that `ngrams` lacks keeps its old score.
+        grammar: Made from a part of `ngrams`. Its added words and its fragments, which `ngrams`
+            lacks, keep their scores and are reached by backing off.
         pruning: The usual one of the search, which sets how much of a lattice is kept.
     """
 
-    def __init__(self, ngrams: PackedNgrams, words: Sequence[str], pruning: Pruning) -> None:
+    def __init__(self, ngrams: PackedNgrams, grammar: Grammar, pruning: Pruning) -> None:
         labels = {word: label for label, word in enumerate(ngrams.words)}
-        # The output `FINAL` indexes the last.
-        self._labels = np.array([EPSILON, *(labels.get(w, LACKING) for w in words), FINAL])
+        words = (labels.get(word, LACKING) for word in grammar.outputs)
+        self._labels = np.array([EPSILON, *words, FINAL])  # `FINAL` indexes the last
         arcs = np.arange(len(ngrams.labels), dtype=np.int32)
         self._grammar = IndexedGrammar(
             ngrams.starts, ngrams.labels, ngrams.destinations, arcs, ngrams.weights, 0.0
         )
         self._beam = float(pruning.beam)
         self._width = math.ceil(_WIDTH_SHARE * (pruning.max_active or 2**31))
+
+    def marked(self, graph: Graph) -> Graph:
+        """Give the grammar's graph the attribute `lm_scores`, with the weights to be replaced."""
+        is_known = self._labels[graph.labels] != LACKING
+        ends = graph.sources[is_known], graph.destinations[is_known]
+        between_words = distances(*ends, graph.num_states, 0) < UNREACHABLE
+        scores = np.where(is_known & between_words[graph.sources], graph.numpy_weights, 0.0)
+        return replace(graph, attributes={LM_SCORES: scores.astype(np.float32)})
 
     def paths(
         self,
@@ -194,10 +215,11 @@ def _steps_from(
             change = -links.lm_scores[link]
             if word != EPSILON:
                 read_word(grammar, history, word, waiting, ways)
-                if not ways or ways[0][1] == -np.inf:
+                if not ways or (ways[0][1] == -np.inf and word != LACKING):
                     continue
                 history = 0 if word == FINAL else ways[0][0]
-                change += ways[0][1] + (owed if word == LACKING else 0.0)
+                # A history that never backs off must still let the user's added words through.
+                change += ways[0][1] if ways[0][1] > -np.inf else 0.0
                 owed = 0.0
             if count == len(steps):
                 steps = with_room(steps, count + 1)

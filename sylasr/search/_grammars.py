@@ -175,21 +175,28 @@ def choose_grammar(
     model: Model, options: DecodeOptions, lm: PathLike | NgramModel | None
 ) -> Grammar:
     """Give the grammar for a model as it stands, with no word added or guessed."""
-    return grammar_and_model(model, options, lm, (), None)[0]
+    return _grammar_and_model(model, options, lm, (), False, GraphCache())[0]
 
 
-def grammar_and_model(
+def grammar_with_words(
     model: Model,
     options: DecodeOptions,
     lm: PathLike | NgramModel | None,
     added: Sequence[str],
-    guesses: GraphCache | None,
+    cache: GraphCache,
 ) -> tuple[Grammar, Model]:
-    """Give a grammar that has the `added` words too, and a model that can say its words.
+    """Give a grammar that has the `added` words too, and a model that can say those of `lm`."""
+    return _grammar_and_model(with_words_of(lm, model), options, lm, added, lm is not None, cache)
 
-    Args:
-        guesses: Given, the words of `lm` that the model lacks are guessed, and kept in it.
-    """
+
+def _grammar_and_model(
+    model: Model,
+    options: DecodeOptions,
+    lm: PathLike | NgramModel | None,
+    added: Sequence[str],
+    guesses: bool,
+    cache: GraphCache,
+) -> tuple[Grammar, Model]:
     name = "the language model" if lm is None or isinstance(lm, NgramModel) else lm
     if options.graph == "letters":
         require(lm is None, "decode.graph=letters uses no language model. Leave out --lm.")
@@ -201,11 +208,11 @@ def grammar_and_model(
         require(text and not graphs.is_arpa(text), fault)
         sentences = _text_sentences(text, name, model.language)
         if guesses:
-            model = _vocabulary.with_guesses(model, chain(*sentences), name, guesses)
+            model = _vocabulary.with_guesses(model, chain(*sentences), name, cache)
         return listed_grammar(model, options, sentences, name), model
     kind, ngrams = choose_language_model(model, options.graph, lm)
-    if guesses and lm is not None:
-        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name, guesses)
+    if guesses:
+        model = _vocabulary.with_guesses(model, ngrams.vocabulary, name, cache)
     ngrams = _vocabulary.with_added(ngrams, added, model)
     words = _known_words(model, ngrams.vocabulary, name)
     if kind == "word_loop":

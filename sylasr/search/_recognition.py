@@ -135,6 +135,8 @@ class Recogniser:
             def draw(row: int, batch: Scored = batch) -> list[BestPath]:
                 scores = batch.scores[row, : batch.lengths[row]]
                 lattice = search(scores, self._pruning) or search(scores, _WIDER)
+                if self._rescorer is not None:
+                    lattice = self._rescorer.rescored(lattice, self._graph)
                 return drawn_paths(self._graph, lattice, POSTERIOR_SCALE, DRAWS) if lattice else []
 
             yield from zip(batch.items, map_threads(draw, batch.lengths), strict=True)
