@@ -1,6 +1,6 @@
 """Mean average precision of `sylasr search`, beside a search of the best transcript.
 
-    python scripts/benchmarks/search.py CORPUS [-m MODEL] [--cache-dir DIR]
+    python scripts/benchmarks/search.py CORPUS [-m MODEL] [--graph GRAPH] [--cache-dir DIR]
 
 The corpus's transcripts are aligned, to give each word's true places. The queries are all their
 words of five letters or more, and some pairs of words. A word is seen if the model's training text
@@ -71,6 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus")
     parser.add_argument("-m", "--model")
+    parser.add_argument("--graph", default="words", help="decode.graph for the transcript")
     parser.add_argument("--cache-dir")
     args = parser.parse_args()
     speech = {"corpus": args.corpus, "model": args.model, "cache_dir": args.cache_dir}
@@ -82,7 +83,7 @@ def main() -> None:
     hits = defaultdict(list)
     for hit in found.hits:
         hits[hit.query].append(hit[1:4])
-    best = sylasr.decode(**speech).hypotheses
+    best = sylasr.decode(options=sylasr.DecodeOptions(args.graph), **speech).hypotheses
     transcripts = {name: f" {' '.join(each)} ".casefold() for name, each in best.items()}
     seen = {word.casefold() for word in model.word_counts}
     print(
