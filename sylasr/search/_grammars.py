@@ -14,7 +14,7 @@ from sylasr._base.limits import ALTERNATIVES, NGRAMS, within
 from sylasr.corpus import read_table
 from sylasr.graphs import Graph, NgramModel, Piece
 from sylasr.models import Model, one_spelling, word_model, written_syllable_model
-from sylasr.phonology import LANGUAGES, Language, Pronunciation, SpeltLanguage
+from sylasr.phonology import LANGUAGES, Language, SpeltLanguage
 from . import _vocabulary
 from ._fragments import Fragments
 from ._graph_cache import GraphCache
@@ -134,22 +134,6 @@ class Grammar:
             return self.words[labels[0] - 1]
         spelt = self.fragments.written(labels)
         return self._in_own_case.get(spelt.lower(), spelt)
-
-    def saying(self, paths: Iterable[Sequence[int]], model: Model) -> Language:
-        """Give the model's language with the words that the paths spell, so as to time them.
-
-        One that the language cannot say from its letters is said as it was heard.
-        """
-        if self.fragments is None:
-            return model.language
-        heard = {
-            self.written(labels, model): [Pronunciation(self.fragments.said(labels))]
-            for path in paths
-            for labels in self.fragments.by_word(path)
-            if labels[0] > len(self.words)
-        }
-        language = model.language.with_spelt_words(heard)
-        return language.with_words({word: heard[word] for word in language.unknown(heard)})
 
     @cached_property
     def _in_own_case(self) -> dict[str, str]:
