@@ -130,7 +130,7 @@ def test_a_gpu_out_of_memory(cli, tones, tmp_path, monkeypatch, error):
 
 
 def test_every_public_name_imports():
-    assert len(sylasr.__all__) == 66
+    assert len(sylasr.__all__) == 71
     assert all(getattr(sylasr, name).__doc__ for name in sylasr.__all__)
 
 
