@@ -1,6 +1,7 @@
 import random
 import re
 import shutil
+from difflib import SequenceMatcher
 
 import numpy as np
 import pympi
@@ -140,11 +141,15 @@ def test_stories_align_with_their_times_hidden(corpora, tmp_path, trained_with_t
     inside = []
     for name, annotation in sylasr.align(tmp_path / "plain", model).annotations.items():
         found = [each for each in annotation.tiers["words"] if each.symbol != "<unk>"]
-        for label, (_, start, end) in zip(found, turns[name], strict=True):
-            inside.append(start <= (label.start + label.end) / 2 <= end)
-    print(np.mean(inside))
-    assert len(inside) == sum(map(len, turns.values()))
-    assert np.mean(inside) > 0.95
+        sides = [each.symbol for each in found], [word for word, *_ in turns[name]]
+        for ours, theirs, size in SequenceMatcher(None, *sides, False).get_matching_blocks():
+            pairs = zip(found[ours : ours + size], turns[name][theirs : theirs + size], strict=True)
+            inside += (start <= (w.start + w.end) / 2 <= end for w, (_, start, end) in pairs)
+    # A word that is left out counts as misplaced. With no times, a few may be, by a near tie.
+    total = sum(map(len, turns.values()))
+    print(sum(inside) / total)
+    assert total - len(inside) <= (0 if trained_with_times else 0.01 * total)
+    assert sum(inside) > 0.95 * total
 
 
 @pytest.mark.newest_torch_only

@@ -68,7 +68,7 @@ def retrain(session: Session, texts: Texts) -> None:
 
 
 def _start_by_loudness(session: Session, items: list[Stored]) -> None:
-    """Give all vowels the peaks of speech, all consonants its dips, and silence the pauses."""
+    """Give vowels the peaks of speech, obstruents its dips, sonorants both, and silence pauses."""
     units = session.model.units
     phone_set = units.phone_set
     statistics = session.model.emissions.statistics()
@@ -88,6 +88,8 @@ def _start_by_loudness(session: Session, items: list[Stored]) -> None:
                 chosen = in_speech < 0.1
             elif hmm.phones[0] in phone_set.vowels:
                 chosen = speaking & is_peak
+            elif hmm.phones[0] in phone_set.members("glide", "liquid", "nasal"):
+                chosen = speaking
             else:
                 chosen = (in_speech > 0.5) & ~is_peak
             sample = np.flatnonzero(chosen)[:: max(chosen.sum() // _CLASS_FRAMES, 1)]
