@@ -21,7 +21,7 @@ from ._options import TrainOptions
 Occupancies = Mapping[Stored, Occupancy]
 _UNADAPTED_PASSES = 3
 _GARBAGE_UTTERANCES = 300
-_GARBAGE_STEP = 8
+GARBAGE_STEP = 8
 
 
 class _Expectation(NamedTuple):
@@ -68,7 +68,7 @@ def fit(
             history.append(likelihood)
             model.hmms.update(arc_counts)
         for kept in (fallback or {}, garbage, {} if search else occupancies):
-            _count(statistics, data.items, kept, load)
+            count_frames(statistics, data.items, kept, load)
         statistics.update(options.variance_floor)
         return statistics
 
@@ -123,7 +123,7 @@ def fit_by_map(data: Transcripts, options: TrainOptions) -> list[float]:
         log.info("Adapting: log likelihood %.3f a frame.", history[-1])
     if model.unadapted is not None:
         statistics = model.unadapted.statistics()
-        _count(statistics, data.items, occupancies, data.session.load_unadapted)
+        count_frames(statistics, data.items, occupancies, data.session.load_unadapted)
         statistics.update(options.variance_floor, model.unadapted.prior_sums(options.adapt_frames))
     return history
 
@@ -133,16 +133,17 @@ def _garbage_frames(data: Transcripts) -> Occupancies:
     column = data.session.model.units.garbage_column
     step = 1 + all_reduce(len(data.items)) // _GARBAGE_UTTERANCES
     chosen = (item for item in data.items if item.utterance.stable_hash % step == 0)
-    frames = {item: np.arange(0, item.frames, _GARBAGE_STEP) for item in chosen}
+    frames = {item: np.arange(0, item.frames, GARBAGE_STEP) for item in chosen}
     return {item: Occupancy.hard(np.full(len(some), column), some) for item, some in frames.items()}
 
 
-def _count(
+def count_frames(
     statistics: Statistics,
     items: list[Stored],
     occupancies: Occupancies,
     load: Callable[[Stored], np.ndarray],
 ) -> None:
+    """Add to `statistics` those of the items that have an occupancy."""
     for batch in batched([item for item in items if item in occupancies]):
         statistics.add(load_batch(load, batch), [occupancies[item] for item in batch])
 

@@ -9,13 +9,13 @@ import torch
 from sylasr._base.processes import all_reduce
 from sylasr.features import Stored
 from sylasr.models import GaussianMixtures, Occupancy
-from sylasr.search import Session, batched, load_batch
+from sylasr.search import Session
 from sylasr.units import Units
+from ._em import GARBAGE_STEP, count_frames
 
 _SHIFT_FRAMES = 10.0  # that a phone's state keeps of where it was
 _GAUSSIAN_FRAMES = 100.0  # the same of one Gaussian. With fewer, it learns its own mistakes
 _VARIANCE_FLOOR = 0.01
-_GARBAGE_STEP = 8
 
 
 def fit_to_speech(
@@ -44,7 +44,7 @@ def fit_to_speech(
 def _occupancy(columns: np.ndarray, garbage: int) -> Occupancy:
     """Garbage is the yardstick of confidence, so it gets a sample of all frames, not its own."""
     own = np.flatnonzero(columns != garbage)
-    sample = np.arange(0, len(columns), _GARBAGE_STEP)
+    sample = np.arange(0, len(columns), GARBAGE_STEP)
     frames = np.r_[own, sample]
     read = np.r_[columns[own], np.full(len(sample), garbage)]
     order = np.argsort(frames, kind="stable")
@@ -75,8 +75,7 @@ def _move(
     A minute of speech gives most Gaussians no frame, but it shows how a phone differs.
     """
     statistics = mixtures.statistics()
-    for batch in batched(list(occupancies)):
-        statistics.add(load_batch(load, batch), [occupancies[item] for item in batch])
+    count_frames(statistics, list(occupancies), occupancies, load)
     size = mixtures.spectral_size
     sums = all_reduce(statistics.sums.clone())
     counts = sums[..., :1]
